@@ -1,0 +1,3 @@
+"""Simulation-based calibration."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Simulators and inference engines, behind the protocol in `protocol.py`."""

@@ -1,0 +1,31 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require",
+        default="",
+        help="Comma-separated outside tools whose absence fails instead of skipping, or 'all'.",
+    )
+
+
+@pytest.fixture(scope="session")
+def need(request):
+    """need("cmdstan", problem): skip with the reason, or fail if --require names the tool."""
+    required = request.config.getoption("--require").split(",")
+
+    def check(tool, problem):
+        if problem:
+            stop = pytest.fail if tool in required or "all" in required else pytest.skip
+            stop(f"{tool}: {problem}")
+
+    return check
