@@ -1,0 +1,66 @@
+"""Fixed data: files and inline mappings, merged into numbers and arrays."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sbcflow._errors import InputError
+from sbcflow._inputs.documents import read_mapping
+from sbcflow._inputs.numbers import INTEGER, parse_number
+from sbcflow._inputs.tables import read_table
+from sbcflow._types import Values
+
+
+def load_data(sources: Sequence[str | Mapping[str, Any]]) -> Values:
+    """Merge JSON, YAML and CSV files and inline mappings; a later source overrides by name."""
+    data: Values = {}
+    for source in sources:
+        if not isinstance(source, str):
+            values = _convert(dict(source), "the config's inline data")
+        elif Path(source).suffix.lower() in (".csv", ".tsv"):
+            values = _columns(Path(source))
+        else:
+            values = _convert(read_mapping(Path(source)), source)
+        data = _merge(data, values)
+    return data
+
+
+def _merge(base: Values, update: Values) -> Values:
+    return base | {
+        name: _merge(base[name], value)
+        if isinstance(value, dict) and isinstance(base.get(name), dict)
+        else value
+        for name, value in update.items()
+    }
+
+
+def _columns(path: Path) -> Values:
+    table = read_table(path)
+    return {
+        name: table.integers(name) if all(map(INTEGER.match, cells)) else table.numbers(name)
+        for name, cells in table.cells.items()
+    }
+
+
+def _convert(value: Any, where: str) -> Any:
+    if isinstance(value, dict):
+        return {name: _convert(item, f"{where}: '{name}'") for name, item in value.items()}
+    if value is None:
+        raise InputError(f"{where} has an empty or null value. Give a number, or NaN.")
+    if isinstance(value, str):
+        number = parse_number(value)
+        return value if number is None else number
+    if not isinstance(value, list):
+        return value
+    if not all(type(item) in (int, float) for item in value):
+        value = [_convert(item, where) for item in value]
+    try:
+        array = np.array(value)
+    except ValueError:
+        raise InputError(
+            f"{where} has rows of different lengths. Make the array rectangular."
+        ) from None
+    # Lists of text or of mappings (Stan's tuples) stay lists.
+    return array if array.dtype.kind in "biuf" else value
