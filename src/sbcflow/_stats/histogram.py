@@ -1,0 +1,47 @@
+"""Bins for the rank histogram, and the band that each bin's count should fall in."""
+
+import math
+
+import numpy as np
+
+from sbcflow._stats import binomial
+from sbcflow._types import Ints
+
+_RANKS_PER_BIN = 20
+
+
+def bin_edges(n: int, max_rank: int, bins: int | None = None) -> Ints:
+    """Edges from 0 to max_rank + 1; bin i holds the ranks edges[i] <= rank < edges[i + 1].
+
+    Widths differ by at most one. `bins` is capped at one bin per rank.
+    """
+    values = max_rank + 1
+    if bins is None:
+        bins = _choose_bins(n, values)
+    elif bins < 1:
+        raise ValueError(f"A histogram needs at least one bin, not {bins}.")
+    bins = min(bins, values)
+    return (np.arange(bins + 1, dtype=np.int64) * values + bins // 2) // bins
+
+
+def histogram_band(n: int, edges: Ints, coverage: float = 0.99) -> tuple[Ints, Ints, Ints]:
+    """Lower limit, median and upper limit of each bin's count. The band is pointwise."""
+    if not 0 < coverage < 1:
+        raise ValueError(f"Coverage must lie between 0 and 1, not {coverage}.")
+    chances = np.diff(edges) / (edges[-1] - edges[0])
+    tail = (1 - coverage) / 2
+    lower, median, upper = (binomial.quantile(p, n, chances) for p in (tail, 0.5, 1 - tail))
+    return lower, median, upper
+
+
+def _choose_bins(n: int, values: int) -> int:
+    """Near 20 ranks a bin, the number that leaves fewest bins of an odd width.
+
+    A mix of two widths draws a comb that looks like a fault in the ranks.
+    """
+    target = min(max(n / _RANKS_PER_BIN, 2), values)
+    fewest, most = math.ceil(target / math.sqrt(2)), min(int(target * math.sqrt(2)), values)
+    return min(
+        range(fewest, most + 1),
+        key=lambda bins: (min(values % bins, -values % bins), abs(math.log(bins / target))),
+    )
