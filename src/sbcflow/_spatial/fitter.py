@@ -1,0 +1,61 @@
+"""What the fitters of the two INLA engines have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sbcflow._engines.protocol import Declarations, Draws, FitError, Variable
+from sbcflow._errors import InputError, suggest
+from sbcflow._spatial.priors import Priors, check_priors, read_priors
+from sbcflow._spatial.survey import Survey, survey_of
+from sbcflow._types import Array, Ints, Values
+
+
+class SpatialFitter(ABC):
+    markov = False
+    declarations: Declarations | None = Declarations(
+        data={"y": Variable(integer=True, dimensions=1)},
+        parameters=("beta0", "range", "sigma", "tau"),
+    )
+
+    def __init__(
+        self, algorithm: str, options: Mapping[str, Any], setting: str, choices: Sequence[str]
+    ) -> None:
+        """Besides `priors`, an engine has the option `setting`; the first choice is the default."""
+        if algorithm != "inla":
+            raise InputError(f"An INLA engine cannot run '{algorithm}'. Set `algorithm: inla`.")
+        for name in options:
+            if name not in (setting, "priors"):
+                raise InputError(
+                    f"This INLA engine has no option '{name}'. {suggest(name, (setting, 'priors'))}"
+                )
+        self._choice = options.get(setting, choices[0])
+        if self._choice not in choices:
+            raise InputError(
+                f"options.{setting} is '{self._choice}'. {suggest(self._choice, choices)}"
+            )
+        self._override = options.get("priors", {})
+        check_priors(self._override, "options.priors")
+
+    def fit(self, data: Values, draws: int, seed: int) -> Draws:
+        survey, priors = survey_of(data), read_priors(data, self._override)
+        y = survey.positives(data)
+        values, flags = self._sample(survey, priors, y, draws, seed)
+        for name, value in values.items():
+            if not np.isfinite(value).all():
+                raise FitError(f"the draws of {name} are not all finite")
+        if not y.any() or (y == survey.household_size).all():
+            # The likelihood then has no peak, and no Gaussian resembles the posterior.
+            flags.append("one_outcome")
+        return Draws({name: value[None] for name, value in values.items()}, flags=flags)
+
+    def log_density(self, data: Values, points: list[Values], seed: int) -> None:
+        return None
+
+    @abstractmethod
+    def _sample(
+        self, survey: Survey, priors: Priors, y: Ints, draws: int, seed: int
+    ) -> tuple[dict[str, Array], list[str]]:
+        """Draws along axis 0, and reasons to distrust them."""
