@@ -1,0 +1,187 @@
+"""Names the shape of ranks that have failed, by comparing how well a few explanations fit."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from sbcflow._stats import binomial
+from sbcflow._stats.normal_model import LARGEST_BIAS, LARGEST_RATIO, Fit, deviance, normal_model
+from sbcflow._types import Floats, Ints
+
+Shape = Literal[
+    "uniform", "too_narrow", "too_wide", "biased_high", "biased_low", "end_spikes", "other"
+]
+
+# The deviance that one more parameter must save to be believed: chi-squared's 99.9% point.
+_CONVINCING = 10.8
+# Spikes must beat a smooth error by this much deviance, since a narrow posterior has them too.
+_SPIKE_MARGIN = 4.0
+# A second error is mentioned if it is at least this fraction of the first.
+_WORTH_MENTIONING = 0.25
+_UNLIKELY = 0.01
+# Past these the ranks hardly change, however much larger the error is.
+_PLAIN_BIAS = 0.8 * LARGEST_BIAS
+_PLAIN_RATIO = LARGEST_RATIO / 2
+
+
+class Diagnosis(NamedTuple):
+    shape: Shape
+    size: float
+    sentence: str
+
+
+def diagnose(counts: Ints, autocorrelated: bool | None) -> Diagnosis:
+    model = normal_model(len(counts) - 1)
+    cells = model.cells(counts)
+    shifted = model.fit(cells, bias=True, ratio=False)
+    scaled = model.fit(cells, bias=False, ratio=True)
+    best = simple = min(shifted, scaled, key=lambda fit: fit.deviance)
+    saturated = abs(simple.bias) >= _PLAIN_BIAS or simple.ratio <= 1 / _PLAIN_RATIO
+    # With one draw there are two cells, which cannot tell two errors apart.
+    if len(cells) > 2 and not saturated:
+        both = model.fit(cells, bias=True, ratio=True)
+        if both.deviance < simple.deviance - _CONVINCING:
+            best = both
+
+    low, high = _spikes(cells, model.uniform)
+    spiked = model.uniform * (1 - low - high)
+    spiked[[0, -1]] += low, high
+    spiked_deviance = deviance(cells, spiked)
+
+    if not _explains(cells, model.uniform, min(best.deviance, spiked_deviance)):
+        return Diagnosis(
+            "other",
+            math.nan,
+            "The ranks are not uniform, but a bias or a wrong sd does not explain them. "
+            "The posterior may have the wrong skew, tails or modes.",
+        )
+    if spiked_deviance < best.deviance - _SPIKE_MARGIN and not saturated:
+        ends = int(counts[0]), int(counts[-1])
+        ends_differ = 2 * binomial.at_most(min(ends), sum(ends), 0.5) < _UNLIKELY
+        if ends_differ and min(low, high) < _WORTH_MENTIONING * max(low, high):
+            return _one_spike(counts, low > high, autocorrelated)
+        return _two_spikes(counts, autocorrelated)
+    if simple is shifted:
+        return _biased(best, autocorrelated)
+    if best.ratio < 1 and autocorrelated:
+        spikes = _two_spikes(counts, autocorrelated)
+        return spikes._replace(sentence=spikes.sentence + _also_biased(best))
+    return _wrong_width(best, autocorrelated)
+
+
+def rounded(value: float) -> str:
+    """Two significant digits, never in exponent form."""
+    return np.format_float_positional(value, precision=2, fractional=False, trim="-")
+
+
+def _explains(cells: Ints, uniform: Floats, left: float) -> bool:
+    """Whether a fit gains on the uniform, and leaves only noise or under half of the misfit."""
+    # Noise alone gives a deviance that is about chi-squared on these degrees of freedom.
+    total, freedom = deviance(cells, uniform), len(cells) - 1
+    if chdtrc(1, max(total - left, 0)) > _UNLIKELY:
+        return False
+    return bool(chdtrc(freedom, max(left, 0)) > _UNLIKELY or left - freedom < total - left)
+
+
+def _spikes(cells: Ints, uniform: Floats) -> tuple[float, float]:
+    """The shares of ranks at 0 and at L beyond a flat histogram of the others."""
+    if len(cells) == 2:
+        return 0.0, 0.0
+    shares = cells / cells.sum()
+    spiked = np.zeros(len(cells), dtype=bool)
+    height = 1.0
+    for end in sorted((0, -1), key=lambda end: -shares[end]):
+        if shares[end] > height * uniform[end]:
+            spiked[end] = True
+            height = shares[~spiked].sum() / uniform[~spiked].sum()
+    excess = np.where(spiked, shares - height * uniform, 0)
+    return float(excess[0]), float(excess[-1])
+
+
+def _biased(fit: Fit, autocorrelated: bool | None) -> Diagnosis:
+    sentence = f"The posterior is {_bias_words(fit)}."
+    if _scale_error(fit) > _WORTH_MENTIONING * abs(fit.bias):
+        sentence += f" It is also {_width_words(fit)}."
+    shape: Shape = "biased_high" if fit.bias > 0 else "biased_low"
+    return Diagnosis(shape, abs(fit.bias), sentence + _mixing_note(autocorrelated))
+
+
+def _wrong_width(fit: Fit, autocorrelated: bool | None) -> Diagnosis:
+    sentence = f"The posterior is {_width_words(fit)}.{_also_biased(fit)}"
+    if fit.ratio > 1:
+        return Diagnosis("too_wide", fit.ratio, sentence)
+    if autocorrelated is None:
+        sentence += " Autocorrelated draws can look the same."
+    else:
+        sentence += " The draws were effectively independent, so thinning will not help."
+    return Diagnosis("too_narrow", fit.ratio, sentence)
+
+
+def _one_spike(counts: Ints, at_zero: bool, autocorrelated: bool | None) -> Diagnosis:
+    share = counts[0 if at_zero else -1] / counts.sum()
+    return Diagnosis(
+        "biased_high" if at_zero else "biased_low",
+        math.nan,
+        f"The posterior misses {'low' if at_zero else 'high'} values: every draw is "
+        f"{'above' if at_zero else 'below'} the truth in {rounded(100 * share)}% of fits, "
+        f"where {rounded(100 / len(counts))}% is expected.{_mixing_note(autocorrelated)}",
+    )
+
+
+def _two_spikes(counts: Ints, autocorrelated: bool | None) -> Diagnosis:
+    share, expected = float((counts[0] + counts[-1]) / counts.sum()), 2 / len(counts)
+    finding = (
+        f"The truth lies outside all draws in {rounded(100 * share)}% of fits, "
+        f"where {rounded(100 * expected)}% is expected."
+    )
+    if autocorrelated is None:
+        cause = "The draws may be autocorrelated, or the posterior's tails too light."
+    elif autocorrelated:
+        cause = (
+            "The draws are autocorrelated, which has this effect. "
+            "Thin them to see whether the posterior is too narrow as well."
+        )
+    else:
+        cause = (
+            "The draws were effectively independent, so the posterior's tails are too light "
+            "or some fits miss altogether."
+        )
+        return Diagnosis("too_narrow", math.nan, f"{finding} {cause}")
+    return Diagnosis("end_spikes", share - expected, f"{finding} {cause}")
+
+
+def _scale_error(fit: Fit) -> float:
+    """The bias that would disturb the ranks as much as this fit's sd error does."""
+    return math.sqrt(2) * abs(math.log(fit.ratio))
+
+
+def _also_biased(fit: Fit) -> str:
+    if abs(fit.bias) > _WORTH_MENTIONING * _scale_error(fit):
+        return f" The posterior is also {_bias_words(fit)}."
+    return ""
+
+
+def _bias_words(fit: Fit) -> str:
+    size = abs(fit.bias)
+    amount = f"about {rounded(size)}" if size < _PLAIN_BIAS else f"over {_PLAIN_BIAS:g}"
+    return f"{amount} sd too {'high' if fit.bias > 0 else 'low'}"
+
+
+def _width_words(fit: Fit) -> str:
+    if fit.ratio < 1 / _PLAIN_RATIO:
+        return f"too narrow: its sd is under {1 / _PLAIN_RATIO:g} times the true one"
+    if fit.ratio > _PLAIN_RATIO:
+        return f"too wide: its sd is over {_PLAIN_RATIO:g} times the true one"
+    if fit.ratio > 2:
+        return f"too wide: its sd is about {rounded(fit.ratio)} times the true one"
+    if fit.ratio > 1:
+        return f"too wide: its sd is about {rounded(100 * (fit.ratio - 1))}% too large"
+    return f"too narrow: its sd is about {rounded(100 * (1 - fit.ratio))}% too small"
+
+
+def _mixing_note(autocorrelated: bool | None) -> str:
+    if autocorrelated:
+        return " The draws are also autocorrelated; thin them to see whether this remains."
+    return ""

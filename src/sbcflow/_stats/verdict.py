@@ -1,0 +1,145 @@
+"""Pass or fail for each quantity, at one error rate over all quantities and all tests."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sbcflow._stats.diagnosis import Diagnosis, Shape, diagnose, rounded
+from sbcflow._stats.normal_model import normal_model
+from sbcflow._stats.sensitivity import detectable_errors
+from sbcflow._stats.uniformity import ends_p_value, gamma_p_value, score_tests
+from sbcflow._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What one quantity's ranks say.
+
+    `p_value` allows for the four tests, and `p_adjusted` also for the other quantities.
+
+    `size` is the bias in true posterior sds (positive) for `biased_high` and `biased_low`, the
+    computed over the true sd for `too_narrow` and `too_wide`, and the excess share of ranks at
+    0 and L for `end_spikes`. It is NaN where none of these describes the ranks.
+
+    `missed_bias` (in sds) and `missed_sd_error` (0.1 is 10%) are the errors that would have been
+    caught nine times in ten, so smaller ones could have been missed. They are infinite if there
+    are too few ranks to catch any error so often, and NaN for a failed quantity.
+    """
+
+    p_value: float
+    p_adjusted: float
+    passed: bool
+    shape: Shape
+    size: float
+    diagnosis: str
+    p_gamma: float
+    p_location: float
+    p_spread: float
+    p_ends: float
+    missed_bias: float
+    missed_sd_error: float
+
+
+class _PValues(NamedTuple):
+    p_gamma: float
+    p_location: float
+    p_spread: float
+    p_ends: float
+
+
+_TESTS = len(_PValues._fields)
+
+
+def judge(
+    counts: Sequence[Ints],
+    level: float = 0.01,
+    autocorrelated: Sequence[bool | None] | None = None,
+) -> list[Verdict]:
+    """Judge each tally of the ranks 0..L. If all are uniform, any fails with chance <= level.
+
+    `autocorrelated[i]` is True if the ranked draws had an ESS clearly below L, False if they
+    were effectively independent, and None if unknown. It changes the diagnosis, never a p-value.
+    """
+    if not 0 < level < 1:
+        raise ValueError(f"The level must lie between 0 and 1, not {level}.")
+    tallies = [_checked(tally, index) for index, tally in enumerate(counts)]
+    if autocorrelated is None:
+        autocorrelated = [None] * len(tallies)
+    if len(autocorrelated) != len(tallies):
+        raise ValueError(
+            f"There are {len(tallies)} quantities but {len(autocorrelated)} autocorrelation flags."
+        )
+
+    sizes = [(int(tally.sum()), len(tally) - 1) for tally in tallies]
+    tests, missed = {}, {}
+    # Quantities of one size go together, so that each null distribution is built only once.
+    for index in sorted(range(len(tallies)), key=sizes.__getitem__):
+        tests[index] = _test(tallies[index])
+        missed[index] = detectable_errors(*sizes[index], level / (_TESTS * len(tallies)))
+    p_values = np.array([min(_TESTS * min(tests[index]), 1.0) for index in range(len(tallies))])
+
+    verdicts = []
+    for index, p_adjusted in enumerate(holm(p_values).tolist()):
+        passed = p_adjusted > level
+        bias, sd_error = missed[index] if passed else (math.nan, math.nan)
+        shape, size, sentence = (
+            _pass(bias, sd_error) if passed else diagnose(tallies[index], autocorrelated[index])
+        )
+        verdicts.append(
+            Verdict(
+                p_value=float(p_values[index]),
+                p_adjusted=p_adjusted,
+                passed=passed,
+                shape=shape,
+                size=size,
+                diagnosis=sentence,
+                missed_bias=bias,
+                missed_sd_error=sd_error,
+                **tests[index]._asdict(),
+            )
+        )
+    return verdicts
+
+
+def holm(p_values: Floats) -> Floats:
+    """Holm's adjusted p-values, which hold under any dependence between the tests."""
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def _checked(counts: Ints, index: int) -> Ints:
+    tally = np.asarray(counts)
+    if tally.ndim != 1 or len(tally) < 2:
+        raise ValueError(f"Quantity {index} needs one count for each rank 0..L, with L >= 1.")
+    if not (np.isfinite(tally) & (tally >= 0) & (tally == np.floor(tally))).all():
+        raise ValueError(f"The counts of quantity {index} must be whole numbers, 0 or more.")
+    if not tally.any():
+        raise ValueError(f"Quantity {index} has no ranks.")
+    return tally.astype(np.int64)
+
+
+def _test(counts: Ints) -> _PValues:
+    max_rank = len(counts) - 1
+    cells = normal_model(max_rank).cells(counts)
+    location, spread = score_tests(int(counts.sum()), max_rank)
+    return _PValues(
+        gamma_p_value(counts), location.p_value(cells), spread.p_value(cells), ends_p_value(counts)
+    )
+
+
+def _pass(bias: float, sd_error: float) -> Diagnosis:
+    if math.isinf(bias):
+        caveat = "there are too few of them to rule out even a large error"
+    else:
+        width = (
+            "any error in the sd"
+            if math.isinf(sd_error)
+            else f"an sd off by up to {rounded(100 * sd_error)}%"
+        )
+        caveat = f"a bias of up to {rounded(bias)} sd or {width} could have been missed"
+    return Diagnosis("uniform", math.nan, f"The ranks are consistent with uniform, but {caveat}.")
