@@ -1,0 +1,19 @@
+# For every job that needs neither CmdStan nor R. Jobs are given sbcflow itself by path.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - jinja2=3.1
+  - jsonschema=4.26
+  - matplotlib-base=3.11
+  - numpy=2.4
+  - pandas=3.0
+  - psutil=7.2
+  - pyarrow=25.0
+  - pyyaml=6.0
+  - rdata=1.0
+  - scipy=1.17
+  - pip
+  - pip:
+      - stanli==0.24.0
