@@ -1,6 +1,8 @@
 """Errors that are shown to the user as a message, with no traceback."""
 
 import difflib
+import errno
+import traceback
 from collections.abc import Iterable
 
 
@@ -14,6 +16,28 @@ class InputError(SbcflowError):
     """A file, setting or program is wrong; the message names it, the cause and the remedy."""
 
     exit_status = 2
+
+
+def is_out_of_space(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def as_shown(error: Exception) -> SbcflowError:
+    """Any exception as a message. Only a fault in sbcflow itself keeps its traceback."""
+    if isinstance(error, SbcflowError):
+        return InputError(str(error)) if isinstance(error, InputError) else SbcflowError(str(error))
+    if is_out_of_space(error):
+        return SbcflowError(
+            "The disk is full, or a quota is used up. Finished fits are kept: "
+            "free some space and run the same command again."
+        )
+    if isinstance(error, OSError):
+        return SbcflowError(
+            f"{error.filename or 'A file'}: {error.strerror or error}. "
+            "Check the path and its permissions."
+        )
+    details = "".join(traceback.format_exception(error))
+    return SbcflowError(f"sbcflow hit a fault of its own. Please report it with this:\n{details}")
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:

@@ -1,12 +1,18 @@
-"""Array aliases shared by the whole library."""
+"""Type aliases shared by the whole library. Lazy, so that planning a run needs no NumPy."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
-from numpy.typing import NDArray
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Array = NDArray[Any]
+    Floats: TypeAlias = NDArray[np.float64]
+    Ints: TypeAlias = NDArray[np.int64]
+    Array: TypeAlias = NDArray[Any]
+else:
+    Floats = Ints = Array = Any
+
 # Named numbers, arrays and, in fixed data, nested mappings.
 Values = dict[str, Any]
+# A section of the validated config.
+Settings = dict[str, Any]

@@ -33,6 +33,7 @@ class Declarations:
     """What a program reads and what it samples, according to its compiler."""
 
     data: Mapping[str, Variable]
+    # Complete once the program has run.
     parameters: tuple[str, ...]
 
 
@@ -50,16 +51,18 @@ class Draws:
     flags: list[str] = field(default_factory=list)
 
 
-class Simulator(Protocol):
-    declarations: Declarations | None
+class Program(Protocol):
+    @property
+    def declarations(self) -> Declarations | None:
+        """None where no compiler can say; a fit then raises MissingData for what it lacks."""
 
+
+class Simulator(Program, Protocol):
     def simulate(self, data: Values, seed: int) -> Values:
         """One draw of the parameters and the data."""
 
 
-class Fitter(Protocol):
-    # None where no compiler can say; `fit` then raises MissingData for what it lacks.
-    declarations: Declarations | None
+class Fitter(Program, Protocol):
     # False where draws are independent by construction, so that thinning has no use.
     markov: bool
 
@@ -73,7 +76,7 @@ class Fitter(Protocol):
 class Engine(Protocol):
     """The functions of an engine's module. Only the last three may start the engine."""
 
-    def problem(self) -> str | None:
+    def problem(self, compiling: bool = True) -> str | None:
         """What is missing on this machine and how to get it, or None if the engine can run."""
 
     def versions(self) -> dict[str, str]:

@@ -47,6 +47,10 @@ def by_variable(columns: Sequence[str], table: Floats) -> dict[str, Array]:
     return {name: table[..., index] for name, index in _layout(tuple(columns)).items()}
 
 
+def variable_names(columns: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(_layout(columns))
+
+
 @lru_cache(maxsize=64)
 def _layout(columns: tuple[str, ...]) -> dict[str, Ints]:
     cells: dict[str, dict[tuple[int, ...], int]] = {}

@@ -10,6 +10,7 @@ from sbcflow._errors import InputError
 from sbcflow._inputs.documents import read_mapping
 from sbcflow._inputs.numbers import INTEGER, parse_number
 from sbcflow._inputs.tables import read_table
+from sbcflow._mappings import merge
 from sbcflow._types import Values
 
 
@@ -23,17 +24,8 @@ def load_data(sources: Sequence[str | Mapping[str, Any]]) -> Values:
             values = _columns(Path(source))
         else:
             values = _convert(read_mapping(Path(source)), source)
-        data = _merge(data, values)
+        data = merge(data, values)
     return data
-
-
-def _merge(base: Values, update: Values) -> Values:
-    return base | {
-        name: _merge(base[name], value)
-        if isinstance(value, dict) and isinstance(base.get(name), dict)
-        else value
-        for name, value in update.items()
-    }
 
 
 def _columns(path: Path) -> Values:

@@ -1,0 +1,14 @@
+data {
+  int<lower=1> N;
+  vector[N] X;
+  vector[N] y;
+}
+parameters {
+  real alpha;
+  real beta;
+}
+model {
+  alpha ~ normal(0, 10);
+  beta ~ normal(0, 10);
+  y ~ normal(alpha + beta * X, 1.2);
+}

@@ -1,0 +1,7 @@
+# Snakemake applies this to every run of the Snakefile beside this folder.
+
+# sbcflow has its own lock, which a killed run does not leave behind.
+nolock: true
+rerun-incomplete: true
+# The jobs are alike, so the default solver would only add its start-up to each of them.
+scheduler: greedy

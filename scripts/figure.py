@@ -1,0 +1,6 @@
+import load_sbcflow  # noqa: F401
+
+from sbcflow._steps.job import main
+from sbcflow._steps.figure import draw_figure
+
+main(draw_figure)

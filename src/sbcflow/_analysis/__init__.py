@@ -1,0 +1,1 @@
+"""From draws to tables of ranks, and from those to verdicts."""

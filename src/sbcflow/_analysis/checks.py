@@ -1,0 +1,97 @@
+"""Quantities of our own making, whose ranks see errors that those of parameters cannot."""
+
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+
+from sbcflow._fitting.programs import data_for_fit
+from sbcflow._fitting.quantities import Layout, layout, shapes_of
+from sbcflow._fitting.replication import Roles
+from sbcflow._stats.dependence import dependence_scores
+from sbcflow._stats.prediction import train
+from sbcflow._store.records import Record
+from sbcflow._types import Floats, Ints, Values
+
+# Stan reserves names that end in two underscores, so these clash with no model's.
+LOG_DENSITY = "lp__"
+DISTANCE = "distance__"
+
+Scores = tuple[tuple[str, ...], Floats]
+
+
+class DataCheck:
+    """Distances from a prediction that was learnt on separate simulations."""
+
+    def __init__(self, training: Iterable[Record], roles: Roles) -> None:
+        self._observed = roles.observed
+        datasets, rows = [], []
+        self._columns: dict[str, int] = {}
+        for record in training:
+            values = record["values"]
+            quantities = layout(shapes_of(values, roles.shared), roles.ranked)
+            columns = [self._columns.setdefault(n, len(self._columns)) for n in quantities.names]
+            rows.append((np.array(columns, np.int64), quantities.flatten(values)))
+            datasets.append(self._data(values))
+        targets = np.full((len(rows), len(self._columns)), np.nan)
+        for target, (positions, truth) in zip(targets, rows, strict=True):
+            target[positions] = truth
+        usable = self._observed and self._columns
+        self._predictor = train(datasets, targets) if usable else None
+        self._match = cache(self._predictable)
+
+    def scores(self, quantities: Layout, points: Floats, simulated: Values) -> Scores:
+        if self._predictor is None:
+            return (), points[:0]
+        names, rows, columns = self._match(quantities)
+        prediction = self._predictor.predict(self._data(simulated))
+        return names, np.abs(points[rows] - prediction[columns, None])
+
+    def _data(self, simulated: Values) -> Values:
+        return data_for_fit({}, simulated, self._observed)
+
+    def _predictable(self, quantities: Layout) -> tuple[tuple[str, ...], Ints, Ints]:
+        assert self._predictor
+        found = {
+            row: self._columns[name]
+            for row, name in enumerate(quantities.names)
+            if name in self._columns and self._predictor.useful[self._columns[name]]
+        }
+        names = tuple(f"{DISTANCE}({quantities.names[row]})" for row in found)
+        return names, np.array(list(found), np.int64), np.array(list(found.values()), np.int64)
+
+
+def dependence(points: Floats) -> Scores:
+    """Scores of points (quantities, 1 + L), from the quantities that are finite in all of them."""
+    finite = points[np.isfinite(points).all(axis=1)]
+    if len(finite) < 2:
+        return (), points[:0]
+    scores = dependence_scores(finite.T)
+    return tuple(f"{name}__" for name in scores), np.array(list(scores.values()))
+
+
+def explain_failure(check: str, shape: str) -> str:
+    """What a failed check means; `shape` describes the check's own ranks, not a parameter's."""
+    if check == LOG_DENSITY:
+        side = {"biased_high": "higher", "biased_low": "lower"}.get(shape)
+        found = f"have {side} log densities than" if side else "differ in log density from"
+        return (
+            f"The draws {found} the truth: the model differs from the simulator, or the "
+            "sampler does not explore it."
+        )
+    if not check.startswith(DISTANCE):
+        return (
+            "The truth does not follow the dependence between quantities that the draws show. "
+            "If the quantities themselves pass, their correlations are wrong."
+        )
+    if shape == "biased_high":
+        return (
+            "The draws lie farther than the truth from what the data predict: the fit ignores "
+            "some of the data, or is too wide."
+        )
+    if shape == "biased_low":
+        return (
+            "The draws lie closer than the truth to what the data predict: the fit is too "
+            "narrow or counts data twice, or its draws are autocorrelated."
+        )
+    return "The draws and the truth differ in their distance from what the data predict."

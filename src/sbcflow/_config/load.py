@@ -1,0 +1,118 @@
+"""Reads config files, follows `extends`, and anchors each path to the file that states it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from sbcflow._config.paths import convert_paths
+from sbcflow._config.resolve import resolve
+from sbcflow._config.schema import Keys, SettingError
+from sbcflow._errors import InputError
+from sbcflow._inputs.documents import read_mapping
+from sbcflow._mappings import merge
+from sbcflow._resources import PAPER_CONFIG
+
+
+@dataclass(frozen=True)
+class Config:
+    # All layers merged, with absolute paths: a config that means the same from any folder.
+    stated: dict[str, Any]
+    # The same, validated and with every default filled in.
+    resolved: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Layer:
+    origin: str
+    settings: dict[str, Any]
+
+
+def load_config(
+    files: Sequence[Path] = (),
+    overrides: Mapping[str, Any] | None = None,
+    paper_by_default: bool = False,
+) -> Config:
+    """Merge `files`, then `overrides`, whose paths are relative to the working directory."""
+    layers = [layer for file in files for layer in _file_layers(file, ())]
+    layers += _layers("the options given", dict(overrides or {}), Path.cwd(), ())
+    if paper_by_default and not any("experiments" in layer.settings for layer in layers):
+        layers = _file_layers(PAPER_CONFIG, ()) + layers
+    stated = _drop_removed(reduce(merge, (layer.settings for layer in layers), {}))
+    try:
+        return Config(stated, resolve(stated))
+    except SettingError as error:
+        given = [layer for layer in layers if layer.settings] or layers[:1]
+        origin = max(reversed(given), key=lambda layer: _depth(layer.settings, error.keys)).origin
+        place = f", at {'.'.join(map(str, error.keys))}" if error.keys else ""
+        raise InputError(f"{origin}{place}: {error}") from None
+
+
+def _file_layers(file: Path, extending: tuple[Path, ...]) -> list[_Layer]:
+    if file.resolve() in extending:
+        raise InputError(f"{file}: `extends` leads back to this file. Remove one link of the loop.")
+    folder = file.absolute().parent
+    return _layers(str(file), read_mapping(file), folder, (*extending, file.resolve()))
+
+
+def _layers(
+    origin: str, settings: dict[str, Any], folder: Path, extending: tuple[Path, ...]
+) -> list[_Layer]:
+    settings = _anchor(settings, folder)
+    if not isinstance(settings.get("extends"), str):
+        return [_Layer(origin, settings)]
+    base = settings.pop("extends")
+    inherited = _file_layers(PAPER_CONFIG if base == "paper" else folder / base, extending)
+    return [*inherited, _Layer(origin, settings)]
+
+
+def _anchor(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+    def anchored(section: Any) -> Any:
+        if not isinstance(section, dict):
+            return section
+        return convert_paths(
+            section, lambda path: str((folder / Path(path).expanduser()).resolve())
+        )
+
+    settings = anchored(_plain(settings))
+    for key in ("experiments", "earlier_methods"):
+        if isinstance(settings.get(key), dict):
+            settings[key] = {name: anchored(entry) for name, entry in settings[key].items()}
+    return settings
+
+
+def _plain(value: Any) -> Any:
+    """A copy in JSON's types, since a config made in Python may hold paths and arrays."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if value is None or type(value) in (bool, int, float):
+        return value
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _drop_removed(settings: dict[str, Any]) -> dict[str, Any]:
+    """`name: null` removes an inherited experiment or figure, and what is built on it."""
+
+    def section(name: str) -> dict[str, Any]:
+        return settings[name] if isinstance(settings.get(name), dict) else {}
+
+    removed = [name for name, value in section("experiments").items() if value is None]
+    for name in removed:
+        del settings["experiments"][name]
+        section("earlier_methods").pop(name, None)
+    for name, figure in list(section("figures").items()):
+        panels = figure.get("panels") if isinstance(figure, dict) else None
+        drawn = [p for p in panels if isinstance(p, dict)] if isinstance(panels, list) else []
+        if figure is None or any(panel.get("experiment") in removed for panel in drawn):
+            del settings["figures"][name]
+    return settings
+
+
+def _depth(settings: Any, keys: Keys) -> int:
+    """How many of `keys` lead somewhere in `settings`."""
+    if keys and isinstance(settings, dict) and keys[0] in settings:
+        return 1 + _depth(settings[keys[0]], keys[1:])
+    return 0

@@ -1,0 +1,81 @@
+"""The closing table of verdicts."""
+
+import re
+import shlex
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from sbcflow._store import layout
+from sbcflow._store.atomic import read_json
+
+Summary = Mapping[str, Any]
+
+_MOST_FAILED, _MOST_CAUSES = 4, 4
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def read_summaries(results: Path, experiments: Sequence[str]) -> list[Summary]:
+    paths = [results / name / layout.DETAILS for name in experiments]
+    return [read_json(path) for path in paths if path.exists()]
+
+
+def outcomes_text(results: Path, summaries: Sequence[Summary], reports: Sequence[str]) -> str:
+    """`results` is the folder as the user would type it."""
+    rows = [("experiment", "verdict", "data sets", "engine")]
+    rows += [
+        (s["experiment"], s["verdict"], f"{s['fitted']:,} of {s['replications']:,}", _engine(s))
+        for s in summaries
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), ""]
+    # Details of many experiments would push the table off the screen; the report has them.
+    if len(summaries) <= 3:
+        for summary in summaries:
+            if details := list(_details(summary, results)):
+                lines += [f"{summary['experiment']}:", *details, ""]
+    lines += [f"Report:  {results / report}" for report in reports]
+    if reports and (results / layout.FIGURES).is_dir():
+        lines.append(f"Figures: {results / layout.FIGURES}")
+    folder = summaries[0]["experiment"] if len(summaries) == 1 else "<experiment>"
+    lines.append(f"Tables:  {results / folder}")
+    return _CONTROL.sub("?", "\n".join(lines))
+
+
+def _engine(summary: Summary) -> str:
+    return ", ".join(filter(None, (summary["engine"], summary["design"])))
+
+
+def _details(summary: Summary, results: Path) -> Iterator[str]:
+    tested = [row for row in summary["quantities"] if row["verdict"] != "untested"]
+    failed = [row for row in tested if row["verdict"] == "fail"]
+    failed.sort(key=lambda row: (row["kind"] == "check", row["p_value"]))
+    for row in failed[:_MOST_FAILED]:
+        yield _wrapped(f"{row['quantity']} fails. {row['diagnosis']}")
+    if len(failed) > _MOST_FAILED:
+        yield f"  {len(failed) - _MOST_FAILED:,} more fail."
+    if not failed and (own := [row for row in tested if row["kind"] == "quantity"]):
+        yield _wrapped(min(own, key=lambda row: row["replications"])["diagnosis"])
+    if summary["rejection_rate"]:
+        yield f"  The filter rejected {summary['rejection_rate']:.1%} of the simulated data sets."
+    for cause in summary["fits"]["failures"][:_MOST_CAUSES]:
+        yield (
+            f"  {cause['count']:,} not fitted ({cause['status']}): "
+            + textwrap.indent(cause["message"], "  ").lstrip()
+        )
+        folder = shlex.quote(str(results / summary["experiment"]))
+        yield f"    To see one: sbcflow replay {folder} {cause['replications'][0]}"
+    for warning in summary["warnings"]:
+        yield _wrapped(f"Warning: {warning}")
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(
+        text,
+        100,
+        initial_indent="  ",
+        subsequent_indent="    ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

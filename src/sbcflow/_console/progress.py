@@ -1,0 +1,115 @@
+"""Replications done and time left, read from the batch files as they grow."""
+
+import json
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sbcflow._store.atomic import read_json
+from sbcflow._store.batches import batch_range, partial_path
+from sbcflow._store.records import frames
+
+_TERMINAL_SECONDS, _LOG_SECONDS = 2, 5
+# Fits of each experiment whose time is read, and the cost per replication outside the fit.
+_TIMED_FITS, _OVERHEAD_SECONDS = 200, 0.001
+
+
+@dataclass
+class _Batch:
+    path: Path
+    done: int = 0
+    offset: int = 0
+
+    @property
+    def size(self) -> int:
+        return len(batch_range(self.path))
+
+
+@dataclass
+class _Folder:
+    """The batches of one experiment's fits that this run makes."""
+
+    batches: list[_Batch] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    warned: bool = False
+
+
+class Progress(threading.Thread):
+    def __init__(self, batches: Sequence[Path]) -> None:
+        super().__init__(daemon=True)
+        self._finished = threading.Event()
+        self._folders: dict[Path, _Folder] = {}
+        for path in batches:
+            self._folders.setdefault(path.parent, _Folder()).batches.append(_Batch(path))
+        self._total = sum(len(batch_range(path)) for path in batches)
+        self._origin: tuple[float, list[int]] | None = None
+
+    def run(self) -> None:
+        pause = _TERMINAL_SECONDS if sys.stdout.isatty() else _LOG_SECONDS
+        began, last = time.monotonic(), ""
+        while self._total and not self._finished.wait(pause):
+            with suppress(OSError, ValueError):
+                line = self.line()
+                if line != last:
+                    print(last := line, flush=True)
+            # A long run needs fewer lines, and a cluster's file system fewer visits.
+            pause = min(60, max(pause, (time.monotonic() - began) / 20))
+
+    def stop(self) -> None:
+        self._finished.set()
+        self.join()
+
+    def line(self) -> str:
+        done = [self._count(folder) for folder in self._folders.values()]
+        costs = [self._cost(path, folder) for path, folder in self._folders.items()]
+        line = f"{sum(done):,} of {self._total:,} replications done"
+        if sum(done) == self._total:
+            return f"{line}; judging and drawing"
+        if self._origin is None:
+            self._origin = (time.monotonic(), done) if any(done) else None
+            return line
+        began, before = self._origin
+        sizes = [sum(b.size for b in folder.batches) for folder in self._folders.values()]
+        worked = sum(cost * (n - m) for cost, n, m in zip(costs, done, before, strict=True))
+        left = sum(cost * (size - n) for cost, size, n in zip(costs, sizes, done, strict=True))
+        if worked <= 0:
+            return line
+        return f"{line}, about {duration((time.monotonic() - began) * left / worked)} left"
+
+    def _count(self, folder: _Folder) -> int:
+        for batch in folder.batches:
+            if batch.done < batch.size:
+                finished = batch.path.exists()
+                with suppress(FileNotFoundError):
+                    self._read(batch, batch.path if finished else partial_path(batch.path), folder)
+        return sum(batch.done for batch in folder.batches)
+
+    def _read(self, batch: _Batch, path: Path, folder: _Folder) -> None:
+        if path == batch.path and len(folder.seconds) >= _TIMED_FITS:
+            batch.done = batch.size
+            return
+        with path.open("rb") as file:
+            file.seek(batch.offset)
+            for header, size in frames(file):
+                batch.done, batch.offset = batch.done + 1, file.tell() + size
+                if len(folder.seconds) < _TIMED_FITS:
+                    folder.seconds.append(json.loads(header)["seconds"])
+
+    def _cost(self, path: Path, folder: _Folder) -> float:
+        """Seconds per replication; the preflight's fit stands in until there are others."""
+        if not folder.warned and (path / "preflight.json").exists():
+            preflight, folder.warned = read_json(path / "preflight.json"), True
+            folder.seconds.append(preflight["seconds"])
+            for warning in preflight["warnings"]:
+                print(f"Warning: {warning}", flush=True)
+        return _OVERHEAD_SECONDS + sum(folder.seconds) / max(len(folder.seconds), 1)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

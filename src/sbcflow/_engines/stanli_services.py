@@ -1,0 +1,175 @@
+"""Stan's services that stanli's library exports but its Python package does not wrap.
+
+Everything that reaches past stanli's public Python interface is here. A struct read at the wrong
+offsets would run silently with wrong settings, so the ABI version and the defaults are checked.
+"""
+
+import ctypes
+from collections.abc import Mapping
+from ctypes import byref, c_double, c_int, c_int64, c_uint32, c_void_p
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import stanli
+
+from sbcflow._engines.protocol import FitError
+from sbcflow._errors import SbcflowError
+from sbcflow._types import Floats
+
+ABI_VERSION = 2
+
+_TOLERANCES = [
+    ("init_alpha", c_double, 0.001),
+    ("tol_obj", c_double, 1e-12),
+    ("tol_rel_obj", c_double, 1e4),
+    ("tol_grad", c_double, 1e-8),
+    ("tol_rel_grad", c_double, 1e7),
+    ("tol_param", c_double, 1e-8),
+]
+_START = [("inits", c_double, 2.0), ("init_values", c_void_p, None)]
+# Each service's options in the order of its struct: name, C type and the library's default.
+OPTIONS: dict[str, list[tuple[str, Any, Any]]] = {
+    "variational": [
+        ("seed", c_uint32, 1),
+        ("chain_id", c_int, 1),
+        ("fullrank", c_int, 0),
+        ("iter", c_int, 10000),
+        ("grad_samples", c_int, 1),
+        ("elbo_samples", c_int, 100),
+        ("eta", c_double, 1.0),
+        ("adapt_engaged", c_int, 1),
+        ("adapt_iter", c_int, 50),
+        ("tol_rel_obj", c_double, 0.01),
+        ("eval_elbo", c_int, 100),
+        ("draws", c_int, 1000),
+        *_START,
+    ],
+    "pathfinder": [
+        ("seed", c_uint32, 1),
+        ("chain_id", c_int, 1),
+        ("num_paths", c_int, 1),
+        ("draws", c_int, 1000),
+        ("num_psis_draws", c_int, 1000),
+        ("num_elbo_draws", c_int, 25),
+        ("max_lbfgs_iters", c_int, 1000),
+        ("history_size", c_int, 5),
+        *_TOLERANCES,
+        *_START,
+        ("psis_resample", c_int, 1),
+        ("calculate_lp", c_int, 1),
+        ("refresh", c_int, 0),
+    ],
+    "laplace": [
+        ("seed", c_uint32, 1),
+        ("draws", c_int, 1000),
+        ("jacobian", c_int, 1),
+        ("calculate_lp", c_int, 1),
+        ("refresh", c_int, 0),
+    ],
+    "fixed_param": [
+        ("seed", c_uint32, 1),
+        ("chains", c_int, 4),
+        ("chain_id", c_int, 1),
+        ("draws", c_int, 1000),
+        ("thin", c_int, 1),
+        *_START,
+        ("refresh", c_int, 0),
+    ],
+}
+
+_LogCallback = ctypes.CFUNCTYPE(None, ctypes.c_int32, ctypes.c_char_p, c_void_p)
+
+
+@dataclass(frozen=True)
+class Output:
+    columns: list[str]
+    # (draws, columns), on the constrained scale.
+    values: Floats
+    log_density: Floats
+    log: list[str]
+
+
+def reseed(model: stanli.Model, seed: int) -> None:
+    """Rebuild the model under `seed` if its transformed data are random, as CmdStan would."""
+    model._forward_seed(seed)
+
+
+def fixed_param(model: stanli.Model, seed: int) -> Output:
+    run = _Run(model, "fixed_param", {"seed": seed, "chains": 1, "draws": 1})
+    return run.call("stanli_fixed_param", run.values, None)
+
+
+def variational(model: stanli.Model, options: Mapping[str, Any]) -> Output:
+    run = _Run(model, "variational", options)
+    return run.call("stanli_variational", None, run.values, run.log_density, None)
+
+
+def pathfinder(model: stanli.Model, options: Mapping[str, Any]) -> Output:
+    run, written = _Run(model, "pathfinder", options), c_int64()
+    output = run.call("stanli_pathfinder", run.values, run.log_density, None, None, byref(written))
+    if written.value != options["draws"]:
+        raise FitError(f"Pathfinder returned {written.value} of {options['draws']} draws")
+    return output
+
+
+def laplace(model: stanli.Model, mode: Floats, options: Mapping[str, Any]) -> Output:
+    run = _Run(model, "laplace", options)
+    return run.call("stanli_laplace_sample", mode, run.values, run.log_density, None)
+
+
+class _Run:
+    def __init__(self, model: stanli.Model, service: str, options: Mapping[str, Any]) -> None:
+        self._model = model
+        defaults = {name: default for name, _, default in OPTIONS[service]}
+        self._options = options_struct(service)(**{**defaults, **options})
+        self._columns, _ = model._column_names()
+        self.values = np.full((options["draws"], len(self._columns)), np.nan)
+        self.log_density = np.full(options["draws"], np.nan)
+
+    def call(self, function: str, *buffers: Any) -> Output:
+        log: list[str] = []
+        callback = _LogCallback(lambda _, line, __: log.append(line.decode(errors="replace")))
+        error = ctypes.create_string_buffer(4096)
+        pointers = [c_void_p(b.ctypes.data) if isinstance(b, np.ndarray) else b for b in buffers]
+        # After the callback: its user data, a poll callback with its data, and an interrupt flag.
+        failed = getattr(_library(), function)(
+            c_void_p(self._model._m),
+            byref(self._options),
+            *pointers,
+            *(callback, None, None, None, None),
+            *(error, ctypes.c_size_t(len(error))),
+        )
+        if failed:
+            raise FitError(error.value.decode(errors="replace"))
+        return Output(self._columns, self.values, self.log_density, log)
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    library = ctypes.CDLL(stanli._lib._name)
+    if library.stanli_abi_version() != ABI_VERSION:
+        raise _mismatch(f"its ABI version is {library.stanli_abi_version()}, not {ABI_VERSION}")
+    return library
+
+
+@cache
+def options_struct(service: str) -> type[ctypes.Structure]:
+    fields = [(name, kind) for name, kind, _ in OPTIONS[service]]
+    struct: type[ctypes.Structure] = type(service, (ctypes.Structure,), {"_fields_": fields})
+    # Room to spare shows a struct that has grown, instead of letting it overrun.
+    spare = b"\xa5" * 512
+    memory = ctypes.create_string_buffer(bytes(ctypes.sizeof(struct)) + spare)
+    getattr(_library(), f"stanli_{service}_opts_init")(memory)
+    found = struct.from_buffer(memory)
+    differing = [name for name, _, default in OPTIONS[service] if getattr(found, name) != default]
+    if differing or not memory.raw[:-1].endswith(spare):
+        raise _mismatch(f"its {service} options differ ({', '.join(differing) or 'in size'})")
+    return struct
+
+
+def _mismatch(reason: str) -> SbcflowError:
+    return SbcflowError(
+        f"stanli {stanli.__version__} cannot be driven safely: {reason}. Install stanli==0.24.0."
+    )

@@ -1,0 +1,1 @@
+"""What the Snakefile knows: which files a config needs, and what each one depends on."""

@@ -1,0 +1,1 @@
+"""Matplotlib drawings of numbers that they are given."""

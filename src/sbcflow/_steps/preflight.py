@@ -1,0 +1,111 @@
+"""Tries an experiment once, so that a mistake stops the run before the real work starts."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+
+from sbcflow._engines.registry import load_engine
+from sbcflow._errors import InputError, SbcflowError
+from sbcflow._fitting.isolation import LostError, call_isolated
+from sbcflow._fitting.programs import Simulation, describe_failure, fit_source
+from sbcflow._fitting.replication import Replicator, Roles
+from sbcflow._fitting.roles import Inspector
+from sbcflow._steps.job import Job
+from sbcflow._store.atomic import write_json
+from sbcflow._store.records import Record, read_record
+from sbcflow._types import Values
+
+# A sampler that fails half of the time still gets through 999 times in 1,000.
+MOST_FAILURES = 10
+# Fewer of these, since each one takes the whole time limit.
+MOST_TIMEOUTS = 3
+
+
+def preflight(job: Job) -> None:
+    experiment, fixed = job.settings, read_record(job.input("data"))
+    job.check_sources()
+    samples = _samples(job, fixed, None)
+    inspection = _first_success(job, samples, partial(_inspect, job, fixed, samples))
+    roles = Roles(**inspection["roles"])
+    if "filter" in experiment:
+        samples = _samples(job, fixed, roles.observed)
+    trial = _first_success(job, samples, partial(_fit_in_full, job, fixed, samples, roles))
+    warnings = inspection["warnings"]
+    if "seed" in experiment["options"]:
+        warnings.append("Every fit has the same seed, so the ranks are not independent.")
+    engines = [experiment["fit_engine"], experiment["simulator_engine"]]
+    write_json(
+        job.outputs["preflight"],
+        {
+            "roles": inspection["roles"],
+            "warnings": warnings,
+            "seconds": trial["seconds"],
+            "markov": inspection["markov"],
+            "design": fixed.get("design_label") if "design" in experiment else None,
+            "versions": {k: v for name in engines for k, v in load_engine(name).versions().items()},
+        },
+    )
+
+
+def _samples(job: Job, fixed: Values, observed: list[str] | None) -> list[Values]:
+    def start() -> Callable[[], Record]:
+        simulation = Simulation(job.settings, job.program("simulator"), fixed, observed)
+        return lambda: {"samples": [simulation.draw(i)["values"] for i in range(MOST_FAILURES)]}
+
+    try:
+        return list(call_isolated(start, MOST_FAILURES * job.settings["timeout"])["samples"])
+    except LostError as error:
+        raise SbcflowError(
+            f"{job.settings['simulator']} failed to simulate: {error}. Correct the simulator."
+        ) from None
+
+
+def _inspect(job: Job, fixed: Values, samples: list[Values], index: int) -> Callable[[], Record]:
+    inspector = Inspector(job.settings, job.program("model"), fixed, samples)
+
+    def inspect() -> Record:
+        try:
+            roles = asdict(inspector.roles(index, samples[index]))
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            return {"status": "error", "message": describe_failure(error)}
+        found = {"roles": roles, "warnings": inspector.warnings, "markov": inspector.markov}
+        return {"status": "ok", **found}
+
+    return inspect
+
+
+def _fit_in_full(
+    job: Job, fixed: Values, samples: list[Values], roles: Roles, index: int
+) -> Callable[[], Record]:
+    replicator = Replicator(job.settings, job.program("model"), fixed, roles)
+    return partial(replicator.fit, index, samples[index])
+
+
+def _first_success(
+    job: Job, samples: list[Values], start: Callable[[int], Callable[[], Record]]
+) -> Record:
+    failures: list[Record] = []
+    # Those with every variable first: one whose simulated size is zero would go unseen.
+    for index in sorted(range(len(samples)), key=lambda i: -len(samples[i])):
+        try:
+            record = call_isolated(partial(start, index), job.settings["timeout"])
+        except LostError as error:
+            record = asdict(error.loss)
+        if record["status"] == "ok":
+            return record
+        failures.append(record)
+        if sum(failure["status"] == "timeout" for failure in failures) == MOST_TIMEOUTS:
+            break
+    causes = Counter(failure["message"] for failure in failures).most_common(3)
+    lines = [f"Each of the first {len(failures)} fits of {fit_source(job.settings)} failed."]
+    lines += [f"  {count} of them: {message}" for message, count in causes]
+    if failures[-1]["status"] == "timeout":
+        lines.append("If the fit is only slow, raise `timeout`.")
+    elif job.settings["fit_engine"] == "python" and "observed" not in job.settings:
+        lines.append(
+            "If it reads data other than by data[name], list their names under `observed`."
+        )
+    raise SbcflowError("\n".join(lines))

@@ -1,0 +1,1 @@
+"""Files on disk: the results that users keep, and the work files behind them."""

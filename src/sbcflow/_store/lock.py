@@ -1,0 +1,33 @@
+"""One live run per results folder. The system frees the lock however its holder ends."""
+
+import fcntl
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import IO
+
+from sbcflow._errors import InputError
+from sbcflow._store import layout
+
+
+def hold_lock(results: Path) -> None:
+    """Keep other runs out of `results` until this process ends."""
+    _locked_file(results.resolve())
+
+
+@cache
+def _locked_file(results: Path) -> IO[str]:
+    path = results / layout.LOCK
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("a")
+    # Any other error means a file system without locks, where no run could ever start.
+    with suppress(OSError):
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.close()
+            raise InputError(
+                f"Another run is writing to {results}. Wait for it, stop it, or choose "
+                "another results folder."
+            ) from None
+    return file

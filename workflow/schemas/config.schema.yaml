@@ -1,0 +1,308 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: An sbcflow config. Paths are relative to the file that states them.
+type: object
+additionalProperties: false
+properties:
+  extends:
+    description: A config that this one overrides key by key; `paper` is the shipped one.
+    type: string
+  seed:
+    description: The source of every random number.
+    type: integer
+    minimum: 0
+    default: 1
+  results:
+    description: The results folder.
+    type: string
+    minLength: 1
+    default: results
+  engines:
+    description: The engine of each family of algorithms.
+    type: object
+    additionalProperties: false
+    default: {}
+    properties:
+      stan: {description: The Stan engine., enum: [embedded, cmdstan], default: embedded}
+      inla: {description: The INLA engine., enum: [embedded, r-inla], default: embedded}
+  level:
+    description: The chance that a correct experiment fails, over all its quantities and tests.
+    type: number
+    minimum: 0.000001
+    maximum: 0.5
+    default: 0.01
+  replications: {$ref: "#/$defs/replications", default: 1000}
+  draws: {$ref: "#/$defs/draws", default: 127}
+  batch_size: {$ref: "#/$defs/batch_size", default: auto}
+  timeout: {$ref: "#/$defs/timeout", default: 300}
+  design: {$ref: "#/$defs/design", default: synthetic}
+  plots:
+    description: Settings of the figures and the report.
+    type: object
+    additionalProperties: false
+    default: {}
+    properties:
+      bins:
+        description: Bins per histogram; `auto` aims at 20 ranks in each.
+        anyOf: [{enum: [auto]}, {type: integer, minimum: 1}]
+        default: auto
+      coverage:
+        description: The probability inside each band.
+        type: number
+        minimum: 0.5
+        maximum: 0.9999
+        default: 0.99
+      dpi: {description: Resolution of PNGs., type: integer, minimum: 50, maximum: 1200, default: 200}
+  experiments:
+    description: Experiments by name; each name becomes a folder.
+    type: object
+    minProperties: 1
+    additionalProperties: {$ref: "#/$defs/experiment"}
+  figures:
+    description: Figures by name, written to the `paper` folder.
+    type: object
+    default: {}
+    additionalProperties: {$ref: "#/$defs/figure"}
+  earlier_methods:
+    description: The experiments that the `earlier_methods` target checks, by name.
+    type: object
+    default: {}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [observe]
+      properties:
+        observe:
+          description: "`observe(rng, params, data)`, which draws data given parameters."
+          $ref: "#/$defs/function"
+        iterations:
+          description: The length of Geweke's chain.
+          type: integer
+          minimum: 100
+          maximum: 10000000
+          default: 5000
+required: [experiments]
+
+$defs:
+  function:
+    title: a Python function, written file.py:function
+    type: string
+    pattern: '\.py:[^\W\d]\w*$'
+  names:
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: {type: string}
+  replications:
+    description: N, the number of simulated data sets.
+    type: integer
+    minimum: 1
+    maximum: 10000000
+  draws:
+    description: L, the number of posterior draws that each truth is ranked among.
+    type: integer
+    minimum: 1
+    maximum: 10000
+  batch_size:
+    description: Replications per job; `auto` gives each core a few jobs, of 1,000 at most.
+    anyOf: [{enum: [auto]}, {type: integer, minimum: 1}]
+  timeout:
+    description: Seconds that one replication may take, reruns included.
+    type: number
+    exclusiveMinimum: 0
+    maximum: 10000000
+  design:
+    description: The survey for `inla`; `synthetic`, a folder of CSV files or an RData file.
+    type: string
+  target:
+    description: The Snakemake target that builds it.
+    enum: [all, audit]
+    default: all
+
+  experiment:
+    type: object
+    additionalProperties: false
+    required: [simulator]
+    properties:
+      description: {description: A line for the report., type: string, default: ""}
+      simulator:
+        description: Draws parameters and data; a Stan file or file.py:function.
+        type: string
+      model: {description: The Stan file to fit or its executable., type: string}
+      data:
+        description: Fixed inputs; a JSON, YAML or CSV file, a mapping, or a list of those.
+        anyOf: [{type: string}, {type: object}, {type: array, items: {type: [string, object]}}]
+        default: []
+      algorithm:
+        description: What fits the model.
+        anyOf:
+          - enum: [nuts, advi, advi_fullrank, pathfinder, laplace, inla]
+          - $ref: "#/$defs/function"
+        default: nuts
+      engine: {description: Overrides `engines`., enum: [embedded, cmdstan, r-inla]}
+      options: {description: Options of the algorithm., type: object, default: {}}
+      thin:
+        description: "`auto` is Algorithm 2, `none` is Algorithm 1, and k keeps every kth draw."
+        anyOf: [{enum: [auto, none]}, {type: integer, minimum: 1, maximum: 100000}]
+        default: auto
+      max_thin:
+        description: Algorithm 2 reruns with at most this many times L draws.
+        type: integer
+        minimum: 1
+        maximum: 100000
+        default: 100
+      quantities:
+        description: Variables or elements to rank; by default all that simulator and fit share.
+        $ref: "#/$defs/names"
+      derived:
+        description: More quantities by name, each a function `f(params, data)`.
+        type: object
+        additionalProperties: {$ref: "#/$defs/function"}
+        default: {}
+      filter:
+        description: "`keep(data)`; a data set for which it is false is drawn again."
+        $ref: "#/$defs/function"
+      observed:
+        description: The simulated names that are data; by default those that the fit reads.
+        $ref: "#/$defs/names"
+      depends_on:
+        description: Other files that the Python functions read; editing one reruns them.
+        type: array
+        items: {type: string}
+        default: []
+      conda:
+        description: Under `--sdm conda`, an environment file to simulate and fit in.
+        type: string
+      checks:
+        description: Ranks that see what the ranks of single parameters cannot.
+        type: object
+        additionalProperties: false
+        default: {}
+        properties:
+          data: {description: Distance from a prediction made from the data., type: boolean, default: true}
+          log_density: {description: The model's log density., type: boolean, default: true}
+          dependence: {description: Dependence between quantities., type: boolean, default: true}
+          training:
+            description: Separate simulations that the prediction is trained on.
+            type: integer
+            minimum: 50
+            maximum: 10000
+            default: 500
+      resources:
+        description: What a job asks of the scheduler at its first attempt.
+        type: object
+        additionalProperties: false
+        default: {}
+        properties:
+          threads: {description: Threads of a fit job., type: integer, minimum: 1, default: 1}
+          mem_mb: {description: Memory in MB., type: integer, minimum: 100, default: 1500}
+          runtime: {description: Minutes., type: integer, minimum: 1, default: 60}
+      replications: {$ref: "#/$defs/replications"}
+      draws: {$ref: "#/$defs/draws"}
+      batch_size: {$ref: "#/$defs/batch_size"}
+      timeout: {$ref: "#/$defs/timeout"}
+      design: {$ref: "#/$defs/design"}
+      target: {$ref: "#/$defs/target"}
+
+  figure:
+    type: object
+    additionalProperties: false
+    required: [panels]
+    properties:
+      caption: {description: Text under the figure in the report., type: string, default: ""}
+      target: {$ref: "#/$defs/target"}
+      panels:
+        description: The plots, left to right, three to a row.
+        type: array
+        minItems: 1
+        maxItems: 12
+        items:
+          type: object
+          additionalProperties: false
+          required: [experiment]
+          properties:
+            plot:
+              description: What to draw.
+              enum: [histogram, ecdf, ecdf_difference, quantiles, prior_posterior, map]
+              default: histogram
+            experiment: {description: Whose results to draw., type: string}
+            quantity:
+              description: The quantity, or for `quantiles` a list of them to pool.
+              anyOf: [{type: string}, {$ref: "#/$defs/names"}]
+            title: {description: Replaces the quantity's name above the plot., type: string}
+
+  # Options by algorithm. Stan's have cmdstanpy's names and defaults, but for one chain.
+  positive: {type: number, exclusiveMinimum: 0}
+  count: {type: integer, minimum: 1, maximum: 100000000}
+  chains: {description: Chains per fit., type: integer, minimum: 1, maximum: 1000, default: 1}
+  iter_sampling:
+    description: Draws per chain before thinning; by default what `thin` needs.
+    $ref: "#/$defs/count"
+  inits: {description: Radius of the random start., type: number, minimum: 0, default: 2}
+  fixed_seed:
+    description: One seed for every fit, which ties their errors together; for audits only.
+    type: integer
+    minimum: 0
+    maximum: 4294967295
+  nuts:
+    type: object
+    additionalProperties: false
+    properties:
+      chains: {$ref: "#/$defs/chains"}
+      iter_warmup: {type: integer, minimum: 0, maximum: 100000000, default: 1000}
+      iter_sampling: {$ref: "#/$defs/iter_sampling"}
+      adapt_delta: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1, default: 0.8}
+      adapt_engaged: {type: boolean, default: true}
+      max_treedepth: {type: integer, minimum: 1, maximum: 30, default: 10}
+      metric: {enum: [diag_e, dense_e, unit_e], default: diag_e}
+      step_size: {$ref: "#/$defs/positive", default: 1}
+      inits: {$ref: "#/$defs/inits"}
+      seed: {$ref: "#/$defs/fixed_seed"}
+  advi: &advi
+    type: object
+    additionalProperties: false
+    properties:
+      iter: {$ref: "#/$defs/count", default: 10000}
+      grad_samples: {$ref: "#/$defs/count", default: 1}
+      elbo_samples: {$ref: "#/$defs/count", default: 100}
+      eta: {$ref: "#/$defs/positive", default: 1}
+      adapt_engaged: {type: boolean, default: true}
+      adapt_iter: {$ref: "#/$defs/count", default: 50}
+      tol_rel_obj: {$ref: "#/$defs/positive", default: 0.01}
+      eval_elbo: {$ref: "#/$defs/count", default: 100}
+      inits: {$ref: "#/$defs/inits"}
+      seed: {$ref: "#/$defs/fixed_seed"}
+  advi_fullrank: *advi
+  pathfinder:
+    type: object
+    additionalProperties: false
+    properties:
+      max_lbfgs_iters: {$ref: "#/$defs/count", default: 1000}
+      num_elbo_draws: {$ref: "#/$defs/count", default: 25}
+      history_size: {$ref: "#/$defs/count", default: 5}
+      init_alpha: {$ref: "#/$defs/positive", default: 0.001}
+      tol_obj: {$ref: "#/$defs/positive", default: 1.0e-12}
+      tol_rel_obj: {$ref: "#/$defs/positive", default: 10000}
+      tol_grad: {$ref: "#/$defs/positive", default: 1.0e-8}
+      tol_rel_grad: {$ref: "#/$defs/positive", default: 10000000}
+      tol_param: {$ref: "#/$defs/positive", default: 1.0e-8}
+      inits: {$ref: "#/$defs/inits"}
+      seed: {$ref: "#/$defs/fixed_seed"}
+  laplace:
+    type: object
+    additionalProperties: false
+    properties:
+      iter: {description: Iterations of the search for the mode., $ref: "#/$defs/count", default: 2000}
+      inits: {$ref: "#/$defs/inits"}
+      seed: {$ref: "#/$defs/fixed_seed"}
+  inla:
+    type: object
+    additionalProperties: false
+    properties:
+      mode: {description: R-INLA's mode of operation., enum: [compact, classic]}
+      priors: {description: Priors that the fit uses in place of the simulator's., type: object}
+  python:
+    description: Any other option reaches the function as a keyword argument.
+    type: object
+    properties:
+      chains: {$ref: "#/$defs/chains"}
+      iter_sampling: {$ref: "#/$defs/iter_sampling"}
