@@ -1,6 +1,6 @@
 import load_sbcflow  # noqa: F401
 
-from sbcflow._steps.job import main
 from sbcflow._steps.figure import draw_figure
+from sbcflow._steps.job import main
 
 main(draw_figure)

@@ -15,7 +15,7 @@ from sbcflow._types import Floats, Ints, Values
 
 # Stan reserves names that end in two underscores, so these clash with no model's.
 LOG_DENSITY = "lp__"
-DISTANCE = "distance__"
+DATA = "data__"
 
 Scores = tuple[tuple[str, ...], Floats]
 
@@ -57,7 +57,7 @@ class DataCheck:
             for row, name in enumerate(quantities.names)
             if name in self._columns and self._predictor.useful[self._columns[name]]
         }
-        names = tuple(f"{DISTANCE}({quantities.names[row]})" for row in found)
+        names = tuple(f"{DATA}({quantities.names[row]})" for row in found)
         return names, np.array(list(found), np.int64), np.array(list(found.values()), np.int64)
 
 
@@ -79,7 +79,7 @@ def explain_failure(check: str, shape: str) -> str:
             f"The draws {found} the truth: the model differs from the simulator, or the "
             "sampler does not explore it."
         )
-    if not check.startswith(DISTANCE):
+    if not check.startswith(DATA):
         return (
             "The truth does not follow the dependence between quantities that the draws show. "
             "If the quantities themselves pass, their correlations are wrong."

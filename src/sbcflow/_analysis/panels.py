@@ -40,4 +40,4 @@ def draw_panel(
         ranks.ecdf(axes, counts, coverage, difference=plot == "ecdf_difference")
         band = f", {100 * coverage:g}% simultaneous band"
     size = f"N = {rows[names[0]]['replications']:,}, L = {len(counts) - 1:,}"
-    label_panel(axes, title, "\n".join([size + band, summary["engine"], summary["design"] or ""]))
+    label_panel(axes, title, f"{size}{band}\n{summary['engine']}")

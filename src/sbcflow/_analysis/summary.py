@@ -56,7 +56,6 @@ def summarize(folder: Path, level: float) -> None:
             "experiment": run["experiment"],
             "description": run["settings"].get("description", ""),
             "engine": run["engine"],
-            "design": run["design"],
             "level": level,
             "verdict": next((v for v in ("fail", "pass") if v in outcomes), "untested"),
             "replications": replications,

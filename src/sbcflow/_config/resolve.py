@@ -13,8 +13,8 @@ from sbcflow._store import layout
 from sbcflow._types import Settings
 
 # What a folder name or a Snakemake path cannot hold.
-UNUSABLE_IN_NAME = re.compile(r"[/\\{}\x00-\x1f]|^[.\s-]|\s$")
-RESERVED_NAMES = (layout.FIGURES, *layout.REPORTS.values())
+_UNUSABLE_IN_NAME = re.compile(r"[/\\{}\x00-\x1f]|^[.\s-]|\s$")
+_RESERVED_NAMES = (layout.FIGURES, *layout.REPORTS.values())
 
 _INHERITED = ("replications", "draws", "batch_size", "timeout")
 _MOST_BATCHES = 200_000
@@ -33,6 +33,12 @@ def resolve(stated: Settings) -> Settings:
         _check_experiment_exists(name, config["experiments"], ("earlier_methods", name))
         _check_file(method["observe"], ("earlier_methods", name, "observe"))
     return config
+
+
+def name_after(file: Path) -> str:
+    """A valid experiment name, as near to the file's as can be."""
+    name = _UNUSABLE_IN_NAME.sub("_", file.stem)
+    return f"{name}_" if name in _RESERVED_NAMES else name
 
 
 def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> None:
@@ -143,11 +149,15 @@ def _check_lengths(experiment: Settings, keys: Keys) -> None:
 
 def _check_name(keys: tuple[str, str]) -> None:
     name = keys[1]
-    if UNUSABLE_IN_NAME.search(name) or not 0 < len(name.encode()) < 200 or name in RESERVED_NAMES:
+    if (
+        _UNUSABLE_IN_NAME.search(name)
+        or not 0 < len(name.encode()) < 200
+        or name in _RESERVED_NAMES
+    ):
         raise SettingError(
             keys,
             f"{name!r} cannot name a file here. Use up to 200 characters without slashes or "
-            f"braces, start with a letter or digit, and avoid {', '.join(RESERVED_NAMES)}.",
+            f"braces, start with a letter or digit, and avoid {', '.join(_RESERVED_NAMES)}.",
         )
 
 

@@ -5,53 +5,67 @@ import os
 import shutil
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from sbcflow._console.outcomes import outcomes_text, read_summaries
+from sbcflow._console.outcomes import Summary, outcomes_text, read_summaries
 from sbcflow._console.progress import Progress
 from sbcflow._errors import SbcflowError, as_shown
 from sbcflow._plan.from_snakemake import refusing
 from sbcflow._plan.plan import Plan
 from sbcflow._store import layout
 from sbcflow._store.atomic import read_json
-from sbcflow._store.lock import hold_lock
+from sbcflow._store.lock import claim_folder
 
 _LOW_SPACE_BYTES = 2**20
 
 
 class Hooks:
-    # The `sbcflow` command reports the end itself, also when there was nothing to do.
-    report_the_end = True
+    # The `sbcflow` command reports the end itself, also when there was nothing to do, and finds
+    # the workflow that Snakemake built for it here.
+    under_command: ClassVar[bool] = False
+    latest: ClassVar["Hooks | None"] = None
 
     def __init__(self, plan: Plan, workflow: Any) -> None:
         self._plan, self._workflow = plan, workflow
         self._progress: Progress | None = None
+        Hooks.latest = self
 
     def start(self) -> None:
         with refusing():
-            hold_lock(self._plan.results)
-        shutil.rmtree(self._plan.path(layout.PROBLEMS), ignore_errors=True)
+            claim_folder(self._plan.results)
+        clear_problems(self._plan.results)
         jobs = [job for job in self._workflow.dag.needrun_jobs() if job.rule.name == "fit"]
         self._progress = Progress([Path(job.output.batch) for job in jobs])
         self._progress.start()
 
     def succeed(self) -> None:
-        if not self._finish():
-            return
-        jobs, results = self._workflow.dag.jobs, Path(self._plan.path())
-        judged = {job.wildcards.experiment for job in jobs if job.rule.name == "summarize"}
-        reports = [Path(job.output.report).name for job in jobs if job.rule.name == "report"]
-        if names := [name for name in self._plan.experiments if name in judged]:
-            print(outcomes_text(results, read_summaries(results, names), reports))
+        if self._finish():
+            self.show_outcomes(Path(self._plan.path()))
 
     def fail(self) -> None:
         if self._finish():
             print(f"\nError: {run_problem(Path(self._plan.path()))}\n", file=sys.stderr)
 
+    def show_outcomes(self, results: Path) -> list[Summary]:
+        """Of the experiments that this run brought up to date, or found so."""
+        if self._workflow.executor_plugin is None or self._workflow.dryrun:
+            return []
+        outputs = [Path(file) for job in self._workflow.dag.jobs for file in job.output]
+        judged = {path.parent.name for path in outputs if path.name == layout.DETAILS}
+        summaries = read_summaries(results, [n for n in self._plan.experiments if n in judged])
+        if summaries:
+            reports = [path.name for path in outputs if path.name in layout.REPORTS.values()]
+            print(outcomes_text(results, summaries, reports))
+        return summaries
+
     def _finish(self) -> bool:
         if self._progress:
             self._progress.stop()
-        return self._progress is not None and self.report_the_end
+        return self._progress is not None and not self.under_command
+
+
+def clear_problems(results: Path) -> None:
+    shutil.rmtree(results / layout.PROBLEMS, ignore_errors=True)
 
 
 def run_problem(results: Path) -> SbcflowError:

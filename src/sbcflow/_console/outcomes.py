@@ -25,7 +25,7 @@ def outcomes_text(results: Path, summaries: Sequence[Summary], reports: Sequence
     """`results` is the folder as the user would type it."""
     rows = [("experiment", "verdict", "data sets", "engine")]
     rows += [
-        (s["experiment"], s["verdict"], f"{s['fitted']:,} of {s['replications']:,}", _engine(s))
+        (s["experiment"], s["verdict"], f"{s['fitted']:,} of {s['replications']:,}", s["engine"])
         for s in summaries
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -41,10 +41,6 @@ def outcomes_text(results: Path, summaries: Sequence[Summary], reports: Sequence
     folder = summaries[0]["experiment"] if len(summaries) == 1 else "<experiment>"
     lines.append(f"Tables:  {results / folder}")
     return _CONTROL.sub("?", "\n".join(lines))
-
-
-def _engine(summary: Summary) -> str:
-    return ", ".join(filter(None, (summary["engine"], summary["design"])))
 
 
 def _details(summary: Summary, results: Path) -> Iterator[str]:

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from sbcflow._config.load import load_config
@@ -28,7 +27,8 @@ def refusing() -> Iterator[None]:
         yield
     except (SbcflowError, OSError) as error:
         shown = as_shown(error)
-        print(f"Error: {shown}", file=sys.stderr)
+        # The real stream, since the `sbcflow` command sends Snakemake's own output to a log.
+        print(f"Error: {shown}", file=sys.__stderr__)
         sys.exit(shown.exit_status)
 
 

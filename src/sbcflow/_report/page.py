@@ -33,7 +33,7 @@ def write_report(
     experiments = [results.read_summary(f) | {"run": results.read_run(f)} for f in folders]
     experiments.sort(key=lambda experiment: _ORDER[experiment["verdict"]])
     rows = [
-        row | {key: experiment[key] for key in ("experiment", "engine", "design")}
+        row | {key: experiment[key] for key in ("experiment", "engine")}
         for experiment in experiments
         for row in experiment["quantities"]
     ]

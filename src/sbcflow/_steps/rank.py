@@ -91,7 +91,6 @@ def _provenance(job: Job, preflight: Record, folder: Path) -> dict[str, Any]:
     return {
         "experiment": folder.name,
         "engine": _engine_label(experiment, preflight),
-        "design": preflight["design"],
         "seed": experiment["seed"],
         "settings": convert_paths(experiment, relative),
         "roles": preflight["roles"],
@@ -113,4 +112,4 @@ def _engine_label(experiment: Settings, preflight: Record) -> str:
         parts.append(
             {"auto": "thinned by ESS", "none": "unthinned"}.get(thin, f"thinned by {thin}")
         )
-    return ", ".join(parts)
+    return ", ".join(filter(None, [*parts, preflight["design"]]))

@@ -6,11 +6,11 @@ from functools import cache
 from pathlib import Path
 from typing import IO
 
-from sbcflow._errors import InputError
+from sbcflow._errors import InputError, is_out_of_space
 from sbcflow._store import layout
 
 
-def hold_lock(results: Path) -> None:
+def claim_folder(results: Path) -> None:
     """Keep other runs out of `results` until this process ends."""
     _locked_file(results.resolve())
 
@@ -18,8 +18,15 @@ def hold_lock(results: Path) -> None:
 @cache
 def _locked_file(results: Path) -> IO[str]:
     path = results / layout.LOCK
-    path.parent.mkdir(parents=True, exist_ok=True)
-    file = path.open("a")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("a")
+    except OSError as error:
+        if is_out_of_space(error):
+            raise
+        raise InputError(
+            f"{results} cannot hold results ({error.strerror}). Choose a folder that you can write to."
+        ) from None
     # Any other error means a file system without locks, where no run could ever start.
     with suppress(OSError):
         try:

@@ -110,9 +110,12 @@ def read_run(folder: Path) -> dict[str, Any]:
     return _read_versioned(folder / layout.RUN)
 
 
+def summary_rows(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [row | {"engine": summary["engine"]} for row in summary["quantities"]]
+
+
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    rows = [row | {"engine": summary["engine"]} for row in summary["quantities"]]
-    write_csv(folder / layout.SUMMARY, SUMMARY_COLUMNS, rows)
+    write_csv(folder / layout.SUMMARY, SUMMARY_COLUMNS, summary_rows(summary))
     write_json(folder / layout.DETAILS, {"format_version": FORMAT_VERSION, **summary}, None)
 
 

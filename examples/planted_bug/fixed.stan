@@ -1,0 +1,11 @@
+data {
+  int<lower=1> N;
+  array[N] int<lower=0> y;
+}
+parameters {
+  real<lower=0> rate;
+}
+model {
+  rate ~ gamma(4, 0.5);
+  y ~ poisson(rate);
+}

@@ -1,0 +1,4 @@
+# docs/tutorial.md walks through this.
+experiments:
+  buggy: {simulator: simulate.stan, model: buggy.stan, data: data.json}
+  fixed: {simulator: simulate.stan, model: fixed.stan, data: data.json}

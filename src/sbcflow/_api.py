@@ -1,0 +1,150 @@
+"""The public Python interface."""
+
+import inspect
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from sbcflow._config.load import load_config
+from sbcflow._config.schema import config_schema, validated
+from sbcflow._errors import InputError, SbcflowError, suggest
+from sbcflow._resources import ROOT
+from sbcflow._store import layout, results
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+__all__ = ["Experiment", "InputError", "SbcflowError", "load", "run", "snakefile"]
+
+
+class Experiment:
+    """The stored results of one experiment, from its folder."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self._folder = Path(folder).absolute()
+        self._summary = results.read_summary(self._folder)
+
+    def __repr__(self) -> str:
+        return f"<Experiment {self._folder.name!r}: {self.verdict}>"
+
+    @property
+    def verdict(self) -> str:
+        """`pass`, `fail`, or `untested` if no quantity could be ranked."""
+        return str(self._summary["verdict"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._summary["warnings"])
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The settings, input hashes and versions in run.json."""
+        return results.read_run(self._folder)
+
+    @property
+    def summary(self) -> "pd.DataFrame":
+        """A row per quantity and check."""
+        import pandas as pd
+
+        return pd.DataFrame(results.summary_rows(self._summary), columns=results.SUMMARY_COLUMNS)
+
+    @property
+    def ranks(self) -> "pd.DataFrame":
+        """A row per replication and quantity."""
+        return results.read_table(self._folder, layout.RANKS).to_pandas()
+
+    @property
+    def checks(self) -> "pd.DataFrame":
+        """The ranks of the built-in checks, with the columns of `ranks`."""
+        return results.read_table(self._folder, layout.CHECKS).to_pandas()
+
+    @property
+    def fits(self) -> "pd.DataFrame":
+        """A row per replication: its status and diagnostics."""
+        return results.read_table(self._folder, layout.FITS).to_pandas()
+
+    def plot(
+        self,
+        quantity: str,
+        kind: Literal["histogram", "ecdf", "ecdf_difference", "prior_posterior"] = "histogram",
+    ) -> "Figure":
+        """One plot of one quantity, as a Matplotlib figure."""
+        from sbcflow._analysis.panels import RANK_PLOTS, draw_panel
+        from sbcflow._plots.style import panel_grid
+
+        if kind not in RANK_PLOTS:
+            raise InputError(f"There is no plot '{kind}'. {suggest(kind, RANK_PLOTS)}")
+        settings = validated({}, config_schema()["properties"]["plots"])
+        with panel_grid(1) as (figure, (axes,)):
+            draw_panel(axes, self._folder, kind, [quantity], quantity, settings)
+        return figure
+
+
+def load(folder: str | os.PathLike[str] = "results") -> dict[str, Experiment]:
+    """The finished experiments in a results folder, by name."""
+    summaries = sorted(Path(folder).glob(f"*/{layout.DETAILS}"))
+    if not summaries:
+        raise InputError(
+            f"{folder} holds no finished experiment. Name the results folder of a run."
+        )
+    return {path.parent.name: Experiment(path.parent) for path in summaries}
+
+
+def run(
+    config: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    cores: int | None = None,
+) -> dict[str, Experiment]:
+    """Do what `sbcflow run` does, and return the config's experiments by name.
+
+    `config` is a file or the same as a mapping, whose paths are relative to the working directory
+    and whose functions may be the functions themselves.
+    """
+    overrides = {"results": os.fspath(out)} if out else {}
+    if isinstance(config, Mapping):
+        loaded = load_config((), _with_references(config) | overrides)
+    else:
+        loaded = load_config([Path(config)], overrides)
+    folder = Path(loaded.resolved["results"])
+    # In a process of its own: Snakemake changes directory and cannot share a notebook's event loop.
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as errors:
+        file = Path(scratch, "config.json")
+        file.write_text(json.dumps(loaded.stated), encoding="utf-8")
+        command = [sys.executable, "-m", "sbcflow", "run", str(file), f"--out={folder}"]
+        command += [] if cores is None else [f"--cores={cores}"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True) as process:
+            for line in process.stdout or ():
+                print(line, end="")
+        if process.returncode:
+            errors.seek(0)
+            kind = InputError if process.returncode == InputError.exit_status else SbcflowError
+            raise kind(errors.read().strip().removeprefix("Error: "))
+    built = [n for n, entry in loaded.resolved["experiments"].items() if entry["target"] == "all"]
+    return {name: Experiment(folder / name) for name in built}
+
+
+def snakefile() -> str:
+    """The path of the workflow, for a Snakemake `module`."""
+    return str(ROOT / "Snakefile")
+
+
+def _with_references(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _with_references(item) for key, item in value.items()}
+    if not callable(value):
+        return value
+    function = inspect.unwrap(value)
+    file = function.__code__.co_filename if inspect.isfunction(function) else ""
+    if not (file.endswith(".py") and Path(file).is_file() and function.__qualname__.isidentifier()):
+        raise InputError(
+            f"{value!r} is not at the top level of a .py file, where jobs could load it. Put it "
+            "in one (in a notebook: %%writefile model.py) and pass 'model.py:function'."
+        )
+    return f"{file}:{function.__name__}"

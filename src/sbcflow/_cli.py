@@ -1,0 +1,172 @@
+"""The `sbcflow` command."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from sbcflow import __version__
+from sbcflow._config.load import load_config
+from sbcflow._config.resolve import name_after
+from sbcflow._config.schema import SettingError, config_schema, validated
+from sbcflow._console.outcomes import Summary
+from sbcflow._errors import as_shown
+from sbcflow._inputs.python_source import split_function
+from sbcflow._resources import PAPER_CONFIG
+
+FAILED_VERDICT = 3
+
+_EXPERIMENT_FLAGS = (
+    *("simulator", "data", "algorithm", "engine", "replications"),
+    *("draws", "thin", "timeout", "quantities"),
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--") if "--" in words else len(words)
+    parser = _parser()
+    arguments = parser.parse_args(words[:split])
+    arguments.extra = words[split + 1 :]
+    if arguments.extra and "cores" not in arguments:
+        parser.error("only paper, run and check take arguments after --")
+    try:
+        summaries = arguments.command(arguments) or []
+    except KeyboardInterrupt:
+        print("Interrupted. The same command resumes.", file=sys.stderr)
+        return 1
+    except Exception as error:
+        shown = as_shown(error)
+        print(f"Error: {shown}", file=sys.stderr)
+        return shown.exit_status
+    if getattr(arguments, "strict", False) and any(s["verdict"] != "pass" for s in summaries):
+        return FAILED_VERDICT
+    return 0
+
+
+# Each command imports its own module, so that none waits for another's libraries.
+def _workflow(arguments: argparse.Namespace, files: list[Path], **given: Any) -> list[Summary]:
+    from sbcflow._commands.workflow import run_workflow
+
+    overrides = given | ({"results": arguments.out} if arguments.out else {})
+    return run_workflow(load_config(files, overrides), arguments.cores, arguments.extra)
+
+
+def _paper(arguments: argparse.Namespace) -> list[Summary]:
+    file = PAPER_CONFIG.with_name("quick.yaml") if arguments.quick else PAPER_CONFIG
+    return _workflow(arguments, [file])
+
+
+def _run(arguments: argparse.Namespace) -> list[Summary]:
+    return _workflow(arguments, [arguments.config])
+
+
+def _check(arguments: argparse.Namespace) -> list[Summary]:
+    file, function = split_function(arguments.model)
+    flags = {k: v for k, v in vars(arguments).items() if k in _EXPERIMENT_FLAGS and v is not None}
+    experiment = flags | {"algorithm" if function else "model": arguments.model}
+    return _workflow(arguments, [], seed=arguments.seed, experiments={name_after(file): experiment})
+
+
+def _analyze(arguments: argparse.Namespace) -> list[Summary]:
+    from sbcflow._commands.analyze import analyze
+
+    out = Path(arguments.out or "results")
+    return analyze(arguments.ranks, arguments.draws, arguments.level, out)
+
+
+def _replay(arguments: argparse.Namespace) -> None:
+    from sbcflow._commands.replay import replay
+
+    replay(arguments.folder, arguments.replication)
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    from sbcflow._commands.setup import init
+
+    init(arguments.folder)
+
+
+def _doctor(_: argparse.Namespace) -> None:
+    from sbcflow._commands.setup import doctor
+
+    doctor()
+
+
+def _setting(schema: dict[str, Any]) -> Callable[[str], Any]:
+    """Reads a flag's value by the config's rules."""
+
+    def convert(text: str) -> Any:
+        try:
+            return validated(text, schema)
+        except SettingError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def _parser() -> argparse.ArgumentParser:
+    top, each = config_schema()["properties"], config_schema()["$defs"]["experiment"]["properties"]
+    parser = argparse.ArgumentParser(
+        prog="sbcflow",
+        description="Simulation-based calibration: is the posterior right, and if not, how?",
+        epilog="Exit status: 0 finished, 1 the run broke, 2 bad input, 3 failed under --strict.",
+    )
+    parser.add_argument("--version", action="version", version=f"sbcflow {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    judging = argparse.ArgumentParser(add_help=False)
+    judging.add_argument("--out", metavar="DIR", help="the results folder (default: results)")
+    judging.add_argument("--strict", action="store_true", help="exit with 3 unless all pass")
+    running = argparse.ArgumentParser(add_help=False, parents=[judging])
+    cores = _setting({"type": "integer", "minimum": 1})
+    running.add_argument("--cores", type=cores, metavar="N", help="cores to use (default: all)")
+
+    def command(function: Any, summary: str, *parents: argparse.ArgumentParser) -> Any:
+        sub = commands.add_parser(
+            function.__name__.lstrip("_"),
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog="Whatever follows -- goes to Snakemake." if running in parents else None,
+            parents=list(parents),
+            allow_abbrev=False,
+        )
+        sub.set_defaults(command=function)
+        return sub.add_argument
+
+    add = command(_check, "check one model, with no config", running)
+    add("model", help="the Stan file to fit, or fit.py:function")
+    add("--simulator", required=True, metavar="FILE", help="a Stan file, or sim.py:function")
+    add("--data", action="append", metavar="FILE", help="fixed inputs: JSON, YAML or CSV")
+    for flags, metavar, text in (
+        (("-n", "--replications"), "N", "simulated data sets (default: 1000)"),
+        (("--draws",), "L", "draws to rank among (default: 127)"),
+        (("--algorithm",), "A", "nuts (default), advi, advi_fullrank, pathfinder or laplace"),
+        (("--engine",), "E", "embedded (default) or cmdstan"),
+        (("--thin",), "T", "auto (default), none or a number"),
+        (("--timeout",), "S", "seconds allowed per fit (default: 300)"),
+    ):
+        add(*flags, type=_setting(each[flags[-1][2:]]), metavar=metavar, help=text)
+    add("--quantities", nargs="+", metavar="NAME", help="what to rank (default: all in common)")
+    add("--seed", type=_setting(top["seed"]), default=top["seed"]["default"], help="default: 1")
+
+    add = command(_run, "run the experiments of a config", running)
+    add("config", type=Path, help="a YAML or JSON file")
+
+    add = command(_paper, "run the experiments and draw the figures of Talts et al", running)
+    add("--quick", action="store_true", help="at a small N")
+
+    add = command(_analyze, "judge ranks that were made elsewhere", judging)
+    add("ranks", type=Path, help="CSV or Parquet: long form, or a column per quantity")
+    add("--draws", type=_setting(each["draws"]), metavar="L", help="unless the file has max_rank")
+    level = top["level"]
+    add("--level", type=_setting(level), default=level["default"], help="default: %(default)s")
+
+    add = command(_replay, "write out one replication and refit it with the engine's output shown")
+    add("folder", type=Path, help="an experiment's folder, such as results/model")
+    add("replication", type=_setting({"type": "integer", "minimum": 0}), help="counted from 0")
+
+    command(_init, "write a starter project")("folder", type=Path)
+    command(_doctor, "show which engines can run, and how to get the others")
+    return parser

@@ -1,0 +1,32 @@
+"""`init` and `doctor`: getting started."""
+
+import shlex
+import shutil
+from pathlib import Path
+
+from sbcflow._engines.registry import ENGINES, load_engine
+from sbcflow._errors import InputError, listing
+from sbcflow._resources import ROOT
+
+
+def init(folder: Path) -> None:
+    files = sorted((ROOT / "models" / "starter").iterdir())
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder.")
+    if taken := [file.name for file in files if (folder / file.name).exists()]:
+        raise InputError(f"{folder} already has {listing(taken)}. Name a new or empty folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in files:
+        shutil.copyfile(file, folder / file.name)
+    print(f"Wrote {listing(file.name for file in files)}. Next:\n")
+    print(f"  cd {shlex.quote(str(folder))}\n  sbcflow run sbcflow.yaml")
+
+
+def doctor() -> None:
+    for name, entry in ENGINES.items():
+        engine = load_engine(name)
+        choice = f"{entry.family}: {entry.setting}" if entry.setting else entry.family
+        if problem := engine.problem():
+            print(f"{choice:15} missing  {problem}")
+        else:
+            print(f"{choice:15} ready    {', '.join(map(' '.join, engine.versions().items()))}")
