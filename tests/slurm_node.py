@@ -38,7 +38,7 @@ SlurmdParameters=config_overrides
 KillWait=2
 StateSaveLocation=/run/slurm-state
 SlurmdSpoolDir=/run/slurm-spool
-NodeName=localhost NodeAddr=127.0.0.1 CPUs={cpus} RealMemory=256000
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=6 RealMemory=256000
 PartitionName=main Nodes=localhost Default=YES State=UP
 """
 
@@ -105,10 +105,10 @@ class Node:
 
 
 @contextmanager
-def slurm_node(cpus: int = 2) -> Iterator[Node]:
+def slurm_node() -> Iterator[Node]:
     """Start the node; on leaving, end it with its jobs and all that was started on it."""
     with tempfile.TemporaryDirectory(prefix="slurm-node-") as folder:
-        Path(folder, "slurm.conf").write_text(_CONFIG.format(cpus=cpus))
+        Path(folder, "slurm.conf").write_text(_CONFIG)
         log = Path(folder, "daemons.log")
         with (
             log.open("w") as errors,

@@ -1,0 +1,136 @@
+"""The shipped profiles on a real Slurm, with one job cancelled in mid-run."""
+
+import importlib.util
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+import slurm_node
+import yaml
+
+ROOT = Path(__file__).parents[1]
+REGRESSION = ROOT / "models" / "regression"
+# Only against a hang.
+PATIENCE = 900
+
+# The first cluster job to get halfway through its batch gives its id and waits to be cancelled.
+HELD_MODEL = """
+import contextlib, itertools, os, time
+
+calls = itertools.count(1)
+
+def simulate(rng, data):
+    mu = rng.normal()
+    return {{"mu": mu, "y": rng.normal(mu)}}
+
+def fit(data, draws, rng):
+    if next(calls) == 10 and "SLURM_JOB_ID" in os.environ:
+        with contextlib.suppress(FileExistsError):
+            os.symlink(os.environ["SLURM_JOB_ID"], {held!r})
+            time.sleep({patience})
+    return {{"mu": rng.normal(data["y"] / 2, 0.5**0.5, draws)}}
+"""
+EXPERIMENTS = {
+    "held": {
+        "simulator": "held.py:simulate",
+        "algorithm": "held.py:fit",
+        "thin": "none",
+        "batch_size": 20,
+    },
+    "regression": {
+        "simulator": str(REGRESSION / "simulate.stan"),
+        "model": str(REGRESSION / "model.stan"),
+        "data": str(REGRESSION / "data.yaml"),
+        "batch_size": 40,
+    },
+}
+PROFILES = {
+    # The node has no accounting database, and needs no sparing from frequent queries.
+    "slurm": ["--slurm-status-command=squeue", "--slurm-init-seconds-before-status-checks=3"],
+    "generic": [],
+}
+
+
+@pytest.fixture
+def node(need, monkeypatch):
+    need("slurm", slurm_node.problem())
+    for plugin in ("slurm", "cluster_generic"):
+        found = importlib.util.find_spec(f"snakemake_executor_plugin_{plugin}")
+        need("slurm", None if found else "the executor plugins of sbcflow[cluster] are missing.")
+    monkeypatch.setenv("SBCFLOW_SCHEDULER", "slurm")
+    monkeypatch.setenv("SBCFLOW_GRACE_SECONDS", "2")
+    with slurm_node.slurm_node() as node:
+        yield node
+
+
+def snakemake(folder, results, names):
+    """The command that ranks the named experiments into `results`."""
+    sizes = {"replications": 40, "draws": 31}
+    config = {"results": results, "experiments": {n: EXPERIMENTS[n] | sizes for n in names}}
+    (folder / f"{results}.yaml").write_text(yaml.safe_dump(config))
+    targets = [f"{results}/{name}/ranks.parquet" for name in names]
+    options = [f"--snakefile={ROOT / 'Snakefile'}", "--configfile", f"{results}.yaml"]
+    return [sys.executable, "-m", "snakemake", *targets, *options]
+
+
+def job_states(node):
+    rows = node.run("squeue", "--states=all", "--noheader", "--format=%i %T").splitlines()
+    return dict(map(str.split, rows))
+
+
+@pytest.mark.parametrize(
+    ("profile", "names"), [("slurm", ["held", "regression"]), ("generic", ["held"])]
+)
+def test_a_cluster_run_with_a_cancelled_job_gives_the_local_ranks(node, tmp_path, profile, names):
+    held, log = tmp_path / "held-job", tmp_path / "cluster.log"
+    (tmp_path / "held.py").write_text(HELD_MODEL.format(held=str(held), patience=PATIENCE))
+    subprocess.run([*snakemake(tmp_path, "local", names), "--cores=1"], cwd=tmp_path, check=True)
+
+    with log.open("w") as output:
+        run = node.start(
+            *snakemake(tmp_path, "cluster", names),
+            f"--profile={ROOT / 'workflow' / 'profiles' / profile}",
+            "--seconds-between-status-checks=1",
+            *PROFILES[profile],
+            cwd=tmp_path,
+            stdout=output,
+            stderr=output,
+        )
+    deadline = time.monotonic() + PATIENCE
+    while not held.is_symlink():
+        assert run.poll() is None and time.monotonic() < deadline, log.read_text()
+        time.sleep(0.2)
+    victim = str(held.readlink())
+    node.run("scancel", victim)
+    assert run.wait(PATIENCE) == 0, log.read_text()
+
+    others = job_states(node)
+    assert others.pop(victim) == "CANCELLED"
+    assert set(others.values()) <= {"COMPLETING", "COMPLETED"}
+    assert "Error in rule fit" in log.read_text()
+    for name in names:
+        local, cluster = (
+            pd.read_parquet(tmp_path / results / name / "ranks.parquet")
+            for results in ("local", "cluster")
+        )
+        assert local["replication"].nunique() == 40
+        pd.testing.assert_frame_equal(cluster, local, check_exact=True)
+
+
+def test_the_node_is_private_and_ends_with_its_jobs_after_a_failure(need):
+    need("slurm", slurm_node.problem())
+    before = {path: path.stat().st_mtime_ns for path in Path("/etc/slurm").iterdir()}
+    with pytest.raises(ZeroDivisionError), slurm_node.slurm_node() as node:
+        job = node.start("srun", "sh", "-c", "echo started; sleep 900", stdout=subprocess.PIPE)
+        assert job.stdout.readline() == "started\n"
+        assert node.run("ip", "-brief", "link", "show", "up").split()[::4] == ["lo"]
+        assert {path: path.stat().st_mtime_ns for path in Path("/etc/slurm").iterdir()} == before
+        daemons = psutil.Process(node.pid).children(recursive=True)
+        assert {"munged", "slurmctld", "slurmd", "sleep"} <= {each.name() for each in daemons}
+        raise ZeroDivisionError
+    job.communicate(timeout=PATIENCE)
+    assert not [each for each in daemons if each.is_running()]
