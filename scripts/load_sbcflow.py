@@ -17,5 +17,5 @@ assert spec and spec.loader
 sys.modules["sbcflow"] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["sbcflow"])
 
-# Or a user's `import fit` would find the script of that name.
-sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != scripts]
+# Last, or a user's `import fit` would find the script of that name.
+sys.path.append(sys.path.pop(0))

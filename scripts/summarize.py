@@ -1,11 +1,7 @@
-import sys
-
 import load_sbcflow  # noqa: F401
+import without_pandas  # noqa: F401
 
 from sbcflow._steps.job import main
 from sbcflow._steps.summarize import summarize_experiment
-
-# Arrow imports pandas if it can, which would be a third of this job's start-up.
-sys.modules["pandas"] = None  # type: ignore[assignment]
 
 main(summarize_experiment)
