@@ -32,6 +32,8 @@ _TAU_FALL = 10.0
 _MAX_TAU = 8.0
 
 Node = tuple[int, int]
+# A field of a few mesh edges' range, with enough spread to follow any data.
+_LOOSE: Node = (1, 3)
 
 
 @dataclass(frozen=True)
@@ -66,12 +68,10 @@ class Exploration:
 
     def __init__(self, field: Field, counts: Counts, priors: Priors) -> None:
         self.field, self.counts, self.priors = field, counts, priors
-        # A stand-in that does not vary between nodes; `sample` swaps the true prior in.
+        # A stand-in that does not vary between nodes; `level_swap` brings the true prior in.
         self.level = Normal(priors.beta0.mean, max(priors.beta0.sd, 1.0))
         # Columns are evenly spaced below this spread, where the data are weak, and geometric above.
         self._spread_unit = min(0.4 / np.sqrt(counts.information), 1.0)
-        median = field.rung_of(inverse_tail(priors.range, 0.5))
-        self._first: Node = (round(float(median) / RUNGS_PER_ROW), 1)
         self.nodes: dict[Node, Laplace] = {}
         # The nodes with appreciable mass; the others only pin the interpolation down.
         self.inner: list[Node] = []
@@ -85,6 +85,19 @@ class Exploration:
     def column_of(self, spread: Floats) -> Floats:
         return np.asarray(np.arcsinh(spread / self._spread_unit) / _SPREAD_STEP - 0.5)
 
+    def level_variance(self, range_: Floats, sigma: Floats, kept: Floats | float) -> Floats:
+        """The level's prior variance: that of beta0 and of the field's constant part."""
+        constant = np.maximum(self.field.survey.spde.constant_variance(range_) - kept, 0)
+        return np.asarray(self.priors.beta0.sd**2 + sigma**2 * constant)
+
+    def level_swap(self, mean: Floats, variance: Floats | float, prior_variance: Floats) -> Floats:
+        """The change in log evidence under the level's true prior, given its posterior moments."""
+        used = self.level.sd**2
+        added = 1 / prior_variance - 1 / used
+        ratio = 1 + variance * added
+        misfit = added * (mean - self.level.mean) ** 2 / ratio
+        return np.asarray(-(np.log(ratio * prior_variance / used) + misfit) / 2)
+
     def _visit(self, node: Node, likelihood: Likelihood, start: Floats) -> Laplace:
         shape = self.field.shape(node[0] * RUNGS_PER_ROW)
         spread = float(self.spread_at(node[1]))
@@ -95,15 +108,14 @@ class Exploration:
         return log_mass(self.priors.tau, edges[:-1], edges[1:])
 
     def _pilot_window(self) -> TauWindow:
-        """Where tau has mass, judged at one node whose field is loose enough to follow the data."""
-        node = (self._first[0], 3)
+        """Where tau has mass, judged at one node."""
         start = np.zeros((self.field.size, 1))
         start[-1] = self.counts.pooled_logit
         window = TauWindow(0, 1.5)
         while True:
             evidence = []
             for tau in window.tau_at(_TAU_NODES):
-                fit = self._visit(node, Likelihood(self.counts, np.array([tau])), start)
+                fit = self._visit(_LOOSE, Likelihood(self.counts, np.array([tau])), start)
                 evidence.append(fit.log_evidence[0])
                 start = fit.mode
             mass = window.cell_weights() @ evidence + self._tau_prior(window)
@@ -123,14 +135,18 @@ class Exploration:
 
         def visit(node: Node, start: Floats) -> float:
             self.nodes[node] = fit = self._visit(node, likelihood, start)
-            tau_mass.append(to_cells @ fit.log_evidence + tau_prior + self._node_prior(node))
+            cell, swap = self._node_prior(node, fit)
+            tau_mass.append(to_cells @ (fit.log_evidence + swap) + tau_prior + cell)
             mass = float(np.logaddexp.reduce(tau_mass[-1]))
             heapq.heappush(queue, (-mass, node))
             return mass
 
         start = np.zeros((self.field.size, len(_TAU_NODES)))
         start[-1] = self.counts.pooled_logit
-        best = visit(self._first, start)
+        # From the prior's side and the data's, since a valley may part them where they conflict.
+        median = self.field.rung_of(inverse_tail(self.priors.range, 0.5))
+        seeds = [(round(float(median) / RUNGS_PER_ROW), 0), _LOOSE]
+        best = max(visit(seed, start) for seed in seeds)
         while queue and (fall := best + queue[0][0]) < _EDGE_FALL:
             row, column = node = heapq.heappop(queue)[1]
             self.inner.append(node)
@@ -148,14 +164,17 @@ class Exploration:
         down &= self.window.low > 0
         return _widened(self.window, down, up) if down or up else None
 
-    def _node_prior(self, node: Node) -> float:
-        """The log prior mass of the node's cell."""
+    def _node_prior(self, node: Node, fit: Laplace) -> tuple[Floats, Floats]:
+        """The log prior mass of the node's cell, and the `level_swap` typical of it."""
         row, column = node
         sides = np.array([-0.5, 0.5])
         ranges = self.field.range_at((row + sides) * RUNGS_PER_ROW)
         shape = self.field.shape(row * RUNGS_PER_ROW)
         sigmas = self.spread_at(column + sides) / shape.spread_per_sigma
-        return float(log_mass(self.priors.range, *ranges) + log_mass(self.priors.sigma, *sigmas))
+        typical_sigma = sigmas[0] + min(np.ptp(sigmas) / 2, 1 / self.priors.sigma.rate)
+        variance = self.level_variance(np.sqrt(ranges.prod()), typical_sigma, shape.kept_variance)
+        mass = log_mass(self.priors.range, *ranges) + log_mass(self.priors.sigma, *sigmas)
+        return mass, self.level_swap(fit.level_mean, fit.level_variance, variance)
 
 
 def _widened(window: TauWindow, down: bool, up: bool) -> TauWindow:

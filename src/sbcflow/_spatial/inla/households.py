@@ -35,8 +35,8 @@ def by_laplace(size: Ints, y: Ints, means: Floats, tau: float) -> tuple[Floats, 
         logits += step
     p = expit(logits)
     peak = positives * logits - trials * np.logaddexp(0, logits)
-    peak -= variance * (positives - trials * p) ** 2 / 2
-    return peak, -np.log1p(variance * trials * p * (1 - p)) / 2
+    penalty = variance * (positives - trials * p) ** 2 / 2
+    return np.asarray(peak - penalty, dtype=float), -np.log1p(variance * trials * p * (1 - p)) / 2
 
 
 def by_quadrature(size: Ints, y: Ints, means: Floats, tau: float) -> tuple[Floats, Floats]:

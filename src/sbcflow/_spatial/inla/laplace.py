@@ -1,7 +1,8 @@
 """The Laplace approximation at one range and spread, for several values of tau at once.
 
 Arrays have one column per tau. The columns share the middle one's Cholesky factor: it serves as
-their Newton matrix, and their determinants follow from it by a second-order expansion.
+their Newton matrix, and their determinants follow from it by a second-order expansion
+wherever that is accurate.
 """
 
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ _MAX_HALVINGS = 30
 _TOLERANCE = 1e-3
 # Relative change of a cluster's curvature that calls for a new factor.
 _STALE = 0.25
+# Error in the log evidence above which a column's determinant is computed, not expanded.
+_REMAINDER = 0.05
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,6 @@ def laplace(
 ) -> Laplace:
     mode, log_joint, factor, factored = _find_mode(field, shape, spread, level, likelihood, start)
     logits = field.predictor @ mode
-    if np.abs(logits).max() > LOGIT_LIMIT:
-        raise FitError(f"a cluster's logit is beyond ±{LOGIT_LIMIT:g}; the priors are too vague")
     first, second, third, fourth = likelihood.main(logits, (1, 2, 3, 4))
     adjustment, adjustment_slope = likelihood.adjustment(logits, (0, 1))
     curvature = _curvature(second)
@@ -59,7 +60,13 @@ def laplace(
     change = curvature - factored[:, None]
     shrinkage = squared @ change
     shared_variance = covariance.diagonal()[:, None]
-    half_log_determinant += ((shared_variance - shrinkage / 2) * change).sum(axis=0) / 2
+    quadratic = (shrinkage * change).sum(axis=0) / 4
+    half_log_determinant += (shared_variance * change).sum(axis=0) / 2 - quadratic
+    # Each further term is at most the last one times the largest relative change.
+    remainder = quadratic * np.abs(change / factored[:, None]).max(axis=0)
+    for column in np.flatnonzero(remainder > _REMAINDER):
+        own = field.posterior_factor(shape, spread, level.sd**2, curvature[:, column])
+        half_log_determinant[column] = np.log(own.diagonal()).sum()
     # Equal to shared_variance - shrinkage to first order, and always positive.
     variance = shared_variance / (1 + np.maximum(shrinkage / shared_variance, -0.5))
 
@@ -75,6 +82,12 @@ def laplace(
         + standardized * (squared @ standardized) / 12
     ).sum(axis=0)
 
+    level_mean = mode[-1] + with_latent[:, -1] @ skew
+    if max(np.abs(logits).max(), np.abs(level_mean).max()) > LOGIT_LIMIT:
+        raise FitError(
+            f"logits reach beyond {LOGIT_LIMIT:g}: the priors are too vague for the data"
+        )
+
     prior_scale = shape.half_log_determinant - (field.size - 1) * np.log(spread) - np.log(level.sd)
     log_joint += adjustment.sum(axis=0)
     return Laplace(
@@ -82,7 +95,7 @@ def laplace(
         mode=mode,
         slope=first + curvature * logits + skew,
         curvature=curvature,
-        level_mean=mode[-1] + with_latent[:, -1] @ skew,
+        level_mean=level_mean,
         level_variance=float(latent_covariance[-1, -1]),
         correction=correction,
     )

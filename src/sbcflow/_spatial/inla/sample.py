@@ -66,12 +66,8 @@ class _Surface:
         return np.asarray(np.exp(self._log_scales(np.log(range_))[..., 0]))
 
     def level_variance(self, range_: Floats, sigma: Floats) -> Floats:
-        """The level's prior variance: that of beta0 and of the field's constant part."""
-        constant = self._found.field.survey.spde.constant_variance(range_)
         kept = np.exp(self._log_scales(np.log(range_))[..., 1])
-        return np.asarray(
-            self._found.priors.beta0.sd**2 + sigma**2 * np.maximum(constant - kept, 0)
-        )
+        return self._found.level_variance(range_, sigma, kept)
 
     def place(self, range_: Floats, sigma: Floats) -> Floats:
         """Fractional (row, column) on the lattice."""
@@ -100,8 +96,13 @@ def _draw_hyperparameters(
     places = surface.place(ranges, sigmas)
     tau_edges = found.window.edges()
 
-    by_node = surface.log_evidence(places) + _level_swap(found, surface, places, ranges, sigmas)
-    mass = by_node @ found.window.cell_weights().T
+    blend = surface.blend(places)
+    swap = found.level_swap(
+        blend @ np.array([fit.level_mean for fit in surface.fits]),
+        blend @ np.array([[fit.level_variance] for fit in surface.fits]),
+        surface.level_variance(ranges, sigmas)[:, None],
+    )
+    mass = (surface.log_evidence(places) + swap) @ found.window.cell_weights().T
     mass += log_mass(priors.tau, tau_edges[:-1], tau_edges[1:])
     mass += log_mass(priors.range, range_low, range_high)[:, None]
     mass += log_mass(priors.sigma, sigma_low, sigma_high)[:, None]
@@ -121,6 +122,7 @@ def _cells(found: Exploration, surface: _Surface) -> tuple[Floats, Floats]:
     edges = np.arange((rows.min() - 1) * _STRIPS_PER_ROW, (rows.max() + 1) * _STRIPS_PER_ROW + 1)
     strips = np.column_stack([edges[:-1], edges[1:]]) / _STRIPS_PER_ROW
     near = np.abs(strips.mean(axis=1)[:, None] - rows) < 1
+    strips, near = strips[near.any(axis=1)], near[near.any(axis=1)]
     first = np.where(near, columns, np.inf).min(axis=1) - 1
     last = np.where(near, columns, -np.inf).max(axis=1) + 1
     ranges = found.field.range_at(strips * RUNGS_PER_ROW)
@@ -129,19 +131,6 @@ def _cells(found: Exploration, surface: _Surface) -> tuple[Floats, Floats]:
     # At extreme ranges one column spans far more sigma than the prior allows.
     high = np.minimum(high, low + inverse_tail(found.priors.sigma, 1e-7))
     return ranges, np.linspace(low, high, _SIGMA_CELLS + 1, axis=1)
-
-
-def _level_swap(
-    found: Exploration, surface: _Surface, places: Floats, ranges: Floats, sigmas: Floats
-) -> Floats:
-    """The change in log evidence when the level's true prior replaces the nodes' stand-in."""
-    blend = surface.blend(places)
-    offset = blend @ np.array([fit.level_mean for fit in surface.fits]) - found.level.mean
-    variance = (blend @ np.array([fit.level_variance for fit in surface.fits]))[:, None]
-    true, used = surface.level_variance(ranges, sigmas)[:, None], found.level.sd**2
-    added = 1 / true - 1 / used
-    ratio = 1 + variance * added
-    return np.asarray(-(np.log(ratio * true / used) + added * offset**2 / ratio) / 2)
 
 
 def _draw_latent(
