@@ -9,7 +9,7 @@ from sbcflow._engines.protocol import Fitter
 from sbcflow._errors import InputError
 
 
-def problem() -> str | None:
+def problem(compiling: bool = True) -> str | None:
     return None
 
 

@@ -30,7 +30,7 @@ def read_folder(folder: Path) -> dict[str, Array]:
         raise InputError(
             f"{households.where(row)}: the size is {sizes[row]}. Remove households with no one."
         )
-    design = {
+    design: dict[str, Array] = {
         "cluster_xy": _points(clusters),
         "household_cluster": _cluster_rows(clusters, households),
         "household_size": sizes,

@@ -41,7 +41,8 @@ def locate(points: Floats, vertices: Floats, triangles: Ints) -> tuple[Ints, Flo
     corners = triangles.copy()
     clockwise = signed_areas(vertices[triangles]) < 0
     corners[clockwise] = corners[clockwise, ::-1]
-    found = Triangulation(vertices[:, 0], vertices[:, 1], corners).get_trifinder()(*points.T)
+    finder = Triangulation(vertices[:, 0], vertices[:, 1], corners).get_trifinder()
+    found = np.asarray(finder(*points.T), dtype=np.intp)
     corners = corners[found]
     weights = np.empty(corners.shape)
     for corner in range(3):
