@@ -11,10 +11,11 @@ from numpy.random import Generator
 from scipy import stats
 from scipy.special import ndtr
 
+from sbcflow._analysis.checks import dependence
 from sbcflow._stats.bands import ecdf_band
-from sbcflow._stats.dependence import dependence_scores
 from sbcflow._stats.histogram import bin_edges
 from sbcflow._stats.prediction import train
+from sbcflow._stats.ranks import rank_among
 from sbcflow._stats.verdict import holm, judge
 from sbcflow._types import Array, Floats, Ints
 
@@ -109,23 +110,22 @@ def linear_experiment(rng: Generator, design: Floats, bug: str) -> list[bool]:
             noise[:, step] = 0.2 * noise[:, step - 1] + math.sqrt(1 - 0.2**2) * noise[:, step]
     draws = means[:, None] + noise @ np.linalg.cholesky(covariance).T
 
-    ranks = []
+    ranks, dependence_ranks = [], []
     for y, points in zip(data, np.concatenate([truths[:, None], draws], axis=1), strict=True):
-        table = np.column_stack(
-            [
-                points,
-                np.abs(points - predictor.predict({"y": y}))[:, predictor.useful],
-                *dependence_scores(points, predictor.pairs).values(),
-                *dependence_scores(points).values(),
-            ]
-        )
-        ties = rng.integers((table == table[0]).sum(axis=0))
-        ranks.append((table < table[0]).sum(axis=0) + ties)
+        distances = np.abs(points - predictor.predict({"y": y}))[:, predictor.useful]
+        ranks.append(rank_first_row(rng, np.column_stack([points, distances])))
+        scores = [dependence(points.T, pairs)[1] for pairs in (predictor.pairs, None)]
+        dependence_ranks.append(rank_first_row(rng, np.vstack(scores).T))
     counts = tallies(np.transpose(ranks), max_rank)
+    counts += tallies(np.transpose(dependence_ranks), max_rank // 2)
     return [
         not all(verdict.passed for verdict in judge(judged, LEVEL))
         for judged in (counts[:count], counts[:-2], counts[:-4] + counts[-2:])
     ]
+
+
+def rank_first_row(rng: Generator, table: Floats) -> Ints:
+    return rank_among(table[0], table[1:].T, lambda _: rng.random()).rank
 
 
 def band_coverage(rng: Generator, repeats: Repeats) -> Rows:

@@ -2,6 +2,7 @@ import os
 
 import pytest
 from hypothesis import settings
+from project import Project
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -29,3 +30,14 @@ def need(request):
             stop(f"{tool}: {problem}")
 
     return check
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def shared_project(tmp_path_factory):
+    """One folder for a module whose tests all look at the same run."""
+    return Project(tmp_path_factory.mktemp("project"))

@@ -2,8 +2,15 @@
 
 import difflib
 import errno
+import shutil
 import traceback
 from collections.abc import Iterable
+from pathlib import Path
+
+DISK_FULL = (
+    "The disk is full, or a quota is used up. Finished fits are kept: "
+    "free some space and run the same command again."
+)
 
 
 class SbcflowError(Exception):
@@ -22,15 +29,16 @@ def is_out_of_space(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
+def is_nearly_full(folder: Path) -> bool:
+    return shutil.disk_usage(folder).free < 2**20
+
+
 def as_shown(error: Exception) -> SbcflowError:
     """Any exception as a message. Only a fault in sbcflow itself keeps its traceback."""
     if isinstance(error, SbcflowError):
         return InputError(str(error)) if isinstance(error, InputError) else SbcflowError(str(error))
     if is_out_of_space(error):
-        return SbcflowError(
-            "The disk is full, or a quota is used up. Finished fits are kept: "
-            "free some space and run the same command again."
-        )
+        return SbcflowError(DISK_FULL)
     if isinstance(error, OSError):
         return SbcflowError(
             f"{error.filename or 'A file'}: {error.strerror or error}. "

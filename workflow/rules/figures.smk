@@ -4,7 +4,12 @@ rule figure:
         unpack(inputs("figure")),
     output:
         pdf=plan.path(layout.FIGURES, "{figure}.pdf"),
-        png=report(plan.path(layout.FIGURES, "{figure}.png"), caption="../report/figure.rst", category="Figures", labels={"figure": "{figure}"}),
+        png=report(
+            plan.path(layout.FIGURES, "{figure}.png"),
+            caption="../report/figure.rst",
+            category="Figures",
+            labels={"figure": "{figure}"},
+        ),
     log:
         log_file("figure/{figure}"),
     localrule: True

@@ -6,8 +6,8 @@ rule read_data:
         data=plan.work("data/{key}.rec"),
     log:
         log_file("read_data/{key}"),
-    localrule: True
     priority: 3
+    localrule: True
     conda:
         environment("read_data")
     threads: 1

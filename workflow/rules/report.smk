@@ -3,7 +3,12 @@ rule report:
     input:
         unpack(inputs("report")),
     output:
-        report=report(plan.path("{report}.html"), caption="../report/report.rst", category="Report", labels={"page": "{report}"}),
+        report=report(
+            plan.path("{report}.html"),
+            caption="../report/report.rst",
+            category="Report",
+            labels={"page": "{report}"},
+        ),
     log:
         log_file("report/{report}"),
     localrule: True

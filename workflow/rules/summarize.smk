@@ -3,7 +3,12 @@ rule summarize:
     input:
         unpack(inputs("summarize")),
     output:
-        summary=report(plan.path("{experiment}", layout.SUMMARY), caption="../report/summary.rst", category="Verdicts", labels={"experiment": "{experiment}"}),
+        summary=report(
+            plan.path("{experiment}", layout.SUMMARY),
+            caption="../report/summary.rst",
+            category="Verdicts",
+            labels={"experiment": "{experiment}"},
+        ),
         details=plan.path("{experiment}", layout.DETAILS),
     log:
         log_file("summarize/{experiment}"),

@@ -103,7 +103,7 @@ $defs:
     minimum: 1
     maximum: 10000
   batch_size:
-    description: Replications per job; `auto` gives each core a few jobs, of 1,000 at most.
+    description: Replications per job; `auto` divides them among the cores, 2,500 at most.
     anyOf: [{enum: [auto]}, {type: integer, minimum: 1}]
   timeout:
     description: Seconds that one replication may take, reruns included.

@@ -8,7 +8,7 @@ import numpy as np
 from sbcflow._fitting.programs import data_for_fit
 from sbcflow._fitting.quantities import Layout, layout, shapes_of
 from sbcflow._fitting.replication import Roles
-from sbcflow._stats.dependence import dependence_scores
+from sbcflow._stats.dependence import Pairs, dependence_scores
 from sbcflow._stats.prediction import train
 from sbcflow._store.records import Record
 from sbcflow._types import Floats, Ints, Values
@@ -39,6 +39,8 @@ class DataCheck:
         usable = self._observed and self._columns
         self._predictor = train(datasets, targets) if usable else None
         self._match = cache(self._predictable)
+        # Where the dependence check should look.
+        self.pairs = cache(self._known_pairs)
 
     def scores(self, quantities: Layout, points: Floats, simulated: Values) -> Scores:
         if self._predictor is None:
@@ -60,13 +62,26 @@ class DataCheck:
         names = tuple(f"{DATA}({quantities.names[row]})" for row in found)
         return names, np.array(list(found), np.int64), np.array(list(found.values()), np.int64)
 
+    def _known_pairs(self, quantities: Layout) -> Pairs | None:
+        if self._predictor is None:
+            return None
+        rows = np.full(len(self._columns), -1)
+        for row, name in enumerate(quantities.names):
+            if name in self._columns:
+                rows[self._columns[name]] = row
+        first, second, correlation = self._predictor.pairs
+        present = (rows[first] >= 0) & (rows[second] >= 0)
+        return Pairs(rows[first[present]], rows[second[present]], correlation[present])
 
-def dependence(points: Floats) -> Scores:
-    """Scores of points (quantities, 1 + L), from the quantities that are finite in all of them."""
-    finite = points[np.isfinite(points).all(axis=1)]
-    if len(finite) < 2:
-        return (), points[:0]
-    scores = dependence_scores(finite.T)
+
+def dependence(points: Floats, pairs: Pairs | None) -> Scores:
+    """Scores of the truth and of every second draw, from points (quantities, 1 + L).
+
+    Summed over many quantities, the slight autocorrelation that Algorithm 2 leaves between
+    neighbouring draws would fail a right posterior.
+    """
+    spaced = points[:, ::2] if points.shape[1] > 2 else points
+    scores = dependence_scores(spaced.T, pairs)
     return tuple(f"{name}__" for name in scores), np.array(list(scores.values()))
 
 
@@ -82,7 +97,7 @@ def explain_failure(check: str, shape: str) -> str:
     if not check.startswith(DATA):
         return (
             "The truth does not follow the dependence between quantities that the draws show. "
-            "If the quantities themselves pass, their correlations are wrong."
+            "If they pass one by one, their correlations are wrong, or the draws need thinning."
         )
     if shape == "biased_high":
         return (

@@ -13,14 +13,16 @@ _VALUES_PER_WRITE = 1_000_000
 
 
 class RankRows:
-    def __init__(self, writer: TableWriter, seed: int, purpose: str) -> None:
-        self._writer, self._seed, self._purpose = writer, seed, purpose
+    def __init__(self, writer: TableWriter, seed: int) -> None:
+        self._writer, self._seed = writer, seed
         self._replications: list[int] = []
         self._names: list[str] = []
         self._points: list[Floats] = []
 
     def add(self, replication: int, names: Sequence[str], points: Floats) -> None:
-        """`points` has a row per name: the truth, then the L draws."""
+        """`points` has a row per name: the truth, then the draws, as many in every call."""
+        if not names:
+            return
         self._replications += [replication] * len(names)
         self._names += names
         self._points.append(points)
@@ -56,8 +58,7 @@ class RankRows:
         self._replications, self._names, self._points = [], [], []
 
     def _tie_breaker(self, row: int) -> float:
-        purpose = f"{self._purpose} {self._names[row]}"
-        return derive_seed(self._seed, purpose, self._replications[row]) / 2**31
+        return derive_seed(self._seed, f"tie {self._names[row]}", self._replications[row]) / 2**31
 
 
 def _lag_one_correlation(squares: Floats) -> Floats:

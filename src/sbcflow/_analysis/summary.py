@@ -94,7 +94,7 @@ def _estimates(tally: Tally) -> Row:
     if len(truth) < 2:
         return {}
     with np.errstate(all="ignore"):
-        # The share of the prior's variance that the data explain, less the means' Monte Carlo noise.
+        # The share of prior variance that the data explain, less the means' Monte Carlo noise.
         within = np.mean(sd**2)
         between = max(mean.var(ddof=1) - within / (len(tally.counts) - 1), 0)
         contraction = between / (between + within)

@@ -44,8 +44,9 @@ def load_config(
         return Config(stated, resolve(stated))
     except SettingError as error:
         given = [layer for layer in layers if layer.settings] or layers[:1]
-        origin = max(reversed(given), key=lambda layer: _depth(layer.settings, error.keys)).origin
-        place = f", at {'.'.join(map(str, error.keys))}" if error.keys else ""
+        keys = error.keys
+        origin = max(reversed(given), key=lambda layer: _depth(layer.settings, keys)).origin
+        place = f", at {'.'.join(map(str, keys))}" if keys else ""
         raise InputError(f"{origin}{place}: {error}") from None
 
 

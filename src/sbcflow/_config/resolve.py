@@ -60,7 +60,7 @@ def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> N
     if family != "stan" and "model" in experiment:
         raise SettingError(
             (*keys, "model"),
-            "this algorithm fits no Stan model. Remove 'model', or choose one of Stan's algorithms.",
+            "this algorithm fits no Stan model. Remove 'model', or choose a Stan algorithm.",
         )
     _check_files(experiment, keys)
     _choose_engines(experiment, family, config["engines"], keys)

@@ -1,7 +1,5 @@
 """What happens around a run in Snakemake's main process: the lock, progress and the outcome."""
 
-import errno
-import os
 import shutil
 import sys
 from pathlib import Path
@@ -9,14 +7,12 @@ from typing import Any, ClassVar
 
 from sbcflow._console.outcomes import Summary, outcomes_text, read_summaries
 from sbcflow._console.progress import Progress
-from sbcflow._errors import SbcflowError, as_shown
+from sbcflow._errors import DISK_FULL, SbcflowError, is_nearly_full
 from sbcflow._plan.from_snakemake import refusing
 from sbcflow._plan.plan import Plan
 from sbcflow._store import layout
 from sbcflow._store.atomic import read_json
 from sbcflow._store.lock import claim_folder
-
-_LOW_SPACE_BYTES = 2**20
 
 
 class Hooks:
@@ -71,12 +67,13 @@ def clear_problems(results: Path) -> None:
 def run_problem(results: Path) -> SbcflowError:
     """What the failed jobs of the latest run had to say."""
     problems = [read_json(path) for path in sorted((results / layout.PROBLEMS).glob("[!.]*"))]
-    if shutil.disk_usage(results).free < _LOW_SPACE_BYTES:
-        return as_shown(OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)))
+    if is_nearly_full(results):
+        return SbcflowError(DISK_FULL)
     if not problems:
         return SbcflowError(
-            "The run stopped with no message of its own: it was interrupted, or ran out of "
-            f"memory or disk. The same command resumes it. Logs are in {results / layout.LOGS}."
+            "The run stopped with no message of its own: it was interrupted, ran out of memory "
+            "or disk, or a file was edited under a cluster job. The same command resumes it. "
+            f"Logs are in {results / layout.LOGS}."
         )
     error = SbcflowError("\n\n".join(problem["message"] for problem in problems[:3]))
     error.exit_status = max(problem["exit_status"] for problem in problems)

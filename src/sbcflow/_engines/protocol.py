@@ -77,10 +77,13 @@ class Engine(Protocol):
     """The functions of an engine's module. Only the last three may start the engine."""
 
     def problem(self, compiling: bool = True) -> str | None:
-        """What is missing on this machine and how to get it, or None if the engine can run."""
+        """What is missing and how to get it, or None; `compiling` if it must build a program."""
 
-    def versions(self) -> dict[str, str]:
-        """Versions of what does the work; the first one is named in figures and tables."""
+    def versions(self, executable: Path | None = None) -> dict[str, str]:
+        """Versions of what does the work; the first one is named in figures and tables.
+
+        Only an engine that runs built executables is ever given one.
+        """
 
     def fitter(
         self, program: Path | str | None, algorithm: str, options: Mapping[str, Any], verbose: bool

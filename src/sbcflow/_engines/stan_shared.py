@@ -73,8 +73,9 @@ def nuts_diagnostics(
 ) -> dict[str, float]:
     """Summaries of the sampler's columns, each of shape (chains, draws)."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        jumps = np.square(np.diff(energy, axis=1)).sum(axis=1)
-        ebfmi = jumps / (energy.var(axis=1) * energy.shape[1])
+        jumps = energy[:, 1:] - energy[:, :-1]
+        deviations = energy - energy.sum(axis=1, keepdims=True) / energy.shape[1]
+        ebfmi = np.vecdot(jumps, jumps) / np.vecdot(deviations, deviations)
     return {
         "divergences": float(divergent.sum()),
         "treedepth": float(treedepth.max()),

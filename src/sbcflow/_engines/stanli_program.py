@@ -1,6 +1,7 @@
 """Compiling, simulating and fitting with stanli."""
 
 import tempfile
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -59,7 +60,7 @@ class _Program:
                 text = stan_json(data, self.declarations)
                 for name, declaration in self._declared.items():
                     declaration.check_shape(name, data)
-                self._latest = (data, stanli.Model(mir=self._mir, data=text, seed=seed))
+                self._latest = (data, _construct(self._mir, text, seed))
             model = self._latest[1]
             services.reseed(model, seed)
         except RuntimeError as error:
@@ -148,6 +149,21 @@ class StanliFitter(_Program):
             return services.pathfinder(model, {**options, **run})
         fullrank = self._algorithm == "advi_fullrank"
         return services.variational(model, {**options, **run, "fullrank": fullrank})
+
+
+def _construct(mir: str, data: str, seed: int) -> stanli.Model:
+    """stanli only warns when it leaves out generated quantities that it cannot compute."""
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        model = stanli.Model(mir=mir, data=data, seed=seed)
+    for note in (str(note.message) for note in notes):
+        if "are unavailable" in note:
+            reason = note.partition("every probe point ")[2].partition(", so ")[0]
+            raise InputError(
+                "the embedded engine cannot compute the transformed parameters or generated "
+                f"quantities {reason}. {_TRY_CMDSTAN}"
+            )
+    return model
 
 
 def _whole_if_possible(value: Array) -> Array:

@@ -60,10 +60,11 @@ def thinned_draws(run: Run, experiment: Settings, markov: bool) -> Thinned:
         "ess": ess,
         "rhat": float(np.fmax.reduce(rhat(table))) if markov else math.nan,
     }
-    if table[0].size > 1 and (table == table[:, :1, :1]).all():
+    kept = table[:, chain, iteration]
+    if wanted > 1 and (kept == kept[:, :1]).all():
         flags.append("constant")
     flags = [*output.flags, *flags, *_diagnostic_flags(diagnostics)]
-    return Thinned(output, table[:, chain, iteration], diagnostics, flags)
+    return Thinned(output, kept, diagnostics, flags)
 
 
 def _diagnostic_flags(diagnostics: dict[str, float]) -> list[str]:

@@ -1,5 +1,6 @@
 """An experiment's simulator and fitter, started from its settings."""
 
+import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,14 @@ import numpy as np
 
 from sbcflow._engines.protocol import FitError, Fitter, MissingData
 from sbcflow._engines.registry import load_engine
-from sbcflow._errors import InputError, SbcflowError, is_out_of_space, listing
+from sbcflow._errors import (
+    DISK_FULL,
+    InputError,
+    SbcflowError,
+    is_nearly_full,
+    is_out_of_space,
+    listing,
+)
 from sbcflow._fitting.seeds import derive_seed
 from sbcflow._inputs.python_source import describe_exception, load_function
 from sbcflow._store.records import Record
@@ -45,9 +53,9 @@ def data_for_fit(fixed: Values, simulated: Values, observed: Sequence[str]) -> V
 
 
 def describe_failure(error: BaseException) -> str:
-    if is_out_of_space(error):
-        # Not this replication's fault, so it must not be stored as its outcome.
-        raise error
+    # Not this replication's fault, so it must not be stored as its outcome.
+    if is_out_of_space(error) or is_nearly_full(Path(tempfile.gettempdir())):
+        raise SbcflowError(f"{DISK_FULL} Look at the temporary folder, too.")
     return str(error) if isinstance(error, FitError | SbcflowError) else describe_exception(error)
 
 

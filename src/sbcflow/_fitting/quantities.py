@@ -1,5 +1,6 @@
 """From named arrays to the scalar quantities that are ranked, named as Stan names them."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,7 +23,7 @@ class Layout:
 
     def flatten(self, values: Mapping[str, Array], leading: tuple[int, ...] = ()) -> Floats:
         """(quantities, *leading) from arrays of shape (*leading, *shape of the variable)."""
-        count = int(np.prod(leading)) if leading else 1
+        count = math.prod(leading)
         parts = [np.asarray(values[name]).reshape(count, -1).T for name, _ in self.shapes]
         table = np.concatenate(parts or [np.empty((0, count))], dtype=np.float64)
         return table[self.chosen].reshape(len(self.names), *leading)

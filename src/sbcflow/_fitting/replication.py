@@ -86,6 +86,8 @@ class Replicator:
                 raise FitError(mismatch)
             values = {name: output.values[name] for name in truth}
             leading = next(iter(values.values())).shape[:2]
+            if leading[1] < length:
+                raise FitError(f"the engine returned {leading[1]} of {length} draws")
             table = quantities.flatten(values | self._derived.at_draws(values, data), leading)
             if self._roles.density_parameters and output.log_density is not None:
                 # As one more row, so that the thinning suits it too.

@@ -58,7 +58,7 @@ class Experiment:
             [(name, self._function(function)) for name, function in settings["derived"].items()],
             library_digest("sbcflow._steps.fit", "sbcflow._steps.preflight"),
         )
-        # A filter must be told which names are data, and only the fit can say if the config does not.
+        # A filter must know which names are data; unless the config says, only the fit can.
         self.filter_needs_fit = keep is not None and "observed" not in settings
         filtering = [keep, self.fit_key if self.filter_needs_fit else settings.get("observed")]
         self.simulation_key = digest(self.training_key, filtering) if keep else self.training_key

@@ -67,7 +67,7 @@ def library_digest(*modules: str) -> str:
 
 
 def _reachable(module: ast.Module, function: str) -> list[ast.stmt]:
-    """The module's statements, less the plain functions and constants that `function` never uses."""
+    """The module's statements, less plain functions and constants that `function` never uses."""
     defined = {statement: _plain_definition(statement) for statement in module.body}
     kept: set[ast.stmt] = set()
     used = {function, None}

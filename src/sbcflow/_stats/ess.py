@@ -10,10 +10,13 @@ from sbcflow._types import Array, Floats
 
 PROBABILITIES = np.arange(1, 20) / 20
 SHORTEST_CHAIN = 12
+# Quantities are taken in groups of about this many draws, which keeps memory flat.
+VALUES_PER_PASS = 50_000
 
 # Most of Geyer's sequences end within a few lags; only those that do not are looked at again.
 _BIT_LAGS = (8, 32)
-_VALUES_PER_PASS = 200_000
+# With fewer series than this, the shortest pass saves less than it costs.
+_MANY_SERIES = 100
 
 
 def split_chains(draws: Array) -> Array:
@@ -27,17 +30,17 @@ def quantile_ess(draws: Floats) -> Floats:
     quantities, chains, n = draws.shape
     if n < SHORTEST_CHAIN or not quantities:
         return np.full((quantities, PROBABILITIES.size), np.nan)
-    step = max(1, _VALUES_PER_PASS // (chains * n))
+    step = max(1, VALUES_PER_PASS // (chains * n))
     if quantities > step:
         return np.concatenate(
             [quantile_ess(draws[i : i + step]) for i in range(0, quantities, step)]
         )
     # No draw lies between an interpolated quantile and the order statistic below it.
     below = np.floor(PROBABILITIES * (chains * n - 1) + 1e-9).astype(np.int64)
-    cuts = np.sort(draws.reshape(quantities, -1), axis=1)[:, below]
-    indicators = split_chains(draws)[:, None] <= cuts[:, :, None, None]
+    ordered = np.sort(draws.reshape(quantities, -1), axis=1)
+    indicators = split_chains(draws)[:, None] <= ordered.take(below, axis=1)[:, :, None, None]
     ess = _indicator_ess(indicators.reshape(-1, 2 * chains, n // 2)).reshape(quantities, -1)
-    ess[np.isnan(draws).any(axis=(1, 2))] = np.nan
+    ess[np.isnan(ordered[:, -1])] = np.nan
     return ess
 
 
@@ -57,14 +60,17 @@ def _indicator_ess(indicators: Array) -> Floats:
     means = np.bitwise_count(words).sum(axis=0) / n
     times = np.full(series, np.nan)
     pending = np.flatnonzero(means.any(axis=0) & (means < 1).any(axis=0))
-    for lags in (*(lags for lags in _BIT_LAGS if lags < n - 5), n):
+    passes = [lags for lags in _BIT_LAGS[series < _MANY_SERIES :] if lags < n - 5]
+    for lags in (*passes, n):
         if not pending.size:
             break
+        # Not means[:, pending], whose transposed layout would slow all that follows.
+        centres = means.take(pending, axis=-1)
         if lags < n:
-            covariance = _bit_autocovariance(words[..., pending], means[:, pending], n, lags)
+            covariance = _bit_autocovariance(words.take(pending, axis=-1), centres, n, lags)
         else:
             covariance = _fft_autocovariance(indicators[pending])
-        ended, time = _geyer_time(_correlation(covariance, means[:, pending], n), n)
+        ended, time = _geyer_time(_correlation(covariance, centres, n), n)
         times[pending[ended]] = time[ended]
         pending = pending[~ended]
     return _from_time(times, chains * n)
@@ -72,7 +78,8 @@ def _indicator_ess(indicators: Array) -> Floats:
 
 def _correlation(covariance: Floats, means: Floats, n: int) -> Floats:
     """(lags, series); chains whose means (chains, series) differ count as correlated."""
-    pooled = covariance[0] + means.var(axis=0, ddof=1)
+    deviations = means - means.sum(axis=0) / len(means)
+    pooled = covariance[0] + (deviations * deviations).sum(axis=0) / (len(means) - 1)
     rho: Floats = 1 - (covariance[0] * n / (n - 1) - covariance) / pooled
     rho[0] = 1
     return rho
@@ -97,7 +104,7 @@ def _bit_autocovariance(words: Array, means: Floats, n: int, lags: int) -> Float
     shifted = words[:-1] >> lag[..., None]
     shifted |= words[1:] << (np.uint64(64) - lag[..., None])
     shifted &= words[:-1]
-    products = np.bitwise_count(shifted).sum(axis=1, dtype=np.int32)
+    products = np.bitwise_count(shifted).sum(axis=1, dtype=np.uint32)
     # Centring needs the ones that each lag leaves out at either end.
     word, bit = divmod(n - lags, 64)
     last = (words[word] >> np.uint64(bit)) | (words[word + 1] << np.uint64(64 - bit))

@@ -2,11 +2,12 @@
 
 from functools import lru_cache
 from statistics import NormalDist
+from typing import Literal
 
 import numpy as np
 
-from sbcflow._stats.ess import SHORTEST_CHAIN, split_chains
-from sbcflow._types import Floats
+from sbcflow._stats.ess import SHORTEST_CHAIN, VALUES_PER_PASS, split_chains
+from sbcflow._types import Floats, Ints
 
 
 def rhat(draws: Floats) -> Floats:
@@ -14,36 +15,56 @@ def rhat(draws: Floats) -> Floats:
     quantities, chains, n = draws.shape
     if n < SHORTEST_CHAIN or not quantities:
         return np.full(quantities, np.nan)
-    ordered = np.sort(draws.reshape(quantities, -1), axis=1)
-    size = chains * n
+    step = max(1, VALUES_PER_PASS // (chains * n))
+    if quantities > step:
+        return np.concatenate([rhat(draws[i : i + step]) for i in range(0, quantities, step)])
+    length, size = n // 2, 2 * chains * (n // 2)
+    # Everything stays in sorted order, with each value labelled by its half of a chain.
+    ordered, origin = _sorted_rows(split_chains(draws).reshape(quantities, size), None)
+    middle = ordered[:, size // 2 - 1 : size // 2 + 1]
     with np.errstate(invalid="ignore", divide="ignore"):
-        median = (ordered[:, (size - 1) // 2] + ordered[:, size // 2]) / 2
-        halves = split_chains(draws)
-        both = np.concatenate([halves, np.abs(halves - median[:, None, None])])
-        scores = _normal_scores(both.reshape(2 * quantities, -1)).reshape(both.shape)
-        length = both.shape[-1]
-        means = scores.mean(axis=2)
-        squares = np.einsum("qcn,qcn->qc", scores, scores)
-        within = ((squares - length * means**2) / (length - 1)).mean(axis=1)
-        ratios = means.var(axis=1, ddof=1) / np.maximum(within, 0) + (length - 1) / length
-    result: Floats = np.sqrt(np.fmax(ratios[:quantities], ratios[quantities:]))
-    result[(ordered[:, 0] == ordered[:, -1]) | np.isnan(ordered[:, -1])] = np.nan
+        median = np.median(draws, axis=(1, 2)) if n % 2 else (middle[:, 0] + middle[:, 1]) / 2
+        # Distances from the median form two sorted runs, which a stable sort merely merges.
+        turned = np.concatenate([np.arange(size // 2)[::-1], np.arange(size // 2, size)])
+        folded, among = _sorted_rows(
+            np.abs(ordered.take(turned, axis=1) - median[:, None]), "stable"
+        )
+        half = origin // length
+        labels = np.concatenate(
+            [half, half.take(turned, axis=1).take(among) + 2 * chains * quantities]
+        )
+        scores = _normal_scores(np.concatenate([ordered, folded]))
+        means = np.bincount(labels.ravel(), scores.ravel()).reshape(-1, 2 * chains) / length
+        centre, squared_means = means.sum(axis=1), np.einsum("ij,ij->i", means, means)
+        between = (squared_means - centre**2 / (2 * chains)) / (2 * chains - 1)
+        residual = np.maximum(np.einsum("ij,ij->i", scores, scores) - length * squared_means, 0)
+        ratios = between / (residual / (size - 2 * chains)) + (length - 1) / length
+        # Folding a quantity with two values can leave a constant.
+        ratios[quantities:][folded[:, 0] == folded[:, -1]] = np.nan
+        result: Floats = np.sqrt(np.fmax(ratios[:quantities], ratios[quantities:]))
+    result[~(ordered[:, 0] < ordered[:, -1])] = np.nan
     return result
 
 
-def _normal_scores(values: Floats) -> Floats:
-    """Each row through its average ranks and the normal quantile function."""
-    rows, size = values.shape
-    order = (np.argsort(values, axis=1) + size * np.arange(rows)[:, None]).ravel()
-    ordered = values.ravel()[order]
-    starts_run = np.empty(rows * size + 1, bool)
-    np.not_equal(ordered[1:], ordered[:-1], out=starts_run[1:-1])
+def _sorted_rows(values: Floats, kind: Literal["stable"] | None) -> tuple[Floats, Ints]:
+    """Each row sorted, and where in the flattened `values` each element came from."""
+    order = values.argsort(axis=1, kind=kind)
+    order += np.arange(0, values.size, values.shape[1])[:, None]
+    return values.take(order), order
+
+
+def _normal_scores(ordered: Floats) -> Floats:
+    """Each sorted row through its average ranks and the normal quantile function."""
+    rows, size = ordered.shape
+    flat = ordered.ravel()
+    starts_run = np.empty(flat.size + 1, bool)
+    np.not_equal(flat[1:], flat[:-1], out=starts_run[1:-1])
     starts_run[::size] = True
-    starts = np.flatnonzero(starts_run)
-    lengths = np.diff(starts)
-    doubled_ranks = 2 * (starts[:-1] % size) + lengths - 1
-    scores = np.empty(rows * size)
-    scores[order] = np.repeat(_score_table(size)[doubled_ranks], lengths)
+    table = _score_table(size)
+    scores = np.tile(table[::2], rows)
+    tied = np.flatnonzero(~(starts_run[:-1] & starts_run[1:]))
+    first, last = tied[starts_run[tied]], tied[starts_run[tied + 1]]
+    scores[tied] = table[first % size + last % size].repeat(last - first + 1)
     return scores.reshape(rows, size)
 
 

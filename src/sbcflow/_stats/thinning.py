@@ -30,8 +30,7 @@ def assess(draws: Floats) -> Mixing:
     """Algorithm 2's measure of draws (quantities, chains, n)."""
     ess = quantile_ess(draws)
     # The mean over indicators, since the tails of an antithetic chain look ordinary.
-    known = ~np.isnan(ess)
-    if (np.nansum(ess, axis=1) > known.sum(axis=1) * draws[0].size).any():
+    if (ess - draws[0].size).sum(axis=1, where=~np.isnan(ess)).max() > 0:
         return Mixing(least_ess(draws[..., ::2]), stride=2)
     return Mixing(_least(ess))
 

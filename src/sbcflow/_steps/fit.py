@@ -16,6 +16,9 @@ def fit_batch(job: Job) -> None:
 
     def start(remaining: range) -> Work:
         job.check_sources()
+        # Freeing one large block makes glibc keep smaller ones, instead of faulting them in anew
+        # for each fit's diagnostics; that saves a fifth of their time.
+        bytes(16 * 2**20)
         fixed = read_record(job.input("data"))
         replicator = Replicator(experiment, job.program("model"), fixed, roles)
         simulations = read_range(job.inputs["simulations"], remaining)

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
+from pathlib import Path
 
-from sbcflow._engines.registry import load_engine
+from sbcflow._engines.registry import ENGINES, load_engine
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._fitting.isolation import LostError, call_isolated
 from sbcflow._fitting.programs import Simulation, describe_failure, fit_source
@@ -14,7 +15,7 @@ from sbcflow._fitting.roles import Inspector
 from sbcflow._steps.job import Job
 from sbcflow._store.atomic import write_json
 from sbcflow._store.records import Record, read_record
-from sbcflow._types import Values
+from sbcflow._types import Settings, Values
 
 # A sampler that fails half of the time still gets through 999 times in 1,000.
 MOST_FAILURES = 10
@@ -34,7 +35,6 @@ def preflight(job: Job) -> None:
     warnings = inspection["warnings"]
     if "seed" in experiment["options"]:
         warnings.append("Every fit has the same seed, so the ranks are not independent.")
-    engines = [experiment["fit_engine"], experiment["simulator_engine"]]
     write_json(
         job.outputs["preflight"],
         {
@@ -43,9 +43,20 @@ def preflight(job: Job) -> None:
             "seconds": trial["seconds"],
             "markov": inspection["markov"],
             "design": fixed.get("design_label") if "design" in experiment else None,
-            "versions": {k: v for name in engines for k, v in load_engine(name).versions().items()},
+            "versions": _versions(experiment),
         },
     )
+
+
+def _versions(experiment: Settings) -> dict[str, str]:
+    """The fit's first, as they label the results."""
+    versions: dict[str, str] = {}
+    for role, program in (("fit_engine", "model"), ("simulator_engine", "simulator")):
+        engine, source = load_engine(experiment[role]), Path(experiment.get(program, ""))
+        built = ENGINES[experiment[role]].family == "stan" and source.suffix != ".stan"
+        for name, version in (engine.versions(source) if built else engine.versions()).items():
+            versions.setdefault(name, version)
+    return versions
 
 
 def _samples(job: Job, fixed: Values, observed: list[str] | None) -> list[Values]:

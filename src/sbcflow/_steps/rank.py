@@ -42,19 +42,20 @@ def rank_experiment(job: Job) -> None:
         results.table_writer(folder, layout.CHECKS) as check_ranks,
         results.table_writer(folder, layout.FITS) as fits,
     ):
-        rows = RankRows(ranks, experiment["seed"], "tie")
-        check_rows = RankRows(check_ranks, experiment["seed"], "check tie")
-        fit_rows = _rank_each(job, Roles(**preflight["roles"]), rows, check_rows)
+        fit_rows = _rank_each(job, Roles(**preflight["roles"]), ranks, check_ranks)
         while chunk := list(islice(fit_rows, _FITS_PER_WRITE)):
             fits.write({c: [row.get(c) for row in chunk] for c in results.FIT_COLUMNS.names})
-        rows.flush()
-        check_rows.flush()
     results.write_run(folder, _provenance(job, preflight, folder))
 
 
-def _rank_each(job: Job, roles: Roles, rows: RankRows, check_rows: RankRows) -> Iterator[Record]:
-    """Add each replication's ranks, and yield its row of the fits table."""
+def _rank_each(
+    job: Job, roles: Roles, ranks: results.TableWriter, check_ranks: results.TableWriter
+) -> Iterator[Record]:
+    """Write each replication's ranks, and yield its row of the fits table."""
     wanted, enabled = range(job.settings["replications"]), job.settings["checks"]
+    rows, check_rows, dependence_rows = (
+        RankRows(writer, job.settings["seed"]) for writer in (ranks, check_ranks, check_ranks)
+    )
     data_check = None
     if enabled["data"]:
         data_check = checks.DataCheck(read_records(job.input("training")), roles)
@@ -67,7 +68,8 @@ def _rank_each(job: Job, roles: Roles, rows: RankRows, check_rows: RankRows) -> 
             if "log_density" in fit:
                 check_rows.add(replication, [checks.LOG_DENSITY], fit["log_density"][None])
             if enabled["dependence"]:
-                check_rows.add(replication, *checks.dependence(points))
+                pairs = data_check.pairs(quantities) if data_check else None
+                dependence_rows.add(replication, *checks.dependence(points, pairs))
             if data_check:
                 scores = data_check.scores(quantities, points, simulation["values"])
                 check_rows.add(replication, *scores)
@@ -77,6 +79,8 @@ def _rank_each(job: Job, roles: Roles, rows: RankRows, check_rows: RankRows) -> 
             "flags": " ".join(fit.get("flags", ())),
             **{column: fit[column] for column in ("status", "message", "seconds", "seed")},
         }
+    for pending in (rows, check_rows, dependence_rows):
+        pending.flush()
 
 
 def _provenance(job: Job, preflight: Record, folder: Path) -> dict[str, Any]:

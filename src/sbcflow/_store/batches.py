@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from sbcflow._store.records import Record, encode, frames, read_records
 
-LARGEST_AUTOMATIC_BATCH = 1000
+LARGEST_AUTOMATIC_BATCH = 2500
 
 _NAME = re.compile(r"(\d+)-(\d+)\.rec(\.partial)?")
 

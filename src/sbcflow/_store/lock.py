@@ -25,7 +25,7 @@ def _locked_file(results: Path) -> IO[str]:
         if is_out_of_space(error):
             raise
         raise InputError(
-            f"{results} cannot hold results ({error.strerror}). Choose a folder that you can write to."
+            f"{results} cannot hold results ({error.strerror}). Choose a writable folder."
         ) from None
     # Any other error means a file system without locks, where no run could ever start.
     with suppress(OSError):

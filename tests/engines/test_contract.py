@@ -1,0 +1,160 @@
+"""What the workflow relies on, from every engine and algorithm."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from project import MODELS
+
+from sbcflow._config.schema import config_schema, validated
+from sbcflow._engines.protocol import FitError, MissingData
+from sbcflow._engines.registry import ENGINES, load_engine
+from sbcflow._errors import InputError
+from sbcflow._fitting.programs import start_fitter
+from sbcflow._steps.prepare import fixed_data
+
+STAN_ENGINES = [name for name, entry in ENGINES.items() if entry.family == "stan"]
+STAN_ALGORITHMS = ["nuts", "advi", "advi_fullrank", "pathfinder", "laplace"]
+FITTERS = [(engine, algorithm) for engine in STAN_ENGINES for algorithm in STAN_ALGORITHMS]
+OTHERS = [("python", "python"), ("embedded-inla", "inla"), ("r-inla", "inla")]
+
+PROGRAMS = {
+    # Each cell of B is N(Y / 2, 1/2), and log(s) is N(k, 0.3^2).
+    "model": """
+        data { int k; matrix[2, 3] Y; }
+        parameters { matrix[2, 3] B; real<lower=0> s; }
+        model {
+          if (k < 0) reject("k is negative");
+          to_vector(B) ~ std_normal();
+          to_vector(Y) ~ normal(to_vector(B), 1);
+          s ~ lognormal(k, 0.3);
+        }
+        generated quantities { array[2] row_vector[3] A = {B[1], B[2]}; real third = 1.0 / 3; }
+    """,
+    "simulator": """
+        data { matrix[2, 3] Y; }
+        transformed data { int size_ = 1 + poisson_rng(3); }
+        generated quantities {
+          int K = size_;
+          array[size_] real y = normal_rng(zeros_vector(size_), 1);
+          matrix[3, 2] T = Y';
+        }
+    """,
+}
+Y = np.array([[2.0, 4, 6], [-8, -10, -12]])
+# ADVI's default tolerance stops too early to be compared with a known answer.
+PRECISE = {"grad_samples": 10, "tol_rel_obj": 1e-4, "iter": 2000}
+
+
+@pytest.fixture(scope="module")
+def built(need, tmp_path_factory):
+    @cache
+    def build(engine, name):
+        need(engine, load_engine(engine).problem())
+        folder = tmp_path_factory.mktemp("l'été de")
+        (folder / "built").mkdir()
+        (folder / f"{name}.stan").write_text(PROGRAMS[name])
+        load_engine(engine).build(folder / f"{name}.stan", folder / "built")
+        return folder / "built"
+
+    return build
+
+
+@pytest.fixture(scope="module")
+def fitting(need, built):
+    def start(engine, algorithm, **options):
+        """A fitter, its data, and the name of a variable in them."""
+        need(engine, load_engine(engine).problem())
+        options = validated(options, config_schema()["$defs"][algorithm])
+        experiment = {"fit_engine": engine, "algorithm": algorithm, "options": options}
+        if engine == "python":
+            experiment["algorithm"] = f"{MODELS}/normal/conjugate.py:fit"
+            return start_fitter(experiment, None), {"n": 1, "noise": 1, "y": np.ones(1)}, "y"
+        if algorithm == "inla":
+            data = fixed_data({"data": [f"{MODELS}/spatial/priors.yaml"], "design": "synthetic"})
+            data["y"] = np.random.default_rng(0).binomial(data["household_size"], 0.1)
+            return start_fitter(experiment, None), data, "y"
+        return start_fitter(experiment, built(engine, "model")), {"k": 1.0, "Y": Y}, "Y"
+
+    return start
+
+
+@pytest.fixture(autouse=True)
+def keep_directory(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(("engine", "algorithm"), FITTERS + OTHERS)
+def test_draws_follow_the_seed_and_missing_data_are_named(fitting, engine, algorithm):
+    fitter, data, name = fitting(engine, algorithm)
+    first, other, again = (fitter.fit(dict(data), 30, seed).values for seed in (5, 2**31 - 1, 5))
+    np.testing.assert_equal(first, again)
+    leading = next(iter(first))
+    assert not np.isin(first[leading], other[leading]).any()
+    assert all(value.shape[:2] == (1, 30) and np.isfinite(value).all() for value in first.values())
+    assert fitter.markov is (algorithm in ("nuts", "python"))
+    assert all(load_engine(engine).versions().values())
+    with pytest.raises(MissingData) as error:
+        fitter.fit({key: value for key, value in data.items() if key != name}, 30, 5)
+    assert error.value.name == name
+
+
+@pytest.mark.parametrize(("engine", "algorithm"), FITTERS)
+def test_finds_a_known_posterior_in_stans_array_order(fitting, engine, algorithm):
+    fitter, data, _ = fitting(engine, algorithm, **(PRECISE if "advi" in algorithm else {}))
+    output = fitter.fit(data, 2000, 1)
+    B, s = output.values["B"][0], output.values["s"][0]
+    np.testing.assert_allclose(B.mean(axis=0), Y / 2, atol=0.15)
+    np.testing.assert_allclose(B.std(axis=0), np.sqrt(0.5), rtol=0.2)
+    assert (np.log(s).mean(), np.log(s).std()) == pytest.approx((1, 0.3), abs=0.07)
+    np.testing.assert_array_equal(output.values["A"][0], B)
+    assert output.values["third"][0, 0] == 1 / 3
+    exact = -((B - Y / 2) ** 2).sum(axis=(1, 2)) - (np.log(s) - 1) ** 2 / 0.18
+    evaluated = fitter.log_density(data, [{"B": B[i], "s": s[i]} for i in range(3)], 1)
+    assert np.ptp(output.log_density[0] - exact) < 1e-8
+    assert np.ptp(evaluated - exact[:3]) < 1e-8
+    assert set(fitter.declarations.parameters) == {"B", "s"}
+
+
+@pytest.mark.parametrize("engine", STAN_ENGINES)
+def test_nuts_options_reach_the_sampler(fitting, engine):
+    fitter, data, _ = fitting(engine, "nuts", chains=3, max_treedepth=1, iter_warmup=200)
+    output = fitter.fit(data, 40, 1)
+    assert len(np.unique(output.values["s"][:, -1])) == 3
+    assert (output.diagnostics["treedepth"], output.diagnostics["treedepth_hits"]) == (1, 120)
+    assert output.diagnostics["ebfmi"] > 0
+    fitter, _, _ = fitting(engine, "nuts", adapt_engaged=False, iter_warmup=0, step_size=50)
+    assert fitter.fit(data, 40, 1).diagnostics["divergences"] == 40
+
+
+@pytest.mark.parametrize("engine", STAN_ENGINES)
+def test_advi_at_its_iteration_limit_is_kept_and_flagged(fitting, engine):
+    for options, flags in [({"iter": 100}, ["iteration_limit"]), ({"tol_rel_obj": 0.9}, [])]:
+        fitter, data, _ = fitting(engine, "advi", **options)
+        assert fitter.fit(data, 10, 1).flags == flags
+
+
+@pytest.mark.parametrize(("engine", "algorithm"), FITTERS)
+def test_a_fit_that_cannot_start_raises_and_the_next_one_works(fitting, engine, algorithm):
+    fitter, data, _ = fitting(engine, algorithm)
+    with pytest.raises(FitError, match=r"(?i)negative|initiali"):
+        fitter.fit(data | {"k": -1}, 10, 1)
+    assert fitter.fit(data, 10, 1).values["s"].shape == (1, 10)
+
+
+@pytest.mark.parametrize("engine", STAN_ENGINES)
+@pytest.mark.parametrize("wrong", [{"Y": Y.T}, {"Y": Y.ravel()}, {"k": 1.5}, {"k": [1]}])
+def test_data_of_the_wrong_shape_or_type_are_refused(fitting, engine, wrong):
+    fitter, data, _ = fitting(engine, "nuts")
+    with pytest.raises((InputError, FitError), match=next(iter(wrong))):
+        fitter.fit(data | wrong, 10, 1)
+
+
+@pytest.mark.parametrize("engine", STAN_ENGINES)
+def test_simulation_follows_the_seed_even_in_its_sizes(built, engine):
+    simulator, data = load_engine(engine).simulator(built(engine, "simulator")), {"Y": Y}
+    runs = [simulator.simulate(data, seed) for seed in [*range(12), 0]]
+    np.testing.assert_equal(runs[0], runs[-1])
+    assert len({int(run["K"]) for run in runs}) > 1
+    assert all(run["y"].shape == (run["K"],) and run["K"].dtype.kind == "i" for run in runs)
+    np.testing.assert_array_equal(runs[0]["T"], Y.T)

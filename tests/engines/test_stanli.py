@@ -1,0 +1,48 @@
+import ctypes
+
+import numpy as np
+import pytest
+import stanli
+
+from sbcflow._engines import stan_embedded, stanli_services
+from sbcflow._engines.stanli_mir import data_declarations
+from sbcflow._errors import InputError, SbcflowError
+
+
+def test_declarations_come_from_the_compiler():
+    code = """functions { int two(int n) { return 2 * n; } }
+        data { int N; /* int hidden; */ array[N, 2] int<lower=0> k; simplex[N + 1] p;
+               array[two(N)] matrix[k[1, 1], N > 1 ? 2 : 3] M; real x; }"""
+    declared = data_declarations(stanli.stan_to_mir(code))
+    assert {name: (d.integer, len(d.sizes)) for name, d in declared.items()} == {
+        "N": (True, 0),
+        "k": (True, 2),
+        "p": (False, 1),
+        "M": (False, 3),
+        "x": (False, 0),
+    }
+    declared["M"].check_shape("M", {"N": 2, "M": np.zeros((4, 1, 2))})
+    with pytest.raises(InputError, match=r"shape \(3\) but was given shape \(2\)"):
+        declared["p"].check_shape("p", {"N": 2, "p": [0.5, 0.5]})
+
+
+@pytest.mark.parametrize("change", ["default", "size"])
+def test_refuses_a_library_whose_options_differ(monkeypatch, change):
+    options = stanli_services.OPTIONS["laplace"]
+    other = [("seed", ctypes.c_uint32, 2), *options[1:]] if change == "default" else options[:-1]
+    monkeypatch.setitem(stanli_services.OPTIONS, "laplace", other)
+    with pytest.raises(SbcflowError, match=r"Install stanli==0\.24\.0"):
+        stanli_services.options_struct.__wrapped__("laplace")
+
+
+def test_refuses_another_abi_version(monkeypatch):
+    monkeypatch.setattr(stanli_services, "ABI_VERSION", 3)
+    with pytest.raises(SbcflowError, match="ABI version is 2, not 3"):
+        stanli_services._library.__wrapped__()
+
+
+def test_a_program_that_it_cannot_run_points_to_cmdstan(project):
+    code = "generated quantities { matrix[2, 2] u = svd_U([[1, 2], [3, 4]]); }"
+    stan_embedded.build(project.write("m.stan", code), project.folder)
+    with pytest.raises(InputError, match=r"svd_U.*engines: \{stan: cmdstan\}"):
+        stan_embedded.simulator(project.folder).simulate({}, 1)

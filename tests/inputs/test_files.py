@@ -1,0 +1,131 @@
+import json
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sbcflow._errors import InputError
+from sbcflow._inputs.data import load_data
+from sbcflow._inputs.documents import read_mapping
+from sbcflow._inputs.stan_source import source_files, stage
+
+CLEAN = {"n": [1, 2], "x": [0.5, -12.25]}
+FORMS = {
+    "d.json": json.dumps(CLEAN, indent=1),
+    "d.yaml": "n: [1, 2]\n\nx:\n  - 5e-1\n  - -12.25\n",
+    "d.csv": "n,x\n1,0.5\n2,-12.25\n",
+    "semicolons.csv": "n;x\n1;0,5\n2;-12,25\n",
+    "tabs.csv": "n\tx\n1\t0,5\n2\t-12,25\n",
+    "quoted.csv": '"","n","x"\n"a",1,"0,5"\n"b",2,"-12,25"\n',
+    "titled.csv": "My data, from May,\n,,\n\nn, x,\n1, 0.5,\n,,\n2, -12.25,\n\n",
+    "excel.csv": "sep=;\nTitle 2024;\nn;x\n1;0,5\n2;-12,25",
+}
+
+
+def load(tmp_path, name, content):
+    path = tmp_path / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return load_data([str(path)])
+
+
+@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize(
+    ("encoding", "newline"),
+    [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16-be", "\r")],
+)
+def test_every_form_gives_the_clean_result(tmp_path, name, encoding, newline):
+    data = load(tmp_path, name, FORMS[name].replace("\n", newline).encode(encoding))
+    assert {key: value.tolist() for key, value in data.items()} == CLEAN
+    assert data["n"].dtype == np.int64
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("d.json", '{"x": [NaN, Inf, -Infinity, 10_000, 1e4], "note": "Inf 1_0"}'),
+        ("d.json", '{"x": ["NaN", "inf", "-Inf", 10000, "1e4"]}'),
+        ("d.yaml", "x: [.nan, Inf, -.inf, 10_000, 1e4]"),
+        ("d.csv", "x\nNaN\nInf\n-Inf\n10_000\n1E4\n"),
+    ],
+)
+def test_spellings_of_numbers(tmp_path, name, text):
+    data = load(tmp_path, name, text)
+    np.testing.assert_array_equal(data["x"], [math.nan, math.inf, -math.inf, 1e4, 1e4])
+    assert data.get("note", "Inf 1_0") == "Inf 1_0"
+
+
+def test_yaml_keys_and_words_stay_text(tmp_path):
+    text = "no: 010\n1: on\nwhen: 2024-01-02\n"
+    assert load(tmp_path, "d.yaml", text) == {"no": 10, "1": "on", "when": "2024-01-02"}
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("d.json", '{"a": 1, "a": 2}', "'a' appears twice"),
+        ("d.yaml", "b:\n  a: 1\n  a: 2", "line 3: the key 'a' appears twice"),
+        ("d.csv", "a,a\n1,2", "'a' appears twice"),
+        ("d.json", '{"a": 1,\n}', "line 2: this is not valid JSON"),
+        ("d.yaml", "a:\n\tb: 1", "Indent with spaces"),
+        ("d.yaml", "a: !!python/object:os.system x", "constructor"),
+        ("d.json", "", "is empty"),
+        ("d.json", "[1]", "does not hold names"),
+        ("d.json", '{"a": [[1], [1, 2]]}', "'a' has rows of different lengths"),
+        ("d.json", '{"a": [1, null]}', "null"),
+        ("d.json", '{"a": ' + "[" * 40 + "]" * 40 + "}", "nested more than 32"),
+        ("d.json", '{"a": ' + "[" * 100_000, "nested more than 32"),
+        ("d.yaml", "a: &a [*a]", "nested more than 32"),
+        ("d.yaml", "# caf\xe9\na: 1".encode("cp1252"), "line 1: byte 0xe9"),
+        ("d.csv", "x,y\n1,2\n3,n/a", "line 3: column 'y' holds 'n/a'"),
+        ("d.csv", "x,y\n1,2\n3,4,5", "line 3: the row has 3 fields"),
+        ("d.csv", 'x,y\n1,"1,234"', "thousands separator"),
+        ("d.csv", "x;y\n1;1.234\n2;0,5", "thousands separator"),
+        ("d.csv", "1,2\n3,4", "found no table"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_errors_name_the_file_and_the_cause(tmp_path, name, content, cause):
+    with pytest.raises(InputError) as error:
+        load(tmp_path, name, content)
+    assert name in str(error.value)
+    assert cause in str(error.value)
+
+
+def test_aliases_cannot_expand_without_limit(tmp_path):
+    lines = ["a0: &a0 [1, 1]"]
+    lines += [f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 50)}]" for i in range(1, 9)]
+    with pytest.raises(InputError, match="expands to more than"):
+        load(tmp_path, "d.yaml", "\n".join(lines))
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with (tmp_path / "d.yaml").open("w") as file:
+        file.truncate(2**30)
+    with pytest.raises(InputError, match="limit of 16 MB"):
+        read_mapping(tmp_path / "d.yaml")
+
+
+def test_later_sources_override_by_name():
+    assert load_data([{"a": 1, "p": {"b": 2, "c": 3}}, {"p": {"c": 4}}]) == {
+        "a": 1,
+        "p": {"b": 2, "c": 4},
+    }
+
+
+@given(st.lists(st.floats(allow_nan=False), min_size=1, max_size=9))
+def test_csv_keeps_every_bit(tmp_path_factory, values):
+    text = "i,x\n" + "".join(f"{i},{value!r}\n" for i, value in enumerate(values))
+    assert load(tmp_path_factory.mktemp("csv"), "d.csv", text)["x"].tolist() == values
+
+
+def test_includes_are_found_and_staged_clean(project):
+    main = project.write("a/m.stan", '#include "../up.stan"\n#include <sub/in.stan>')
+    project.write("a/sub/in.stan", "#include deep.stan")
+    project.write("a/deep.stan", "// deep")
+    (project.folder / "up.stan").write_text("// up\r\n", encoding="utf-16")
+    assert list(source_files(main)) == ["m.stan", "../up.stan", "sub/in.stan", "deep.stan"]
+    staged = stage(main, project.folder / "stage")
+    assert (staged.parent / "../up.stan").read_bytes() == b"// up\n"
+    assert (staged.parent / "../up.stan").resolve().is_relative_to(project.folder / "stage")

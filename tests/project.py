@@ -1,0 +1,104 @@
+"""A folder with a user's files in it, and the commands that they would run there."""
+
+import json
+import os
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import sbcflow
+
+REPO = Path(__file__).resolve().parents[1]
+MODELS = REPO / "models"
+BIN = Path(sys.executable).parent
+
+NORMAL = {
+    "simulator": f"{MODELS}/normal/conjugate.py:simulate",
+    "algorithm": f"{MODELS}/normal/conjugate.py:fit",
+    "data": {"n": 1, "noise": 1},
+    "thin": "none",
+}
+REGRESSION = {
+    "simulator": f"{MODELS}/regression/simulate.stan",
+    "model": f"{MODELS}/regression/model.stan",
+    "data": f"{MODELS}/regression/data.yaml",
+}
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.results = self.folder / "results"
+
+    def write(self, name, text):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(textwrap.dedent(text), encoding="utf-8")
+        return path
+
+    def edit(self, name, old, new):
+        path = self.folder / name
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new))
+
+    def configure(self, experiments, **settings):
+        return self.write("my.json", json.dumps({**settings, "experiments": experiments}))
+
+    def call(self, program, *arguments, status=0, **options):
+        done = subprocess.run(
+            [BIN / program, *map(str, arguments)],
+            cwd=self.folder,
+            capture_output=True,
+            text=True,
+            timeout=600,
+            **options,
+        )
+        output = done.stdout + done.stderr
+        assert done.returncode == status, output
+        assert "Traceback" not in output, output
+        return output
+
+    def sbcflow(self, *arguments, **options):
+        return self.call("sbcflow", *arguments, **options)
+
+    def snakemake(self, *arguments, **options):
+        return self.call("snakemake", "--snakefile", REPO / "Snakefile", *arguments, **options)
+
+    def run(self, *arguments, cores=1, **options):
+        return self.sbcflow("run", "my.json", "--cores", cores, *arguments, **options)
+
+    def start(self, *command):
+        """In a process group of its own, as a terminal would."""
+        return subprocess.Popen(
+            [BIN / command[0], *map(str, command[1:])],
+            cwd=self.folder,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+
+    def experiment(self, name):
+        return sbcflow.Experiment(self.results / name)
+
+    def files(self, pattern="**/*"):
+        """When each file was written."""
+        paths = (path for path in self.results.glob(pattern) if path.is_file())
+        return {os.path.relpath(path, self.results): path.stat().st_mtime_ns for path in paths}
+
+    def batches(self, kind="fits"):
+        return self.files(f".work/{kind}/*/*.rec")
+
+
+def rewritten(before, after):
+    return sorted(name for name, written in after.items() if before.get(name) != written)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)

@@ -1,0 +1,60 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from project import NORMAL
+
+import sbcflow
+
+NAMES = ["<b>", "$x_$", "=1+1"]
+
+
+def simulate(rng, data):
+    return {name: rng.normal() for name in NAMES} | {"y": 0}
+
+
+def fit(data, draws, rng):
+    # The global generator, which sbcflow must seed too.
+    return {name: np.random.normal(data["y"], size=draws) for name in NAMES}  # noqa: NPY002
+
+
+@pytest.fixture(scope="module")
+def experiment(shared_project):
+    config = {"replications": 40, "experiments": {"m": {"simulator": simulate, "algorithm": fit}}}
+    with pytest.MonkeyPatch.context() as patch:
+        # Jobs load this file, and with it the helper that it imports.
+        patch.setenv("PYTHONPATH", __file__.rpartition("/")[0])
+        first, second = (
+            sbcflow.run(config, out=shared_project.folder / out, cores=1)["m"] for out in "ab"
+        )
+    pd.testing.assert_frame_equal(first.ranks, second.ranks)
+    return first
+
+
+def test_results_are_data_frames_with_the_documented_columns(experiment):
+    ranks = ["replication", "quantity", "rank", "max_rank", "truth", "mean", "sd"]
+    assert list(experiment.ranks.columns[:7]) == ranks
+    assert {"replication", "status", "message", "seconds"} <= set(experiment.fits.columns)
+    assert experiment.summary.quantity[:3].tolist() == NAMES
+    assert experiment.provenance["settings"]["draws"] == 127
+
+
+@pytest.mark.parametrize("kind", ["histogram", "ecdf", "ecdf_difference", "prior_posterior"])
+def test_a_plot_keeps_names_as_text_and_says_what_ran(experiment, kind):
+    figure = experiment.plot("$x_$", kind)
+    figure.savefig(io.BytesIO(), format="png")
+    assert figure.axes[0].get_title("left") == "$x_$"
+    assert "N = 40, L = 127" in figure.axes[0].texts[0].get_text()
+    assert "Python test_api.py:fit" in figure.axes[0].texts[0].get_text()
+
+
+def test_mistakes_raise_input_errors(experiment, project):
+    with pytest.raises(sbcflow.InputError, match="Did you mean '<b>'"):
+        experiment.plot("<b")
+    with pytest.raises(sbcflow.InputError, match="no finished experiment"):
+        sbcflow.load(project.folder)
+    with pytest.raises(sbcflow.InputError, match="top level of a"):
+        sbcflow.run({"experiments": {"m": NORMAL | {"filter": lambda data: True}}})
+    with pytest.raises(sbcflow.InputError, match="Did you mean 'mu'"):
+        sbcflow.run({"experiments": {"m": NORMAL | {"quantities": ["muu"]}}}, out=project.results)

@@ -1,0 +1,156 @@
+"""sbcflow as a user gets it: installed outside the checkout, from a wheel or from git."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+
+import pandas as pd
+import pytest
+from project import NORMAL, REPO, Project
+
+import sbcflow
+
+CHECK = ("check", "model.stan", "--simulator", "simulate.stan", "--data", "data.json", "-n", "2e1")
+
+
+def quietly(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+class Installation:
+    """A new environment. It borrows this one's libraries, but not its sbcflow, to stay offline."""
+
+    def __init__(self, folder, requirement):
+        quietly(sys.executable, "-m", "venv", "--without-pip", folder)
+        self.bin = folder / "bin"
+        self.package = next(folder.glob("lib/*/site-packages")) / "sbcflow"
+        (self.package.parent / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+        install = ("install", "--no-deps", "--no-build-isolation", "--ignore-installed")
+        quietly(self.bin / "python", "-m", "pip", *install, requirement)
+        where = quietly(self.bin / "python", "-c", "import sbcflow; print(sbcflow.snakefile())")
+        assert where.startswith(str(self.package))
+        self.contents = self.snapshot()
+
+    def snapshot(self):
+        files = (path for path in self.package.rglob("*") if path.is_file())
+        return {path.relative_to(self.package): path.stat().st_mtime_ns for path in files}
+
+    def sbcflow(self, project, *arguments):
+        writing = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+        output = project.call(self.bin / "sbcflow", *arguments, env=writing)
+        assert self.snapshot() == self.contents
+        return output
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """A repository of the working tree as it is now."""
+    folder = tmp_path_factory.mktemp("source")
+    listed = quietly("git", "ls-files", "-z", "-co", "--exclude-standard", cwd=REPO)
+    for name in filter(lambda name: (REPO / name).is_file(), listed.split("\0")):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(REPO / name, folder / name)
+    identity = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    for command in (("init",), ("add", "."), (*identity, "commit", "-m", "Snapshot")):
+        quietly("git", *command, cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def wheel(source, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    quietly(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, source)
+    return next(folder.glob("*.whl"))
+
+
+@pytest.fixture(scope="module")
+def installed(source, wheel, tmp_path_factory):
+    requirements = {"wheel": wheel, "git": f"git+{source.as_uri()}"}
+    return {k: Installation(tmp_path_factory.mktemp(k), r) for k, r in requirements.items()}
+
+
+@pytest.fixture(scope="module")
+def paper(installed, shared_project):
+    installed["wheel"].sbcflow(shared_project, "paper", "--quick")
+    return shared_project
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_check_works(installed, origin, project):
+    installed[origin].sbcflow(project, "init", ".")
+    installed[origin].sbcflow(project, *CHECK, "--cores", 1, "--algorithm", "pathfinder")
+    assert len(project.experiment("model").fits) == 20
+    assert "Pathfinder" in project.experiment("model").summary.engine[0]
+
+
+def test_the_quick_paper_draws_every_figure(paper):
+    for number in range(1, 14):
+        assert (paper.results / f"paper/figure_{number:02}.pdf").read_bytes().startswith(b"%PDF")
+        assert (paper.results / f"paper/figure_{number:02}.png").stat().st_size > 10_000
+    assert (paper.results / "report.html").read_text().count("<figure") == 14
+    assert "synthetic" in paper.experiment("spatial").summary.engine[0]
+    assert not list(paper.results.glob("audit*"))
+
+
+@pytest.mark.parametrize(
+    ("experiment", "quantity", "shape"),
+    [
+        ("regression", "beta", "uniform"),
+        ("schools_non_centred", "tau", "uniform"),
+        ("normal_exact", "mu", "uniform"),
+        ("normal_autocorrelated", "mu", "end_spikes"),
+        ("normal_too_wide", "mu", "too_wide"),
+        ("normal_too_narrow", "mu", "too_narrow"),
+        ("normal_biased", "mu", "biased_high"),
+    ],
+)
+def test_the_papers_known_cases_get_their_shapes(paper, experiment, quantity, shape):
+    assert paper.experiment(experiment).summary.set_index("quantity")["shape"][quantity] == shape
+
+
+def test_the_git_installation_finishes_the_same_paper(installed, paper):
+    ranks = paper.experiment("regression").ranks
+    for path in [
+        *paper.results.glob("paper/figure_13.*"),
+        paper.results / "regression/ranks.parquet",
+    ]:
+        path.unlink()
+    installed["git"].sbcflow(paper, "paper", "--quick", "--", "--rerun-triggers", "mtime")
+    assert (paper.results / "paper/figure_13.pdf").exists()
+    pd.testing.assert_frame_equal(paper.experiment("regression").ranks, ranks)
+
+
+def test_both_installations_hold_the_wheels_files(installed, wheel):
+    packed = {name for name in zipfile.ZipFile(wheel).namelist() if name.startswith("sbcflow/")}
+    for installation in installed.values():
+        assert packed == {f"sbcflow/{p}" for p in installation.contents if p.suffix != ".pyc"}
+
+
+def test_the_workflow_is_a_snakemake_module(tmp_path):
+    project = Project(tmp_path)
+    config = {"results": "sbc", "replications": 10, "experiments": {"m": NORMAL}}
+    project.write(
+        "Snakefile",
+        f"""
+        import sbcflow
+
+        module sbc:
+            snakefile: sbcflow.snakefile()
+            config: {config!r}
+
+        use rule * from sbc as sbc_*
+
+        rule mine:
+            default_target: True
+            input: rules.sbc_all.input
+            output: touch("done")
+        """,
+    )
+    project.call("snakemake", "--cores", 1)
+    assert (tmp_path / "done").exists()
+    assert len(sbcflow.load(tmp_path / "sbc")["m"].ranks) == 10

@@ -1,0 +1,118 @@
+import os
+import resource
+import signal
+import subprocess
+
+import pandas as pd
+import pytest
+from project import REPO, Project, rewritten, wait_for
+
+# Logs each fit, and holds the 26th call (a few are the preflight's) while the file "hold" exists.
+SAMPLER = """
+    import os, time
+
+    def simulate(rng, data):
+        mu = rng.normal()
+        return {"mu": mu, "y": rng.normal(mu)}
+
+    def fit(data, draws, rng):
+        mean = data["y"] / 2
+        with open("calls", "a") as calls:
+            calls.write(".")
+        while os.path.exists("hold") and os.path.getsize("calls") >= 26:
+            time.sleep(0.05)
+        return {"mu": rng.normal(mean, 0.5**0.5, draws)}
+"""
+COMMAND = ("sbcflow", "run", "my.json", "--cores", 1)
+SNAKEMAKE = ("snakemake", "-s", REPO / "Snakefile", "--configfile", "my.json", "--cores", 1)
+
+
+def prepare(project):
+    project.write("s.py", SAMPLER)
+    experiment = {"simulator": "s.py:simulate", "algorithm": "s.py:fit", "thin": "none"}
+    project.configure({"m": experiment}, replications=30, batch_size=15, draws=5000)
+    return project
+
+
+def calls(project):
+    return (project.folder / "calls").stat().st_size if (project.folder / "calls").exists() else 0
+
+
+@pytest.fixture(scope="module")
+def undisturbed(shared_project):
+    prepare(shared_project).run()
+    return shared_project
+
+
+def assert_same_results(project, undisturbed):
+    pd.testing.assert_frame_equal(project.experiment("m").ranks, undisturbed.experiment("m").ranks)
+    assert (project.experiment("m").fits.status == "ok").all()
+
+
+@pytest.mark.parametrize(
+    ("command", "stop", "whom"),
+    [
+        (SNAKEMAKE, signal.SIGKILL, os.killpg),
+        (COMMAND, signal.SIGKILL, os.kill),
+        (COMMAND, signal.SIGINT, os.killpg),
+    ],
+    ids=["kill -9 of everything", "kill -9 of the command alone", "Ctrl-C"],
+)
+def test_the_same_command_resumes(project, undisturbed, command, stop, whom):
+    hold = prepare(project).write("hold", "")
+    process = project.start(*command)
+    wait_for(lambda: calls(project) >= 26)
+    finished = project.batches()
+    if stop == signal.SIGINT:
+        assert "Another run is writing" in project.call(*COMMAND, status=2)
+    else:
+        assert "Another run is writing" in project.call(*command, status=2)
+    whom(process.pid, stop)
+    output = process.communicate()[0]
+    assert process.returncode != 0
+    assert "Traceback" not in output
+    assert len(finished) == 1
+    assert not project.files("m/*")
+    hold.unlink()
+    project.call(*command)
+    assert_same_results(project, undisturbed)
+    assert len(rewritten(finished, project.batches())) == 1
+    assert calls(project) <= calls(undisturbed) + 1
+
+
+def test_a_file_size_limit_stops_the_run_and_loses_nothing(project, undisturbed):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
+
+    assert "disk is full" in prepare(project).run(status=1, preexec_fn=limit)
+    assert not project.batches()
+    project.run()
+    assert_same_results(project, undisturbed)
+    assert calls(project) <= calls(undisturbed) + 1
+
+
+def test_a_full_disk_stops_the_run_and_loses_nothing(need, tmp_path, undisturbed):
+    project = prepare(Project(tmp_path))
+    project.results.mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs", project.results]
+    failed = subprocess.run(mount, capture_output=True).returncode
+    need("mount", "a small file system cannot be mounted here" if failed else None)
+    try:
+        assert "disk is full" in project.run(status=1)
+        assert not project.files("m/*")
+        subprocess.run(["mount", "-o", "remount,size=20m", project.results], check=True)
+        project.run()
+        assert_same_results(project, undisturbed)
+    finally:
+        subprocess.run(["umount", "--lazy", project.results], check=True)
+
+
+def test_an_edit_in_mid_run_is_not_stored_under_the_old_name(project):
+    hold = prepare(project).write("hold", "")
+    project.edit("my.json", '"replications": 30', '"replications": 45')
+    process = project.start(*COMMAND)
+    wait_for(lambda: calls(project) >= 26)
+    project.edit("s.py", '"y"] / 2', '"y"] / 3')
+    hold.unlink()
+    assert "s.py changed during the run" in process.communicate()[0]
+    assert (process.returncode, len(project.batches())) == (1, 2)

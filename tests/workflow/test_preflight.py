@@ -1,0 +1,115 @@
+"""Each mistake is an experiment of one run that keeps going, which is far quicker than a run each."""
+
+import json
+import os
+
+import pytest
+from project import MODELS
+
+SIMULATOR = (MODELS / "starter" / "simulate.stan").read_text()
+MODEL = (MODELS / "starter" / "model.stan").read_text()
+FILES = {
+    "sim.stan": SIMULATOR,
+    "model.stan": MODEL,
+    "syntax.stan": MODEL.replace("real mu;", "real mu"),
+    "old.stan": MODEL.replace("vector[N] y", "real y[N]"),
+    "lacking.stan": MODEL.replace("vector[N] y;", "vector[N] y; real scale_;"),
+    "long.stan": MODEL.replace("vector[N] y", "vector[N + 1] y"),
+    "vector.stan": MODEL.replace("real mu", "vector[N] mu"),
+    "renamed.stan": MODEL.replace("mu", "loc").replace("sigma", "spread"),
+    "s.py": """
+        def simulate(rng, data): return {"mu": rng.normal(), "y": rng.normal()}
+        def fit(data, draws, rng): return {"mu": data["y"] + rng.normal(size=draws)}
+        def cheat(data, draws, rng): return {"mu": data["mu"] + rng.normal(size=draws)}
+        def listed(data, draws, rng): return [0.0] * draws
+        def broken(rng, data): return {"mu": 1 / 0}
+        def on_truth(data): return data["mu"] > 0
+        def never(data): return False
+        def derived(params, data): return params["nu"]
+    """,
+}
+STAN = {"simulator": "sim.stan", "model": "model.stan", "data": {"N": 5.0}}
+PYTHON = {"simulator": "s.py:simulate", "algorithm": "s.py:fit"}
+MISTAKES = {
+    "syntax": (STAN | {"model": "syntax.stan"}, "syntax.stan', line 7"),
+    "old": (STAN | {"model": "old.stan"}, "old array syntax"),
+    "lacking": (STAN | {"model": "lacking.stan"}, "reads 'scale_', which nobody supplies"),
+    "no_data": (STAN | {"data": {}}, "sim.stan reads 'N', which is not in the fixed data"),
+    "fraction": (STAN | {"data": {"N": 5.5}}, "'N' is declared int but holds 5.5"),
+    "long": (STAN | {"model": "long.stan"}, "shape (6) but was given shape (5)"),
+    "vector": (STAN | {"model": "vector.stan"}, "'mu' has shape () in the simulator but (5,)"),
+    "renamed": (STAN | {"model": "renamed.stan"}, "no quantity in common"),
+    "misspelt": (STAN | {"quantities": ["sigm"]}, "Did you mean 'sigma'?"),
+    "swapped": (STAN | {"simulator": "model.stan", "data": {"N": 1, "y": [1]}}, "not a simulator"),
+    "absent": (PYTHON | {"algorithm": "s.py:fitt"}, "no function 'fitt'. Did you mean 'fit'?"),
+    "arguments": (PYTHON | {"options": {"step": 1}}, "as fit(data, draws, rng, step)"),
+    "cheat": (PYTHON | {"algorithm": "s.py:cheat"}, "both reads and returns 'mu'"),
+    "listed": (PYTHON | {"algorithm": "s.py:listed"}, "must return a dict"),
+    "broken": (PYTHON | {"simulator": "s.py:broken"}, "s.py, line 6, in broken"),
+    "on_truth": (PYTHON | {"filter": "s.py:on_truth"}, "sees only the fixed data and y"),
+    "never": (PYTHON | {"filter": "s.py:never"}, "rejected 10,000 data sets in a row"),
+    "derived": (PYTHON | {"derived": {"d": "s.py:derived"}}, "KeyError: 'nu'"),
+}
+
+
+@pytest.fixture(scope="module")
+def problems(shared_project):
+    for name, text in FILES.items():
+        shared_project.write(name, text)
+    experiments = {name: settings for name, (settings, _) in MISTAKES.items()}
+    shared_project.configure(experiments, replications=10)
+    shared_project.run("--", "--keep-going", status=2)
+    assert not shared_project.batches()
+    return [
+        json.loads(p.read_text()) for p in (shared_project.results / ".work/problems").iterdir()
+    ]
+
+
+@pytest.mark.parametrize("name", MISTAKES)
+def test_a_mistake_stops_the_experiment_in_plain_words(problems, name):
+    matching = [problem for problem in problems if MISTAKES[name][1] in problem["message"]]
+    assert matching, problems
+    assert all(p["exit_status"] == 2 and "Traceback" not in p["message"] for p in matching)
+
+
+def test_the_command_shows_the_message_and_nothing_of_snakemake(project):
+    for name in ("sim.stan", "old.stan"):
+        project.write(name, FILES[name])
+    output = project.sbcflow("check", "old.stan", "--simulator", "sim.stan", "--cores", 1, status=2)
+    assert output.startswith("Error: ")
+    assert "old array syntax" in output
+    assert "rule" not in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "absent.yaml"], "absent.yaml: no such file"),
+        (["run", "my.json"], "s.py, line 1: this is not valid Python"),
+        (["run", "my.json", "--", "--no-such-flag"], "unrecognized arguments"),
+        (["run", "my.json", "--out", "s.py"], "cannot hold results"),
+        (["check", "m.stan", "--simulator", "s.py:f", "-n", "0"], "at least 1"),
+        (["check", "m.stan", "--simulator", "s.py:f", "--algorithm", "avdi"], "mean 'advi'?"),
+        (["init", "s.py"], "is a file"),
+    ],
+)
+def test_bad_input_exits_with_2(project, arguments, message):
+    project.write("s.py", "def simulate(:")
+    project.configure({"m": PYTHON})
+    assert message in project.sbcflow(*arguments, status=2)
+
+
+def test_snakemake_refuses_a_bad_config_before_any_work(project):
+    project.configure({"m": STAN | {"draw": 5}})
+    assert "Did you mean 'draws'?" in project.snakemake("-c1", "--configfile", "my.json", status=2)
+    assert not project.results.exists()
+
+
+def test_missing_engines_are_reported_before_any_job(project):
+    project.configure({}, extends="paper", engines={"stan": "cmdstan", "inla": "r-inla"})
+    bare = {"PATH": "", "HOME": str(project.folder), "PYTHONPATH": os.environ.get("PYTHONPATH", "")}
+    output = project.run(status=2, env=bare)
+    assert "The engine cmdstan cannot run" in output
+    assert "The engine r-inla cannot run" in output
+    assert not project.files(".work/programs/*/*")
+    assert project.sbcflow("doctor", env=bare).count(" missing  ") == 2
