@@ -42,7 +42,8 @@ fit_survey <- function(y, size, at_households, mass, stiffness, priors, mode, ve
     control.predictor = list(A = INLA::inla.stack.A(stack)),
     # beta0 is a covariate to INLA, so mean.intercept and prec.intercept would be ignored.
     control.fixed = list(mean = priors$beta0[1], prec = priors$beta0[2]),
-    control.compute = list(config = TRUE),
+    # internal.opt picks the order of sums by timing them, so no seed would repeat a fit.
+    control.compute = list(config = TRUE, internal.opt = FALSE),
     inla.mode = mode, num.threads = "1:1", verbose = verbose
   )
 }
