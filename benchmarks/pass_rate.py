@@ -29,9 +29,8 @@ def main() -> None:
     for size in options.sizes:
         failed = [fails(part) for _, part in ranks.groupby(ranks.replication // size)]
         low, high = binomtest(sum(failed), len(failed)).proportion_ci()
-        print(
-            f"| {size:,} | {len(failed):,} | {sum(failed)}: {np.mean(failed):.1%} ({low:.1%} to {high:.1%}) |"
-        )
+        share = f"{np.mean(failed):.1%} ({low:.1%} to {high:.1%})"
+        print(f"| {size:,} | {len(failed):,} | {sum(failed)}: {share} |")
 
 
 if __name__ == "__main__":

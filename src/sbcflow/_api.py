@@ -57,17 +57,17 @@ class Experiment:
     @property
     def ranks(self) -> "pd.DataFrame":
         """A row per replication and quantity."""
-        return results.read_table(self._folder, layout.RANKS).to_pandas()
+        return self._table(layout.RANKS)
 
     @property
     def checks(self) -> "pd.DataFrame":
         """The ranks of the built-in checks, with the columns of `ranks`."""
-        return results.read_table(self._folder, layout.CHECKS).to_pandas()
+        return self._table(layout.CHECKS)
 
     @property
     def fits(self) -> "pd.DataFrame":
         """A row per replication: its status and diagnostics."""
-        return results.read_table(self._folder, layout.FITS).to_pandas()
+        return self._table(layout.FITS)
 
     def plot(
         self,
@@ -84,6 +84,10 @@ class Experiment:
         with panel_grid(1) as (figure, (axes,)):
             draw_panel(axes, self._folder, kind, [quantity], quantity, settings)
         return figure
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        frame: pd.DataFrame = results.read_table(self._folder, name).to_pandas()
+        return frame
 
 
 def load(folder: str | os.PathLike[str] = "results") -> dict[str, Experiment]:

@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except Exception as error:
         shown = as_shown(error)
-        print(f"Error: {shown}", file=sys.stderr)
+        print(f"Error: {shown}".replace(f" {Path.cwd()}/", " "), file=sys.stderr)
         return shown.exit_status
     if getattr(arguments, "strict", False) and any(s["verdict"] != "pass" for s in summaries):
         return FAILED_VERDICT

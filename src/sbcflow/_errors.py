@@ -2,6 +2,7 @@
 
 import difflib
 import errno
+import re
 import shutil
 import traceback
 from collections.abc import Iterable
@@ -46,6 +47,11 @@ def as_shown(error: Exception) -> SbcflowError:
         )
     details = "".join(traceback.format_exception(error))
     return SbcflowError(f"sbcflow hit a fault of its own. Please report it with this:\n{details}")
+
+
+def cause_of(message: str) -> str:
+    """The same for messages that differ only in numbers other than a line's."""
+    return re.sub(r"(?<![\w.])(?<!line )[-+]?\d+\.?\d*(e[-+]?\d+)?", "#", message)
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:

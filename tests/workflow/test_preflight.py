@@ -1,4 +1,4 @@
-"""Each mistake is an experiment of one run that keeps going, which is far quicker than a run each."""
+"""Each mistake is an experiment of one run that keeps going, far quicker than a run each."""
 
 import json
 import os

@@ -37,7 +37,7 @@ FILES = {
         p ~ dirichlet([1, 2, 3]');
         for (i in 1:2) for (j in 1:3) B[i, j] ~ normal(10 * i + j, 1);
     """,
-    "direction.stan": "parameters { unit_vector[2] u; real extra; } model { extra ~ std_normal(); }",
+    "direction.stan": "parameters { unit_vector[2] u; real<lower=0, upper=1> extra; }",
     "unit.stan": "parameters { unit_vector[2] u; }",
     "sized_sim.stan": """
         transformed data { int size_ = poisson_rng(1.5); }

@@ -16,7 +16,7 @@ plan = make_plan(workflow, config)
 hooks = Hooks(plan, workflow)
 
 # Settings travel on standard input, so no text of the user's is ever parsed by the shell.
-RUN_STEP = "printf %s {params.order:q} | {params.command:q} >{log:q} 2>&1"
+RUN_STEP = "exec >{log:q} 2>&1; printf %s {params.order:q} | {params.command:q}"
 
 
 wildcard_constraints:

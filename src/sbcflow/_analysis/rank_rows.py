@@ -64,5 +64,5 @@ class RankRows:
 def _lag_one_correlation(squares: Floats) -> Floats:
     """Of squared deviations, which unlike the draws also correlate in an antithetic chain."""
     centred = squares - squares.mean(axis=1, keepdims=True)
-    lagged: Floats = np.einsum("ij,ij->i", centred[:, 1:], centred[:, :-1])
-    return lagged / np.einsum("ij,ij->i", centred, centred)
+    correlation: Floats = np.vecdot(centred[:, 1:], centred[:, :-1]) / np.vecdot(centred, centred)
+    return correlation

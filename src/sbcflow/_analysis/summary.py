@@ -1,5 +1,6 @@
 """An experiment's verdicts, warnings and plotting data, from its stored tables."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -137,7 +138,7 @@ def _fit_warnings(fits: Row) -> list[str]:
 
 def _quantity_warnings(rows: list[Row]) -> list[str]:
     rows = [row for row in rows if row["kind"] == "quantity"]
-    findings = {
+    findings: dict[str, Callable[[Row], Any]] = {
         "Constant, so not tested: {}.": lambda r: r["verdict"] == "untested" and r["replications"],
         "NaN in the truth or the draws left some replications unranked for {}.": (
             lambda r: r["unranked"]

@@ -1,6 +1,5 @@
 """Reduces tables of any length to the few numbers per quantity that verdicts and plots need."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -8,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from sbcflow._errors import cause_of
 from sbcflow._types import Array, Floats, Ints
 
 # The first replications of each quantity, kept whole for contraction and scatter plots.
 KEPT_REPLICATIONS = 1000
 
 _DIAGNOSTICS = ("seconds", "thin", "ess", "rhat", "divergences", "treedepth", "ebfmi")
-_NUMBER = re.compile(r"(?<![\w.])(?<!line )[-+]?\d+\.?\d*(e[-+]?\d+)?")
 _EXAMPLES = 5
 
 Chunk = dict[str, Array]
@@ -65,9 +64,8 @@ def tally_fits(chunks: Iterable[Chunk]) -> dict[str, Any]:
             parts.append(chunk[name].astype(np.float32))
         for row in np.flatnonzero(chunk["status"] != "ok"):
             status, message = chunk["status"][row], chunk["message"][row]
-            # Messages that differ only in their numbers have one cause.
             cause = causes.setdefault(
-                (status, _NUMBER.sub("#", message)),
+                (status, cause_of(message)),
                 {"status": status, "message": message, "count": 0, "replications": []},
             )
             cause["count"] += 1
@@ -85,7 +83,7 @@ def tally_fits(chunks: Iterable[Chunk]) -> dict[str, Any]:
 
 
 def _quantiles(parts: list[Array]) -> dict[str, float]:
-    values = np.concatenate(parts or [[]])
+    values = np.concatenate(parts or [np.empty(0)])
     if not (known := values[np.isfinite(values)]).size:
         return {}
     quantiles = np.quantile(known, [0, 0.05, 0.5, 0.95, 1])

@@ -1,5 +1,6 @@
 """Reads config files, follows `extends`, and anchors each path to the file that states it."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -69,14 +70,14 @@ def _layers(
 
 
 def _anchor(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    def anchored(section: Any) -> Any:
-        if not isinstance(section, dict):
-            return section
-        return convert_paths(
-            section, lambda path: str((folder / Path(path).expanduser()).resolve())
-        )
+    def absolute(path: str) -> str:
+        # Path.expanduser would raise for a file whose name starts with a tilde.
+        return str((folder / os.path.expanduser(path)).resolve())  # noqa: PTH111
 
-    settings = anchored(_plain(settings))
+    def anchored(section: Any) -> Any:
+        return convert_paths(section, absolute) if isinstance(section, dict) else section
+
+    settings = convert_paths(_plain(settings), absolute)
     for key in ("experiments", "earlier_methods"):
         if isinstance(settings.get(key), dict):
             settings[key] = {name: anchored(entry) for name, entry in settings[key].items()}

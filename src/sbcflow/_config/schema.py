@@ -100,7 +100,8 @@ def _normalise(value: Any, schema: Schema) -> Any:
 
 
 def _explain(error: ValidationError, keys: Keys) -> SettingError:
-    keys, value = (*keys, *error.absolute_path), error.instance
+    keys = (*keys, *error.absolute_path)
+    value: Any = error.instance
     assert isinstance(error.schema, dict)
     schema: Schema = error.schema
     if error.validator == "additionalProperties":

@@ -49,7 +49,7 @@ class Progress(threading.Thread):
         self._origin: tuple[float, list[int]] | None = None
 
     def run(self) -> None:
-        pause = _TERMINAL_SECONDS if sys.stdout.isatty() else _LOG_SECONDS
+        pause: float = _TERMINAL_SECONDS if sys.stdout.isatty() else _LOG_SECONDS
         began, last = time.monotonic(), ""
         while self._total and not self._finished.wait(pause):
             with suppress(OSError, ValueError):

@@ -19,8 +19,9 @@ from sbcflow._engines.stan_shared import (
     variable_names,
 )
 from sbcflow._engines.stanli_mir import data_declarations
+from sbcflow._engines.stanli_rng import with_missing_generators
 from sbcflow._errors import InputError
-from sbcflow._inputs.stan_source import stage
+from sbcflow._inputs.stan_source import source_files, stage
 from sbcflow._types import Array, Values
 
 _MIR_FILE = "program.mir"
@@ -37,7 +38,24 @@ def compile_program(source: Path, folder: Path) -> None:
             message = message.replace(str(staged.parent.resolve()), str(source.parent)).strip()
             hint = "" if "error in '" in message else f"\n{_TRY_CMDSTAN}"
             raise InputError(f"{source} does not compile.\n{message}{hint}") from None
+        mir = _with_generators(staged, list(source_files(source))) or mir
     (folder / _MIR_FILE).write_text(mir, encoding="utf-8")
+
+
+def _with_generators(staged: Path, names: list[str]) -> str | None:
+    """The program compiled again with the generators that stanli lacks, if it calls any."""
+    # Files included by an absolute path were not staged, and are the user's own.
+    files = [staged.parent / name for name in names if not Path(name).is_absolute()]
+    texts = [file.read_text(encoding="utf-8") for file in files]
+    if (rewritten := with_missing_generators(texts)) == texts:
+        return None
+    for file, text in zip(files, rewritten, strict=True):
+        file.write_text(text, encoding="utf-8")
+    try:
+        return str(stanli.stan_to_mir(rewritten[0], [staged.parent]))
+    except RuntimeError:
+        # A vectorised call, say; running the original will name the function that is missing.
+        return None
 
 
 class _Program:

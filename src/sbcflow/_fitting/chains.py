@@ -47,7 +47,7 @@ def thinned_draws(run: Run, experiment: Settings, markov: bool) -> Thinned:
         if ess < wanted:
             flags.append("thinning_cap")
     else:
-        stride = 1 if thin == "none" else thin
+        stride = 1 if thin == "none" else int(thin)
         needed = math.ceil(wanted / chains) * stride
         output, table = run(max(needed, options.get("iter_sampling", 0)))
         table = table[..., :needed]

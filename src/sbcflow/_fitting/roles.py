@@ -79,7 +79,8 @@ class Inspector:
                     ) from None
                 observed.append(error.name)
             except InputError as error:
-                raise InputError(f"{self._model}: {error}") from None
+                named = str(error).startswith(self._model)
+                raise InputError(error if named else f"{self._model}: {error}") from None
 
     def _require_produced(self, name: str, context: str) -> None:
         if name not in self._produced:

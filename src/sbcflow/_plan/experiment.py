@@ -46,7 +46,7 @@ class Experiment:
         self._extra = [self._file(path) for path in settings["depends_on"]]
         self.simulator, simulator = self._program(settings["simulator"], "simulator_engine")
         self.model, model = self._program(
-            settings.get("model", settings["algorithm"]), "fit_engine"
+            settings.get("model") or settings["algorithm"], "fit_engine"
         )
         simulating = library_digest("sbcflow._steps.simulate")
         self.training_key = digest(self.data_key, simulator, settings["seed"], simulating)

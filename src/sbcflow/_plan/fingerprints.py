@@ -8,9 +8,10 @@ import hashlib
 import json
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.machinery import PathFinder
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -153,9 +154,8 @@ def _locate(name: str | Path, beside: Path) -> tuple[list[str], list[Path]]:
 
 def _installed_root(top: str) -> Path | None:
     """Where a top-level module is, without its suffix and without importing it."""
-    finders = [finder for finder in sys.meta_path if hasattr(finder, "find_spec")]
-    for finder in [PathFinder, *finders]:
-        spec = finder.find_spec(top, None)
+    with suppress(ValueError, ImportError):
+        spec = find_spec(top)
         if spec and spec.origin and spec.has_location:
             origin = Path(spec.origin)
             return origin.parent if origin.stem == "__init__" else origin.with_name(top)

@@ -215,7 +215,7 @@ class Plan:
         return Task("report", settings, inputs=inputs)
 
     def _earlier_tests_settings(self, experiment: str) -> Settings:
-        method = self.config["earlier_methods"][experiment]
+        method: Settings = self.config["earlier_methods"][experiment]
         return method | {"code": program_fingerprint(method["observe"]).digest}
 
     def _earlier_tests(self, experiment: str) -> Task:

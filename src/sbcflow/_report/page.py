@@ -30,7 +30,9 @@ _DIAGNOSTICS = {
 def write_report(
     target: Path, folders: Sequence[Path], figures: Sequence[tuple[Path, str]], settings: Settings
 ) -> None:
-    experiments = [results.read_summary(f) | {"run": results.read_run(f)} for f in folders]
+    experiments: list[dict[str, Any]] = [
+        results.read_summary(f) | {"run": results.read_run(f)} for f in folders
+    ]
     experiments.sort(key=lambda experiment: _ORDER[experiment["verdict"]])
     rows = [
         row | {key: experiment[key] for key in ("experiment", "engine")}

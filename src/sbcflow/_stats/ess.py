@@ -120,7 +120,8 @@ def _fft_autocovariance(indicators: Array) -> Floats:
     size = 1 << (2 * n - 1).bit_length()
     spectrum = np.fft.rfft(indicators - indicators.mean(axis=-1, keepdims=True), size)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
-    return np.fft.irfft(power, size)[:, :n].T / n
+    covariance: Floats = np.fft.irfft(power, size)[:, :n].T / n
+    return covariance
 
 
 def _geyer_time(rho: Floats, n: int) -> tuple[Array, Floats]:
@@ -136,4 +137,4 @@ def _geyer_time(rho: Floats, n: int) -> tuple[Array, Floats]:
     last = even[end, series]
     last = np.where(pairs[end, series] < 0, np.maximum(last, 0), last)
     # Where the very first pair ends it, posterior still counts lag 0 in the sum.
-    return stops.any(axis=0), 2 * np.where(end == 0, 1, total) + last - 1
+    return stops[end, series], 2 * np.where(end == 0, 1, total) + last - 1

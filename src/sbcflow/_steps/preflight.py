@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from sbcflow._engines.registry import ENGINES, load_engine
-from sbcflow._errors import InputError, SbcflowError
+from sbcflow._errors import InputError, SbcflowError, cause_of
 from sbcflow._fitting.isolation import LostError, call_isolated
 from sbcflow._fitting.programs import Simulation, describe_failure, fit_source
 from sbcflow._fitting.replication import Replicator, Roles
@@ -19,8 +19,8 @@ from sbcflow._types import Settings, Values
 
 # A sampler that fails half of the time still gets through 999 times in 1,000.
 MOST_FAILURES = 10
-# Fewer of these, since each one takes the whole time limit.
-MOST_TIMEOUTS = 3
+# Fewer time-outs are tried once they have taken this long together.
+MOST_TIMEOUTS, LONGEST_WAIT_SECONDS = 3, 600
 
 
 def preflight(job: Job) -> None:
@@ -108,11 +108,13 @@ def _first_success(
         if record["status"] == "ok":
             return record
         failures.append(record)
-        if sum(failure["status"] == "timeout" for failure in failures) == MOST_TIMEOUTS:
+        waits = [failure["seconds"] for failure in failures if failure["status"] == "timeout"]
+        if len(waits) >= MOST_TIMEOUTS and sum(waits) >= LONGEST_WAIT_SECONDS:
             break
-    causes = Counter(failure["message"] for failure in failures).most_common(3)
+    examples = {cause_of(failure["message"]): failure["message"] for failure in failures}
+    causes = Counter(cause_of(failure["message"]) for failure in failures).most_common(3)
     lines = [f"Each of the first {len(failures)} fits of {fit_source(job.settings)} failed."]
-    lines += [f"  {count} of them: {message}" for message, count in causes]
+    lines += [f"  {count} of them: {examples[cause]}" for cause, count in causes]
     if failures[-1]["status"] == "timeout":
         lines.append("If the fit is only slow, raise `timeout`.")
     elif job.settings["fit_engine"] == "python" and "observed" not in job.settings:

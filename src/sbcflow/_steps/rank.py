@@ -35,7 +35,7 @@ _ALGORITHMS = {
 
 
 def rank_experiment(job: Job) -> None:
-    experiment, folder = job.settings, job.outputs["ranks"].parent
+    folder = job.outputs["ranks"].parent
     preflight = read_json(job.input("preflight"))
     with (
         results.table_writer(folder, layout.RANKS) as ranks,
