@@ -165,6 +165,12 @@ def test_one_outcome_gives_a_flagged_fit(synthetic, households, everyone):
     assert np.abs(np.median(result.values["prevalence"]) - everyone) < 0.002
 
 
+def test_a_dozen_positives_under_vague_priors_give_a_fit(synthetic, script_priors):
+    y = (np.arange(2913) % 250 == 0).astype(int)
+    prevalence = fit(synthetic | {"y": y}, priors=script_priors).values["prevalence"]
+    assert np.median(prevalence) == pytest.approx(12 / synthetic["household_size"].sum(), rel=0.5)
+
+
 def test_no_positives_under_a_vague_prior_is_a_recorded_failure(synthetic, script_priors):
     with pytest.raises(FitError, match="too vague"):
         fit(synthetic | {"y": np.zeros(2913)}, priors=script_priors)

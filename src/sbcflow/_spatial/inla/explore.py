@@ -29,6 +29,7 @@ _MAX_NODES = 600
 _TAU_NODES = (1 - np.cos(np.pi * (np.arange(5) + 0.5) / 5)) / 2
 _TAU_CELLS = 48
 _TAU_FALL = 10.0
+_LARGE_TAU = 2.5
 _MAX_TAU = 8.0
 
 Node = tuple[int, int]
@@ -120,8 +121,10 @@ class Exploration:
                 start = fit.mode
             mass = window.cell_weights() @ evidence + self._tau_prior(window)
             kept = np.flatnonzero(mass > mass.max() - _TAU_FALL)
-            if kept[-1] < _TAU_CELLS - 1:
-                ends = window.edges()[[max(kept[0] - 1, 0), kept[-1] + 2]]
+            # With few positives, a gamma prior's power-law tail never falls by _TAU_FALL.
+            thin_tail = window.tau_at(1) > _LARGE_TAU and mass[-1] < mass.max() - _EDGE_FALL
+            if kept[-1] < _TAU_CELLS - 1 or thin_tail:
+                ends = window.edges()[[max(kept[0] - 1, 0), min(kept[-1] + 2, _TAU_CELLS)]]
                 return TauWindow(*np.log1p(ends**2))
             window = _widened(window, down=False, up=True)
 
