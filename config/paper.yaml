@@ -104,6 +104,11 @@ experiments:
       priors:
         beta0: {mean: 0, precision: 0.001}
         tau: {precision_shape: 1, precision_rate: 0.05}
+  audit_inla_quadrature:
+    <<: *audit_inla
+    description: The simulator's priors, with quadrature in place of one Laplace approximation.
+    engine: embedded
+    options: {households: quadrature}
 
 figures:
   figure_01:
@@ -174,15 +179,15 @@ figures:
       - {experiment: audit_advi_seed_2, quantity: beta, title: Seed 2 for every fit}
       - {experiment: audit_advi_seed_3, quantity: beta, title: Seed 3 for every fit}
   audit_inla:
-    caption: The same data sets under INLA, fitted with the simulator's priors and with others.
+    caption: The same data sets under INLA, fitted with other priors, with the simulator's, and with quadrature.
     target: audit
     panels:
-      - {plot: ecdf_difference, experiment: audit_inla_same_priors, quantity: "prevalence[1]", title: "Same priors: prevalence[1]"}
-      - {plot: ecdf_difference, experiment: audit_inla_same_priors, quantity: beta0, title: "Same priors: beta0"}
-      - {plot: ecdf_difference, experiment: audit_inla_same_priors, quantity: tau, title: "Same priors: tau"}
       - {plot: ecdf_difference, experiment: audit_inla_other_priors, quantity: "prevalence[1]", title: "Other priors: prevalence[1]"}
-      - {plot: ecdf_difference, experiment: audit_inla_other_priors, quantity: beta0, title: "Other priors: beta0"}
-      - {plot: ecdf_difference, experiment: audit_inla_other_priors, quantity: tau, title: "Other priors: tau"}
+      - {plot: ecdf_difference, experiment: audit_inla_same_priors, quantity: "prevalence[1]", title: "Same priors: prevalence[1]"}
+      - {plot: ecdf_difference, experiment: audit_inla_quadrature, quantity: "prevalence[1]", title: "Same priors, quadrature: prevalence[1]"}
+      - {plot: ecdf_difference, experiment: audit_inla_other_priors, quantity: "tau", title: "Other priors: tau"}
+      - {plot: ecdf_difference, experiment: audit_inla_same_priors, quantity: "tau", title: "Same priors: tau"}
+      - {plot: ecdf_difference, experiment: audit_inla_quadrature, quantity: "tau", title: "Same priors, quadrature: tau"}
 
 earlier_methods:
   normal_exact: &observe_normal {observe: ../models/normal/conjugate.py:observe}

@@ -5,3 +5,4 @@ experiments:
   spatial: &spatial {replications: 40, checks: {training: 100}}
   audit_inla_same_priors: *spatial
   audit_inla_other_priors: *spatial
+  audit_inla_quadrature: *spatial

@@ -2,6 +2,7 @@
 
 # sbcflow has its own lock, which a killed run does not leave behind.
 nolock: true
-rerun-incomplete: true
+# Every file appears whole or not at all, so one that a killed run left is finished.
+ignore-incomplete: true
 # The jobs are alike, so the default solver would only add its start-up to each of them.
 scheduler: greedy

@@ -1,6 +1,7 @@
 """The `sbcflow` command."""
 
 import argparse
+import re
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -38,7 +39,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except Exception as error:
         shown = as_shown(error)
-        print(f"Error: {shown}".replace(f" {Path.cwd()}/", " "), file=sys.stderr)
+        # Jobs name files in full; here they are shown as the user would type them.
+        print(
+            re.sub(f"(?<=[ ']){re.escape(str(Path.cwd()))}/", "", f"Error: {shown}"),
+            file=sys.stderr,
+        )
         return shown.exit_status
     if getattr(arguments, "strict", False) and any(s["verdict"] != "pass" for s in summaries):
         return FAILED_VERDICT

@@ -81,7 +81,7 @@ def test_an_error_names_the_file_that_holds_it(project):
 
 def test_the_reference_config_changes_only_the_engines():
     config = load_config([REPO / "config" / "reference.yaml"]).resolved
-    engines = {e["fit_engine"] for e in config["experiments"].values()}
+    engines = {e["fit_engine"] for e in config["experiments"].values() if e["target"] == "all"}
     assert engines == {"cmdstan", "r-inla", "python"}
     assert config["experiments"]["regression"]["replications"] == 10_000
 

@@ -1,7 +1,10 @@
 import json
 
 import pandas as pd
+import psutil
 import pytest
+
+from sbcflow._store.batches import read_range
 
 SAMPLER = """
     import os, subprocess, sys, time
@@ -41,16 +44,14 @@ def output(shared_project):
         name: EXPERIMENT | {"options": {"faulty": name == "faulty"}, "observed": ["y", "fault"]}
         for name in ("faulty", "sound")
     }
-    shared_project.configure(experiments, replications=50, timeout=1)
+    shared_project.configure(experiments, replications=100, timeout=1)
     return shared_project.run("--strict")
 
 
 @pytest.fixture(scope="module")
 def faults(output, shared_project):
-    from sbcflow._store.batches import read_range
-
     batches = sorted(shared_project.results.glob(".work/simulations/*/*.rec"))
-    faults = pd.Series([record["values"]["fault"] for record in read_range(batches, range(50))])
+    faults = pd.Series([record["values"]["fault"] for record in read_range(batches, range(100))])
     assert set(faults) >= set(range(6))
     return faults
 
@@ -74,14 +75,12 @@ def test_the_surviving_ranks_are_those_of_a_sound_run(shared_project, faults):
 
 
 def test_the_summary_says_what_the_verdict_covers_and_groups_the_causes(output, faults):
-    assert f"{(faults > 4).sum()} of 50" in output
+    assert f"{(faults > 4).sum()} of 100" in output
     assert f"{(faults == 0).sum()} not fitted (error): ValueError: no luck" in output
     assert "unranked for nu" in output
 
 
 def test_a_timed_out_fit_leaves_no_process(output):
-    import psutil
-
     assert not [
         p for p in psutil.process_iter(["cmdline"]) if p.info["cmdline"] == ["sleep", "987654"]
     ]
@@ -101,7 +100,7 @@ def test_replay_writes_the_replication_and_shows_its_output(shared_project, faul
     assert (written["truth"]["mu"], written["seed"]["fit"]) == (row.truth, stored.fits.seed[good])
     assert set(written["data"]) == {"y", "fault"}
     assert "signal 6" in shared_project.sbcflow("replay", "results/faulty", bad, status=1)
-    assert "0 to 49" in shared_project.sbcflow("replay", "results/faulty", 50, status=2)
+    assert "0 to 99" in shared_project.sbcflow("replay", "results/faulty", 100, status=2)
 
 
 def test_a_run_whose_first_fits_all_fail_stops_and_shows_why(project):

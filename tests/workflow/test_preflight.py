@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 
 import pytest
 from project import MODELS
@@ -58,7 +59,7 @@ def problems(shared_project):
         shared_project.write(name, text)
     experiments = {name: settings for name, (settings, _) in MISTAKES.items()}
     shared_project.configure(experiments, replications=10)
-    shared_project.run("--", "--keep-going", status=2)
+    shared_project.run("--", "--keep-going", "--quiet", "all", status=2)
     assert not shared_project.batches()
     return [
         json.loads(p.read_text()) for p in (shared_project.results / ".work/problems").iterdir()
@@ -106,8 +107,14 @@ def test_snakemake_refuses_a_bad_config_before_any_work(project):
 
 
 def test_missing_engines_are_reported_before_any_job(project):
+    for tool in ("bash", "which"):
+        (project.folder / tool).symlink_to(shutil.which(tool))
     project.configure({}, extends="paper", engines={"stan": "cmdstan", "inla": "r-inla"})
-    bare = {"PATH": "", "HOME": str(project.folder), "PYTHONPATH": os.environ.get("PYTHONPATH", "")}
+    bare = {
+        "PATH": str(project.folder),
+        "HOME": str(project.folder),
+        "PYTHONPATH": os.environ.get("PYTHONPATH", ""),
+    }
     output = project.run(status=2, env=bare)
     assert "The engine cmdstan cannot run" in output
     assert "The engine r-inla cannot run" in output

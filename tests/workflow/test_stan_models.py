@@ -16,7 +16,7 @@ FILES = {
           real one = sum(p);
           real never = not_a_number();
           vector[2] u = to_vector(normal_rng([0, 0], 1));
-          u = u / norm2(u);
+          u = u / sqrt(dot_self(u));
         }
     """,
     "shapes.stan": """

@@ -299,6 +299,9 @@ $defs:
     additionalProperties: false
     properties:
       mode: {description: R-INLA's mode of operation., enum: [compact, classic]}
+      households:
+        description: How the embedded engine integrates out household effects.
+        enum: [laplace, quadrature]
       priors: {description: Priors that the fit uses in place of the simulator's., type: object}
   python:
     description: Any other option reaches the function as a keyword argument.

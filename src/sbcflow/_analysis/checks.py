@@ -102,7 +102,7 @@ def explain_failure(check: str, shape: str) -> str:
     if shape == "biased_high":
         return (
             "The draws lie farther than the truth from what the data predict: the fit ignores "
-            "some of the data, or is too wide."
+            "some of the data, or is biased or too wide."
         )
     if shape == "biased_low":
         return (

@@ -27,6 +27,8 @@ _FLAG_WARNINGS = {
     "thinning_cap": "reached `max_thin` with an ESS still below L",
     "iteration_limit": "stopped at the iteration limit",
     "constant": "returned one value in every draw",
+    "one_outcome": "had no positive or no negative case, which makes them crude",
+    "mode_not_found": "did not find the hyperparameters' mode",
     "nan": "had NaN in some quantities",
 }
 

@@ -119,10 +119,6 @@ def _choose_engines(experiment: Settings, family: str, engines: Settings, keys: 
                 f"{experiment[key]} does not end in .stan. Name a Stan file; "
                 "a built executable needs `engine: cmdstan`.",
             )
-    if "mode" in experiment["options"] and experiment["fit_engine"] == "embedded-inla":
-        raise SettingError(
-            (*keys, "options", "mode"), "only R-INLA has modes. Remove it, or use `engine: r-inla`."
-        )
 
 
 def _check_lengths(experiment: Settings, keys: Keys) -> None:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from sbcflow._console.outcomes import Summary, outcomes_text, read_summaries
 from sbcflow._console.progress import Progress
-from sbcflow._errors import DISK_FULL, SbcflowError, is_nearly_full
+from sbcflow._errors import DISK_FULL, InputError, SbcflowError, is_nearly_full
 from sbcflow._plan.from_snakemake import refusing
 from sbcflow._plan.plan import Plan
 from sbcflow._store import layout
@@ -75,6 +75,6 @@ def run_problem(results: Path) -> SbcflowError:
             "or disk, or a file was edited under a cluster job. The same command resumes it. "
             f"Logs are in {results / layout.LOGS}."
         )
-    error = SbcflowError("\n\n".join(problem["message"] for problem in problems[:3]))
-    error.exit_status = max(problem["exit_status"] for problem in problems)
-    return error
+    bad_input = any(problem["exit_status"] == InputError.exit_status for problem in problems)
+    message = "\n\n".join(problem["message"] for problem in problems[:3])
+    return InputError(message) if bad_input else SbcflowError(message)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sbcflow._errors import listing
 from sbcflow._store import layout
 from sbcflow._store.atomic import read_json
 
@@ -46,11 +47,13 @@ def outcomes_text(results: Path, summaries: Sequence[Summary], reports: Sequence
 def _details(summary: Summary, results: Path) -> Iterator[str]:
     tested = [row for row in summary["quantities"] if row["verdict"] != "untested"]
     failed = [row for row in tested if row["verdict"] == "fail"]
-    failed.sort(key=lambda row: (row["kind"] == "check", row["p_value"]))
-    for row in failed[:_MOST_FAILED]:
+    failed.sort(key=lambda row: row["p_value"])
+    # A wrong parameter makes the checks fail too, and says more than they do.
+    explained = ([row for row in failed if row["kind"] == "quantity"] or failed)[:_MOST_FAILED]
+    for row in explained:
         yield _wrapped(f"{row['quantity']} fails. {row['diagnosis']}")
-    if len(failed) > _MOST_FAILED:
-        yield f"  {len(failed) - _MOST_FAILED:,} more fail."
+    if others := [row["quantity"] for row in failed if row not in explained]:
+        yield _wrapped(f"Also failing: {listing(others)}.")
     if not failed and (own := [row for row in tested if row["kind"] == "quantity"]):
         yield _wrapped(min(own, key=lambda row: row["replications"])["diagnosis"])
     if summary["rejection_rate"]:

@@ -126,9 +126,8 @@ class StanliFitter(_Program):
         model = self.model(data, seed)
         densities = []
         for point in points:
-            text = to_json({name: point[name] for name in self._parameters})
             try:
-                densities.append(model.log_prob_grad(model.unconstrain(text))[0])
+                densities.append(model.log_prob_grad(model.unconstrain(to_json(point)))[0])
             except (ValueError, RuntimeError):
                 # Outside the model's support.
                 densities.append(-np.inf)

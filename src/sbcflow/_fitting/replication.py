@@ -14,9 +14,10 @@ from sbcflow._fitting.isolation import Loss
 from sbcflow._fitting.programs import data_for_fit, describe_failure, fit_seed, start_fitter
 from sbcflow._fitting.quantities import Shapes, layout, shapes_of
 from sbcflow._store.records import Record
-from sbcflow._types import Array, Floats, Settings, Values
+from sbcflow._types import Floats, Settings, Values
 
 _LONGEST_MESSAGE = 2000
+_EMPTY = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -117,9 +118,12 @@ class Replicator:
 
     def _log_density(self, data: Values, truth: Values, output: Draws, seed: int) -> float:
         """The truth's log density, on the scale of what the engine reported for its draws."""
-        names = [name for name in self._roles.density_parameters if name in truth]
-        points: list[dict[str, Array]] = [{name: truth[name] for name in names}]
-        points += [{name: output.values[name][0, end] for name in names} for end in (0, -1)]
+        drawn = [{name: output.values[name][0, end] for name in truth} for end in (0, -1)]
+        # A parameter whose simulated size is zero is in neither.
+        points = [
+            {name: point.get(name, _EMPTY) for name in self._roles.density_parameters}
+            for point in (truth, *drawn)
+        ]
         densities = self._fitter.log_density(data, points, seed)
         if densities is None or output.log_density is None:
             return np.nan

@@ -103,3 +103,6 @@ def growing(target: Path) -> Iterator[GrowingBatch]:
                 os.fsync(file)
                 partial.replace(target)
                 return
+        # That job has finished the batch, so start from its work.
+        with suppress(FileNotFoundError):
+            target.replace(partial)
