@@ -52,7 +52,10 @@ class Experiment:
         """A row per quantity and check."""
         import pandas as pd
 
-        return pd.DataFrame(results.summary_rows(self._summary), columns=results.SUMMARY_COLUMNS)
+        rows = results.summary_rows(self._summary)
+        # Left out rather than None, so that a column with no value at all is still of numbers.
+        known = [{key: value for key, value in row.items() if value is not None} for row in rows]
+        return pd.DataFrame(known, columns=results.SUMMARY_COLUMNS)
 
     @property
     def ranks(self) -> "pd.DataFrame":

@@ -1,6 +1,7 @@
 """The `sbcflow` command."""
 
 import argparse
+import io
 import re
 import sys
 from collections.abc import Callable, Sequence
@@ -26,6 +27,9 @@ _EXPERIMENT_FLAGS = (
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not end a finished run in an error.
+        sys.stdout.reconfigure(errors="backslashreplace")
     split = words.index("--") if "--" in words else len(words)
     parser = _parser()
     arguments = parser.parse_args(words[:split])

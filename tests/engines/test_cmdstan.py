@@ -12,8 +12,8 @@ import pytest
 from scipy import stats
 
 from sbcflow._engines import cmdstan
-from sbcflow._engines.protocol import FitError, MissingData, Variable
 from sbcflow._errors import InputError
+from sbcflow._protocol import FitError, MissingData, Variable
 
 ADVI = {
     "iter": 10000,

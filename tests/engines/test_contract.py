@@ -7,10 +7,10 @@ import pytest
 from project import MODELS
 
 from sbcflow._config.schema import config_schema, validated
-from sbcflow._engines.protocol import FitError, MissingData
 from sbcflow._engines.registry import ENGINES, load_engine
 from sbcflow._errors import InputError
 from sbcflow._fitting.programs import start_fitter
+from sbcflow._protocol import FitError, MissingData
 from sbcflow._steps.prepare import fixed_data
 
 STAN_ENGINES = [name for name, entry in ENGINES.items() if entry.family == "stan"]
@@ -143,7 +143,9 @@ def test_a_fit_that_cannot_start_raises_and_the_next_one_works(fitting, engine, 
 
 
 @pytest.mark.parametrize("engine", STAN_ENGINES)
-@pytest.mark.parametrize("wrong", [{"Y": Y.T}, {"Y": Y.ravel()}, {"k": 1.5}, {"k": [1]}])
+@pytest.mark.parametrize(
+    "wrong", [{"Y": Y.T}, {"Y": Y.ravel()}, {"k": 1.5}, {"k": [1]}, {"k": "one"}]
+)
 def test_data_of_the_wrong_shape_or_type_are_refused(fitting, engine, wrong):
     fitter, data, _ = fitting(engine, "nuts")
     with pytest.raises((InputError, FitError), match=next(iter(wrong))):

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from sbcflow._engines.protocol import Draws
 from sbcflow._fitting.chains import thinned_draws
+from sbcflow._protocol import Draws
 from sbcflow._stats.thinning import assess, spread
 from sbcflow._stats.verdict import judge
 

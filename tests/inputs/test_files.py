@@ -56,6 +56,10 @@ def test_spellings_of_numbers(tmp_path, name, text):
     assert data.get("note", "Inf 1_0") == "Inf 1_0"
 
 
+def test_a_column_of_words_stays_text(tmp_path):
+    assert load(tmp_path, "d.csv", "x,note\n1,checked\n2,\n")["note"] == ["checked", ""]
+
+
 def test_yaml_keys_and_words_stay_text(tmp_path):
     text = "no: 010\n1: on\nwhen: 2024-01-02\n"
     assert load(tmp_path, "d.yaml", text) == {"no": 10, "1": "on", "when": "2024-01-02"}
@@ -74,6 +78,7 @@ def test_yaml_keys_and_words_stay_text(tmp_path):
         ("d.json", "[1]", "does not hold names"),
         ("d.json", '{"a": [[1], [1, 2]]}', "'a' has rows of different lengths"),
         ("d.json", '{"a": [1, null]}', "null"),
+        ("d.json", '{"a": [1, "n/a"]}', "holds 'n/a' among numbers"),
         ("d.json", '{"a": ' + "[" * 40 + "]" * 40 + "}", "nested more than 32"),
         ("d.json", '{"a": ' + "[" * 100_000, "nested more than 32"),
         ("d.yaml", "a: &a [*a]", "nested more than 32"),

@@ -6,8 +6,8 @@ from scipy import integrate, linalg, stats
 from scipy.special import expit, ndtr
 
 from sbcflow._engines import inla_embedded
-from sbcflow._engines.protocol import FitError, MissingData
 from sbcflow._errors import InputError
+from sbcflow._protocol import FitError, MissingData
 from sbcflow._spatial.inla.field import field_of
 from sbcflow._spatial.inla.households import by_laplace, by_quadrature
 from sbcflow._spatial.inla.laplace import laplace

@@ -9,8 +9,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import sparse
 
 from sbcflow._engines import inla_embedded, r_inla
-from sbcflow._engines.protocol import FitError
 from sbcflow._errors import SbcflowError
+from sbcflow._protocol import FitError
 
 
 @pytest.fixture(scope="module")

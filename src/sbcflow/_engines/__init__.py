@@ -1,1 +1,1 @@
-"""Simulators and inference engines, behind the protocol in `protocol.py`."""
+"""Simulators and inference engines, behind `sbcflow._protocol`."""

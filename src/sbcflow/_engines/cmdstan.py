@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from sbcflow._engines import cmdstan_installation as installation
 
 if TYPE_CHECKING:
-    from sbcflow._engines.protocol import Fitter, Simulator
+    from sbcflow._protocol import Fitter, Simulator
 
 _GET_CMDSTAN = (
     "Run `python -m cmdstanpy.install_cmdstan`, or set CMDSTAN to the folder of a built CmdStan."

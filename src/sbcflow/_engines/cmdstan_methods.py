@@ -18,8 +18,8 @@ from cmdstanpy.cmdstan_args import (
 
 from sbcflow._engines.cmdstan_process import Output, Workspace, last_rejection, workspace
 from sbcflow._engines.cmdstan_program import Program
-from sbcflow._engines.protocol import Draws, FitError, Fitter
 from sbcflow._engines.stan_shared import by_variable, nuts_diagnostics
+from sbcflow._protocol import Draws, FitError, Fitter
 from sbcflow._types import Array, Floats, Values
 
 _OUTSIDE_SUPPORT = re.compile("cannot unconstrain|Error during log_prob calculation")

@@ -20,9 +20,9 @@ import numpy as np
 from cmdstanpy.cmdstan_args import CmdStanArgs
 
 from sbcflow._engines.cmdstan_program import Program, reword
-from sbcflow._engines.protocol import FitError, MissingData
 from sbcflow._engines.stan_shared import stan_json
 from sbcflow._errors import InputError
+from sbcflow._protocol import FitError, MissingData
 from sbcflow._types import Floats, Values
 
 # Enough for every double to survive the trip through text.

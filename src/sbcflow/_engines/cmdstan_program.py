@@ -14,9 +14,9 @@ from typing import Any
 import cmdstanpy
 
 from sbcflow._engines import cmdstan_installation as installation
-from sbcflow._engines.protocol import Declarations, Variable
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._inputs.stan_source import stage
+from sbcflow._protocol import Declarations, Variable
 
 _RECORD = "program.json"
 _EXECUTABLE = "model"

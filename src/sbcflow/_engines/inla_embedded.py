@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import sbcflow
-from sbcflow._engines.protocol import Fitter
 from sbcflow._errors import InputError
+from sbcflow._protocol import Fitter
 
 
 def problem(compiling: bool = True) -> str | None:

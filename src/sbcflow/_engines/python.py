@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sbcflow._engines.protocol import Declarations, Draws, FitError, MissingData
 from sbcflow._errors import InputError
 from sbcflow._inputs.python_source import load_function
+from sbcflow._protocol import Declarations, Draws, FitError, MissingData
 from sbcflow._types import Array, Values
 
 

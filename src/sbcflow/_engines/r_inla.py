@@ -10,8 +10,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from sbcflow._engines.protocol import Fitter
 from sbcflow._errors import InputError
+from sbcflow._protocol import Fitter
 
 MODEL_SOURCE = Path(__file__).with_suffix(".R")
 _PACKAGES = {

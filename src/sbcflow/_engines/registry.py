@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
-    from sbcflow._engines.protocol import Engine
+    from sbcflow._protocol import Engine
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sbcflow._engines.protocol import Fitter, Simulator
+    from sbcflow._protocol import Fitter, Simulator
 
 
 def problem(compiling: bool = True) -> str | None:

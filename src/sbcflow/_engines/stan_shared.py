@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sbcflow._engines.protocol import Declarations, MissingData
 from sbcflow._errors import InputError
+from sbcflow._protocol import Declarations, MissingData
 from sbcflow._types import Array, Floats, Ints, Values
 
 _LARGEST_INT = 2**31 - 1
@@ -22,6 +22,8 @@ def stan_json(data: Values, declarations: Declarations | None) -> str:
     for name, variable in declarations.data.items():
         if name not in data:
             raise MissingData(name)
+        if isinstance(data[name], str | list) and np.asarray(data[name]).dtype.kind == "U":
+            raise InputError(f"'{name}' holds text, {data[name]!r:.40}. Give it numbers.")
         declared[name] = _whole(name, data[name]) if variable.integer else data[name]
     return to_json(declared)
 

@@ -10,7 +10,6 @@ import numpy as np
 import stanli
 
 from sbcflow._engines import stanli_services as services
-from sbcflow._engines.protocol import Declarations, Draws, FitError, Variable
 from sbcflow._engines.stan_shared import (
     by_variable,
     nuts_diagnostics,
@@ -22,6 +21,7 @@ from sbcflow._engines.stanli_mir import data_declarations
 from sbcflow._engines.stanli_rng import with_missing_generators
 from sbcflow._errors import InputError
 from sbcflow._inputs.stan_source import source_files, stage
+from sbcflow._protocol import Declarations, Draws, FitError, Variable
 from sbcflow._types import Array, Values
 
 _MIR_FILE = "program.mir"

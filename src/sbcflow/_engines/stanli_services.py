@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import stanli
 
-from sbcflow._engines.protocol import FitError
 from sbcflow._errors import SbcflowError
+from sbcflow._protocol import FitError
 from sbcflow._types import Floats
 
 ABI_VERSION = 2

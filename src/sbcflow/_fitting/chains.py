@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbcflow._engines.protocol import Draws
+from sbcflow._protocol import Draws
 from sbcflow._stats import thinning
 from sbcflow._stats.rhat import rhat
 from sbcflow._types import Floats, Settings

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sbcflow._engines.protocol import FitError, Fitter, MissingData
 from sbcflow._engines.registry import load_engine
 from sbcflow._errors import (
     DISK_FULL,
@@ -19,6 +18,7 @@ from sbcflow._errors import (
 )
 from sbcflow._fitting.seeds import derive_seed
 from sbcflow._inputs.python_source import describe_exception, load_function
+from sbcflow._protocol import FitError, Fitter, MissingData
 from sbcflow._store.records import Record
 from sbcflow._types import Settings, Values
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sbcflow._engines.protocol import Draws, FitError, MissingData
 from sbcflow._errors import listing
 from sbcflow._fitting.chains import thinned_draws
 from sbcflow._fitting.derived import Derived
 from sbcflow._fitting.isolation import Loss
 from sbcflow._fitting.programs import data_for_fit, describe_failure, fit_seed, start_fitter
 from sbcflow._fitting.quantities import Shapes, layout, shapes_of
+from sbcflow._protocol import Draws, FitError, MissingData
 from sbcflow._store.records import Record
 from sbcflow._types import Floats, Settings, Values
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sbcflow._engines.protocol import Draws, Fitter, MissingData
 from sbcflow._errors import InputError, listing, suggest
 from sbcflow._fitting.derived import Derived
 from sbcflow._fitting.programs import (
@@ -17,6 +16,7 @@ from sbcflow._fitting.programs import (
 )
 from sbcflow._fitting.quantities import layout, shapes_of, variable_of
 from sbcflow._fitting.replication import Roles, shape_mismatch
+from sbcflow._protocol import Draws, Fitter, MissingData
 from sbcflow._types import Settings, Values
 
 _SHORT_DRAWS, _SHORT_WARMUP = 20, 50

@@ -9,7 +9,7 @@ import numpy as np
 from sbcflow._errors import InputError
 from sbcflow._inputs.documents import read_mapping
 from sbcflow._inputs.numbers import INTEGER, parse_number
-from sbcflow._inputs.tables import read_table
+from sbcflow._inputs.tables import is_number, read_table
 from sbcflow._mappings import merge
 from sbcflow._types import Values
 
@@ -30,10 +30,13 @@ def load_data(sources: Sequence[str | Mapping[str, Any]]) -> Values:
 
 def _columns(path: Path) -> Values:
     table = read_table(path)
-    return {
-        name: table.integers(name) if all(map(INTEGER.match, cells)) else table.numbers(name)
-        for name, cells in table.cells.items()
-    }
+    columns: Values = {}
+    for name, cells in table.cells.items():
+        if all(map(INTEGER.match, cells)):
+            columns[name] = table.integers(name)
+        else:
+            columns[name] = table.numbers(name) if any(map(is_number, cells)) else cells
+    return columns
 
 
 def _convert(value: Any, where: str) -> Any:
@@ -48,6 +51,9 @@ def _convert(value: Any, where: str) -> Any:
         return value
     if not all(type(item) in (int, float) for item in value):
         value = [_convert(item, where) for item in value]
+    words = [item for item in value if isinstance(item, str)]
+    if 0 < len(words) < len(value):
+        raise InputError(f"{where} holds '{words[0]}' among numbers. Give a number, or NaN.")
     try:
         array = np.array(value)
     except ValueError:

@@ -116,6 +116,10 @@ def read_table(path: Path, expected: Sequence[str] = ()) -> Table:
     return Table(path, cells, lines, delimiter)
 
 
+def is_number(cell: str) -> bool:
+    return _cell_number(cell) is not None
+
+
 def _cell_number(cell: str) -> float | None:
     return parse_number(cell.replace(",", "."))
 
@@ -137,7 +141,7 @@ def _layout(text: str, path: Path) -> tuple[str, int]:
     """The delimiter, and how many rows of title stand above the header."""
     for delimiter in _DELIMITERS + _NO_DELIMITER:
         head = [row for _, row in islice(_rows(text, delimiter, path), 30)]
-        has_data = [any(_cell_number(cell) is not None for cell in row) for row in head]
+        has_data = [any(map(is_number, row)) for row in head]
         for index in range(len(head) - 1):
             splits = min(len(head[index]), len(head[index + 1])) > 1 or delimiter == _NO_DELIMITER
             if splits and has_data[index + 1] and not has_data[index]:

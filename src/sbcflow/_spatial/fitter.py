@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sbcflow._engines.protocol import Declarations, Draws, FitError, Variable
 from sbcflow._errors import InputError, suggest
+from sbcflow._protocol import Declarations, Draws, FitError, Variable
 from sbcflow._spatial.priors import Priors, check_priors, read_priors
 from sbcflow._spatial.survey import Survey, survey_of
 from sbcflow._types import Array, Ints, Values

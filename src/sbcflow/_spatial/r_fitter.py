@@ -10,8 +10,8 @@ import numpy as np
 from rpy2 import robjects
 from rpy2.rinterface_lib.embedded import RRuntimeError
 
-from sbcflow._engines.protocol import FitError
 from sbcflow._errors import SbcflowError
+from sbcflow._protocol import FitError
 from sbcflow._spatial.fitter import SpatialFitter
 from sbcflow._spatial.priors import PcScale, Priors
 from sbcflow._spatial.r_values import from_r, to_r

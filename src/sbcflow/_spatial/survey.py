@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from sbcflow._engines.protocol import MissingData
 from sbcflow._errors import InputError, listing
+from sbcflow._protocol import MissingData
 from sbcflow._spatial.spde import Spde
 from sbcflow._types import Floats, Ints
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from sbcflow._engines.protocol import FitError
+from sbcflow._protocol import FitError
 from sbcflow._spatial.inla.field import Field
 from sbcflow._spatial.inla.laplace import Laplace, laplace
 from sbcflow._spatial.inla.likelihood import Counts, Likelihood

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sbcflow._engines.protocol import FitError
+from sbcflow._protocol import FitError
 from sbcflow._spatial.fitter import SpatialFitter
 from sbcflow._spatial.inla.explore import Exploration
 from sbcflow._spatial.inla.field import field_of

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from sbcflow._engines.protocol import FitError
+from sbcflow._protocol import FitError
 from sbcflow._spatial.inla.field import Field, Shape
 from sbcflow._spatial.inla.likelihood import LOGIT_LIMIT, Likelihood
 from sbcflow._spatial.priors import Normal
