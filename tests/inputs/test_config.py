@@ -57,6 +57,12 @@ def test_counts_and_paths(project, spelling):
     assert experiment["simulator"] == f"{project.folder}/sub/f.py:s"
 
 
+def test_a_linked_file_keeps_its_name(project):
+    (project.folder / "m.stan").symlink_to(project.write("abc123", ""))
+    config = load_config([project.configure({"m": REGRESSION | {"model": "m.stan"}})]).resolved
+    assert config["experiments"]["m"]["model"] == f"{project.folder}/m.stan"
+
+
 def test_a_users_experiments_replace_the_papers(project):
     config = load_config([project.configure({"m": NORMAL})], paper_by_default=True).resolved
     assert (list(config["experiments"]), config["figures"]) == (["m"], {})

@@ -1,6 +1,8 @@
+from importlib import metadata
+
 import pytest
 
-from sbcflow._plan.fingerprints import program_fingerprint
+from sbcflow._plan.fingerprints import _locate, program_fingerprint
 
 FILES = {
     "main.py": """
@@ -11,6 +13,8 @@ FILES = {
         def shared(x): return SCALE * x
         def simulate(rng, data): return shared(helper.one())  # why
         def fit(data, draws, rng): return OTHER + 5
+        if __name__ == "__main__":
+            run(simulate, fit, replications=100)
     """,
     "helper.py": "def one(): return 1  # one",
     "package/__init__.py": "",
@@ -32,6 +36,7 @@ FILES = {
         ("main.py", "+ 5", "+ 6", False),
         ("main.py", "OTHER = 3", "OTHER = 4", False),
         ("helper.py", "# one", "# 1", False),
+        ("main.py", "100", "200", False),
         ("unrelated.py", "8", "9", False),
     ],
 )
@@ -45,3 +50,9 @@ def test_only_edits_within_a_functions_reach_count(project, file, old, new, matt
         for folder in ("before", "after")
     )
     assert (before != after) is matters
+
+
+@pytest.mark.parametrize(("module", "package"), [("numpy", "numpy"), ("yaml", "pyyaml")])
+def test_an_installed_package_counts_by_its_version(tmp_path, module, package):
+    (tmp_path / module).mkdir()
+    assert metadata.version(package) in _locate(f"{module}.thing", tmp_path)[0][0]

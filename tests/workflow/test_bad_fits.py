@@ -35,6 +35,7 @@ SAMPLER = """
 """
 STATUS = {0: "error", 1: "nan", 2: "timeout", 3: "crash", 4: "error"}
 EXPERIMENT = {"simulator": "s.py:simulate", "algorithm": "s.py:fit", "thin": "none"}
+EXPERIMENT["data"] = {"upper": float("inf")}
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +78,7 @@ def test_the_surviving_ranks_are_those_of_a_sound_run(shared_project, faults):
 def test_the_summary_says_what_the_verdict_covers_and_groups_the_causes(output, faults):
     assert f"{(faults > 4).sum()} of 100" in output
     assert f"{(faults == 0).sum()} not fitted (error): ValueError: no luck" in output
+    assert f"{(faults < 5).sum()} of 100 fits failed" in output
     assert "unranked for nu" in output
 
 
@@ -98,7 +100,7 @@ def test_replay_writes_the_replication_and_shows_its_output(shared_project, faul
     assert f"sampling with fault {faults[good]}" in output
     assert f" {row['rank']:.0f} of 127" in output
     assert (written["truth"]["mu"], written["seed"]["fit"]) == (row.truth, stored.fits.seed[good])
-    assert set(written["data"]) == {"y", "fault"}
+    assert set(written["data"]) == {"y", "fault", "upper"}
     assert "signal 6" in shared_project.sbcflow("replay", "results/faulty", bad, status=1)
     assert "0 to 99" in shared_project.sbcflow("replay", "results/faulty", 100, status=2)
 

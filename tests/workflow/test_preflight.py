@@ -27,6 +27,11 @@ FILES = {
         def on_truth(data): return data["mu"] > 0
         def never(data): return False
         def derived(params, data): return params["nu"]
+        def in_place(params, data): return data["y"].__isub__(params["mu"])
+        def vector(rng, data): return {"mu": rng.normal(), "y": rng.normal(size=2)}
+        def first(data, draws, rng): return {"mu": data["y"][0] + rng.normal(size=draws)}
+        OWN = __import__("random").Random(3)
+        def own_seed(rng, data): return {"mu": OWN.random(), "y": OWN.random()}
     """,
 }
 STAN = {"simulator": "sim.stan", "model": "model.stan", "data": {"N": 5.0}}
@@ -49,6 +54,11 @@ MISTAKES = {
     "broken": (PYTHON | {"simulator": "s.py:broken"}, "s.py, line 6, in broken"),
     "on_truth": (PYTHON | {"filter": "s.py:on_truth"}, "sees only the fixed data and y"),
     "never": (PYTHON | {"filter": "s.py:never"}, "rejected 10,000 data sets in a row"),
+    "own_seed": (PYTHON | {"simulator": "s.py:own_seed"}, "every batch would repeat the same"),
+    "in_place": (
+        {"simulator": "s.py:vector", "algorithm": "s.py:first", "derived": {"d": "s.py:in_place"}},
+        "read-only",
+    ),
     "derived": (PYTHON | {"derived": {"d": "s.py:derived"}}, "KeyError: 'nu'"),
 }
 

@@ -24,7 +24,7 @@ class DataCheck:
     """Distances from a prediction that was learnt on separate simulations."""
 
     def __init__(self, training: Iterable[Record], roles: Roles) -> None:
-        self._observed = roles.observed
+        self._evidence = roles.evidence
         datasets, rows = [], []
         self._columns: dict[str, int] = {}
         for record in training:
@@ -36,7 +36,7 @@ class DataCheck:
         targets = np.full((len(rows), len(self._columns)), np.nan)
         for target, (positions, truth) in zip(targets, rows, strict=True):
             target[positions] = truth
-        usable = self._observed and self._columns
+        usable = self._evidence and self._columns
         self._predictor = train(datasets, targets) if usable else None
         self._match = cache(self._predictable)
         # Where the dependence check should look.
@@ -50,7 +50,7 @@ class DataCheck:
         return names, np.abs(points[rows] - prediction[columns, None])
 
     def _data(self, simulated: Values) -> Values:
-        return data_for_fit({}, simulated, self._observed)
+        return data_for_fit({}, simulated, self._evidence)
 
     def _predictable(self, quantities: Layout) -> tuple[tuple[str, ...], Ints, Ints]:
         assert self._predictor

@@ -89,6 +89,8 @@ def _describe(kind: str, name: str, tally: Tally) -> Row:
         row["diagnosis"] = "Not tested: it is constant, the same in the truth and in every draw."
     elif kind == "quantity":
         row |= _estimates(tally)
+    elif name == LOG_DENSITY:
+        row["outside_support"] = float(np.mean(tally.kept[0] == -np.inf))
     return row
 
 
@@ -127,11 +129,15 @@ def _apply(row: Row, verdict: Row) -> None:
             row["diagnosis"] = "The ranks are consistent with uniform."
         else:
             row |= {"shape": "other", "diagnosis": explain_failure(row["quantity"], row["shape"])}
+            if share := row.get("outside_support"):
+                row["diagnosis"] += f" The model rules out {share:.0%} of the true values."
 
 
 def _fit_warnings(fits: Row) -> list[str]:
     total = sum(fits["statuses"].values())
-    return [
+    lost = total - fits["statuses"].get("ok", 0)
+    unfitted = f"{lost:,} of {total:,} fits failed; the verdict says nothing of those data sets."
+    return ([unfitted] if lost else []) + [
         f"{count:,} of {total:,} fits {_FLAG_WARNINGS.get(flag, f'were flagged {flag}')}; "
         "they are still ranked."
         for flag, count in fits["flags"].items()

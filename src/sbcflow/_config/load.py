@@ -72,7 +72,9 @@ def _layers(
 def _anchor(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     def absolute(path: str) -> str:
         # Path.expanduser would raise for a file whose name starts with a tilde.
-        return str((folder / os.path.expanduser(path)).resolve())  # noqa: PTH111
+        full = folder / os.path.expanduser(path)  # noqa: PTH111
+        # A linked file keeps its own name, which says what kind it is.
+        return str(full.resolve() if full.is_dir() else full.parent.resolve() / full.name)
 
     def anchored(section: Any) -> Any:
         return convert_paths(section, absolute) if isinstance(section, dict) else section

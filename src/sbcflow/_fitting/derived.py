@@ -27,8 +27,10 @@ class Derived:
             return {}
         chains, length = next(iter(draws.values())).shape[:2]
         columns = [np.array(value).reshape(-1, *value.shape[2:]) for value in draws.values()]
-        for column in columns:
-            column.flags.writeable = False
+        # The fit gets these data too, so a function that wrote to them would hand it the truth.
+        data = {k: v.view() if isinstance(v, np.ndarray) else v for k, v in data.items()}
+        for array in (*columns, *(v for v in data.values() if isinstance(v, np.ndarray))):
+            array.flags.writeable = False
         points = [dict(zip(draws, point, strict=True)) for point in zip(*columns, strict=True)]
         derived = {}
         for name, function in self._functions.items():

@@ -24,22 +24,26 @@ from sbcflow._types import Settings, Values
 
 MOST_REJECTIONS = 10_000
 
-# Options that the workflow applies itself, the same way for every engine.
-_NOT_FOR_ENGINES = ("iter_sampling", "seed")
-
 
 def start_fitter(
     experiment: Settings, program: Path | None, verbose: bool = False, **overrides: Any
 ) -> Fitter:
-    options = {k: v for k, v in experiment["options"].items() if k not in _NOT_FOR_ENGINES}
+    # The workflow applies these itself, the same way for every engine.
+    applied = ["iter_sampling"] + ["seed"] * (shared_seed(experiment) is not None)
+    options = {k: v for k, v in experiment["options"].items() if k not in applied}
     algorithm = experiment["algorithm"]
     engine = load_engine(experiment["fit_engine"])
     return engine.fitter(program or algorithm, algorithm, options | overrides, verbose)
 
 
+def shared_seed(experiment: Settings) -> int | None:
+    """Stan's `seed` option; to a Python function that is an argument like any other."""
+    return None if experiment["fit_engine"] == "python" else experiment["options"].get("seed")
+
+
 def fit_seed(experiment: Settings, replication: int) -> int:
-    derived = derive_seed(experiment["seed"], "fit", replication)
-    return int(experiment["options"].get("seed", derived))
+    shared = shared_seed(experiment)
+    return derive_seed(experiment["seed"], "fit", replication) if shared is None else shared
 
 
 def fit_source(experiment: Settings) -> str:

@@ -26,6 +26,8 @@ class Roles:
 
     # Given to the fit.
     observed: list[str]
+    # What the data check predicts from: `observed`, or a guess if the fit reads nothing.
+    evidence: list[str]
     # Produced by both the simulator and the fit.
     shared: list[str]
     # The variables, elements and derived quantities to rank.
@@ -126,6 +128,11 @@ class Replicator:
         ]
         densities = self._fitter.log_density(data, points, seed)
         if densities is None or output.log_density is None:
+            return np.nan
+        if densities[0] == -np.inf and any(
+            np.asarray(v).dtype == np.float32 for v in truth.values()
+        ):
+            # In single precision a simplex, say, misses Stan's tolerance for its constraint.
             return np.nan
         first, last = (float(output.log_density[0, end]) for end in (0, -1))
         offset = first - densities[1]

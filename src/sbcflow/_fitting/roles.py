@@ -54,9 +54,13 @@ class Inspector:
             )
         if mismatch := shape_mismatch(shapes_of(simulated, shared), output):
             raise InputError(f"{self._model}: {mismatch}. Declare it alike in {self._simulator}.")
-        observed = self._review_unused(observed, shared)
+        evidence = self._review_unused(observed, shared)
+        # A lone name that is not a parameter of the fit can only be the data.
+        observed = evidence if len(evidence) == 1 else observed
         self._check_derived(simulated, observed, shared, output)
-        return Roles(observed, shared, self._ranked(shared), self._density(shared, output))
+        return Roles(
+            observed, evidence, shared, self._ranked(shared), self._density(shared, output)
+        )
 
     def _short_fit(self, simulated: Values, seed: int) -> tuple[list[str], Draws]:
         stated, declarations = self._experiment.get("observed"), self._fitter.declarations
@@ -93,8 +97,8 @@ class Inspector:
         unused = [name for name in self._produced if name not in observed + shared]
         if not observed:
             self.warnings.append(
-                f"{self._model} reads nothing that the simulator produces, so its posterior "
-                f"cannot depend on the simulated data (taken to be: {listing(unused)})."
+                f"{self._model} asked for none of the simulated data ({listing(unused)}). If it "
+                "reads them other than as data[name], list them under `observed`."
             )
             return unused
         if unused and "observed" not in self._experiment:

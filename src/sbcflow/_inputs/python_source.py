@@ -14,9 +14,9 @@ from typing import Any
 
 from sbcflow._errors import InputError, suggest
 from sbcflow._inputs.text import LARGEST_SOURCE_FILE, read_text
-from sbcflow._resources import PACKAGE
+from sbcflow._resources import PACKAGE, ROOT
 
-_NOT_THE_USERS = (str(PACKAGE) + os.sep, sysconfig.get_path("stdlib"), "<")
+_NOT_THE_USERS = (f"{PACKAGE}/", f"{ROOT}/scripts/", sysconfig.get_path("stdlib"))
 
 
 def split_function(reference: str) -> tuple[Path, str | None]:
@@ -52,7 +52,12 @@ def load_function(reference: str, *arguments: str, **keywords: Any) -> Callable[
         ) from None
     except ValueError:
         pass  # Compiled functions may have no signature to check.
-    return function
+
+    def in_its_folder(*positional: Any, **named: Any) -> Any:
+        os.chdir(file.parent)
+        return function(*positional, **named)
+
+    return in_its_folder
 
 
 def describe_exception(error: BaseException) -> str:
@@ -61,14 +66,26 @@ def describe_exception(error: BaseException) -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith(_NOT_THE_USERS)
-        and "-packages" not in frame.filename
-        and Path(frame.filename).is_absolute()
+        if _is_the_users(frame.filename)
     ]
     if not frames:
         return summary
     last = frames[-1]
     return f"{summary}\n  at {last.filename}, line {last.lineno}, in {last.name}: {last.line}"
+
+
+def loaded_user_files() -> list[str]:
+    """The modules imported so far that are neither installed nor sbcflow's."""
+    files = (
+        getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())
+    )
+    return [file for file in files if isinstance(file, str) and _is_the_users(file)]
+
+
+def _is_the_users(file: str) -> bool:
+    return (
+        Path(file).is_absolute() and not file.startswith(_NOT_THE_USERS) and "-packages" not in file
+    )
 
 
 @cache

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
+from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,7 @@ def digest(*parts: Any) -> str:
 
 
 cached_file_digest = cache(file_digest)
+_providers = cache(metadata.packages_distributions)
 
 
 def file_fingerprint(path: Path) -> Fingerprint:
@@ -69,7 +71,9 @@ def library_digest(*modules: str) -> str:
 
 def _reachable(module: ast.Module, function: str) -> list[ast.stmt]:
     """The module's statements, less plain functions and constants that `function` never uses."""
-    defined = {statement: _plain_definition(statement) for statement in module.body}
+    # Jobs never run a script's own main block.
+    body = [s for s in module.body if not _is_main_block(s)]
+    defined = {statement: _plain_definition(statement) for statement in body}
     kept: set[ast.stmt] = set()
     used = {function, None}
     while added := [s for s, name in defined.items() if name in used and s not in kept]:
@@ -78,7 +82,13 @@ def _reachable(module: ast.Module, function: str) -> list[ast.stmt]:
             used.update(getattr(node, key) for key in ("id", "attr") if hasattr(node, key))
             if isinstance(node, ast.Constant) and isinstance(node.value, str):
                 used.add(node.value)
-    return module.body if used & _REFLECTION else [s for s in module.body if s in kept]
+    return body if used & _REFLECTION else [s for s in body if s in kept]
+
+
+def _is_main_block(statement: ast.stmt) -> bool:
+    if not isinstance(statement, ast.If) or statement.orelse:
+        return False
+    return ast.unparse(statement.test) == "__name__ == '__main__'"
 
 
 def _plain_definition(statement: ast.stmt) -> str | None:
@@ -141,15 +151,23 @@ def _locate(name: str | Path, beside: Path) -> tuple[list[str], list[Path]]:
     top, *rest = name.split(".")
     if top == PACKAGE.name:
         root = PACKAGE
-    elif (beside / f"{top}.py").is_file() or (beside / top).is_dir():
+    elif _sources([beside / top]):
         root = beside / top
-    elif top in sys.stdlib_module_names or not (found := _installed_root(top)):
+    elif top in sys.stdlib_module_names:
         return [], []
-    elif found.parent.name.endswith("-packages"):
-        return sorted(path.name for path in found.parent.glob(f"{top}-*-info")), []
     else:
-        root = found
+        # A folder with no __init__.py is a package only if nothing installed has its name.
+        root = _installed_root(top) or beside / top
+        if root.parent.name.endswith("-packages"):
+            return _releases(top, root.parent), []
     return [], _sources(root.joinpath(*rest[:depth]) for depth in range(len(rest) + 1))
+
+
+def _releases(top: str, site: Path) -> list[str]:
+    # The folder's name is quick to read, but sklearn, say, is installed as scikit-learn.
+    if named := sorted(path.name for path in site.glob(f"{top}-*-info")):
+        return named
+    return sorted(f"{name} {metadata.version(name)}" for name in _providers().get(top, ()))
 
 
 def _installed_root(top: str) -> Path | None:

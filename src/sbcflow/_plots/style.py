@@ -32,8 +32,8 @@ _STYLE: Any = {
 
 
 @contextmanager
-def panel_grid(count: int) -> Iterator[tuple[Figure, list[Axes]]]:
-    columns = 2 if count == 4 else min(count, 3)
+def panel_grid(count: int, columns: int | None = None) -> Iterator[tuple[Figure, list[Axes]]]:
+    columns = columns or (2 if count == 4 else min(count, 3))
     rows = math.ceil(count / columns)
     with matplotlib.rc_context(_STYLE):
         size = (_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows)

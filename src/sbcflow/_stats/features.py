@@ -12,6 +12,8 @@ SCORE_GRID = np.linspace(-3.5, 3.5, 57)
 # Larger values count as missing, so that sums of squares cannot overflow.
 HUGE = 1e100
 
+# A larger variable gives only summaries, which bounds the memory of training.
+_MOST_VALUES = 5000
 # How many leading principal components are removed before measuring what scatter is left.
 _COMPONENTS = np.array([1, 2, 4, 8, 16])
 
@@ -33,7 +35,8 @@ class _Variable:
 
     def __init__(self, name: str, samples: list[Floats]) -> None:
         self.name = name
-        usable = [sample[np.abs(sample) < HUGE] for sample in samples]
+        spaced = (sample[:: len(sample) // _MOST_VALUES + 1] for sample in samples)
+        usable = [sample[np.abs(sample) < HUGE] for sample in spaced]
         pooled = np.concatenate(usable)
         self._scale = NormalScale(pooled if len(pooled) else np.zeros(1))
         self._typical = float(np.interp(0, self._scale.scores, self._scale.knots))
@@ -42,7 +45,7 @@ class _Variable:
         self._least_variance = min((v for v in variances if v > 0), default=1.0)
 
         sizes = {len(sample) for sample in samples}
-        self._size = sizes.pop() if len(sizes) == 1 else 0
+        self._size = sizes.pop() if len(sizes) == 1 and max(sizes) <= _MOST_VALUES else 0
         self._components = _COMPONENTS[min(self._size / 2, len(samples) / 8) >= _COMPONENTS]
         if len(self._components):
             table = np.array([self._clean(sample) for sample in samples])

@@ -7,7 +7,10 @@ import numpy as np
 
 from sbcflow._types import Array, Floats, Ints
 
-_ROUNDING = 16 * np.finfo(np.float64).eps
+# Differences below this, or below this share of a value, are taken for rounding.
+_ROUNDING = 1e-13
+# A sum of data may lose more than that, but then shows in draws that are all exactly alike.
+_CANCELLATION = 1e-9
 
 
 @dataclass(frozen=True)
@@ -19,16 +22,23 @@ class Ranks:
     valid: Array
 
 
+def without_rounding_noise(points: Floats) -> Floats:
+    """Rows of the truth and its draws, with each one that varies only by rounding made constant.
+
+    Two programs round a correlation matrix's diagonal differently, which ranks would expose.
+    """
+    truth, least, most = points[:, 0], points[:, 1:].min(axis=1), points[:, 1:].max(axis=1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        extent, size = np.maximum(most, truth) - np.minimum(least, truth), np.abs(truth)
+        limit = _ROUNDING + size * np.where(least == most, _CANCELLATION, _ROUNDING)
+        constant = extent < limit
+    return np.where(constant[:, None], truth[:, None], points) if constant.any() else points
+
+
 def rank_among(truth: Floats, draws: Floats, uniform: Callable[[int], float]) -> Ranks:
     """Count draws (rows, L) below truth (rows); `uniform(row)`, in [0, 1), splits a row's ties."""
     below = (draws < truth[:, None]).sum(axis=-1)
     ties = (draws == truth[:, None]).sum(axis=-1)
-    low, high = np.minimum(draws.min(axis=-1), truth), np.maximum(draws.max(axis=-1), truth)
-    # A constant that two programs round differently, such as a correlation matrix's diagonal.
-    with np.errstate(invalid="ignore", over="ignore"):
-        constant = high - low < _ROUNDING * np.minimum(np.abs(low), np.abs(high))
-    below = np.where(constant, 0, below)
-    ties = np.where(constant, draws.shape[-1], ties)
     for row in np.flatnonzero(ties):
         below[row] += int(uniform(int(row)) * (ties[row] + 1))
-    return Ranks(below, ties, ~np.isnan(low))
+    return Ranks(below, ties, ~np.isnan(truth) & ~np.isnan(draws).any(axis=1))

@@ -60,7 +60,7 @@ def judge(
 ) -> list[Verdict]:
     """Judge each tally of the ranks 0..L. If all are uniform, any fails with chance <= level.
 
-    `autocorrelated[i]` is True if the ranked draws had an ESS clearly below L, False if they
+    `autocorrelated[i]` is True if the ranked draws were autocorrelated, False if they
     were effectively independent, and None if unknown. It changes the diagnosis, never a p-value.
     """
     if not 0 < level < 1:

@@ -7,14 +7,15 @@ from functools import partial
 from pathlib import Path
 
 from sbcflow._engines.registry import ENGINES, load_engine
-from sbcflow._errors import InputError, SbcflowError, cause_of
+from sbcflow._errors import InputError, SbcflowError, cause_of, listing
 from sbcflow._fitting.isolation import LostError, call_isolated
-from sbcflow._fitting.programs import Simulation, describe_failure, fit_source
+from sbcflow._fitting.programs import Simulation, describe_failure, fit_source, shared_seed
 from sbcflow._fitting.replication import Replicator, Roles
 from sbcflow._fitting.roles import Inspector
+from sbcflow._inputs.python_source import loaded_user_files
 from sbcflow._steps.job import Job
 from sbcflow._store.atomic import write_json
-from sbcflow._store.records import Record, read_record
+from sbcflow._store.records import Record, encode, read_record
 from sbcflow._types import Settings, Values
 
 # A sampler that fails half of the time still gets through 999 times in 1,000.
@@ -26,14 +27,15 @@ MOST_TIMEOUTS, LONGEST_WAIT_SECONDS = 3, 600
 def preflight(job: Job) -> None:
     experiment, fixed = job.settings, read_record(job.input("data"))
     job.check_sources()
-    samples = _samples(job, fixed, None)
+    simulated = _simulate(job, fixed, None)
+    samples, warnings = simulated["samples"], _repeatability(job, fixed, simulated)
     inspection = _first_success(job, samples, partial(_inspect, job, fixed, samples))
     roles = Roles(**inspection["roles"])
     if "filter" in experiment:
-        samples = _samples(job, fixed, roles.observed)
+        samples = _simulate(job, fixed, roles.observed)["samples"]
     trial = _first_success(job, samples, partial(_fit_in_full, job, fixed, samples, roles))
-    warnings = inspection["warnings"]
-    if "seed" in experiment["options"]:
+    warnings += inspection["warnings"] + _untracked(job, simulated["files"] + inspection["files"])
+    if shared_seed(experiment) is not None:
         warnings.append("Every fit has the same seed, so the ranks are not independent.")
     write_json(
         job.outputs["preflight"],
@@ -59,13 +61,39 @@ def _versions(experiment: Settings) -> dict[str, str]:
     return versions
 
 
-def _samples(job: Job, fixed: Values, observed: list[str] | None) -> list[Values]:
+def _repeatability(job: Job, fixed: Values, simulated: Record) -> list[str]:
+    """Refuses a generator with a seed of its own, which would give each batch the same data."""
+    if simulated["repeats"]:
+        return []
+    problem = f"{job.settings['simulator']} draws from a generator other than `rng`"
+    if encode(_simulate(job, fixed, None)["samples"][0]) == encode(simulated["samples"][0]):
+        raise InputError(f"{problem}, so every batch would repeat the same data. Draw from `rng`.")
+    return [f"{problem}, so the results cannot be reproduced or replayed."]
+
+
+def _untracked(job: Job, files: list[str]) -> list[str]:
+    unseen = {Path(file).resolve() for file in files} - {Path(f).resolve() for f in job.sources}
+    if not unseen:
+        return []
+    return [
+        f"Editing {listing(sorted(unseen), 3)} would rerun nothing, since the import cannot be "
+        "followed. List such files under `depends_on`."
+    ]
+
+
+def _simulate(job: Job, fixed: Values, observed: list[str] | None) -> Record:
     def start() -> Callable[[], Record]:
         simulation = Simulation(job.settings, job.program("simulator"), fixed, observed)
-        return lambda: {"samples": [simulation.draw(i)["values"] for i in range(MOST_FAILURES)]}
+
+        def draw() -> Record:
+            *samples, again = (simulation.draw(i)["values"] for i in [*range(MOST_FAILURES), 0])
+            repeats = encode(again) == encode(samples[0])
+            return {"samples": samples, "repeats": repeats, "files": loaded_user_files()}
+
+        return draw
 
     try:
-        return list(call_isolated(start, MOST_FAILURES * job.settings["timeout"])["samples"])
+        return call_isolated(start, MOST_FAILURES * job.settings["timeout"])
     except LostError as error:
         raise SbcflowError(
             f"{job.settings['simulator']} failed to simulate: {error}. Correct the simulator."
@@ -83,7 +111,7 @@ def _inspect(job: Job, fixed: Values, samples: list[Values], index: int) -> Call
         except (Exception, SystemExit) as error:
             return {"status": "error", "message": describe_failure(error)}
         found = {"roles": roles, "warnings": inspector.warnings, "markov": inspector.markov}
-        return {"status": "ok", **found}
+        return {"status": "ok", "files": loaded_user_files(), **found}
 
     return inspect
 

@@ -17,6 +17,7 @@ from sbcflow._analysis.rank_rows import RankRows
 from sbcflow._config.paths import convert_paths
 from sbcflow._fitting.quantities import layout as quantity_layout
 from sbcflow._fitting.replication import Roles
+from sbcflow._stats.ranks import without_rounding_noise
 from sbcflow._steps.job import Job
 from sbcflow._store import layout, results
 from sbcflow._store.atomic import read_json
@@ -63,7 +64,7 @@ def _rank_each(
     for replication, simulation, fit in zip(wanted, *batches, strict=True):
         if fit["status"] == "ok":
             quantities = quantity_layout(fit["shapes"], roles.ranked)
-            points = np.column_stack([fit["truth"], fit["draws"]])
+            points = without_rounding_noise(np.column_stack([fit["truth"], fit["draws"]]))
             rows.add(replication, quantities.names, points)
             if "log_density" in fit:
                 check_rows.add(replication, [checks.LOG_DENSITY], fit["log_density"][None])

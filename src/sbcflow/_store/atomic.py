@@ -44,12 +44,14 @@ def read_json(path: Path) -> Any:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def strict_json(value: Any) -> Any:
-    """Plain Python values, with null for the NaN and infinities that JSON lacks."""
+def strict_json(value: Any, spelt: bool = False) -> Any:
+    """Plain Python values. JSON lacks NaN and infinities: they become null, or text if `spelt`."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: strict_json(item) for key, item in value.items()}
+        return {key: strict_json(item, spelt) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [item if type(item) is int else strict_json(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [item if type(item) is int else strict_json(item, spelt) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value) if spelt else None
+    return value

@@ -103,7 +103,9 @@ def read_table(folder: Path, name: str, quantity: str | None = None) -> pa.Table
 
 
 def write_run(folder: Path, run: Mapping[str, Any]) -> None:
-    write_json(folder / layout.RUN, {"format_version": FORMAT_VERSION, **run})
+    write_json(
+        folder / layout.RUN, strict_json({"format_version": FORMAT_VERSION, **run}, spelt=True)
+    )
 
 
 def read_run(folder: Path) -> dict[str, Any]:
