@@ -42,7 +42,7 @@ def test_a_wrong_setting_is_refused_by_name(project, top, own, message):
     assert message in str(error.value)
 
 
-@pytest.mark.parametrize("name", ["../up", "a{b}", ".work", "paper", ""])
+@pytest.mark.parametrize("name", ["../up", "a{b}", "<b>", ".work", "paper", ""])
 def test_a_name_must_make_a_folder(project, name):
     with pytest.raises(InputError, match="cannot name a file"):
         load_config([project.configure({name: NORMAL})])

@@ -13,7 +13,7 @@ from sbcflow._store import layout
 from sbcflow._types import Settings
 
 # What a folder name or a Snakemake path cannot hold.
-_UNUSABLE_IN_NAME = re.compile(r"[/\\{}\x00-\x1f]|^[.\s-]|\s$")
+_UNUSABLE_IN_NAME = re.compile(r"[/\\{}<>\x00-\x1f]|^[.\s-]|\s$")
 _RESERVED_NAMES = (layout.FIGURES, *layout.REPORTS.values())
 
 _INHERITED = ("replications", "draws", "batch_size", "timeout")
@@ -152,8 +152,8 @@ def _check_name(keys: tuple[str, str]) -> None:
     ):
         raise SettingError(
             keys,
-            f"{name!r} cannot name a file here. Use up to 200 characters without slashes or "
-            f"braces, start with a letter or digit, and avoid {', '.join(_RESERVED_NAMES)}.",
+            f"{name!r} cannot name a file here. Use up to 200 characters without any of "
+            f"/\\{{}}<>, start with a letter or digit, and avoid {', '.join(_RESERVED_NAMES)}.",
         )
 
 

@@ -43,9 +43,9 @@ class Plan:
         self.results = Path(config["results"]).absolute()
         inside = self.results.is_relative_to(Path.cwd())
         self._root = os.path.relpath(self.results) if inside else str(self.results)
-        if "{" in self._root or "}" in self._root:
+        if set("{}<>") & set(self._root):
             raise InputError(
-                f"{self.results}: Snakemake cannot use a path with braces. "
+                f"{self.results}: Snakemake cannot use a path with braces or angle brackets. "
                 "Choose another results folder, or use `sbcflow run`."
             )
         self.experiments = {
