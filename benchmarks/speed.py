@@ -133,7 +133,7 @@ def cmdstan_loop(bench: Bench) -> Rows:
     if problem := cmdstan.problem():
         yield "Against a cmdstanpy loop", f"not measured: {problem}"
         return
-    n = bench.n(3000)
+    n = bench.n(2000)
     # Both sides simulate in NumPy, and neither is charged for compiling.
     ours = REGRESSION | {
         "simulator": f"{HERE}/speed_models.py:simulate_regression",

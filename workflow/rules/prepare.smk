@@ -78,6 +78,7 @@ rule stamp:
     log:
         log_file("stamp/{step}/{name}/{key}"),
     localrule: True
+    priority: 3
     conda:
         str(ROOT / "envs" / "core.yaml")
     threads: 1
