@@ -184,10 +184,10 @@ figures:
     panels:
       - {plot: ecdf_difference, experiment: audit_inla_other_priors, quantity: "prevalence[1]", title: "Other priors: prevalence[1]"}
       - {plot: ecdf_difference, experiment: audit_inla_same_priors, quantity: "prevalence[1]", title: "Same priors: prevalence[1]"}
-      - {plot: ecdf_difference, experiment: audit_inla_quadrature, quantity: "prevalence[1]", title: "Same priors, quadrature: prevalence[1]"}
+      - {plot: ecdf_difference, experiment: audit_inla_quadrature, quantity: "prevalence[1]", title: "Quadrature: prevalence[1]"}
       - {plot: ecdf_difference, experiment: audit_inla_other_priors, quantity: "tau", title: "Other priors: tau"}
       - {plot: ecdf_difference, experiment: audit_inla_same_priors, quantity: "tau", title: "Same priors: tau"}
-      - {plot: ecdf_difference, experiment: audit_inla_quadrature, quantity: "tau", title: "Same priors, quadrature: tau"}
+      - {plot: ecdf_difference, experiment: audit_inla_quadrature, quantity: "tau", title: "Quadrature: tau"}
 
 earlier_methods:
   normal_exact: &observe_normal {observe: ../models/normal/conjugate.py:observe}

@@ -77,8 +77,8 @@ rule stamp:
         stamp=plan.path(layout.STAMPS, "{step,[a-z_]+}/{name,[^/]+}/{key}"),
     log:
         log_file("stamp/{step}/{name}/{key}"),
-    localrule: True
     priority: 3
+    localrule: True
     conda:
         str(ROOT / "envs" / "core.yaml")
     threads: 1
