@@ -44,7 +44,7 @@ def panel_grid(count: int, columns: int | None = None) -> Iterator[tuple[Figure,
 def label_panel(axes: Axes, title: str, note: str) -> None:
     """A title, and under it the small print that says what ran."""
     lines = [part for line in note.splitlines() for part in textwrap.wrap(line, 52)]
-    axes.set_title(textwrap.fill(title, 38), loc="left", pad=6 + 8.5 * len(lines))
+    axes.set_title(textwrap.fill(title, 38), loc="left", pad=7 + 9.2 * len(lines))
     axes.annotate(
         "\n".join(lines),
         (0, 1),
