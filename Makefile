@@ -13,7 +13,7 @@ paper: setup
 	$(SNAKEMAKE)
 
 test: setup .venv/dev-installed
-	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: setup .venv/dev-installed
 	$(BIN)/ruff check .
@@ -33,5 +33,5 @@ setup: .venv/installed
 	touch $@
 
 .venv/dev-installed: envs/requirements-dev.txt | .venv/installed
-	$(PIP) --requirement envs/requirements-dev.txt
+	$(PIP) --no-compile --requirement envs/requirements-dev.txt
 	touch $@
