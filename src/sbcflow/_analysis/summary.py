@@ -19,6 +19,10 @@ Row = dict[str, Any]
 _AUTOCORRELATED = 0.05
 _LEAST_CONTRACTION = 0.03
 _PLOTTED_POINTS = 150
+# A few fits with this many times the prior's sd would swamp the contraction of all the others.
+_BLOWN_UP = 10
+# Even independent draws give a high R-hat now and then, when there are only a hundred.
+_CHANCE_HIGH_RHAT = 0.01
 _FLAG_WARNINGS = {
     "divergences": "had divergent transitions",
     "treedepth": "reached the largest tree depth",
@@ -100,8 +104,10 @@ def _estimates(tally: Tally) -> Row:
         return {}
     with np.errstate(all="ignore"):
         # The share of prior variance that the data explain, less the means' Monte Carlo noise.
-        within = np.mean(sd**2)
-        between = max(mean.var(ddof=1) - within / (len(tally.counts) - 1), 0)
+        sane = sd <= _BLOWN_UP * truth.std()
+        sane = sane if sane.mean() > 0.5 else np.ones_like(sane)
+        within = np.mean(sd[sane] ** 2)
+        between = max(mean[sane].var(ddof=1) - within / (len(tally.counts) - 1), 0)
         contraction = between / (between + within)
         z_score, shrinkage = (mean - truth) / sd, 1 - sd**2 / truth.var(ddof=1)
     points = {"truth": truth, "mean": mean, "z_score": z_score, "contraction": shrinkage}
@@ -141,6 +147,7 @@ def _fit_warnings(fits: Row) -> list[str]:
         f"{count:,} of {total:,} fits {_FLAG_WARNINGS.get(flag, f'were flagged {flag}')}; "
         "they are still ranked."
         for flag, count in fits["flags"].items()
+        if flag != "high_rhat" or count > _CHANCE_HIGH_RHAT * total
     ]
 
 

@@ -1,0 +1,16 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sbcflow._cli import main
+
+
+def test_a_few_fits_that_blow_up_do_not_hide_the_contraction(project):
+    rng = np.random.default_rng(0)
+    mean, sd = rng.normal(0, 0.8, 1000), np.full(1000, 0.6)
+    table = {"quantity": "mu", "rank": rng.integers(0, 128, 1000), "truth": rng.normal(mean, sd)}
+    sd[:5] = 1e6
+    pd.DataFrame(table | {"mean": mean, "sd": sd}).to_parquet(project.folder / "r.parquet")
+    main(["analyze", f"{project.folder}/r.parquet", "--draws=127", f"--out={project.results}"])
+    assert project.experiment("r").summary.contraction[0] == pytest.approx(0.64, abs=0.03)
+    assert project.experiment("r").warnings == []
