@@ -11,6 +11,18 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 
+_LIBRARY_PATH = os.environ.get("LD_LIBRARY_PATH")
+
+
+@pytest.fixture(autouse=True)
+def restore_library_path():
+    """rpy2 adds R's folders, where Pythons that later tests start may find another libpython."""
+    yield
+    os.environ.pop("LD_LIBRARY_PATH", None)
+    if _LIBRARY_PATH is not None:
+        os.environ["LD_LIBRARY_PATH"] = _LIBRARY_PATH
+
+
 def pytest_addoption(parser):
     parser.addoption(
         "--require",

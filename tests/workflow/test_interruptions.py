@@ -68,7 +68,7 @@ def test_the_same_command_resumes(project, undisturbed, command, stop, whom):
     else:
         assert "Another run is writing" in project.call(*command, status=2)
     whom(process.pid, stop)
-    output = process.communicate()[0]
+    output = process.communicate(timeout=120)[0]
     assert process.returncode != 0
     assert "Traceback" not in output
     assert len(finished) == 1
@@ -114,5 +114,5 @@ def test_an_edit_in_mid_run_is_not_stored_under_the_old_name(project):
     wait_for(lambda: calls(project) >= 26)
     project.edit("s.py", '"y"] / 2', '"y"] / 3')
     hold.unlink()
-    assert "s.py changed during the run" in process.communicate()[0]
+    assert "s.py changed during the run" in process.communicate(timeout=120)[0]
     assert (process.returncode, len(project.batches())) == (1, 2)
