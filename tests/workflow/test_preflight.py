@@ -5,7 +5,7 @@ import os
 import shutil
 
 import pytest
-from project import MODELS
+from project import MODELS, NORMAL
 
 SIMULATOR = (MODELS / "starter" / "simulate.stan").read_text()
 MODEL = (MODELS / "starter" / "model.stan").read_text()
@@ -108,6 +108,13 @@ def test_bad_input_exits_with_2(project, arguments, message):
     project.write("s.py", "def simulate(:")
     project.configure({"m": PYTHON})
     assert message in project.sbcflow(*arguments, status=2)
+
+
+def test_a_target_that_does_not_exist_is_not_taken_for_an_interruption(project):
+    project.configure({"m": NORMAL})
+    output = project.run("--", "no_such_target", status=1)
+    assert "No rule to produce no_such_target" in output
+    assert "could not start" in output
 
 
 def test_snakemake_refuses_a_bad_config_before_any_work(project):

@@ -10,7 +10,7 @@ from pathlib import Path
 from sbcflow._config.load import Config
 from sbcflow._console.hooks import Hooks, clear_problems, run_problem
 from sbcflow._console.outcomes import Summary
-from sbcflow._errors import InputError
+from sbcflow._errors import InputError, SbcflowError
 from sbcflow._resources import ROOT
 from sbcflow._store import layout
 from sbcflow._store.atomic import write_text
@@ -38,14 +38,17 @@ def run_workflow(config: Config, cores: int | None, extra: Sequence[str]) -> lis
             raise
         raise InputError(f"After --: {messages.getvalue().strip().splitlines()[-1]}") from None
     Hooks.under_command = True
+    log = results / layout.LOGS / "snakemake.log"
     with ExitStack() as stack:
         stack.enter_context(chdir(Path.cwd()))
         # Whoever passes Snakemake arguments wants to hear from it.
         if not extra:
-            log = results / layout.LOGS / "snakemake.log"
             log.parent.mkdir(exist_ok=True)
             stack.enter_context(redirect_stderr(stack.enter_context(log.open("w"))))
         succeeded = args_to_api(parsed, parser)
+    if not succeeded and not (Hooks.latest and Hooks.latest.started):
+        said = "" if extra else "\n".join(log.read_text().splitlines()[-8:])
+        raise SbcflowError(f"Snakemake could not start the run.\n{said}".strip())
     if not succeeded:
         raise run_problem(shown)
     return Hooks.latest.show_outcomes(shown) if Hooks.latest else []

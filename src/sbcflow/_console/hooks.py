@@ -26,6 +26,10 @@ class Hooks:
         self._progress: Progress | None = None
         Hooks.latest = self
 
+    @property
+    def started(self) -> bool:
+        return self._progress is not None
+
     def start(self) -> None:
         with refusing():
             claim_folder(self._plan.results)
@@ -57,7 +61,7 @@ class Hooks:
     def _finish(self) -> bool:
         if self._progress:
             self._progress.stop()
-        return self._progress is not None and not self.under_command
+        return self.started and not self.under_command
 
 
 def clear_problems(results: Path) -> None:
