@@ -95,6 +95,7 @@ class Plan:
         return self.path(layout.STAMPS, step, name, key)
 
     def task(self, step: str, wildcards: Wildcards) -> Task:
+        """Each rule has a method of its name below, which takes the rule's wildcards."""
         return self._task(step, tuple(wildcards.items()))
 
     def _make_task(self, step: str, wildcards: tuple[tuple[str, str], ...]) -> Task:
