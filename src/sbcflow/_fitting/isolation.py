@@ -1,11 +1,11 @@
 """Runs replications in a child process, so that a hang or a crash costs only one of them."""
 
+import ctypes
 import faulthandler
 import mmap
 import multiprocessing
 import os
 import signal
-import struct
 import sys
 import tempfile
 import threading
@@ -24,8 +24,6 @@ from sbcflow._store.records import Record, read_record
 # Imports, an R session or a compiler may take longer than a tight limit on each fit.
 _START_UP_SECONDS = 600
 _POLL_SECONDS = 0.2
-# When the child began its current task, and whether it is past start-up.
-_CLOCK = struct.Struct("d?")
 
 Work = Callable[[int], Record]
 
@@ -37,6 +35,16 @@ class Loss:
     status: str
     message: str
     seconds: float
+
+
+class _Clock(ctypes.Structure):
+    """When the child began its current task, and whether it is past start-up.
+
+    Each field is one aligned store. struct.pack_into would clear the memory first, and a reader
+    that came at that instant would see a task begun at time zero.
+    """
+
+    _fields_ = (("began", ctypes.c_double), ("started", ctypes.c_bool))
 
 
 class LostError(SbcflowError):
@@ -84,8 +92,8 @@ def call_isolated(start: Callable[[], Callable[[], Record]], timeout: float) -> 
 def _supervise(
     file: GrowingBatch, batch: range, start: Callable[[range], Work], timeout: float, scratch: str
 ) -> Loss | None:
-    clock = mmap.mmap(-1, _CLOCK.size)
-    _CLOCK.pack_into(clock, 0, time.monotonic(), False)
+    clock = _Clock.from_buffer(mmap.mmap(-1, ctypes.sizeof(_Clock)))
+    clock.began = time.monotonic()
     context = multiprocessing.get_context("fork")
     errors, report = context.Pipe(duplex=False)
     child = context.Process(target=_work, args=(file, batch, start, scratch, clock, report))
@@ -93,8 +101,9 @@ def _supervise(
     try:
         while True:
             child.join(_POLL_SECONDS)
-            began, started = _CLOCK.unpack_from(clock)
-            seconds = time.monotonic() - began
+            # In this order, so that start-up is never timed against a fit's limit.
+            started = clock.started
+            seconds = time.monotonic() - clock.began
             limit = timeout if started else max(timeout, _START_UP_SECONDS)
             if errors.poll():
                 outcome = errors.recv()
@@ -119,7 +128,7 @@ def _work(
     batch: range,
     start: Callable[[range], Work],
     scratch: str,
-    clock: mmap.mmap,
+    clock: _Clock,
     report: Connection,
 ) -> None:
     # Die at once with the engine's own processes, rather than record their death as a failed fit.
@@ -132,7 +141,8 @@ def _work(
     try:
         work = start(batch)
         for index in batch:
-            _CLOCK.pack_into(clock, 0, time.monotonic(), True)
+            clock.began = time.monotonic()
+            clock.started = True
             file.append(work(index))
     except Exception as error:
         outcome = as_shown(error)
