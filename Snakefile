@@ -11,7 +11,7 @@ include: "workflow/rules/rank.smk"
 include: "workflow/rules/summarize.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/report.smk"
-include: "workflow/rules/earlier_methods.smk"
+include: "workflow/rules/paper.smk"
 
 
 report: "workflow/report/workflow.rst"
@@ -21,8 +21,3 @@ rule all:
     default_target: True
     input:
         plan.target_files("all"),
-
-
-rule audit:
-    input:
-        lambda wildcards: plan.target_files("audit"),

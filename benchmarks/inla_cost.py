@@ -13,16 +13,16 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 import numpy as np
 import yaml
 
-from sbcflow._engines import inla_embedded, r_inla
-from sbcflow._spatial.design import load_design
-from sbcflow._spatial.simulate import simulate_survey
+from sbcflow._engines.spatial import EmbeddedInla, RInla
+from sbcflow._engines.spatial.design import load_design
+from sbcflow._engines.spatial.simulate import simulate_survey
 
 PRIORS = Path(__file__).parents[1] / "models" / "spatial" / "priors.yaml"
 CONTENDERS = {
-    "embedded": (inla_embedded, {}),
-    "embedded, quadrature": (inla_embedded, {"households": "quadrature"}),
-    "R-INLA, compact": (r_inla, {"mode": "compact"}),
-    "R-INLA, classic": (r_inla, {"mode": "classic"}),
+    "embedded": (EmbeddedInla(), {}),
+    "embedded, quadrature": (EmbeddedInla(), {"households": "quadrature"}),
+    "R-INLA, compact": (RInla(), {"mode": "compact"}),
+    "R-INLA, classic": (RInla(), {"mode": "classic"}),
 }
 
 

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sbcflow._engines import cmdstan
+from sbcflow._engines.cmdstan import CmdStan
 
 HERE = Path(__file__).resolve().parent
 MODELS = HERE.parent / "models"
@@ -130,7 +130,7 @@ def quantities(bench: Bench) -> Rows:
 
 
 def cmdstan_loop(bench: Bench) -> Rows:
-    if problem := cmdstan.problem():
+    if problem := CmdStan().problem():
         yield "Against a cmdstanpy loop", f"not measured: {problem}"
         return
     n = bench.n(2000)

@@ -23,7 +23,8 @@ def bare(results: Path) -> float:
     fixed = load_data([str(results / "m" / file) for file in settings["data"]])
     mir = stanli.stan_to_mir((results / "m" / settings["model"]).read_text())
     batches = sorted(results.glob(".work/simulations/*/*.rec"), key=lambda p: batch_range(p).start)
-    datasets = [fixed | {"y": r["values"]["y"]} for r in read_range(batches, range(len(fits)))]
+    simulations = (entry.record.unpack() for entry in read_range(batches, range(len(fits))))
+    datasets = [fixed | {"y": simulation["values"]["y"]} for simulation in simulations]
     # Of several reruns only the last is on record, which errs against the workflow.
     lengths = [{FIRST_LENGTH, last} for last in fits.iterations.tolist()]
     began = time.process_time()

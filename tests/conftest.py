@@ -24,11 +24,19 @@ def restore_library_path():
 
 
 def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="Also run the tests marked slow.")
+    parser.addoption("--pin", action="store_true", help="Store the results of new step versions.")
     parser.addoption(
         "--require",
         default="",
         help="Comma-separated outside tools whose absence fails instead of skipping, or 'all'.",
     )
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.get_closest_marker("slow") and not config.getoption("--slow"):
+            item.add_marker(pytest.mark.skip(reason="slow; run with --slow"))
 
 
 @pytest.fixture(scope="session")

@@ -28,6 +28,20 @@ REGRESSION = {
 }
 
 
+# The start of a user's file, for which N(y / 2, 1/2) is the exact posterior.
+SIMULATE = """
+def simulate(rng, data):
+    mu = rng.normal()
+    return {"mu": mu, "y": rng.normal(mu)}
+
+def exact(data, draws, rng, shift=0):
+    return {"mu": rng.normal(data["y"] / 2 + shift, 0.5**0.5, draws)}
+"""
+# Without the data check, whose separate simulations are a job of their own.
+QUICK = {"simulator": "s.py:simulate", "algorithm": "s.py:fit", "thin": "none"}
+QUICK["checks"] = {"data": False}
+
+
 class Project:
     def __init__(self, folder):
         self.folder = Path(folder)
@@ -39,6 +53,9 @@ class Project:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(textwrap.dedent(text), encoding="utf-8")
         return path
+
+    def sampler(self, name, text):
+        return self.write(name, SIMULATE + textwrap.dedent(text))
 
     def edit(self, name, old, new):
         path = self.folder / name
@@ -94,6 +111,11 @@ class Project:
 
     def batches(self, kind="fits"):
         return self.files(f".work/{kind}/*/*.rec")
+
+
+def counted(project, name="calls"):
+    """How many characters the user's functions have appended to a file."""
+    return path.stat().st_size if (path := project.folder / name).exists() else 0
 
 
 def rewritten(before, after):

@@ -7,6 +7,8 @@ import pytest
 from project import REPO
 
 import sbcflow
+from sbcflow._config.schema import config_schema, experiment_schema
+from sbcflow._engines.registry import ENGINES, INPUTS
 
 PACKAGE = REPO / "src" / "sbcflow"
 
@@ -36,14 +38,34 @@ def test_imports_run_down_the_documented_table():
 @pytest.mark.parametrize(
     ("modules", "heavy"),
     [
-        ("sbcflow._console.hooks, sbcflow._engines.stan_embedded, sbcflow._cli", "numpy"),
-        ("sbcflow._steps.fit, sbcflow._steps.simulate", "pandas pyarrow scipy snakemake"),
+        ("sbcflow._console.hooks, sbcflow._plan.tasks, sbcflow._paper.plan, sbcflow._cli", "numpy"),
+        ("sbcflow._steps.fit, sbcflow._steps.preflight", "numpy jsonschema snakemake"),
+        ("sbcflow._fitting.replication, sbcflow._fitting.simulation", "pandas pyarrow scipy"),
     ],
 )
 def test_planning_and_fitting_stay_light(modules, heavy):
     code = f"import sys, {modules}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert set(loaded) & set(heavy.split()) == set()
+
+
+def test_the_core_names_no_engine_and_nothing_of_the_paper():
+    core = [f for f in PACKAGE.rglob("*.py") if not {"_engines", "_paper"} & set(f.parts)]
+    words = r"\b(inla|design|earlier_methods|stanli|cmdstan|nuts|advi|spatial)\b|[\"']audit"
+    found = {(f.name, m[0]) for f in core for m in re.finditer(words, f.read_text())}
+    assert found == set()
+
+
+def test_the_schema_offers_what_the_engines_declare():
+    experiment, top = experiment_schema()["properties"], config_schema()["properties"]
+    families = top["engines"]["properties"]
+    assert {(e.family, e.choice) for e in ENGINES.values() if e.choice} == {
+        (family, choice) for family in families for choice in families[family]["enum"]
+    }
+    algorithms = {name: a for e in ENGINES.values() for name, a in e.algorithms.items()}
+    assert set(algorithms) == set(experiment["algorithm"]["anyOf"][0]["enum"])
+    assert {algorithm.schema for algorithm in algorithms.values()} <= set(config_schema()["$defs"])
+    assert set(INPUTS) <= set(experiment) & set(top)
 
 
 def test_every_public_name_is_documented():

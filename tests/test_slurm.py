@@ -12,6 +12,8 @@ import pytest
 import slurm_node
 import yaml
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 REGRESSION = ROOT / "models" / "regression"
 # Only against a hang.

@@ -9,6 +9,7 @@ from project import REPO
 import sbcflow
 from sbcflow._analysis.summary import summarize
 from sbcflow._report.page import write_report
+from sbcflow._specs import Plots
 
 FORMAT_1 = REPO / "tests" / "fixtures" / "format_1"
 
@@ -35,7 +36,7 @@ def test_format_1_opens_whole():
 def test_format_1_can_be_judged_and_reported_again(copy):
     summarize(copy, 0.01)
     assert sbcflow.Experiment(copy).summary.replications.eq(20).all()
-    write_report(copy / "report.html", [copy], [], {"bins": "auto", "coverage": 0.99})
+    write_report(copy / "report.html", [copy], [], Plots("auto", 0.99, 200))
     assert "starter: no error found" in " ".join((copy / "report.html").read_text().split())
 
 
@@ -46,3 +47,12 @@ def test_a_newer_format_or_a_damaged_file_is_refused_plainly(copy):
     (copy / "summary.json").write_text('{"format_version": 999}')
     with pytest.raises(sbcflow.InputError, match="Upgrade sbcflow"):
         sbcflow.Experiment(copy)
+
+
+def test_format_1_can_be_replayed(project):
+    """Its paths are relative to its place in the repository."""
+    (project.folder / "models").symlink_to(REPO / "models")
+    results = shutil.copytree(FORMAT_1, project.folder / "tests" / "fixtures" / "format_1")
+    ranks = sbcflow.Experiment(results / "starter").ranks
+    truth = ranks.query("replication == 3 and quantity == 'mu'").truth.item()
+    assert f"{truth:12.5g}" in project.sbcflow("replay", results / "starter", 3)

@@ -7,7 +7,7 @@
 `data` holds the survey design and the block in priors.yaml.
 """
 
-from sbcflow._spatial.simulate import simulate_survey
+from sbcflow._engines.spatial.simulate import simulate_survey
 
 
 def simulate(rng, data):

@@ -1,20 +1,21 @@
 """The public Python interface."""
 
-import inspect
 import json
 import os
 import subprocess
-import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from sbcflow._commands.functions import with_references
 from sbcflow._config.load import load_config
-from sbcflow._config.schema import config_schema, validated
+from sbcflow._config.schema import defaults
 from sbcflow._errors import InputError, SbcflowError, suggest
-from sbcflow._resources import ROOT
+from sbcflow._resources import ROOT, launch
+from sbcflow._specs import Plots
 from sbcflow._store import layout, results
+from sbcflow._tracer.sitecustomize import WORKER
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +84,7 @@ class Experiment:
 
         if kind not in RANK_PLOTS:
             raise InputError(f"There is no plot '{kind}'. {suggest(kind, RANK_PLOTS)}")
-        settings = validated({}, config_schema()["properties"]["plots"])
+        settings = Plots(**defaults("plots"))
         with panel_grid(1) as (figure, (axes,)):
             draw_panel(axes, self._folder, kind, [quantity], quantity, settings)
         return figure
@@ -108,15 +109,21 @@ def run(
     *,
     out: str | os.PathLike[str] | None = None,
     cores: int | None = None,
+    retry_failed: bool = False,
 ) -> dict[str, Experiment]:
     """Do what `sbcflow run` does, and return the config's experiments by name.
 
     `config` is a file or the same as a mapping, whose paths are relative to the working directory
     and whose functions may be the functions themselves.
     """
+    if WORKER in os.environ:
+        raise InputError(
+            "sbcflow.run was called by a file that it runs. Put the call under "
+            '`if __name__ == "__main__":`.'
+        )
     overrides = {"results": os.fspath(out)} if out else {}
     if isinstance(config, Mapping):
-        loaded = load_config((), _with_references(config) | overrides)
+        loaded = load_config((), with_references(config) | overrides)
     else:
         loaded = load_config([Path(config)], overrides)
     folder = Path(loaded.resolved["results"])
@@ -124,8 +131,9 @@ def run(
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as errors:
         file = Path(scratch, "config.json")
         file.write_text(json.dumps(loaded.stated), encoding="utf-8")
-        command = [sys.executable, "-m", "sbcflow", "run", str(file), f"--out={folder}"]
+        command = [*launch("_cli:main"), "run", str(file), f"--out={folder}"]
         command += [] if cores is None else [f"--cores={cores}"]
+        command += ["--retry-failed"] * retry_failed
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True) as process:
             for line in process.stdout or ():
                 print(line, end="")
@@ -133,25 +141,11 @@ def run(
             errors.seek(0)
             kind = InputError if process.returncode == InputError.exit_status else SbcflowError
             raise kind(errors.read().strip().removeprefix("Error: "))
-    built = [n for n, entry in loaded.resolved["experiments"].items() if entry["target"] == "all"]
+    experiments = loaded.resolved["experiments"]
+    built = [name for name in experiments if experiments[name]["target"] == layout.DEFAULT_TARGET]
     return {name: Experiment(folder / name) for name in built}
 
 
 def snakefile() -> str:
     """The path of the workflow, for a Snakemake `module`."""
     return str(ROOT / "Snakefile")
-
-
-def _with_references(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _with_references(item) for key, item in value.items()}
-    if not callable(value):
-        return value
-    function = inspect.unwrap(value)
-    file = function.__code__.co_filename if inspect.isfunction(function) else ""
-    if not (file.endswith(".py") and Path(file).is_file() and function.__qualname__.isidentifier()):
-        raise InputError(
-            f"{value!r} is not at the top level of a .py file, where jobs could load it. Put it "
-            "in one (in a notebook: %%writefile model.py) and pass 'model.py:function'."
-        )
-    return f"{file}:{function.__name__}"

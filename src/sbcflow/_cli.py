@@ -11,11 +11,12 @@ from typing import Any
 from sbcflow import __version__
 from sbcflow._config.load import load_config
 from sbcflow._config.resolve import name_after
-from sbcflow._config.schema import SettingError, config_schema, validated
+from sbcflow._config.schema import config_schema, experiment_schema, validated
 from sbcflow._console.outcomes import Summary
-from sbcflow._errors import as_shown
-from sbcflow._inputs.python_source import split_function
-from sbcflow._resources import PAPER_CONFIG
+from sbcflow._engines.registry import ENGINES
+from sbcflow._errors import SettingError, as_shown
+from sbcflow._inputs.references import split_function
+from sbcflow._resources import SHIPPED_CONFIGS
 
 FAILED_VERDICT = 3
 
@@ -49,9 +50,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             file=sys.stderr,
         )
         return shown.exit_status
-    if getattr(arguments, "strict", False) and any(s["verdict"] != "pass" for s in summaries):
-        return FAILED_VERDICT
-    return 0
+    if not getattr(arguments, "strict", False):
+        return 0
+    if not summaries:
+        print("This run judged no experiment, which --strict counts as a failure.", file=sys.stderr)
+    return 0 if {summary["verdict"] for summary in summaries} == {"pass"} else FAILED_VERDICT
 
 
 # Each command imports its own module, so that none waits for another's libraries.
@@ -59,12 +62,13 @@ def _workflow(arguments: argparse.Namespace, files: list[Path], **given: Any) ->
     from sbcflow._commands.workflow import run_workflow
 
     overrides = given | ({"results": arguments.out} if arguments.out else {})
-    return run_workflow(load_config(files, overrides), arguments.cores, arguments.extra)
+    config = load_config(files, overrides)
+    return run_workflow(config, arguments.cores, arguments.retry_failed, arguments.extra)
 
 
 def _paper(arguments: argparse.Namespace) -> list[Summary]:
-    file = PAPER_CONFIG.with_name("quick.yaml") if arguments.quick else PAPER_CONFIG
-    return _workflow(arguments, [file])
+    file = SHIPPED_CONFIGS["paper"]
+    return _workflow(arguments, [file.with_name("quick.yaml") if arguments.quick else file])
 
 
 def _run(arguments: argparse.Namespace) -> list[Summary]:
@@ -116,7 +120,10 @@ def _setting(schema: dict[str, Any]) -> Callable[[str], Any]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    top, each = config_schema()["properties"], config_schema()["$defs"]["experiment"]["properties"]
+    top, each = config_schema()["properties"], experiment_schema()["properties"]
+    fitting = [engine for engine in ENGINES.values() if engine.takes_model]
+    algorithms = ", ".join(dict.fromkeys(name for engine in fitting for name in engine.algorithms))
+    engines = ", ".join(dict.fromkeys(engine.choice or engine.name for engine in fitting))
     parser = argparse.ArgumentParser(
         prog="sbcflow",
         description="Simulation-based calibration: is the posterior right, and if not, how?",
@@ -131,6 +138,9 @@ def _parser() -> argparse.ArgumentParser:
     running = argparse.ArgumentParser(add_help=False, parents=[judging])
     cores = _setting({"type": "integer", "minimum": 1})
     running.add_argument("--cores", type=cores, metavar="N", help="cores to use (default: all)")
+    running.add_argument(
+        "--retry-failed", action="store_true", help="fit again the replications whose fits failed"
+    )
 
     def command(function: Any, summary: str, *parents: argparse.ArgumentParser) -> Any:
         sub = commands.add_parser(
@@ -151,8 +161,8 @@ def _parser() -> argparse.ArgumentParser:
     for flags, metavar, text in (
         (("-n", "--replications"), "N", "simulated data sets (default: 1000)"),
         (("--draws",), "L", "draws to rank among (default: 127)"),
-        (("--algorithm",), "A", "nuts (default), advi, advi_fullrank, pathfinder or laplace"),
-        (("--engine",), "E", "embedded (default) or cmdstan"),
+        (("--algorithm",), "A", f"{algorithms} (default: the first)"),
+        (("--engine",), "E", f"{engines} (default: the first)"),
         (("--thin",), "T", "auto (default), none or a number"),
         (("--timeout",), "S", "seconds allowed per fit (default: 300)"),
     ):

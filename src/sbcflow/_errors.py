@@ -5,7 +5,7 @@ import errno
 import re
 import shutil
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 DISK_FULL = (
@@ -24,6 +24,18 @@ class InputError(SbcflowError):
     """A file, setting or program is wrong; the message names it, the cause and the remedy."""
 
     exit_status = 2
+
+
+class SettingError(Exception):
+    """A wrong setting at `keys`; the loader adds the file that it came from."""
+
+    def __init__(self, keys: Sequence[str | int], message: str) -> None:
+        super().__init__(message)
+        self.keys = tuple(keys)
+
+
+def damaged(path: Path) -> SbcflowError:
+    return SbcflowError(f"{path} is damaged. Delete it and run again.")
 
 
 def is_out_of_space(error: BaseException) -> bool:
@@ -68,3 +80,8 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     items = [str(name) for name in names]
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return (", ".join(items[:most]) or "none") + rest
+
+
+def as_text(text: str) -> str:
+    """Python holds a file name that is not UTF-8 in characters that nothing can write."""
+    return text.encode(errors="backslashreplace").decode()

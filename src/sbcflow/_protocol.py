@@ -1,9 +1,8 @@
-"""What an engine provides. A new engine is one module that fits `Engine`, named in `registry`."""
+"""What a started engine provides: a simulator or a fitter, and what they take and return."""
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, Protocol
 
 from sbcflow._types import Array, Floats, Values
 
@@ -51,47 +50,39 @@ class Draws:
     flags: list[str] = field(default_factory=list)
 
 
-class Program(Protocol):
+@dataclass(frozen=True)
+class Offer:
+    """The simulated names, of which a fit may read any."""
+
+    names: Sequence[str]
+    # The fixed data with the simulated values of the given names, and of no others.
+    data: Callable[[Sequence[str]], Values]
+
+
+class Program:
     @property
     def declarations(self) -> Declarations | None:
-        """None where no compiler can say; a fit then raises MissingData for what it lacks."""
+        """None where no compiler can say."""
+        return None
 
 
-class Simulator(Program, Protocol):
+class Simulator(Program, ABC):
+    @abstractmethod
     def simulate(self, data: Values, seed: int) -> Values:
         """One draw of the parameters and the data."""
 
 
-class Fitter(Program, Protocol):
-    # False where draws are independent by construction, so that thinning has no use.
-    markov: bool
-
+class Fitter(Program, ABC):
+    @abstractmethod
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
         """At least `draws` draws per chain; the same seed gives the same draws."""
 
+    def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
+        """The offered names that are this fit's data, and a fit to them."""
+        assert self.declarations, "a fitter without declarations must find out in its own way"
+        observed = [name for name in offer.names if name in self.declarations.data]
+        return observed, self.fit(offer.data(observed), draws, seed)
+
     def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:
         """The log density at each point of the parameters, or None if the engine has none."""
-
-
-class Engine(Protocol):
-    """The functions of an engine's module. Only the last three may start the engine."""
-
-    def problem(self, compiling: bool = True) -> str | None:
-        """What is missing and how to get it, or None; `compiling` if it must build a program."""
-
-    def versions(self, executable: Path | None = None) -> dict[str, str]:
-        """Versions of what does the work; the first one is named in figures and tables.
-
-        Only an engine that runs built executables is ever given one.
-        """
-
-    def fitter(
-        self, program: Path | str | None, algorithm: str, options: Mapping[str, Any], verbose: bool
-    ) -> Fitter:
-        """`program` is the folder that `build` filled, or a `file.py:function`."""
-
-    def simulator(self, program: Path | str) -> Simulator:
-        """Only for engines that simulate."""
-
-    def build(self, source: Path, folder: Path) -> None:
-        """Compile a program into `folder`; only for engines that have programs to compile."""
+        return None

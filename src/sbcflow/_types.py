@@ -14,5 +14,5 @@ else:
 
 # Named numbers, arrays and, in fixed data, nested mappings.
 Values = dict[str, Any]
-# A section of the validated config.
+# A section of the validated config, from which the plan makes specifications.
 Settings = dict[str, Any]

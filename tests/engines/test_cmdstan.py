@@ -11,9 +11,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sbcflow._engines import cmdstan
+from sbcflow._engines.cmdstan import CmdStan
 from sbcflow._errors import InputError
 from sbcflow._protocol import FitError, MissingData, Variable
+
+cmdstan = CmdStan()
 
 ADVI = {
     "iter": 10000,
@@ -175,7 +177,6 @@ class TestCompiledProgram:
     def test_every_algorithm_finds_the_posterior_and_its_density(self, model, algorithm):
         method = fitter(model, algorithm)
         fit = method.fit(DATA, 1000, SEED)
-        assert method.markov == (algorithm == "nuts")
         assert set(fit.values) == {"scale", "B", "third"}
         assert fit.values["B"].shape == (1, 1000, 2, 3)
         np.testing.assert_allclose(fit.values["B"].mean(axis=(0, 1)), CENTRE, atol=0.45)
@@ -277,7 +278,7 @@ class TestSimulator:
 def prophet_executable(need):
     spec = importlib.util.find_spec("prophet")
     need("prophet", None if spec else "not installed. Run `pip install --no-deps prophet==1.5.0`.")
-    need("prophet", cmdstan.problem(compiling=False))
+    need("prophet", cmdstan.problem("executable"))
     return Path(spec.origin).parent / "stan_model" / "prophet_model.bin"
 
 
@@ -390,7 +391,10 @@ class TestBuiltExecutable:
         assert fit.flags == ["iteration_limit"]
 
     def test_the_version_is_the_executables_own(self, prophet_executable):
-        assert next(iter(cmdstan.versions(prophet_executable).items())) == ("CmdStan", "2.37.0")
+        assert next(iter(cmdstan.versions(str(prophet_executable)).items())) == (
+            "CmdStan",
+            "2.37.0",
+        )
 
     @pytest.mark.parametrize(
         ("mode", "complaint"),
@@ -446,7 +450,7 @@ class TestProblem:
 
     def test_an_executable_needs_no_installation(self, lay_out):
         lay_out("2.0.0")
-        assert cmdstan.problem(compiling=False) is None
+        assert cmdstan.problem("executable") is None
         assert cmdstan.versions()["CmdStan"] == "unknown"
 
     def test_a_wrong_or_unbuilt_folder_is_named(self, lay_out, tmp_path, monkeypatch):
@@ -458,11 +462,11 @@ class TestProblem:
 
     def test_without_cmdstanpy(self, monkeypatch):
         monkeypatch.setattr(sys, "path", [])
-        assert "pip install" in cmdstan.problem(compiling=False)
+        assert "pip install" in cmdstan.problem("executable")
 
     def test_planning_imports_nothing_heavy(self):
         script = (
-            "import json, sys; from sbcflow._engines import cmdstan; "
+            "import json, sys; from sbcflow._engines.cmdstan import CmdStan; cmdstan = CmdStan(); "
             "cmdstan.problem(); cmdstan.versions(); print(json.dumps(list(sys.modules)))"
         )
         modules = json.loads(subprocess.check_output([sys.executable, "-c", script]))

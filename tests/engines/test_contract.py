@@ -1,22 +1,27 @@
 """What the workflow relies on, from every engine and algorithm."""
 
-from functools import cache
+import sys
+from functools import cache, partial
 
 import numpy as np
 import pytest
 from project import MODELS
 
 from sbcflow._config.schema import config_schema, validated
-from sbcflow._engines.registry import ENGINES, load_engine
+from sbcflow._engines.registry import ENGINES
+from sbcflow._engines.spatial.design import load_design
 from sbcflow._errors import InputError
-from sbcflow._fitting.programs import start_fitter
-from sbcflow._protocol import FitError, MissingData
-from sbcflow._steps.prepare import fixed_data
+from sbcflow._inputs.data import load_data
+from sbcflow._protocol import FitError, MissingData, Offer
 
 STAN_ENGINES = [name for name, entry in ENGINES.items() if entry.family == "stan"]
 STAN_ALGORITHMS = ["nuts", "advi", "advi_fullrank", "pathfinder", "laplace"]
 FITTERS = [(engine, algorithm) for engine in STAN_ENGINES for algorithm in STAN_ALGORITHMS]
-OTHERS = [("python", "python"), ("embedded-inla", "inla"), ("r-inla", "inla")]
+OTHERS = [
+    ("python", f"{MODELS}/normal/conjugate.py:fit"),
+    ("embedded-inla", "inla"),
+    ("r-inla", "inla"),
+]
 
 PROGRAMS = {
     # Each cell of B is N(Y / 2, 1/2), and log(s) is N(k, 0.3^2).
@@ -50,11 +55,11 @@ PRECISE = {"grad_samples": 10, "tol_rel_obj": 1e-4, "iter": 2000}
 def built(need, tmp_path_factory):
     @cache
     def build(engine, name):
-        need(engine, load_engine(engine).problem())
+        need(engine, ENGINES[engine].problem())
         folder = tmp_path_factory.mktemp("l'été de")
         (folder / "built").mkdir()
         (folder / f"{name}.stan").write_text(PROGRAMS[name])
-        load_engine(engine).build(folder / f"{name}.stan", folder / "built")
+        ENGINES[engine].build(folder / f"{name}.stan", folder / "built")
         return folder / "built"
 
     return build
@@ -64,24 +69,26 @@ def built(need, tmp_path_factory):
 def fitting(need, built):
     def start(engine, algorithm, **options):
         """A fitter, its data, and the name of a variable in them."""
-        need(engine, load_engine(engine).problem())
-        options = validated(options, config_schema()["$defs"][algorithm])
-        experiment = {"fit_engine": engine, "algorithm": algorithm, "options": options}
+        need(engine, ENGINES[engine].problem())
+        schema = config_schema()["$defs"][ENGINES[engine].algorithm(algorithm).schema]
+        start = partial(ENGINES[engine].fitter, options=validated(options, schema), verbose=False)
         if engine == "python":
-            experiment["algorithm"] = f"{MODELS}/normal/conjugate.py:fit"
-            return start_fitter(experiment, None), {"n": 1, "noise": 1, "y": np.ones(1)}, "y"
+            return start(algorithm, None), {"n": 1, "noise": 1, "y": np.ones(1)}, "y"
         if algorithm == "inla":
-            data = fixed_data({"data": [f"{MODELS}/spatial/priors.yaml"], "design": "synthetic"})
+            data = load_data([f"{MODELS}/spatial/priors.yaml"]) | load_design("synthetic")
             data["y"] = np.random.default_rng(0).binomial(data["household_size"], 0.1)
-            return start_fitter(experiment, None), data, "y"
-        return start_fitter(experiment, built(engine, "model")), {"k": 1.0, "Y": Y}, "Y"
+            return start(None, algorithm), data, "y"
+        return start(built(engine, "model"), algorithm), {"k": 1.0, "Y": Y}, "Y"
 
     return start
 
 
 @pytest.fixture(autouse=True)
 def keep_directory(monkeypatch, tmp_path):
+    """Loading a Python function changes these, as a worker loads only one."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "argv", list(sys.argv))
 
 
 @pytest.mark.parametrize(("engine", "algorithm"), FITTERS + OTHERS)
@@ -92,11 +99,24 @@ def test_draws_follow_the_seed_and_missing_data_are_named(fitting, engine, algor
     leading = next(iter(first))
     assert not np.isin(first[leading], other[leading]).any()
     assert all(value.shape[:2] == (1, 30) and np.isfinite(value).all() for value in first.values())
-    assert fitter.markov is (algorithm in ("nuts", "python"))
-    assert all(load_engine(engine).versions().values())
+    assert all(ENGINES[engine].versions().values())
     with pytest.raises(MissingData) as error:
         fitter.fit({key: value for key, value in data.items() if key != name}, 30, 5)
     assert error.value.name == name
+
+
+def test_every_engine_is_held_to_this_contract():
+    assert {engine for engine, _ in FITTERS + OTHERS} == set(ENGINES)
+
+
+@pytest.mark.parametrize(("engine", "algorithm"), FITTERS + OTHERS)
+def test_an_engine_says_which_simulated_names_are_its_data(fitting, engine, algorithm):
+    fitter, data, name = fitting(engine, algorithm)
+    simulated = {"truth": 1.0, name: data.pop(name)}
+    offer = Offer(list(simulated), lambda names: data | {n: simulated[n] for n in names})
+    observed, output = fitter.try_out(offer, 20, 1)
+    assert observed == [name]
+    assert next(iter(output.values.values())).shape[:2] == (1, 20)
 
 
 @pytest.mark.parametrize(("engine", "algorithm"), FITTERS)
@@ -154,7 +174,7 @@ def test_data_of_the_wrong_shape_or_type_are_refused(fitting, engine, wrong):
 
 @pytest.mark.parametrize("engine", STAN_ENGINES)
 def test_simulation_follows_the_seed_even_in_its_sizes(built, engine):
-    simulator, data = load_engine(engine).simulator(built(engine, "simulator")), {"Y": Y}
+    simulator, data = ENGINES[engine].simulator(built(engine, "simulator")), {"Y": Y}
     runs = [simulator.simulate(data, seed) for seed in [*range(12), 0]]
     np.testing.assert_equal(runs[0], runs[-1])
     assert len({int(run["K"]) for run in runs}) > 1

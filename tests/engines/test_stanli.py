@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import stanli
 
-from sbcflow._engines import stan_embedded, stanli_services
-from sbcflow._engines.stanli_mir import data_declarations
+from sbcflow._engines.stanli import Stanli, services
+from sbcflow._engines.stanli.mir import data_declarations
 from sbcflow._errors import InputError, SbcflowError
 
 
@@ -28,21 +28,21 @@ def test_declarations_come_from_the_compiler():
 
 @pytest.mark.parametrize("change", ["default", "size"])
 def test_refuses_a_library_whose_options_differ(monkeypatch, change):
-    options = stanli_services.OPTIONS["laplace"]
+    options = services.OPTIONS["laplace"]
     other = [("seed", ctypes.c_uint32, 2), *options[1:]] if change == "default" else options[:-1]
-    monkeypatch.setitem(stanli_services.OPTIONS, "laplace", other)
+    monkeypatch.setitem(services.OPTIONS, "laplace", other)
     with pytest.raises(SbcflowError, match=r"Install stanli==0\.24\.0"):
-        stanli_services.options_struct.__wrapped__("laplace")
+        services.options_struct.__wrapped__("laplace")
 
 
 def test_refuses_another_abi_version(monkeypatch):
-    monkeypatch.setattr(stanli_services, "ABI_VERSION", 3)
+    monkeypatch.setattr(services, "ABI_VERSION", 3)
     with pytest.raises(SbcflowError, match="ABI version is 2, not 3"):
-        stanli_services._library.__wrapped__()
+        services._library.__wrapped__()
 
 
 def test_a_program_that_it_cannot_run_points_to_cmdstan(project):
     code = "generated quantities { matrix[2, 2] u = svd_U([[1, 2], [3, 4]]); }"
-    stan_embedded.build(project.write("m.stan", code), project.folder)
+    Stanli().build(project.write("m.stan", code), project.folder)
     with pytest.raises(InputError, match=r"svd_U.*engines: \{stan: cmdstan\}"):
-        stan_embedded.simulator(project.folder).simulate({}, 1)
+        Stanli().simulator(project.folder).simulate({}, 1)

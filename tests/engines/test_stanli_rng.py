@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from sbcflow._engines import stan_embedded
+from sbcflow._engines.stanli import Stanli
 from sbcflow._errors import InputError
 
 CUTS, SCALE = np.array([-1, 0.5, 2]), "[[2, 0.5], [0.5, 1]]"
@@ -44,8 +44,8 @@ CASES = {
 
 
 def simulator(project, code):
-    stan_embedded.build(project.write("m.stan", code), project.folder)
-    return stan_embedded.simulator(project.folder)
+    Stanli().build(project.write("m.stan", code), project.folder)
+    return Stanli().simulator(project.folder)
 
 
 @pytest.mark.parametrize("call", CASES)

@@ -6,7 +6,8 @@ from scipy.signal import lfilter
 
 from sbcflow._fitting.chains import thinned_draws
 from sbcflow._protocol import Draws
-from sbcflow._stats.thinning import assess, spread
+from sbcflow._specs import Thinning
+from sbcflow._stats.thinning import assess, further_stride, lag_correlations, spread
 from sbcflow._stats.verdict import judge
 
 
@@ -18,15 +19,14 @@ def ar1(phi, length, seed, chains=1):
 
 def thin(phis, seed=0, markov=True, **settings):
     """The thinned draws of AR(1) quantities, and the lengths that were asked for."""
-    settings = {"draws": 100, "thin": "auto", "max_thin": 100, "options": {}} | settings
+    settings = {"draws": 100, "thin": "auto", "max_thin": 100} | settings
     lengths = []
 
     def run(length):
         lengths.append(length)
-        chains = settings["options"].get("chains", 1)
-        return Draws({}), np.array([ar1(p, length, [seed, i], chains) for i, p in enumerate(phis)])
+        return Draws({}), np.array([ar1(p, length, [seed, i]) for i, p in enumerate(phis)])
 
-    return thinned_draws(run, settings, markov), lengths
+    return thinned_draws(run, Thinning(**settings), markov), lengths
 
 
 def test_a_chain_with_enough_effective_draws_is_not_rerun():
@@ -53,7 +53,7 @@ def test_reruns_stop_at_the_cap_and_the_fit_is_flagged():
 def test_an_antithetic_chain_is_thinned_by_two_first():
     assert assess(ar1(-0.7, 1000, 0)[None]).stride == 2
     assert assess(ar1(0.3, 1000, 0)[None]).stride == 1
-    thinned, _ = thin([-0.7], options={"iter_sampling": 1100})
+    thinned, _ = thin([-0.7], first_length=1100)
     positions = np.flatnonzero(np.isin(ar1(-0.7, 1100, [0, 0])[0], thinned.draws))
     assert set(positions % 2) == {0}
 
@@ -62,7 +62,7 @@ def test_an_antithetic_chain_is_thinned_by_two_first():
     ("settings", "length", "kept"),
     [
         ({"thin": "none"}, 100, np.s_[:100]),
-        ({"thin": "none", "options": {"iter_sampling": 500}}, 500, np.s_[:100]),
+        ({"thin": "none", "first_length": 500}, 500, np.s_[:100]),
         ({"thin": 7}, 700, np.s_[:700:7]),
         ({"markov": False}, 100, np.s_[:100]),
     ],
@@ -90,3 +90,16 @@ def test_spread_gives_exactly_l_distinct_draws_over_all_chains(chains, draws, sp
     assert 0 <= iteration.min() <= iteration.max() < length
     assert np.ptp(np.bincount(chain, minlength=chains)) <= 1
     assert iteration[-1] >= length - 2
+
+
+@pytest.mark.parametrize(
+    ("phi", "strides"), [(0, {1}), (0.15, {1}), (-0.2, {1}), (0.8, range(8, 14))]
+)
+def test_only_draws_that_are_clearly_autocorrelated_are_thinned_further(phi, strides):
+    correlations = lag_correlations(ar1(phi, 127, 0, chains=100)).mean(axis=0)
+    assert further_stride(correlations) in strides
+
+
+def test_further_thinning_leaves_constants_and_short_chains_alone():
+    assert further_stride(lag_correlations(np.ones((1, 127)))[0]) == 1
+    assert further_stride(lag_correlations(np.arange(3.0)[None])[0]) == 1

@@ -32,6 +32,9 @@ from sbcflow._errors import InputError
         ({}, {"model": REGRESSION["data"]}, "needs `engine: cmdstan`"),
         ({}, {"simulator": f"{MODELS}/normal/conjugate.py"}, "file.py:function"),
         ({}, {"algorithm": NORMAL["algorithm"]}, "Remove 'model'"),
+        ({}, {"model": NORMAL["algorithm"]}, "goes under 'algorithm'"),
+        ({}, {"options": {"iter_warmup": 0}}, "options.iter_warmup: adaptation needs warm-up"),
+        ({}, {"design": "nowhere"}, "nowhere does not exist"),
         ({"figures": {"f": {"panels": [{"experiment": "mm"}]}}}, {}, "Did you mean 'm'?"),
     ],
 )
@@ -64,7 +67,7 @@ def test_a_linked_file_keeps_its_name(project):
 
 
 def test_a_users_experiments_replace_the_papers(project):
-    config = load_config([project.configure({"m": NORMAL})], paper_by_default=True).resolved
+    config = load_config([project.configure({"m": NORMAL})], default="paper").resolved
     assert (list(config["experiments"]), config["figures"]) == (["m"], {})
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import yaml
 
-from sbcflow._engines import r_inla
-from sbcflow._spatial.design import complete_design, load_design
+from sbcflow._engines.spatial import r_installation
+from sbcflow._engines.spatial.design import complete_design, load_design
 
 MODEL = Path(__file__).parents[2] / "models" / "spatial"
 
@@ -70,9 +70,9 @@ def kenya(kenya_folder, paper_priors):
 
 @pytest.fixture(scope="session")
 def with_r(need):
-    need("r", r_inla.r_problem())
+    need("r", r_installation.r_problem())
 
 
 @pytest.fixture(scope="session")
 def with_r_inla(need):
-    need("r-inla", r_inla.problem())
+    need("r-inla", r_installation.problem())

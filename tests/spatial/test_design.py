@@ -4,10 +4,10 @@ import rdata
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sbcflow._engines.spatial.design import load_design
+from sbcflow._engines.spatial.mesh import build_mesh, locate
+from sbcflow._engines.spatial.spde import Spde
 from sbcflow._errors import InputError
-from sbcflow._spatial.design import load_design
-from sbcflow._spatial.mesh import build_mesh, locate
-from sbcflow._spatial.spde import Spde
 
 FILES = {
     "clusters.csv": "cluster,x,y\n7,0.2,0.1\n3,0.6,0.9\n",

@@ -5,20 +5,20 @@ from hypothesis import strategies as st
 from scipy import integrate, linalg, stats
 from scipy.special import expit, ndtr
 
-from sbcflow._engines import inla_embedded
+from sbcflow._engines.spatial import EmbeddedInla
+from sbcflow._engines.spatial.inla.field import field_of
+from sbcflow._engines.spatial.inla.households import by_laplace, by_quadrature
+from sbcflow._engines.spatial.inla.laplace import laplace
+from sbcflow._engines.spatial.inla.likelihood import Counts, Likelihood
+from sbcflow._engines.spatial.priors import Normal
+from sbcflow._engines.spatial.simulate import simulate_survey
+from sbcflow._engines.spatial.survey import survey_of
 from sbcflow._errors import InputError
 from sbcflow._protocol import FitError, MissingData
-from sbcflow._spatial.inla.field import field_of
-from sbcflow._spatial.inla.households import by_laplace, by_quadrature
-from sbcflow._spatial.inla.laplace import laplace
-from sbcflow._spatial.inla.likelihood import Counts, Likelihood
-from sbcflow._spatial.priors import Normal
-from sbcflow._spatial.simulate import simulate_survey
-from sbcflow._spatial.survey import survey_of
 
 
 def fit(data, draws=100, seed=1, **options):
-    return inla_embedded.fitter(None, "inla", options, False).fit(data, draws, seed)
+    return EmbeddedInla().fitter(None, "inla", options, False).fit(data, draws, seed)
 
 
 def metropolis(data, beta0_sd, range_limit, tau_from_uniform, chains=200, steps=2000):
@@ -197,7 +197,7 @@ def test_priors_that_switch_the_field_off_come_back_as_the_posterior(tiny_data, 
 )
 def test_bad_options_are_refused_before_any_fit(options, message):
     with pytest.raises(InputError, match=message):
-        inla_embedded.fitter(None, "inla", options, False)
+        EmbeddedInla().fitter(None, "inla", options, False)
 
 
 def test_bad_counts_are_refused(tiny):

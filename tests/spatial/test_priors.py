@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from sbcflow._engines.spatial.priors import GammaPrecision, Normal, check_priors, read_priors
+from sbcflow._engines.spatial.tails import draw_between, inverse_tail, tail
 from sbcflow._errors import InputError
-from sbcflow._spatial.priors import GammaPrecision, Normal, check_priors, read_priors
-from sbcflow._spatial.tails import draw_between, inverse_tail, tail
 
 
 @given(st.floats(0.01, 100), st.floats(0.001, 0.999))
@@ -74,9 +74,9 @@ def test_incomplete_priors_are_refused(paper_priors):
 
 def test_what_the_snakefile_calls_loads_neither_scipy_nor_r():
     program = (
-        "import sys, sbcflow._spatial.priors;"
-        "from sbcflow._engines import inla_embedded, r_inla;"
-        "inla_embedded.versions(); r_inla.problem() or r_inla.versions();"
+        "import sys, sbcflow._engines.spatial.priors;"
+        "from sbcflow._engines.spatial import EmbeddedInla, RInla;"
+        "EmbeddedInla().versions(); RInla().problem() or RInla().versions();"
         "assert not {'scipy', 'rpy2'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import sparse
 
-from sbcflow._engines import inla_embedded, r_inla
+from sbcflow._engines.spatial import EmbeddedInla, RInla, r_installation
 from sbcflow._errors import SbcflowError
 from sbcflow._protocol import FitError
 
@@ -22,7 +22,7 @@ def r(with_r):
 
 @pytest.fixture(scope="module")
 def convert(with_r):
-    from sbcflow._spatial import r_values
+    from sbcflow._engines.spatial import r_values
 
     return r_values
 
@@ -49,21 +49,21 @@ def test_missing_values_come_back_as_nan(r, convert):
 
 def test_model_file_is_valid_r(r):
     functions = r["new.env"]()
-    r["sys.source"](str(r_inla.MODEL_SOURCE), envir=functions)
+    r["sys.source"](str(r_installation.MODEL_SOURCE), envir=functions)
     assert {"fit_survey", "priors_used", "draw_posterior"} <= set(functions)
 
 
 def test_missing_r_is_explained(tmp_path):
-    program = "from sbcflow._engines import r_inla; print(r_inla.problem())"
+    program = "from sbcflow._engines.spatial import RInla; print(RInla().problem())"
     output = subprocess.check_output([sys.executable, "-c", program], env={"PATH": str(tmp_path)})
     assert b"Install R" in output
 
 
 @pytest.mark.parametrize("mode", ["compact", "classic"])
 def test_fit_is_seeded_and_near_the_embedded_one(with_r_inla, tiny_data, script_priors, mode):
-    fitter = r_inla.fitter(None, "inla", {"mode": mode, "priors": script_priors}, False)
+    fitter = RInla().fitter(None, "inla", {"mode": mode, "priors": script_priors}, False)
     first, again, other = (fitter.fit(tiny_data, 400, seed).values for seed in (0, 0, 2**32 - 1))
-    embedded = inla_embedded.fitter(None, "inla", {"priors": script_priors}, False)
+    embedded = EmbeddedInla().fitter(None, "inla", {"priors": script_priors}, False)
     for name, draws in embedded.fit(tiny_data, 400, 1).values.items():
         assert first[name].shape == draws.shape
         np.testing.assert_array_equal(first[name], again[name])
@@ -85,16 +85,18 @@ def test_the_slips_of_the_authors_script_are_caught(
     with_r_inla, tiny_data, tmp_path, monkeypatch, right, wrong, prior
 ):
     source = tmp_path / "model.R"
-    source.write_text(r_inla.MODEL_SOURCE.read_text().replace(right, wrong))
-    monkeypatch.setattr(r_inla, "MODEL_SOURCE", source)
+    source.write_text(r_installation.MODEL_SOURCE.read_text().replace(right, wrong))
+    monkeypatch.setattr(r_installation, "MODEL_SOURCE", source)
     with pytest.raises(SbcflowError, match=f"other priors than it was given: {prior}"):
-        r_inla.fitter(None, "inla", {}, False).fit(tiny_data, 10, 1)
+        RInla().fitter(None, "inla", {}, False).fit(tiny_data, 10, 1)
 
 
 @pytest.mark.parametrize("count", [0, 4])
 def test_one_outcome_gives_a_flagged_fit_or_a_failure(with_r_inla, tiny, count):
     try:
-        result = r_inla.fitter(None, "inla", {}, False).fit(tiny | {"y": np.full(48, count)}, 50, 1)
+        result = (
+            RInla().fitter(None, "inla", {}, False).fit(tiny | {"y": np.full(48, count)}, 50, 1)
+        )
     except FitError as error:
         assert str(error)
     else:

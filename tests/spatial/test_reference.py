@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sbcflow._engines import inla_embedded, r_inla
+from sbcflow._engines.spatial import EmbeddedInla, RInla
 
 DATASETS = [f"d{number:02}" for number in range(1, 9)]
 MODES = ["compact", "classic"]
@@ -39,7 +39,7 @@ def compare(kenya, kenya_folder):
 
 
 def test_embedded_engine_is_close_to_r_inla(compare):
-    fitter = inla_embedded.fitter(None, "inla", {}, False)
+    fitter = EmbeddedInla().fitter(None, "inla", {}, False)
     both = [compare(fitter, dataset) for dataset in DATASETS]
     gaps = pd.concat([np.minimum(*(gap.abs() for gap in pair.values())) for pair in both])
     close = gaps < pd.Series({"mean": 0.25, "sd": 0.2, "interval": 0.2})
@@ -53,7 +53,7 @@ def test_embedded_engine_is_close_to_r_inla(compare):
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("dataset", DATASETS)
 def test_adapter_reproduces_r_inla(with_r_inla, compare, dataset, mode):
-    gap = compare(r_inla.fitter(None, "inla", {"mode": mode}, False), dataset)[mode]
+    gap = compare(RInla().fitter(None, "inla", {"mode": mode}, False), dataset)[mode]
     print(dataset, mode, gap["mean"].to_numpy().round(3), gap["sd"].to_numpy().round(3))
     # Four standard errors of a difference between two samples; sds allow for a kurtosis of 5.
     limit = 4 * np.sqrt(2 / DRAWS)

@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 from scipy.special import expit, k1
 
+from sbcflow._engines.spatial.survey import survey_of
 from sbcflow._errors import InputError
-from sbcflow._spatial.survey import survey_of
 
 simulate = runpy.run_path(Path(__file__).parents[2] / "models/spatial/simulate.py")["simulate"]
 

@@ -52,7 +52,7 @@ def output(shared_project):
 @pytest.fixture(scope="module")
 def faults(output, shared_project):
     batches = sorted(shared_project.results.glob(".work/simulations/*/*.rec"))
-    faults = pd.Series([record["values"]["fault"] for record in read_range(batches, range(100))])
+    faults = pd.Series([e.record.head["values"]["fault"] for e in read_range(batches, range(100))])
     assert set(faults) >= set(range(6))
     return faults
 

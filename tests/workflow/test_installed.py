@@ -6,12 +6,12 @@ import subprocess
 import sys
 import sysconfig
 import zipfile
+from pathlib import Path
 
-import pandas as pd
 import pytest
-from project import NORMAL, REPO, Project
+from project import REPO
 
-import sbcflow
+pytestmark = pytest.mark.slow
 
 CHECK = ("check", "model.stan", "--simulator", "simulate.stan", "--data", "data.json", "-n", "2e1")
 
@@ -113,44 +113,25 @@ def test_the_papers_known_cases_get_their_shapes(paper, experiment, quantity, sh
     assert paper.experiment(experiment).summary.set_index("quantity")["shape"][quantity] == shape
 
 
-def test_the_git_installation_finishes_the_same_paper(installed, paper):
-    ranks = paper.experiment("regression").ranks
-    for path in [
-        *paper.results.glob("paper/figure_13.*"),
-        paper.results / "regression/ranks.parquet",
-    ]:
-        path.unlink()
-    installed["git"].sbcflow(paper, "paper", "--quick", "--", "--rerun-triggers", "mtime")
-    assert (paper.results / "paper/figure_13.pdf").exists()
-    pd.testing.assert_frame_equal(paper.experiment("regression").ranks, ranks)
+def test_another_installation_of_the_same_release_would_refit_nothing(installed, paper):
+    planned = installed["git"].sbcflow(paper, "paper", "--quick", "--", "-n")
+    assert "Ranking regression" in planned
+    assert "Fitting" not in planned
+
+
+def test_planning_reads_no_source_of_an_installed_package(installed, paper):
+    """Each cluster job plans too, and parsing SciPy took 16 s."""
+    program = (
+        "import sys; parsed = []; from sbcflow._cli import main\n"
+        "sys.addaudithook(lambda event, given: event == 'compile' and parsed.append(given[1]))\n"
+        "main(['paper', '--quick']); print('parsed:', *parsed)"
+    )
+    output = paper.call(installed["wheel"].bin / "python", "-c", program)
+    names = {Path(file).name for file in output.split("parsed:")[1].split() if file[-3:] == ".py"}
+    assert names == {"conjugate.py", "simulate.py"}
 
 
 def test_both_installations_hold_the_wheels_files(installed, wheel):
     packed = {name for name in zipfile.ZipFile(wheel).namelist() if name.startswith("sbcflow/")}
     for installation in installed.values():
         assert packed == {f"sbcflow/{p}" for p in installation.contents if p.suffix != ".pyc"}
-
-
-def test_the_workflow_is_a_snakemake_module(tmp_path):
-    project = Project(tmp_path)
-    config = {"results": "sbc", "replications": 10, "experiments": {"m": NORMAL}}
-    project.write(
-        "Snakefile",
-        f"""
-        import sbcflow
-
-        module sbc:
-            snakefile: sbcflow.snakefile()
-            config: {config!r}
-
-        use rule * from sbc as sbc_*
-
-        rule mine:
-            default_target: True
-            input: rules.sbc_all.input
-            output: touch("done")
-        """,
-    )
-    project.call("snakemake", "--cores", 1)
-    assert (tmp_path / "done").exists()
-    assert len(sbcflow.load(tmp_path / "sbc")["m"].ranks) == 10

@@ -5,7 +5,7 @@ import subprocess
 
 import pandas as pd
 import pytest
-from project import REPO, Project, rewritten, wait_for
+from project import REPO, Project, counted, rewritten, wait_for
 
 # Logs each fit, and holds the 26th call (a few are the preflight's) while the file "hold" exists.
 SAMPLER = """
@@ -23,6 +23,8 @@ SAMPLER = """
             time.sleep(0.05)
         return {"mu": rng.normal(mean, 0.5**0.5, draws)}
 """
+# Fits so quick that their worker has made this many more by the time that one is stored.
+IN_FLIGHT = 10
 COMMAND = ("sbcflow", "run", "my.json", "--cores", 1)
 SNAKEMAKE = ("snakemake", "-s", REPO / "Snakefile", "--configfile", "my.json", "--cores", 1)
 
@@ -32,10 +34,6 @@ def prepare(project):
     experiment = {"simulator": "s.py:simulate", "algorithm": "s.py:fit", "thin": "none"}
     project.configure({"m": experiment}, replications=30, batch_size=15, draws=5000)
     return project
-
-
-def calls(project):
-    return (project.folder / "calls").stat().st_size if (project.folder / "calls").exists() else 0
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +59,7 @@ def assert_same_results(project, undisturbed):
 def test_the_same_command_resumes(project, undisturbed, command, stop, whom):
     hold = prepare(project).write("hold", "")
     process = project.start(*command)
-    wait_for(lambda: calls(project) >= 26)
+    wait_for(lambda: counted(project) >= 26)
     finished = project.batches()
     if stop == signal.SIGINT:
         assert "Another run is writing" in project.call(*COMMAND, status=2)
@@ -77,7 +75,7 @@ def test_the_same_command_resumes(project, undisturbed, command, stop, whom):
     project.call(*command)
     assert_same_results(project, undisturbed)
     assert len(rewritten(finished, project.batches())) == 1
-    assert calls(project) <= calls(undisturbed) + 1
+    assert counted(project) <= counted(undisturbed) + IN_FLIGHT
 
 
 def test_a_file_size_limit_stops_the_run_and_loses_nothing(project, undisturbed):
@@ -88,7 +86,7 @@ def test_a_file_size_limit_stops_the_run_and_loses_nothing(project, undisturbed)
     assert not project.batches()
     project.run()
     assert_same_results(project, undisturbed)
-    assert calls(project) <= calls(undisturbed) + 1
+    assert counted(project) <= counted(undisturbed) + IN_FLIGHT
 
 
 def test_a_full_disk_stops_the_run_and_loses_nothing(need, tmp_path, undisturbed):
@@ -111,8 +109,8 @@ def test_an_edit_in_mid_run_is_not_stored_under_the_old_name(project):
     hold = prepare(project).write("hold", "")
     project.edit("my.json", '"replications": 30', '"replications": 45')
     process = project.start(*COMMAND)
-    wait_for(lambda: calls(project) >= 26)
+    wait_for(lambda: counted(project) >= 26)
     project.edit("s.py", '"y"] / 2', '"y"] / 3')
     hold.unlink()
     assert "s.py changed during the run" in process.communicate(timeout=120)[0]
-    assert (process.returncode, len(project.batches())) == (1, 2)
+    assert (process.returncode, len(project.batches())) == (1, 1)

@@ -60,9 +60,8 @@ def test_each_function_runs_in_its_own_folder(finished):
     assert (truth.d - 2 * truth.mu).tolist() == pytest.approx([0xB] * 100)
 
 
-def test_an_import_that_cannot_be_followed_is_a_warning_until_it_is_listed(finished):
-    assert "hidden.py would rerun nothing" in " ".join(finished.experiment("blind").warnings)
-    assert "hidden.py" not in " ".join(finished.experiment("single").warnings)
+def test_provenance_lists_a_module_that_no_import_shows(finished):
+    assert "../../lib/hidden.py" in finished.experiment("blind").provenance["inputs"]
 
 
 def test_rounding_fails_no_check(finished):

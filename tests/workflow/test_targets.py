@@ -7,6 +7,7 @@ from project import MODELS, NORMAL, REGRESSION
 OBSERVE = {"observe": f"{MODELS}/normal/conjugate.py:observe", "iterations": 2000}
 
 
+@pytest.mark.slow
 def test_earlier_methods_pass_the_exact_sampler_and_catch_their_faults(project):
     experiments = {
         "exact": NORMAL,

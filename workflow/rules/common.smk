@@ -8,24 +8,28 @@ if checkout_source.is_dir():
     sys.path.insert(0, str(checkout_source))
 
 from sbcflow._console.hooks import Hooks
-from sbcflow._plan.from_snakemake import job_order, make_plan, uses_conda
-from sbcflow._resources import ROOT
+from sbcflow._plan.startup import make_plan
+from sbcflow._plan.tasks import Tasks
+from sbcflow._resources import environment_file, launch
+from sbcflow._snakemake import Workflow
 from sbcflow._store import layout
 
-plan = make_plan(workflow, config)
-hooks = Hooks(plan, workflow)
+this_workflow = Workflow(workflow)
+plan = make_plan(this_workflow, config, default="paper")
+files, tasks, hooks = plan.files, Tasks(plan), Hooks(plan, this_workflow)
 
 # Settings travel on standard input, so no text of the user's is ever parsed by the shell.
-RUN_STEP = "exec >{log:q} 2>&1; printf %s {params.order:q} | {params.command:q}"
+RUN_STEP = "exec >{log:q} 2>&1; exec {params.command:q} < <(printf %s {params.order:q})"
 
 
 wildcard_constraints:
     key="[0-9a-f]{16}",
+    timeout=r"\d[\d.e+-]*",
     start=r"\d+",
     stop=r"\d+",
     experiment="|".join(map(re.escape, plan.experiments)),
-    figure="|".join(map(re.escape, plan.config["figures"])) or "(?!)",
-    report="report|audit",
+    figure="|".join(map(re.escape, plan.figures)) or "(?!)",
+    report="|".join(plan.reports),
 
 
 onstart:
@@ -40,38 +44,35 @@ onerror:
     hooks.fail()
 
 
-def inputs(step):
-    def named_inputs(wildcards):
-        task = plan.task(step, wildcards)
-        return task.inputs | {name: ancient(paths) for name, paths in task.cached.items()}
+def experiment(wildcards):
+    return plan.experiments[wildcards.experiment]
 
-    return named_inputs
+
+def batch(wildcards):
+    return range(int(wildcards.start), int(wildcards.stop))
 
 
 # Snakemake does not track params that are made from `input`. That is wanted here: the keys in
 # the paths decide what reruns, so moving a folder or an environment refits nothing.
-def order(step):
-    return lambda wildcards, input, output: job_order(
-        plan, plan.task(step, wildcards), input, output
-    )
+def order(task):
+    return lambda wildcards, input, output: tasks.order(task(wildcards), input, output)
 
 
-def command(script):
-    python = "python" if uses_conda(workflow) else sys.executable
-    return lambda wildcards, input: [python, str(ROOT / "scripts" / f"{script}.py")]
+def command(wildcards, input):
+    return launch("_steps.job:main", "python" if this_workflow.uses_conda else sys.executable)
 
 
-def environment(step):
-    return lambda wildcards: plan.task(step, wildcards).environment
+def environment(task):
+    return lambda wildcards: task(wildcards).environment
 
 
-def threads_of(step):
-    return lambda wildcards: plan.task(step, wildcards).resources["threads"]
+def threads_of(task):
+    return lambda wildcards: task(wildcards).resources.threads
 
 
-def growing(step, resource):
-    return lambda wildcards, attempt: attempt * plan.task(step, wildcards).resources[resource]
+def memory(task):
+    return lambda wildcards, attempt: attempt * task(wildcards).resources.mem_mb
 
 
-def log_file(name):
-    return plan.path(layout.LOGS, f"{name}.log")
+def minutes(task):
+    return lambda wildcards, attempt: attempt * task(wildcards).resources.runtime

@@ -1,27 +1,32 @@
 rule figure:
     """One figure of the config, for print and for the screen."""
     input:
-        unpack(inputs("figure")),
+        summaries=lambda w: plan.summaries(p.experiment for p in plan.figures[w.figure].panels),
+        data=lambda w: ancient([files.data(e.fit.data) for e in plan.simulated_panels(w.figure)]),
+        data_sets=lambda w: ancient(
+            [files.data_sets(e.fit, range(1))[0] for e in plan.simulated_panels(w.figure)]
+        ),
+        stamp=lambda w: plan.stamp("figure", w.figure),
     output:
-        pdf=plan.path(layout.FIGURES, "{figure}.pdf"),
+        pdf=files.path(layout.FIGURES, "{figure}.pdf"),
         png=report(
-            plan.path(layout.FIGURES, "{figure}.png"),
+            files.path(layout.FIGURES, "{figure}.png"),
             caption="../report/figure.rst",
             category="Figures",
             labels={"figure": "{figure}"},
         ),
     log:
-        log_file("figure/{figure}"),
+        files.log("figure/{figure}"),
     localrule: True
     conda:
-        environment("figure")
+        environment(tasks.figure)
     threads: 1
     resources:
-        mem_mb=growing("figure", "mem_mb"),
-        runtime=growing("figure", "runtime"),
+        mem_mb=memory(tasks.figure),
+        runtime=minutes(tasks.figure),
     params:
-        order=order("figure"),
-        command=command("figure"),
+        order=order(tasks.figure),
+        command=command,
     message:
         "Drawing {wildcards.figure}"
     shell:

@@ -1,21 +1,51 @@
 rule fit:
     """Thinned draws and diagnostics for a range of replications."""
     input:
-        unpack(inputs("fit")),
+        data=lambda w: ancient(files.data(plan[w.key].data)),
+        model=lambda w: ancient(files.programs(plan[w.key].model)),
+        preflight=lambda w: ancient(files.preflight(plan[w.key])),
+        data_sets=lambda w: ancient(files.data_sets(plan[w.key], batch(w))),
     output:
-        batch=plan.work("fits/{key}/{start}-{stop}.rec"),
+        batch=files.work("fits/{key}-{timeout}/{start}-{stop}.rec"),
     log:
-        log_file("fit/{key}/{start}-{stop}"),
+        files.log("fit/{key}-{timeout}/{start}-{stop}"),
     conda:
-        environment("fit")
-    threads: threads_of("fit")
+        environment(tasks.fit)
+    threads: threads_of(tasks.fit)
     resources:
-        mem_mb=growing("fit", "mem_mb"),
-        runtime=growing("fit", "runtime"),
+        mem_mb=memory(tasks.fit),
+        runtime=minutes(tasks.fit),
     params:
-        order=order("fit"),
-        command=command("fit"),
+        order=order(tasks.fit),
+        command=command,
     message:
         "Fitting replications {wildcards.start} to {wildcards.stop}"
+    shell:
+        RUN_STEP
+
+
+rule derive:
+    """The derived quantities of one file, at the truth and the draws of a batch of fits."""
+    input:
+        data=lambda w: ancient(files.data(plan[w.key].fit.data)),
+        preflight=lambda w: ancient(files.preflight(plan[w.key].fit)),
+        data_sets=lambda w: ancient(files.data_sets(plan[w.key].fit, batch(w))),
+        fits=lambda w: files.fits(plan[w.key].fit, float(w.timeout), batch(w)),
+    output:
+        batch=files.work("derived/{key}-{timeout}/{start}-{stop}.rec"),
+    log:
+        files.log("derive/{key}-{timeout}/{start}-{stop}"),
+    priority: 2
+    conda:
+        environment(tasks.derive)
+    threads: threads_of(tasks.derive)
+    resources:
+        mem_mb=memory(tasks.derive),
+        runtime=minutes(tasks.derive),
+    params:
+        order=order(tasks.derive),
+        command=command,
+    message:
+        "Deriving quantities for replications {wildcards.start} to {wildcards.stop}"
     shell:
         RUN_STEP

@@ -1,22 +1,23 @@
+# A work file's path says what is in it, so its age does not matter: as an input it is `ancient`.
+
+
 rule read_data:
     """Fixed data, read and checked once."""
-    input:
-        unpack(inputs("read_data")),
     output:
-        data=plan.work("data/{key}.rec"),
+        data=files.work("data/{key}.rec"),
     log:
-        log_file("read_data/{key}"),
-    priority: 3
+        files.log("read_data/{key}"),
+    priority: 5
     localrule: True
     conda:
-        environment("read_data")
+        environment(tasks.read_data)
     threads: 1
     resources:
-        mem_mb=growing("read_data", "mem_mb"),
-        runtime=growing("read_data", "runtime"),
+        mem_mb=memory(tasks.read_data),
+        runtime=minutes(tasks.read_data),
     params:
-        order=order("read_data"),
-        command=command("read_data"),
+        order=order(tasks.read_data),
+        command=command,
     message:
         "Reading fixed data"
     shell:
@@ -24,47 +25,47 @@ rule read_data:
 
 
 rule compile:
-    """A Stan program, compiled once for all experiments that use it."""
-    input:
-        unpack(inputs("compile")),
+    """A program, built once for all experiments that use it."""
     output:
-        program=plan.work("programs/{key}/program.json"),
+        program=files.work("programs/{key}/program.json"),
     log:
-        log_file("compile/{key}"),
-    priority: 3
+        files.log("compile/{key}"),
+    priority: 5
     conda:
-        environment("compile")
+        environment(tasks.compile)
     threads: 1
     resources:
-        mem_mb=growing("compile", "mem_mb"),
-        runtime=growing("compile", "runtime"),
+        mem_mb=memory(tasks.compile),
+        runtime=minutes(tasks.compile),
     params:
-        order=order("compile"),
-        command=command("compile"),
+        order=order(tasks.compile),
+        command=command,
     message:
-        "Compiling a Stan program"
+        "Compiling a program"
     shell:
         RUN_STEP
 
 
 rule preflight:
-    """A trial simulation and fit, which stop a mistake before the real work starts."""
+    """A trial simulation and fit, which settle what is data and stop a mistake early."""
     input:
-        unpack(inputs("preflight")),
+        data=lambda w: ancient(files.data(plan[w.key].data)),
+        simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
+        model=lambda w: ancient(files.programs(plan[w.key].model)),
     output:
-        preflight=plan.work("fits/{key}/preflight.json"),
+        preflight=files.work("preflight/{key}.rec"),
     log:
-        log_file("preflight/{key}"),
-    priority: 2
+        files.log("preflight/{key}"),
+    priority: 4
     conda:
-        environment("preflight")
-    threads: threads_of("preflight")
+        environment(tasks.preflight)
+    threads: threads_of(tasks.preflight)
     resources:
-        mem_mb=growing("preflight", "mem_mb"),
-        runtime=growing("preflight", "runtime"),
+        mem_mb=memory(tasks.preflight),
+        runtime=minutes(tasks.preflight),
     params:
-        order=order("preflight"),
-        command=command("preflight"),
+        order=order(tasks.preflight),
+        command=command,
     message:
         "Trying one simulation and one fit"
     shell:
@@ -72,15 +73,15 @@ rule preflight:
 
 
 rule stamp:
-    """Marks a change in the settings of a step whose output has a fixed name."""
+    """Has a step whose output has a fixed name run again; see sbcflow._store.seals."""
     output:
-        stamp=plan.path(layout.STAMPS, "{step,[a-z_]+}/{name,[^/]+}/{key}"),
+        stamp=files.path(layout.STAMPS, "{step,[a-z_]+}/{name,[^/]+}/{stamp,[0-9a-f-]+}"),
     log:
-        log_file("stamp/{step}/{name}/{key}"),
-    priority: 3
+        files.log("stamp/{step}/{name}/{stamp}"),
+    priority: 5
     localrule: True
     conda:
-        str(ROOT / "envs" / "core.yaml")
+        environment_file("core")
     threads: 1
     resources:
         mem_mb=100,

@@ -1,26 +1,28 @@
 rule report:
     """Everything in one offline page."""
     input:
-        unpack(inputs("report")),
+        summaries=lambda w: plan.summaries(plan.reports[w.report].experiments),
+        figures=lambda w: plan.pictures(plan.reports[w.report].figures, "png"),
+        stamp=lambda w: plan.stamp("report", w.report),
     output:
         report=report(
-            plan.path("{report}.html"),
+            files.path("{report}.html"),
             caption="../report/report.rst",
             category="Report",
             labels={"page": "{report}"},
         ),
     log:
-        log_file("report/{report}"),
+        files.log("report/{report}"),
     localrule: True
     conda:
-        environment("report")
+        environment(tasks.report)
     threads: 1
     resources:
-        mem_mb=growing("report", "mem_mb"),
-        runtime=growing("report", "runtime"),
+        mem_mb=memory(tasks.report),
+        runtime=minutes(tasks.report),
     params:
-        order=order("report"),
-        command=command("report"),
+        order=order(tasks.report),
+        command=command,
     message:
         "Writing {output.report}"
     shell:

@@ -1,20 +1,21 @@
 rule simulate:
     """Parameters and data for a range of replications."""
     input:
-        unpack(inputs("simulate")),
+        data=lambda w: ancient(files.data(plan[w.key].data)),
+        simulator=lambda w: ancient(files.programs(plan[w.key].simulator)),
     output:
-        batch=plan.work("simulations/{key}/{start}-{stop}.rec"),
+        batch=files.work("simulations/{key}/{start}-{stop}.rec"),
     log:
-        log_file("simulate/{key}/{start}-{stop}"),
+        files.log("simulate/{key}/{start}-{stop}"),
     conda:
-        environment("simulate")
+        environment(tasks.simulate)
     threads: 1
     resources:
-        mem_mb=growing("simulate", "mem_mb"),
-        runtime=growing("simulate", "runtime"),
+        mem_mb=memory(tasks.simulate),
+        runtime=minutes(tasks.simulate),
     params:
-        order=order("simulate"),
-        command=command("simulate"),
+        order=order(tasks.simulate),
+        command=command,
     message:
         "Simulating replications {wildcards.start} to {wildcards.stop}"
     shell:
@@ -24,21 +25,49 @@ rule simulate:
 rule simulate_training:
     """Separate simulations, from which the data check learns its predictions."""
     input:
-        unpack(inputs("simulate_training")),
+        data=lambda w: ancient(files.data(plan[w.key].data)),
+        simulator=lambda w: ancient(files.programs(plan[w.key].simulator)),
     output:
-        batch=plan.work("training/{key}/0-{stop}.rec"),
+        batch=files.work("training/{key}/{start}-{stop}.rec"),
     log:
-        log_file("simulate_training/{key}/0-{stop}"),
+        files.log("simulate_training/{key}/{start}-{stop}"),
+    priority: 1
     conda:
-        environment("simulate_training")
+        environment(tasks.simulate)
     threads: 1
     resources:
-        mem_mb=growing("simulate_training", "mem_mb"),
-        runtime=growing("simulate_training", "runtime"),
+        mem_mb=memory(tasks.simulate),
+        runtime=minutes(tasks.simulate),
     params:
-        order=order("simulate_training"),
-        command=command("simulate"),
+        order=order(tasks.simulate),
+        command=command,
     message:
         "Simulating training data for the data check"
+    shell:
+        RUN_STEP
+
+
+rule filter:
+    """The simulations, with each one that the filter rejects drawn again."""
+    input:
+        data=lambda w: ancient(files.data(plan[w.key].data)),
+        simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
+        preflight=lambda w: ancient(files.preflight(plan[w.key])),
+        simulations=lambda w: ancient(files.simulations(plan[w.key].simulation, batch(w))),
+    output:
+        batch=files.work("filtered/{key}/{start}-{stop}.rec"),
+    log:
+        files.log("filter/{key}/{start}-{stop}"),
+    conda:
+        environment(tasks.filter)
+    threads: 1
+    resources:
+        mem_mb=memory(tasks.filter),
+        runtime=minutes(tasks.filter),
+    params:
+        order=order(tasks.filter),
+        command=command,
+    message:
+        "Filtering replications {wildcards.start} to {wildcards.stop}"
     shell:
         RUN_STEP

@@ -1,26 +1,30 @@
 rule summarize:
     """A verdict and a diagnosis for each quantity."""
     input:
-        unpack(inputs("summarize")),
+        ranks=files.path("{experiment}", layout.RANKS),
+        checks=files.path("{experiment}", layout.CHECKS),
+        fits=files.path("{experiment}", layout.FITS),
+        run=files.path("{experiment}", layout.RUN),
+        stamp=lambda w: plan.stamp("summarize", w.experiment),
     output:
         summary=report(
-            plan.path("{experiment}", layout.SUMMARY),
+            files.path("{experiment}", layout.SUMMARY),
             caption="../report/summary.rst",
             category="Verdicts",
             labels={"experiment": "{experiment}"},
         ),
-        details=plan.path("{experiment}", layout.DETAILS),
+        details=files.path("{experiment}", layout.DETAILS),
     log:
-        log_file("summarize/{experiment}"),
+        files.log("summarize/{experiment}"),
     conda:
-        environment("summarize")
+        environment(tasks.summarize)
     threads: 1
     resources:
-        mem_mb=growing("summarize", "mem_mb"),
-        runtime=growing("summarize", "runtime"),
+        mem_mb=memory(tasks.summarize),
+        runtime=minutes(tasks.summarize),
     params:
-        order=order("summarize"),
-        command=command("summarize"),
+        order=order(tasks.summarize),
+        command=command,
     message:
         "Judging {wildcards.experiment}"
     shell:

@@ -1,3 +1,5 @@
+# Two keywords are sbcflow's own. `path` marks text that names a `file`, or `any` file or folder;
+# `keys: experiments` marks a section whose keys are the names of experiments.
 $schema: https://json-schema.org/draft/2020-12/schema
 description: An sbcflow config. Paths are relative to the file that states them.
 type: object
@@ -15,6 +17,7 @@ properties:
     description: The results folder.
     type: string
     minLength: 1
+    path: any
     default: results
   engines:
     description: The engine of each family of algorithms.
@@ -64,6 +67,7 @@ properties:
     additionalProperties: {$ref: "#/$defs/figure"}
   earlier_methods:
     description: The experiments that the `earlier_methods` target checks, by name.
+    keys: experiments
     type: object
     default: {}
     additionalProperties:
@@ -87,6 +91,7 @@ $defs:
     title: a Python function, written file.py:function
     type: string
     pattern: '\.py:[^\W\d]\w*$'
+    path: file
   names:
     type: array
     minItems: 1
@@ -112,7 +117,7 @@ $defs:
     maximum: 10000000
   design:
     description: The survey for `inla`; `synthetic`, a folder of CSV files or an RData file.
-    type: string
+    anyOf: [{enum: [synthetic]}, {type: string, path: any}]
   target:
     description: The Snakemake target that builds it.
     enum: [all, audit]
@@ -127,10 +132,14 @@ $defs:
       simulator:
         description: Draws parameters and data; a Stan file or file.py:function.
         type: string
-      model: {description: The Stan file to fit or its executable., type: string}
+        path: file
+      model: {description: The Stan file to fit or its executable., type: string, path: file}
       data:
         description: Fixed inputs; a JSON, YAML or CSV file, a mapping, or a list of those.
-        anyOf: [{type: string}, {type: object}, {type: array, items: {type: [string, object]}}]
+        anyOf:
+          - {type: string, path: file}
+          - {type: object}
+          - {type: array, items: {type: [string, object], path: file}}
         default: []
       algorithm:
         description: What fits the model.
@@ -167,11 +176,12 @@ $defs:
       depends_on:
         description: Other files that the Python functions read; editing one reruns them.
         type: array
-        items: {type: string}
+        items: {type: string, path: file}
         default: []
       conda:
         description: Under `--sdm conda`, an environment file to simulate and fit in.
         type: string
+        path: file
       checks:
         description: Ranks that see what the ranks of single parameters cannot.
         type: object

@@ -5,9 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from sbcflow._fitting.programs import data_for_fit
 from sbcflow._fitting.quantities import Layout, layout, shapes_of
-from sbcflow._fitting.replication import Roles
+from sbcflow._fitting.roles import Roles, data_for_fit
 from sbcflow._stats.dependence import Pairs, dependence_scores
 from sbcflow._stats.prediction import train
 from sbcflow._store.records import Record

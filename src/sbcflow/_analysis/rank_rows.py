@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sbcflow._fitting.seeds import derive_seed
+from sbcflow._seeds import derive_seed
 from sbcflow._stats.ranks import rank_among
 from sbcflow._store.results import TableWriter
 from sbcflow._types import Floats

@@ -9,12 +9,13 @@ import numpy as np
 from sbcflow import __version__
 from sbcflow._analysis.summary import summarize
 from sbcflow._config.resolve import name_after
-from sbcflow._config.schema import config_schema, validated
+from sbcflow._config.schema import defaults
 from sbcflow._console.outcomes import Summary, outcomes_text
+from sbcflow._digests import file_digest
 from sbcflow._errors import InputError
 from sbcflow._inputs.rank_files import read_ranks
 from sbcflow._report.page import write_report
-from sbcflow._steps.job import file_digest
+from sbcflow._specs import Plots
 from sbcflow._store import layout, results
 from sbcflow._store.lock import claim_folder
 from sbcflow._types import Array
@@ -52,10 +53,10 @@ def analyze(file: Path, draws: int | None, level: float, out: Path) -> list[Summ
         },
     )
     summarize(folder, level)
-    report = layout.REPORTS["all"]
+    report = layout.report_name(layout.DEFAULT_TARGET)
     # The report of any workflow in this folder is about to be replaced, so it must be made again.
-    shutil.rmtree(out / layout.STAMPS / "report" / "all", ignore_errors=True)
-    write_report(out / report, [folder], [], validated({}, config_schema()["properties"]["plots"]))
+    shutil.rmtree(out / layout.STAMPS / "report" / Path(report).stem, ignore_errors=True)
+    write_report(out / report, [folder], [], Plots(**defaults("plots")))
     summaries: list[Summary] = [results.read_summary(folder)]
     print(outcomes_text(out, summaries, [report]))
     return summaries

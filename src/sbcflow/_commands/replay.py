@@ -1,24 +1,28 @@
 """Runs one replication of a finished experiment again, in the open."""
 
+import json
 import os
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
+from sbcflow._analysis.replications import Outcome, outcome_of
 from sbcflow._config.paths import convert_paths
-from sbcflow._engines.registry import ENGINES, load_engine
-from sbcflow._engines.stan_shared import to_json
+from sbcflow._config.schema import experiment_schema
+from sbcflow._digests import digest_if_present
+from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, SbcflowError
-from sbcflow._fitting.isolation import LostError, call_isolated
-from sbcflow._fitting.programs import Simulation, data_for_fit, fit_seed
-from sbcflow._fitting.quantities import layout
-from sbcflow._fitting.replication import Replicator, Roles
-from sbcflow._steps.job import file_digest
-from sbcflow._steps.prepare import fixed_data
+from sbcflow._fitting.roles import data_for_fit
+from sbcflow._plan.specify import Specifier
+from sbcflow._plan.startup import require_engines
+from sbcflow._specs import ExperimentSpec, FitSpec
+from sbcflow._steps import runners
+from sbcflow._steps.filling import recorded
+from sbcflow._steps.job import Job
+from sbcflow._steps.prepare import build_program, store_data
+from sbcflow._steps.simulate import Simulations
 from sbcflow._store import results
 from sbcflow._store.atomic import write_json, write_text
-from sbcflow._store.records import Record
-from sbcflow._types import Settings
+from sbcflow._store.records import Packed, Record, read_record
 
 _MOST_SHOWN = 20
 
@@ -28,65 +32,70 @@ def replay(folder: Path, replication: int) -> None:
     run = results.read_run(folder)
     if "roles" not in run:
         raise InputError(f"{folder} holds ranks made elsewhere, so there is no fit to replay.")
-    experiment = convert_paths(run["settings"], lambda p: os.path.normpath(folder.resolve() / p))
-    if replication >= experiment["replications"]:
+
+    def absolute(path: str) -> str:
+        return os.path.normpath(folder.resolve() / path)
+
+    settings = convert_paths(run["settings"], experiment_schema(), absolute)
+    if replication >= settings["replications"]:
         raise InputError(
-            f"{folder} has replications 0 to {experiment['replications'] - 1}. Choose one of those."
+            f"{folder} has replications 0 to {settings['replications'] - 1}. Choose one of those."
         )
-    for name, digest in run["inputs"].items():
-        path = Path(os.path.normpath(folder.resolve() / name))
-        if not path.is_file() or file_digest(path) != digest:
-            print(f"Note: {path} has changed since the run.", flush=True)
-    roles, target = Roles(**run["roles"]), folder / f"replay_{replication}"
+    for name, hash_ in run["inputs"].items():
+        if digest_if_present(Path(absolute(name))) != hash_:
+            print(f"Note: {absolute(name)} has changed since the run.", flush=True)
+    require_engines([settings])
+    spec, roles = Specifier(folder.parent).experiment(folder.name, settings), run["roles"]
     with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch:
+        job = _prepare(spec, Path(scratch))
+        with Simulations(job, spec.fit.simulation) as simulations:
+            simulations.filter_for(spec.fit, roles["observed"])
+            simulation = simulations.kept(replication, simulations.draw(replication))
+        _write(folder / f"replay_{replication}", job, simulation, replication, roles["observed"])
+        with runners.fitter(job, spec.fit, verbose=True) as fitter:
+            (attempt,) = fitter.each("fit", [(replication, simulation, roles)])
+        fit = recorded(attempt, job.timeout)
+        derived = []
+        for each in spec.derived if fit.head["status"] == "ok" else ():
+            with runners.deriver(job, each, roles["observed"]) as deriver:
+                derived.append(deriver.call("derive", simulation, fit).unpack())
+    outcome = outcome_of(fit.unpack(), derived, roles["ranked"])
+    if outcome.status != "ok":
+        raise SbcflowError(f"The fit failed ({outcome.status}): {outcome.message}")
+    _show(outcome, fit.head["diagnostics"])
 
-        def start() -> Callable[[], Record]:
-            return _prepare(experiment, roles, replication, target, Path(scratch))
 
-        try:
-            record = call_isolated(start, experiment["timeout"])
-        except LostError as error:
-            raise SbcflowError(f"The fit failed ({error.loss.status}): {error}") from None
-    if record["status"] != "ok":
-        raise SbcflowError(f"The fit failed ({record['status']}): {record['message']}")
-    _show(record, roles)
+def _prepare(spec: ExperimentSpec, scratch: Path) -> Job[FitSpec]:
+    """Does in `scratch` what the steps before a fit do."""
+    inputs = {"data": [scratch / "data"]}
+    store_data(Job(spec.fit.data, {}, {"data": scratch / "data"}, spec.timeout, None))
+    for role, program in (("simulator", spec.fit.simulation.simulator), ("model", spec.fit.model)):
+        if ENGINES[program.engine].builds:
+            inputs[role] = [scratch / role / "program"]
+            build_program(Job(program, {}, {"program": inputs[role][0]}, spec.timeout, None))
+    return Job(spec.fit, inputs, {}, spec.timeout, None)
 
 
-def _prepare(
-    experiment: Settings, roles: Roles, replication: int, target: Path, scratch: Path
-) -> Callable[[], Record]:
-    absolute, fixed = target.absolute(), fixed_data(experiment)
-    simulator = _build(experiment, "simulator", "simulator_engine", scratch)
-    simulation = Simulation(experiment, simulator, fixed, roles.observed).draw(replication)
-    values = simulation["values"]
-    write_text(absolute / "data.json", to_json(data_for_fit(fixed, values, roles.observed)))
-    truth = {name: value for name, value in values.items() if name not in roles.observed}
-    write_text(absolute / "truth.json", to_json(truth))
-    seeds = {"simulation": simulation["seed"], "fit": fit_seed(experiment, replication)}
-    write_json(absolute / "seed.json", seeds)
+def _write(
+    target: Path, job: Job[FitSpec], simulation: Packed, replication: int, observed: list[str]
+) -> None:
+    values = simulation.unpack()["values"]
+    data = data_for_fit(read_record(job.input("data")), values, observed)
+    truth = {name: value for name, value in values.items() if name not in observed}
+    for name, content in (("data.json", data), ("truth.json", truth)):
+        write_text(target / name, json.dumps(content, default=lambda value: value.tolist()))
+    seeds = {"simulation": simulation.head["seed"], "fit": job.spec.seed(replication)}
+    write_json(target / "seed.json", seeds)
     print(f"Wrote data.json, truth.json and seed.json to {target}", flush=True)
-    model = _build(experiment, "model", "fit_engine", scratch)
-    replicator = Replicator(experiment, model, fixed, roles, verbose=True)
-    return lambda: replicator.fit(replication, values)
 
 
-def _build(experiment: Settings, role: str, engine_key: str, scratch: Path) -> Path | None:
-    name, source = experiment[engine_key], experiment.get(role, "")
-    if problem := load_engine(name).problem(source.endswith(".stan")):
-        raise InputError(f"The engine {name} cannot run: {problem}")
-    if ENGINES[name].family != "stan":
-        return None
-    (scratch / role).mkdir()
-    load_engine(name).build(Path(source), scratch / role)
-    return scratch / role
-
-
-def _show(record: Record, roles: Roles) -> None:
-    names = layout(record["shapes"], roles.ranked).names[:_MOST_SHOWN]
+def _show(outcome: Outcome, diagnostics: Record) -> None:
+    names = outcome.quantities.names[:_MOST_SHOWN]
     width = max(len("quantity"), *map(len, names))
     print(f"\n{'quantity':{width}} {'truth':>12} {'mean':>12} {'sd':>12}  draws below")
-    for name, truth, draws in zip(names, record["truth"], record["draws"], strict=False):
+    for name, points in zip(names, outcome.points, strict=False):
+        truth, draws = points[0], points[1:]
         numbers = f"{truth:12.5g} {draws.mean():12.5g} {draws.std():12.5g}"
         print(f"{name:{width}} {numbers}  {(draws < truth).sum()} of {len(draws)}")
-    diagnostics = [f"{name} {value:.4g}" for name, value in record["diagnostics"].items()]
-    print(", ".join(diagnostics), "| flags:", ", ".join(record["flags"]) or "none")
+    measured = ", ".join(f"{name} {value:.4g}" for name, value in diagnostics.items())
+    print(measured, "| flags:", ", ".join(outcome.flags) or "none")

@@ -4,7 +4,7 @@ import shlex
 import shutil
 from pathlib import Path
 
-from sbcflow._engines.registry import ENGINES, load_engine
+from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
 from sbcflow._resources import ROOT
 
@@ -23,9 +23,8 @@ def init(folder: Path) -> None:
 
 
 def doctor() -> None:
-    for name, entry in ENGINES.items():
-        engine = load_engine(name)
-        choice = f"{entry.family}: {entry.setting}" if entry.setting else entry.family
+    for engine in ENGINES.values():
+        choice = f"{engine.family}: {engine.choice}" if engine.choice else engine.family
         if problem := engine.problem():
             print(f"{choice:15} missing  {problem}")
         else:

@@ -1,57 +1,70 @@
 """Runs the one workflow for `paper`, `run` and `check`."""
 
-import io
 import json
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack, chdir, redirect_stderr
+from contextlib import ExitStack, redirect_stderr
 from pathlib import Path
 
 from sbcflow._config.load import Config
-from sbcflow._console.hooks import Hooks, clear_problems, run_problem
+from sbcflow._console.hooks import Command, Hooks, clear_problems, run_problem
 from sbcflow._console.outcomes import Summary
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._resources import ROOT
+from sbcflow._snakemake import CommandLine
 from sbcflow._store import layout
 from sbcflow._store.atomic import write_text
 from sbcflow._store.lock import claim_folder
 
+_PROFILE_FLAGS = ("--profile", "--workflow-profile")
 
-def run_workflow(config: Config, cores: int | None, extra: Sequence[str]) -> list[Summary]:
+
+def run_workflow(
+    config: Config, cores: int | None, retry_failed: bool, extra: Sequence[str]
+) -> list[Summary]:
     """Snakemake runs in this process, so that whatever kills the command also frees the lock."""
-    from snakemake.cli import args_to_api, parse_args
-
     results = Path(config.resolved["results"]).resolve()
     shown = Path(os.path.relpath(results)) if results.is_relative_to(Path.cwd()) else results
     claim_folder(results)
     clear_problems(results)
     file = results / layout.WORK / "config.json"
     write_text(file, json.dumps(config.stated | {"results": str(results)}))
-    arguments = [f"--snakefile={ROOT / 'Snakefile'}", f"--directory={results}"]
-    arguments += [f"--configfile={file}", *_core_arguments(cores, extra), *_shipped_profiles(extra)]
-    messages = io.StringIO()
-    try:
-        with redirect_stderr(messages):
-            parser, parsed = parse_args(arguments)
-    except SystemExit as exit:
-        if not exit.code:
-            raise
-        raise InputError(f"After --: {messages.getvalue().strip().splitlines()[-1]}") from None
-    Hooks.under_command = True
+    snakemake = CommandLine(
+        [
+            f"--snakefile={ROOT / 'Snakefile'}",
+            f"--directory={results}",
+            f"--configfile={file}",
+            # Or Snakemake would take any folder here that is called `default` for it.
+            f"--workflow-profile={ROOT / 'profiles' / 'default'}",
+            *_core_arguments(cores, extra),
+            *_shipped_profiles(extra),
+        ]
+    )
+    if retry_failed and snakemake.is_dry_run:
+        raise InputError("--retry-failed changes stored fits, so it has no dry run. Leave one out.")
+    _anchor_python_path()
+    command = Hooks.command = Command(retry_failed)
     log = results / layout.LOGS / "snakemake.log"
     with ExitStack() as stack:
-        stack.enter_context(chdir(Path.cwd()))
         # Whoever passes Snakemake arguments wants to hear from it.
         if not extra:
             log.parent.mkdir(exist_ok=True)
-            stack.enter_context(redirect_stderr(stack.enter_context(log.open("w"))))
-        succeeded = args_to_api(parsed, parser)
-    if not succeeded and not (Hooks.latest and Hooks.latest.started):
+            messages = stack.enter_context(log.open("w", errors="backslashreplace"))
+            stack.enter_context(redirect_stderr(messages))
+        succeeded = snakemake.run()
+    if not succeeded and not (command.hooks and command.hooks.started):
         said = "" if extra else "\n".join(log.read_text().splitlines()[-8:])
         raise SbcflowError(f"Snakemake could not start the run.\n{said}".strip())
     if not succeeded:
         raise run_problem(shown)
-    return Hooks.latest.show_outcomes(shown) if Hooks.latest else []
+    return command.hooks.show_outcomes(shown) if command.hooks else []
+
+
+def _anchor_python_path() -> None:
+    """Jobs start in the results folder, but `PYTHONPATH=src` means the folder here."""
+    if stated := os.environ.get("PYTHONPATH"):
+        folders = (str(Path(entry).absolute()) for entry in stated.split(os.pathsep))
+        os.environ["PYTHONPATH"] = os.pathsep.join(folders)
 
 
 def _core_arguments(cores: int | None, extra: Sequence[str]) -> list[str]:
@@ -64,11 +77,18 @@ def _core_arguments(cores: int | None, extra: Sequence[str]) -> list[str]:
 
 
 def _shipped_profiles(extra: Sequence[str]) -> list[str]:
-    """`--profile slurm` is the shipped profile, unless there is a folder of that name here."""
-    words = list(extra)
+    """`--profile slurm` is the shipped profile, unless there is one of that name here."""
+    words: list[str] = []
+    for word in extra:
+        flag, joined, value = word.partition("=")
+        words += [flag, value] if joined and flag in _PROFILE_FLAGS else [word]
     for index, word in enumerate(words[1:], 1):
-        shipped = ROOT / "workflow" / "profiles" / word
-        if words[index - 1] == "--profile":
-            local = Path(word).absolute()
-            words[index] = str(next((p for p in (local, shipped) if p.exists()), word))
+        if words[index - 1] in _PROFILE_FLAGS:
+            local, shipped = Path(word).absolute(), ROOT / "workflow" / "profiles" / word
+            places = [place for place in (local, shipped) if _is_profile(place)]
+            words[index] = str(places[0]) if places else word
     return words
+
+
+def _is_profile(path: Path) -> bool:
+    return path.is_file() or any(any(path.glob(f"{name}*.yaml")) for name in ("config", "profile"))

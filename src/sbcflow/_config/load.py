@@ -9,11 +9,11 @@ from typing import Any
 
 from sbcflow._config.paths import convert_paths
 from sbcflow._config.resolve import resolve
-from sbcflow._config.schema import Keys, SettingError
-from sbcflow._errors import InputError
+from sbcflow._config.schema import Keys, config_schema, sections_by_experiment
+from sbcflow._errors import InputError, SettingError
 from sbcflow._inputs.documents import read_mapping
 from sbcflow._mappings import merge
-from sbcflow._resources import PAPER_CONFIG
+from sbcflow._resources import SHIPPED_CONFIGS
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,16 @@ class _Layer:
 def load_config(
     files: Sequence[Path] = (),
     overrides: Mapping[str, Any] | None = None,
-    paper_by_default: bool = False,
+    default: str | None = None,
 ) -> Config:
-    """Merge `files`, then `overrides`, whose paths are relative to the working directory."""
+    """Merge `files`, then `overrides`, whose paths are relative to the working directory.
+
+    If none of them names an experiment, they override the shipped config `default`.
+    """
     layers = [layer for file in files for layer in _file_layers(file, ())]
     layers += _layers("the options given", dict(overrides or {}), Path.cwd(), ())
-    if paper_by_default and not any("experiments" in layer.settings for layer in layers):
-        layers = _file_layers(PAPER_CONFIG, ()) + layers
+    if default and not any("experiments" in layer.settings for layer in layers):
+        layers = _file_layers(SHIPPED_CONFIGS[default], ()) + layers
     stated = _drop_removed(reduce(merge, (layer.settings for layer in layers), {}))
     try:
         return Config(stated, resolve(stated))
@@ -65,7 +68,7 @@ def _layers(
     if not isinstance(settings.get("extends"), str):
         return [_Layer(origin, settings)]
     base = settings.pop("extends")
-    inherited = _file_layers(PAPER_CONFIG if base == "paper" else folder / base, extending)
+    inherited = _file_layers(SHIPPED_CONFIGS.get(base, folder / base), extending)
     return [*inherited, _Layer(origin, settings)]
 
 
@@ -76,14 +79,8 @@ def _anchor(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
         # A linked file keeps its own name, which says what kind it is.
         return str(full.resolve() if full.is_dir() else full.parent.resolve() / full.name)
 
-    def anchored(section: Any) -> Any:
-        return convert_paths(section, absolute) if isinstance(section, dict) else section
-
-    settings = convert_paths(_plain(settings), absolute)
-    for key in ("experiments", "earlier_methods"):
-        if isinstance(settings.get(key), dict):
-            settings[key] = {name: anchored(entry) for name, entry in settings[key].items()}
-    return settings
+    anchored: dict[str, Any] = convert_paths(_plain(settings), config_schema(), absolute)
+    return anchored
 
 
 def _plain(value: Any) -> Any:
@@ -106,7 +103,8 @@ def _drop_removed(settings: dict[str, Any]) -> dict[str, Any]:
     removed = [name for name, value in section("experiments").items() if value is None]
     for name in removed:
         del settings["experiments"][name]
-        section("earlier_methods").pop(name, None)
+        for other in sections_by_experiment():
+            section(other).pop(name, None)
     for name, figure in list(section("figures").items()):
         panels = figure.get("panels") if isinstance(figure, dict) else None
         drawn = [p for p in panels if isinstance(p, dict)] if isinstance(panels, list) else []

@@ -1,26 +1,33 @@
-"""Which settings are paths."""
+"""Finds the paths in a config: the values that the schema marks with `path`."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
-from sbcflow._types import Settings
+from sbcflow._config.schema import Keys, Schema
 
-_PATH_KEYS = ("results", "simulator", "model", "data", "filter", "depends_on", "observe", "conda")
+# Given a path, its place in the config and its schema.
+Visit = Callable[[str, Keys, Schema], str]
 
 
-def convert_paths(section: Settings, convert: Callable[[str], str]) -> Settings:
-    """One section of a config with each path converted; values of a wrong type pass through."""
+def convert_paths(settings: Any, schema: Schema, convert: Callable[[str], str]) -> Any:
+    return visit_paths(settings, schema, lambda path, *_: convert(path))
 
-    def each(value: Any) -> Any:
-        if isinstance(value, list):
-            return [each(item) for item in value]
-        return convert(value) if isinstance(value, str) and value else value
 
-    changed = {key: each(section[key]) for key in _PATH_KEYS if key in section}
-    if section.get("design", "synthetic") != "synthetic":
-        changed["design"] = each(section["design"])
-    if ".py:" in str(section.get("algorithm")):
-        changed["algorithm"] = each(section["algorithm"])
-    if isinstance(section.get("derived"), dict):
-        changed["derived"] = {name: each(value) for name, value in section["derived"].items()}
-    return section | changed
+def visit_paths(value: Any, schema: Schema, visit: Visit, keys: Keys = ()) -> Any:
+    """`value` with each path replaced by what `visit` makes of it; wrong types pass through."""
+    for branch in schema.get("anyOf", [schema]):
+        if isinstance(value, str):
+            if value in branch.get("enum", ()):
+                return value
+            if value and "path" in branch and re.search(branch.get("pattern", ""), value):
+                return visit(value, keys, schema | branch)
+        elif isinstance(value, list) and "items" in branch:
+            return [visit_paths(item, branch["items"], visit, keys) for item in value]
+        elif isinstance(value, dict) and "additionalProperties" in branch:
+            known, other = branch.get("properties", {}), branch["additionalProperties"] or {}
+            return {
+                key: visit_paths(item, known.get(key, other), visit, (*keys, key))
+                for key, item in value.items()
+            }
+    return value

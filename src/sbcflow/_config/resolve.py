@@ -1,20 +1,29 @@
-"""The rules that tie settings together: engines, options, thinning, names and files."""
+"""The rules that tie settings together: thinning, names, files and figures."""
 
 import math
 import re
 from pathlib import Path
 
-from sbcflow._config.schema import Keys, SettingError, config_schema, validated
-from sbcflow._engines.registry import engine_name
-from sbcflow._errors import InputError, suggest
-from sbcflow._inputs.python_source import split_function
+from sbcflow._config.engines import choose_engines
+from sbcflow._config.paths import visit_paths
+from sbcflow._config.schema import (
+    Keys,
+    Schema,
+    config_schema,
+    experiment_schema,
+    sections_by_experiment,
+    targets,
+    validated,
+)
+from sbcflow._engines.registry import PLOTTED_INPUTS
+from sbcflow._errors import InputError, SettingError, as_text, suggest
+from sbcflow._inputs.references import split_function
 from sbcflow._inputs.text import require_file
 from sbcflow._store import layout
 from sbcflow._types import Settings
 
 # What a folder name or a Snakemake path cannot hold.
 _UNUSABLE_IN_NAME = re.compile(r"[/\\{}<>\x00-\x1f]|^[.\s-]|\s$")
-_RESERVED_NAMES = (layout.FIGURES, *layout.REPORTS.values())
 
 _INHERITED = ("replications", "draws", "batch_size", "timeout")
 _MOST_BATCHES = 200_000
@@ -29,16 +38,18 @@ def resolve(stated: Settings) -> Settings:
         _check_name(("figures", name))
         for index, panel in enumerate(figure["panels"]):
             _check_panel(panel, config["experiments"], ("figures", name, "panels", index))
-    for name, method in config["earlier_methods"].items():
-        _check_experiment_exists(name, config["experiments"], ("earlier_methods", name))
-        _check_file(method["observe"], ("earlier_methods", name, "observe"))
+    for section in sections_by_experiment():
+        for name in config[section]:
+            _check_experiment_exists(name, config["experiments"], (section, name))
+        schema = config_schema()["properties"][section]
+        visit_paths(config[section], schema, _require_path, (section,))
     return config
 
 
 def name_after(file: Path) -> str:
     """A valid experiment name, as near to the file's as can be."""
-    name = _UNUSABLE_IN_NAME.sub("_", file.stem)
-    return f"{name}_" if name in _RESERVED_NAMES else name
+    name = _UNUSABLE_IN_NAME.sub("_", as_text(file.stem))
+    return f"{name}_" if name in _reserved_names() else name
 
 
 def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> None:
@@ -47,78 +58,22 @@ def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> N
     experiment["seed"] = config["seed"]
     if not isinstance(experiment["data"], list):
         experiment["data"] = [experiment["data"]]
-    algorithm = experiment["algorithm"]
-    family = "python" if ".py:" in algorithm else "inla" if algorithm == "inla" else "stan"
-    if family == "inla":
-        experiment.setdefault("design", config["design"])
-    if family == "stan" and "model" not in experiment:
-        raise SettingError(
-            keys,
-            f"'model' is missing. Name the Stan file that {algorithm} fits, "
-            "or set algorithm to file.py:function.",
-        )
-    if family != "stan" and "model" in experiment:
-        raise SettingError(
-            (*keys, "model"),
-            "this algorithm fits no Stan model. Remove 'model', or choose a Stan algorithm.",
-        )
-    _check_files(experiment, keys)
-    _choose_engines(experiment, family, config["engines"], keys)
-    schema = config_schema()["$defs"]["python" if family == "python" else algorithm]
-    experiment["options"] = validated(experiment["options"], schema, (*keys, "options"))
+    visit_paths(experiment, experiment_schema(), _require_path, keys)
+    choose_engines(experiment, config, keys)
+    # Again, for any that it has inherited from the top level.
+    visit_paths(experiment, experiment_schema(), _require_path, keys)
     _check_lengths(experiment, keys)
 
 
-def _check_files(experiment: Settings, keys: Keys) -> None:
-    for key in ("simulator", "model", "filter", "conda"):
-        if key in experiment:
-            _check_file(experiment[key], (*keys, key))
-    if ".py:" in experiment["algorithm"]:
-        _check_file(experiment["algorithm"], (*keys, "algorithm"))
-    for name, function in experiment["derived"].items():
-        _check_file(function, (*keys, "derived", name))
-    for key in ("data", "depends_on"):
-        for source in experiment[key]:
-            if isinstance(source, str):
-                _check_file(source, (*keys, key))
-    for key in ("simulator", "model"):
-        if experiment.get(key, "").endswith(".py") or ".py:" in experiment.get("model", ""):
-            raise SettingError(
-                (*keys, key),
-                "a Python function is written file.py:function, under 'simulator' or 'algorithm'.",
-            )
-    design = experiment.get("design", "synthetic")
-    if design != "synthetic" and not Path(design).exists():
-        raise SettingError(
-            (*keys, "design"),
-            f"{design} does not exist. Give 'synthetic', a folder of CSV files or an RData file.",
-        )
-
-
-def _check_file(reference: str, keys: Keys) -> None:
+def _require_path(reference: str, keys: Keys, schema: Schema) -> str:
     try:
-        require_file(split_function(reference)[0])
+        if schema["path"] == "file":
+            require_file(split_function(reference)[0])
+        elif not Path(reference).exists():
+            raise InputError(f"{reference} does not exist. {schema['description']}")
     except InputError as error:
         raise SettingError(keys, str(error)) from None
-
-
-def _choose_engines(experiment: Settings, family: str, engines: Settings, keys: Keys) -> None:
-    """Replace `engine` with the registry's names for the simulator's and the fit's engines."""
-    chosen = dict(engines)
-    if "engine" in experiment:
-        overridden = "inla" if family == "inla" else "stan"
-        choices = config_schema()["properties"]["engines"]["properties"][overridden]
-        chosen[overridden] = validated(experiment.pop("engine"), choices, (*keys, "engine"))
-    simulator = "python" if ".py:" in experiment["simulator"] else "stan"
-    experiment["simulator_engine"] = engine_name(simulator, chosen.get(simulator))
-    experiment["fit_engine"] = engine_name(family, chosen.get(family))
-    for key, engine in (("simulator", "simulator_engine"), ("model", "fit_engine")):
-        if experiment[engine] == "stanli" and not experiment[key].endswith(".stan"):
-            raise SettingError(
-                (*keys, key),
-                f"{experiment[key]} does not end in .stan. Name a Stan file; "
-                "a built executable needs `engine: cmdstan`.",
-            )
+    return reference
 
 
 def _check_lengths(experiment: Settings, keys: Keys) -> None:
@@ -126,11 +81,6 @@ def _check_lengths(experiment: Settings, keys: Keys) -> None:
     if size != "auto" and experiment["replications"] > size * _MOST_BATCHES:
         raise SettingError(
             (*keys, "batch_size"), f"this makes more than {_MOST_BATCHES:,} batches. Raise it."
-        )
-    if options.get("iter_warmup") == 0 and options.get("adapt_engaged") is True:
-        raise SettingError(
-            (*keys, "options", "iter_warmup"),
-            "adaptation needs warm-up. Raise it, or set adapt_engaged to false.",
         )
     if "iter_sampling" in options:
         step = thin if isinstance(thin, int) else 1
@@ -143,17 +93,21 @@ def _check_lengths(experiment: Settings, keys: Keys) -> None:
             )
 
 
+def _reserved_names() -> list[str]:
+    return [layout.FIGURES, *map(layout.report_name, targets())]
+
+
 def _check_name(keys: tuple[str, str]) -> None:
     name = keys[1]
     if (
         _UNUSABLE_IN_NAME.search(name)
-        or not 0 < len(name.encode()) < 200
-        or name in _RESERVED_NAMES
+        or not 0 < len(as_text(name).encode()) < 200
+        or name in _reserved_names()
     ):
         raise SettingError(
             keys,
             f"{name!r} cannot name a file here. Use up to 200 characters without any of "
-            f"/\\{{}}<>, start with a letter or digit, and avoid {', '.join(_RESERVED_NAMES)}.",
+            f"/\\{{}}<>, start with a letter or digit, and avoid {', '.join(_reserved_names())}.",
         )
 
 
@@ -164,9 +118,12 @@ def _check_experiment_exists(name: str, experiments: Settings, keys: Keys) -> No
 
 def _check_panel(panel: Settings, experiments: Settings, keys: Keys) -> None:
     _check_experiment_exists(panel["experiment"], experiments, (*keys, "experiment"))
-    if panel["plot"] == "map":
-        if "design" not in experiments[panel["experiment"]]:
-            raise SettingError(keys, "a map shows a design. Choose an experiment that has one.")
+    if shown := PLOTTED_INPUTS.get(panel["plot"]):
+        if shown.setting not in experiments[panel["experiment"]]:
+            raise SettingError(
+                keys,
+                f"a {panel['plot']} shows a {shown.setting}. Choose an experiment that has one.",
+            )
     elif "quantity" not in panel:
         raise SettingError(keys, "'quantity' is missing. Name the quantity to draw.")
     elif isinstance(panel["quantity"], list) and panel["plot"] != "quantiles":

@@ -2,14 +2,13 @@
 
 import copy
 import math
-from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
-from sbcflow._errors import suggest
+from sbcflow._errors import SettingError, suggest
 from sbcflow._inputs.numbers import is_whole, parse_number
 from sbcflow._resources import ROOT
 
@@ -38,20 +37,32 @@ _BOUNDS = {
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
-class SettingError(Exception):
-    """A wrong setting at `keys`; the loader adds the file that it came from."""
-
-    def __init__(self, keys: Sequence[str | int], message: str) -> None:
-        super().__init__(message)
-        self.keys: Keys = tuple(keys)
-
-
 @cache
 def config_schema() -> Schema:
     text = (ROOT / "workflow" / "schemas" / "config.schema.yaml").read_text(encoding="utf-8")
     schema: Schema = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     inlined: Schema = _inline(schema, schema["$defs"])
     return inlined
+
+
+def experiment_schema() -> Schema:
+    schema: Schema = config_schema()["$defs"]["experiment"]
+    return schema
+
+
+def targets() -> list[str]:
+    return list(config_schema()["$defs"]["target"]["enum"])
+
+
+def sections_by_experiment() -> list[str]:
+    """The top-level sections whose keys must be the names of experiments."""
+    sections = config_schema()["properties"].items()
+    return [name for name, section in sections if section.get("keys") == "experiments"]
+
+
+def defaults(section: str) -> dict[str, Any]:
+    settings: dict[str, Any] = validated({}, config_schema()["properties"][section])
+    return settings
 
 
 def validated(settings: Any, schema: Schema, keys: Keys = ()) -> Any:

@@ -2,66 +2,99 @@
 
 import shutil
 import sys
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from sbcflow._console.outcomes import Summary, outcomes_text, read_summaries
+from sbcflow._console.outcomes import Summary, outcomes_text
 from sbcflow._console.progress import Progress
-from sbcflow._errors import DISK_FULL, InputError, SbcflowError, is_nearly_full
-from sbcflow._plan.from_snakemake import refusing
+from sbcflow._errors import DISK_FULL, InputError, SbcflowError, damaged, is_nearly_full
 from sbcflow._plan.plan import Plan
-from sbcflow._store import layout
+from sbcflow._plan.startup import refusing
+from sbcflow._snakemake import Workflow
+from sbcflow._store import growing, layout
 from sbcflow._store.atomic import read_json
 from sbcflow._store.lock import claim_folder
+from sbcflow._store.seals import is_sealed
+
+
+@dataclass
+class Command:
+    """The `sbcflow` command, which reports the end itself, also when there was nothing to do."""
+
+    retry_failed: bool
+    # Set when Snakemake reads the Snakefile.
+    hooks: "Hooks | None" = None
 
 
 class Hooks:
-    # The `sbcflow` command reports the end itself, also when there was nothing to do, and finds
-    # the workflow that Snakemake built for it here.
-    under_command: ClassVar[bool] = False
-    latest: ClassVar["Hooks | None"] = None
+    command: ClassVar[Command | None] = None
 
-    def __init__(self, plan: Plan, workflow: Any) -> None:
+    def __init__(self, plan: Plan, workflow: Workflow) -> None:
         self._plan, self._workflow = plan, workflow
         self._progress: Progress | None = None
-        Hooks.latest = self
+        # That of the rules' paths, which Snakemake leaves when it is done.
+        self._directory = Path.cwd()
+        if self.command:
+            self.command.hooks = self
+        if self.command and self.command.retry_failed:
+            for experiment in plan.experiments.values():
+                for folder in plan.files.folders_with_failures(experiment):
+                    growing.reopen_failed(folder, experiment.replications)
 
     @property
     def started(self) -> bool:
         return self._progress is not None
 
     def start(self) -> None:
+        results = self._plan.files.folder
+        jobs = [job for job in self._workflow.jobs() if job.needed and "batch" in job.outputs]
         with refusing():
-            claim_folder(self._plan.results)
-        clear_problems(self._plan.results)
-        jobs = [job for job in self._workflow.dag.needrun_jobs() if job.rule.name == "fit"]
-        self._progress = Progress([Path(job.output.batch) for job in jobs])
+            claim_folder(results)
+            clear_problems(results)
+            for job in jobs:
+                (growing.forget if job.forced else growing.set_aside)(job.outputs["batch"])
+        fits = (job for job in jobs if job.rule == "fit")
+        self._progress = Progress({job.outputs["batch"]: job.inputs["preflight"] for job in fits})
         self._progress.start()
 
     def succeed(self) -> None:
         if self._finish():
-            self.show_outcomes(Path(self._plan.path()))
+            with refusing():
+                self.show_outcomes(Path(self._plan.files.path()))
 
     def fail(self) -> None:
         if self._finish():
-            print(f"\nError: {run_problem(Path(self._plan.path()))}\n", file=sys.stderr)
+            print(f"\nError: {run_problem(Path(self._plan.files.path()))}\n", file=sys.stderr)
 
     def show_outcomes(self, results: Path) -> list[Summary]:
         """Of the experiments that this run brought up to date, or found so."""
-        if self._workflow.executor_plugin is None or self._workflow.dryrun:
-            return []
-        outputs = [Path(file) for job in self._workflow.dag.jobs for file in job.output]
-        judged = {path.parent.name for path in outputs if path.name == layout.DETAILS}
-        summaries = read_summaries(results, [n for n in self._plan.experiments if n in judged])
+        jobs = list(self._workflow.jobs()) if self._workflow.has_executed else []
+        stamped = (job for job in jobs if "stamp" in job.inputs)
+        done = [job for job in stamped if is_sealed(self._directory / job.inputs["stamp"])]
+        ranked, judged = (
+            {job.outputs[output].parent.name for job in done if output in job.outputs}
+            for output in ("ranks", "details")
+        )
+        names = [name for name in self._plan.experiments if name in ranked & judged]
+        summaries = [_read(results / name / layout.DETAILS) for name in names]
         if summaries:
-            reports = [path.name for path in outputs if path.name in layout.REPORTS.values()]
+            reports = [job.outputs["report"].name for job in done if "report" in job.outputs]
             print(outcomes_text(results, summaries, reports))
         return summaries
 
     def _finish(self) -> bool:
         if self._progress:
             self._progress.stop()
-        return self.started and not self.under_command
+        return self.started and not self.command
+
+
+def _read(summary: Path) -> Summary:
+    try:
+        content: Summary = read_json(summary)
+    except ValueError:
+        raise damaged(summary) from None
+    return content
 
 
 def clear_problems(results: Path) -> None:

@@ -7,19 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sbcflow._errors import listing
+from sbcflow._errors import as_text, listing
 from sbcflow._store import layout
-from sbcflow._store.atomic import read_json
 
 Summary = Mapping[str, Any]
 
 _MOST_FAILED, _MOST_CAUSES = 4, 4
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-
-
-def read_summaries(results: Path, experiments: Sequence[str]) -> list[Summary]:
-    paths = [results / name / layout.DETAILS for name in experiments]
-    return [read_json(path) for path in paths if path.exists()]
 
 
 def outcomes_text(results: Path, summaries: Sequence[Summary], reports: Sequence[str]) -> str:
@@ -41,7 +35,7 @@ def outcomes_text(results: Path, summaries: Sequence[Summary], reports: Sequence
         lines.append(f"Figures: {results / layout.FIGURES}")
     folder = summaries[0]["experiment"] if len(summaries) == 1 else "<experiment>"
     lines.append(f"Tables:  {results / folder}")
-    return _CONTROL.sub("?", "\n".join(lines))
+    return _CONTROL.sub("?", as_text("\n".join(lines)))
 
 
 def _details(summary: Summary, results: Path) -> Iterator[str]:

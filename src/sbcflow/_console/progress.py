@@ -4,13 +4,15 @@ import json
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sbcflow._store.atomic import read_json
-from sbcflow._store.batches import batch_range, partial_path
+from sbcflow._errors import SbcflowError
+from sbcflow._steps.findings import read_findings
+from sbcflow._store.batches import batch_range
+from sbcflow._store.growing import partial_files
 from sbcflow._store.records import frames
 
 _TERMINAL_SECONDS, _LOG_SECONDS = 2, 5
@@ -22,6 +24,8 @@ _TIMED_FITS, _OVERHEAD_SECONDS = 200, 0.001
 class _Batch:
     path: Path
     done: int = 0
+    # The file in which it is growing, and how far that has been read.
+    partial: Path | None = None
     offset: int = 0
 
     @property
@@ -39,8 +43,10 @@ class _Folder:
 
 
 class Progress(threading.Thread):
-    def __init__(self, batches: Sequence[Path]) -> None:
+    def __init__(self, batches: Mapping[Path, Path]) -> None:
+        """`batches` gives the preflight of each batch of fits."""
         super().__init__(daemon=True)
+        self._preflights = {batch.parent: preflight for batch, preflight in batches.items()}
         self._finished = threading.Event()
         self._folders: dict[Path, _Folder] = {}
         for path in batches:
@@ -52,7 +58,7 @@ class Progress(threading.Thread):
         pause: float = _TERMINAL_SECONDS if sys.stdout.isatty() else _LOG_SECONDS
         began, last = time.monotonic(), ""
         while self._total and not self._finished.wait(pause):
-            with suppress(OSError, ValueError):
+            with suppress(OSError, ValueError, SbcflowError):
                 line = self.line()
                 if line != last:
                     print(last := line, flush=True)
@@ -64,7 +70,7 @@ class Progress(threading.Thread):
         self.join()
 
     def line(self) -> str:
-        done = [self._count(folder) for folder in self._folders.values()]
+        done = [self._count(path, folder) for path, folder in self._folders.items()]
         costs = [self._cost(path, folder) for path, folder in self._folders.items()]
         line = f"{sum(done):,} of {self._total:,} replications done"
         if sum(done) == self._total:
@@ -80,31 +86,36 @@ class Progress(threading.Thread):
             return line
         return f"{line}, about {duration((time.monotonic() - began) * left / worked)} left"
 
-    def _count(self, folder: _Folder) -> int:
-        for batch in folder.batches:
-            if batch.done < batch.size:
-                finished = batch.path.exists()
-                with suppress(FileNotFoundError):
-                    self._read(batch, batch.path if finished else partial_path(batch.path), folder)
+    def _count(self, path: Path, folder: _Folder) -> int:
+        partials = partial_files(path)
+        for batch in (batch for batch in folder.batches if batch.done < batch.size):
+            with suppress(FileNotFoundError):
+                self._read(batch, partials.get(batch.path), folder)
         return sum(batch.done for batch in folder.batches)
 
-    def _read(self, batch: _Batch, path: Path, folder: _Folder) -> None:
-        if path == batch.path and len(folder.seconds) >= _TIMED_FITS:
+    def _read(self, batch: _Batch, partial: Path | None, folder: _Folder) -> None:
+        finished = batch.path.exists()
+        if finished and len(folder.seconds) >= _TIMED_FITS:
             batch.done = batch.size
             return
-        with path.open("rb") as file:
+        if not finished and partial != batch.partial:
+            batch.partial, batch.done, batch.offset = partial, 0, 0
+        with (batch.path if finished or not partial else partial).open("rb") as file:
             file.seek(batch.offset)
-            for header, size in frames(file):
-                batch.done, batch.offset = batch.done + 1, file.tell() + size
+            for _, header, _ in frames(file):
+                batch.done += 1
                 if len(folder.seconds) < _TIMED_FITS:
                     folder.seconds.append(json.loads(header)["seconds"])
+            batch.offset = file.tell()
+        batch.done = batch.size if finished else batch.done
 
     def _cost(self, path: Path, folder: _Folder) -> float:
         """Seconds per replication; the preflight's fit stands in until there are others."""
-        if not folder.warned and (path / "preflight.json").exists():
-            preflight, folder.warned = read_json(path / "preflight.json"), True
-            folder.seconds.append(preflight["seconds"])
-            for warning in preflight["warnings"]:
+        preflight = self._preflights[path]
+        if not folder.warned and preflight.exists():
+            findings, folder.warned = read_findings(preflight), True
+            folder.seconds.append(findings.seconds)
+            for warning in findings.warnings:
                 print(f"Warning: {warning}", flush=True)
         return _OVERHEAD_SECONDS + sum(folder.seconds) / max(len(folder.seconds), 1)
 

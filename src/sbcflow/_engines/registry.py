@@ -1,35 +1,26 @@
-"""The engines by name, imported only when asked for."""
+"""The engines by name."""
 
-import importlib
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from sbcflow._engines.base import Algorithm, Engine
+from sbcflow._engines.cmdstan import CmdStan
+from sbcflow._engines.python import Python
+from sbcflow._engines.spatial import EmbeddedInla, RInla
+from sbcflow._engines.stanli import Stanli
+from sbcflow._specs import FitSpec
 
-if TYPE_CHECKING:
-    from sbcflow._protocol import Engine
-
-
-@dataclass(frozen=True)
-class Entry:
-    family: str
-    # How the config's `engines` chooses it within its family.
-    setting: str | None
-    module: str
-    # Its file in envs/, for --sdm conda.
-    environment: str = "core"
-
-
-ENGINES = {
-    "stanli": Entry("stan", "embedded", "sbcflow._engines.stan_embedded"),
-    "cmdstan": Entry("stan", "cmdstan", "sbcflow._engines.cmdstan", "cmdstan"),
-    "embedded-inla": Entry("inla", "embedded", "sbcflow._engines.inla_embedded"),
-    "r-inla": Entry("inla", "r-inla", "sbcflow._engines.r_inla", "r-inla"),
-    "python": Entry("python", None, "sbcflow._engines.python"),
+ENGINES: dict[str, Engine] = {
+    engine.name: engine for engine in (Stanli(), CmdStan(), EmbeddedInla(), RInla(), Python())
 }
+INPUTS = {given.setting: given for engine in ENGINES.values() for given in engine.inputs}
+# For each plot that an engine brings, the input that it shows.
+PLOTTED_INPUTS = {plot: given for given in INPUTS.values() for plot in given.plots}
 
 
-def engine_name(family: str, setting: str | None) -> str:
-    return next(n for n, e in ENGINES.items() if (e.family, e.setting) == (family, setting))
+def engines_for(reference: str) -> list[Engine]:
+    """Those that can run a program."""
+    return [engine for engine in ENGINES.values() if engine.takes(reference)]
 
 
-def load_engine(name: str) -> "Engine":
-    return cast("Engine", importlib.import_module(ENGINES[name].module))
+def algorithm_of(fit: FitSpec) -> Algorithm:
+    algorithm = ENGINES[fit.model.engine].algorithm(fit.algorithm or fit.title)
+    assert algorithm
+    return algorithm

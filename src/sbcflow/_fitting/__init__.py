@@ -1,1 +1,1 @@
-"""One replication, from its seed to its thinned draws, and the process that it runs in."""
+"""What workers do for one replication: simulate, filter, fit and derive."""

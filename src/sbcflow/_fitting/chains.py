@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbcflow._protocol import Draws
+from sbcflow._specs import Thinning
 from sbcflow._stats import thinning
 from sbcflow._stats.rhat import rhat
-from sbcflow._types import Floats, Settings
+from sbcflow._types import Floats, Ints
 
 # Algorithm 2's first run: Stan's usual length, or ten draws for each one that is kept.
 _FIRST_LENGTH, _FIRST_THINNING = 1000, 10
@@ -24,18 +25,19 @@ class Thinned:
     output: Draws
     # (quantities, L)
     draws: Floats
+    # The chain and the iteration of each.
+    positions: tuple[Ints, Ints]
     diagnostics: dict[str, float]
     flags: list[str]
 
 
-def thinned_draws(run: Run, experiment: Settings, markov: bool) -> Thinned:
-    wanted, options = experiment["draws"], experiment["options"]
-    chains, thin = options.get("chains", 1), experiment["thin"] if markov else "none"
+def thinned_draws(run: Run, spec: Thinning, markov: bool) -> Thinned:
+    wanted, chains, thin = spec.draws, spec.chains, spec.thin if markov else "none"
     reruns, flags = 0, []
     if thin == "auto":
         first = max(_FIRST_LENGTH, math.ceil(_FIRST_THINNING * wanted / chains))
-        longest = math.ceil(experiment["max_thin"] * wanted / chains)
-        length: int | None = options.get("iter_sampling", min(first, longest))
+        longest = math.ceil(spec.max_thin * wanted / chains)
+        length: int | None = spec.first_length or min(first, longest)
         reruns = -1
         while length:
             # The same seed each time: a rerun extends the chain rather than picking a luckier one.
@@ -49,7 +51,7 @@ def thinned_draws(run: Run, experiment: Settings, markov: bool) -> Thinned:
     else:
         stride = 1 if thin == "none" else int(thin)
         needed = math.ceil(wanted / chains) * stride
-        output, table = run(max(needed, options.get("iter_sampling", 0)))
+        output, table = run(max(needed, spec.first_length or 0))
         table = table[..., :needed]
         ess = thinning.least_ess(table) if markov else math.nan
     chain, iteration = thinning.spread(chains, table.shape[2], wanted, stride)
@@ -64,7 +66,7 @@ def thinned_draws(run: Run, experiment: Settings, markov: bool) -> Thinned:
     if wanted > 1 and (kept == kept[:, :1]).all():
         flags.append("constant")
     flags = [*output.flags, *flags, *_diagnostic_flags(diagnostics)]
-    return Thinned(output, kept, diagnostics, flags)
+    return Thinned(output, kept, (chain, iteration), diagnostics, flags)
 
 
 def _diagnostic_flags(diagnostics: dict[str, float]) -> list[str]:

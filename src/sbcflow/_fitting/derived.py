@@ -1,40 +1,80 @@
 """Quantities that a user's function f(params, data) derives from the truth and from each draw."""
 
-from collections.abc import Mapping
+import time
+from pathlib import Path
 
 import numpy as np
 
-from sbcflow._engines.python import named_arrays
-from sbcflow._inputs.python_source import load_function
+from sbcflow._engines.python.loading import load_function, load_module
+from sbcflow._engines.python.values import generator, named_arrays
+from sbcflow._errors import InputError, listing
+from sbcflow._fitting.failures import describe_failure, failed
+from sbcflow._fitting.quantities import layout, shapes_of
+from sbcflow._fitting.roles import data_for_fit
+from sbcflow._inputs.references import split_function
+from sbcflow._seeds import derive_seed
+from sbcflow._specs import DerivedSpec
+from sbcflow._store.records import Packed, Record, read_record
 from sbcflow._types import Array, Values
 
 
-class Derived:
-    def __init__(self, references: Mapping[str, str]) -> None:
-        self._references = references
+class Derivation:
+    def __init__(self, spec: DerivedSpec, data: Path, observed: list[str]) -> None:
+        self._spec, self._fixed, self._observed = spec, read_record(data), observed
+        references = [str(function.reference) for function in spec.functions]
+        located = [split_function(reference) for reference in references]
+        load_module(located[0][0], [str(function) for _, function in located])
         self._functions = {
-            name: load_function(reference, "params", "data")
-            for name, reference in references.items()
+            name: (reference, load_function(reference, "params", "data"))
+            for name, reference in zip(spec.names, references, strict=True)
         }
 
-    def at_truth(self, truth: Values, data: Values) -> dict[str, Array]:
-        # Through the same code as the draws, so that equal inputs give equal bits.
-        single = {name: np.asarray(value)[None, None] for name, value in truth.items()}
-        return {name: value[0, 0] for name, value in self.at_draws(single, data).items()}
+    def try_out(self, produced: list[str], simulation: Packed, fit: Packed) -> Record:
+        """Raises InputError for a mistake in a function."""
+        for name in set(self._spec.names) & set(produced):
+            simulator = self._spec.fit.simulation.simulator.reference
+            raise InputError(f"The derived quantity '{name}' is also in {simulator}. Rename it.")
+        try:
+            return self._derive(simulation.unpack(), fit.unpack())
+        except BaseException as error:
+            raise InputError(
+                f"A derived quantity failed: {describe_failure(error)}\nIts `params` hold one "
+                f"value of each of {listing(name for name, _ in fit.head['shapes'])}; its `data` "
+                f"hold {listing([*self._fixed, *self._observed])}."
+            ) from None
 
-    def at_draws(self, draws: Mapping[str, Array], data: Values) -> dict[str, Array]:
-        if not self._functions:
-            return {}
-        chains, length = next(iter(draws.values())).shape[:2]
-        columns = [np.array(value).reshape(-1, *value.shape[2:]) for value in draws.values()]
-        # The fit gets these data too, so a function that wrote to them would hand it the truth.
-        data = {k: v.view() if isinstance(v, np.ndarray) else v for k, v in data.items()}
-        for array in (*columns, *(v for v in data.values() if isinstance(v, np.ndarray))):
-            array.flags.writeable = False
-        points = [dict(zip(draws, point, strict=True)) for point in zip(*columns, strict=True)]
-        derived = {}
-        for name, function in self._functions.items():
-            returned = {name: [function(point, data) for point in points]}
-            array = named_arrays(returned, self._references[name])[name]
-            derived[name] = array.reshape(chains, length, *array.shape[1:])
-        return derived
+    def derive(self, simulation: Packed, fit: Packed) -> Record:
+        if fit.head["status"] != "ok":
+            return {"status": "ok", "seconds": 0}
+        began = time.perf_counter()
+        try:
+            record = self._derive(simulation.unpack(), fit.unpack())
+        except BaseException as error:
+            record = failed(error)
+        return record | {"seconds": time.perf_counter() - began}
+
+    def _derive(self, simulation: Record, fit: Record) -> Record:
+        simulated = simulation["values"]
+        data = _read_only(data_for_fit(self._fixed, simulated, self._observed))
+        draws = layout(fit["shapes"]).split(fit["points"][:, 1:])
+        columns = _read_only({n: v.astype(fit["dtypes"][n]) for n, v in draws.items()})
+        # The truth is indexed as the draws are, so that equal inputs give equal bits.
+        truth = {name: np.asarray(simulated[name])[None][0] for name in columns}
+        rows = zip(*columns.values(), strict=True)
+        points = [truth, *(dict(zip(columns, row, strict=True)) for row in rows)]
+        derived: dict[str, Array] = {}
+        for name, (reference, function) in self._functions.items():
+            generator(derive_seed(simulation["seed"], f"derived {name}", 0))
+            returned = [function(dict(point), dict(data)) for point in points]
+            derived |= named_arrays({name: returned}, reference)
+        quantities = layout(shapes_of({name: v[0] for name, v in derived.items()}, derived))
+        table = quantities.flatten(derived, (len(points),))
+        return {"status": "ok", "shapes": quantities.shapes, "points": table}
+
+
+def _read_only(values: Values) -> Values:
+    """A function that wrote to these would carry the truth over to the draws."""
+    for value in values.values():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+    return values

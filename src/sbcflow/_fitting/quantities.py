@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from sbcflow._inputs.references import variable_of
 from sbcflow._types import Array, Floats, Ints, Values
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]
@@ -14,12 +16,14 @@ Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The quantities of variables with these shapes, in a fixed order."""
+    """The chosen quantities of some variables, in a fixed order."""
 
+    # Of the variables that they belong to.
     shapes: Shapes
     names: tuple[str, ...]
-    # Positions of `names` among all elements of the variables.
+    # Their positions among the elements of those variables, and among those of all variables.
     chosen: Ints
+    rows: Ints
 
     def flatten(self, values: Mapping[str, Array], leading: tuple[int, ...] = ()) -> Floats:
         """(quantities, *leading) from arrays of shape (*leading, *shape of the variable)."""
@@ -28,9 +32,13 @@ class Layout:
         table = np.concatenate(parts or [np.empty((0, count))], dtype=np.float64)
         return table[self.chosen].reshape(len(self.names), *leading)
 
-
-def variable_of(quantity: str) -> str:
-    return quantity.partition("[")[0]
+    def split(self, table: Floats) -> dict[str, Floats]:
+        """The reverse, where every element is chosen: (draws, *shape) from (quantities, draws)."""
+        ends = np.cumsum([math.prod(shape) for _, shape in self.shapes])
+        parts = zip(self.shapes, np.split(table, ends[:-1]), strict=True)
+        return {
+            name: np.array(part.T, order="C").reshape(-1, *shape) for (name, shape), part in parts
+        }
 
 
 def shapes_of(values: Values, variables: Iterable[str]) -> Shapes:
@@ -39,20 +47,34 @@ def shapes_of(values: Values, variables: Iterable[str]) -> Shapes:
     return tuple((name, np.shape(values[name])) for name in present)
 
 
-def layout(shapes: Iterable[Sequence[object]], selection: Sequence[str]) -> Layout:
+def shape_mismatch(shapes: Shapes, draws: Mapping[str, Array]) -> str | None:
+    for name, shape in shapes:
+        found = draws[name].shape[2:] if name in draws else "nothing"
+        if found != shape:
+            return f"'{name}' has shape {shape} in the simulator but {found} in the fit"
+    return None
+
+
+def layout(shapes: Iterable[Sequence[Any]], selection: Sequence[str] | None = None) -> Layout:
     """`selection` holds variables and single elements; `shapes` may have been through JSON."""
-    return _layout(tuple((n, tuple(s)) for n, s in shapes), tuple(selection))  # type: ignore[arg-type]
+    hashable = tuple((name, tuple(shape)) for name, shape in shapes)
+    return _layout(hashable, None if selection is None else tuple(selection))
 
 
 @lru_cache(maxsize=256)
-def _layout(shapes: Shapes, selection: tuple[str, ...]) -> Layout:
-    wanted = set(selection)
+def _layout(shapes: Shapes, selection: tuple[str, ...] | None) -> Layout:
+    wanted = set(dict(shapes) if selection is None else selection)
     used = wanted | set(map(variable_of, wanted))
-    shapes = tuple((name, shape) for name, shape in shapes if name in used)
-    elements = [
-        (name, f"{name}[{','.join(str(i + 1) for i in index)}]" if index else name)
-        for name, shape in shapes
-        for index in np.ndindex(shape)
-    ]
-    chosen = [i for i, (name, element) in enumerate(elements) if {name, element} & wanted]
-    return Layout(shapes, tuple(elements[i][1] for i in chosen), np.array(chosen, np.int64))
+    elements, row = [], 0
+    for name, shape in shapes:
+        for offset, index in enumerate(np.ndindex(shape) if name in used else ()):
+            element = f"{name}[{','.join(str(i + 1) for i in index)}]" if index else name
+            elements.append((element, row + offset, name in wanted or element in wanted))
+        row += math.prod(shape)
+    chosen = [position for position, (_, _, is_wanted) in enumerate(elements) if is_wanted]
+    return Layout(
+        tuple((name, shape) for name, shape in shapes if name in used),
+        tuple(elements[position][0] for position in chosen),
+        np.array(chosen, np.int64),
+        np.array([elements[position][1] for position in chosen], np.int64),
+    )

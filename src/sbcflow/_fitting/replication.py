@@ -1,129 +1,120 @@
 """Fits one simulated data set and returns its record, whether or not the fit works."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import asdict
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from sbcflow._errors import listing
+from sbcflow._engines.registry import ENGINES, algorithm_of
+from sbcflow._errors import InputError
 from sbcflow._fitting.chains import thinned_draws
-from sbcflow._fitting.derived import Derived
-from sbcflow._fitting.isolation import Loss
-from sbcflow._fitting.programs import data_for_fit, describe_failure, fit_seed, start_fitter
-from sbcflow._fitting.quantities import Shapes, layout, shapes_of
-from sbcflow._protocol import Draws, FitError, MissingData
-from sbcflow._store.records import Record
-from sbcflow._types import Floats, Settings, Values
+from sbcflow._fitting.failures import failed, nan_message
+from sbcflow._fitting.inspection import Inspector
+from sbcflow._fitting.quantities import Shapes, layout, shape_mismatch, shapes_of
+from sbcflow._fitting.roles import Roles, data_for_fit
+from sbcflow._protocol import Draws, FitError, Fitter, MissingData
+from sbcflow._specs import FitSpec
+from sbcflow._store.records import Packed, Record, read_record
+from sbcflow._types import Floats, Values
 
-_LONGEST_MESSAGE = 2000
 _EMPTY = np.empty(0)
 
 
-@dataclass(frozen=True)
-class Roles:
-    """What the preflight found each simulated name to be."""
-
-    # Given to the fit.
-    observed: list[str]
-    # What the data check predicts from: `observed`, or a guess if the fit reads nothing.
-    evidence: list[str]
-    # Produced by both the simulator and the fit.
-    shared: list[str]
-    # The variables, elements and derived quantities to rank.
-    ranked: list[str]
-    # The model's parameters, if its log density is ranked.
-    density_parameters: list[str]
-
-
-def lost_record(experiment: Settings, replication: int, loss: Loss) -> Record:
-    seed = fit_seed(experiment, replication)
-    return {"status": loss.status, "message": loss.message, "seconds": loss.seconds, "seed": seed}
-
-
-def shape_mismatch(shapes: Shapes, output: Draws) -> str | None:
-    for name, shape in shapes:
-        found = output.values[name].shape[2:] if name in output.values else "nothing"
-        if found != shape:
-            return f"'{name}' has shape {shape} in the simulator but {found} in the fit"
-    return None
-
-
-class Replicator:
+class Fitting:
     def __init__(
-        self,
-        experiment: Settings,
-        program: Path | None,
-        fixed: Values,
-        roles: Roles,
-        verbose: bool = False,
+        self, spec: FitSpec, data: Path, program: str | None, verbose: bool = False
     ) -> None:
-        self._experiment, self._fixed, self._roles = experiment, fixed, roles
-        self._fitter = start_fitter(experiment, program, verbose)
-        self._derived = Derived(experiment["derived"])
+        self._spec, self._fixed, self._algorithm = spec, read_record(data), algorithm_of(spec)
+        self._start = partial(ENGINES[spec.model.engine].fitter, program, spec.algorithm)
+        self._fitter = self._start(spec.options, verbose)
 
-    def fit(self, replication: int, simulated: Values) -> Record:
-        seed, began = fit_seed(self._experiment, replication), time.perf_counter()
+    @cached_property
+    def _trial_fitter(self) -> Fitter:
+        quick = self._algorithm.trial_options
+        return self._start({**self._spec.options, **quick}, False) if quick else self._fitter
+
+    def inspect(self, replication: int, samples: list[Packed], derived: list[str]) -> Record:
+        """The roles, from a short fit to one of the first few simulations."""
+        simulations = [sample.unpack()["values"] for sample in samples]
+        inspector = Inspector(self._spec, self._trial_fitter, self._fixed, simulations, derived)
         try:
-            record = self._fit(simulated, seed)
+            roles = inspector.roles(replication)
+        except InputError:
+            raise
+        except BaseException as error:
+            return failed(error)
+        found = {"roles": asdict(roles), "produced": inspector.produced}
+        return {"status": "ok", "warnings": inspector.warnings, **found}
+
+    def fit(self, replication: int, simulation: Packed, roles: dict[str, Any]) -> Record:
+        simulated, began = simulation.unpack()["values"], time.perf_counter()
+        try:
+            record = self._fit(simulated, Roles(**roles), self._spec.seed(replication))
         except MissingData as error:
             record = {"status": "error", "message": f"{error}. List it under `observed`."}
-        except (Exception, SystemExit) as error:
-            record = {"status": "error", "message": describe_failure(error)[:_LONGEST_MESSAGE]}
-        return record | {"seconds": time.perf_counter() - began, "seed": seed}
+        except BaseException as error:
+            record = failed(error)
+        return record | {"seconds": time.perf_counter() - began}
 
-    def _fit(self, simulated: Values, seed: int) -> Record:
-        data = data_for_fit(self._fixed, simulated, self._roles.observed)
-        shapes = shapes_of(simulated, self._roles.shared)
-        truth = {name: simulated[name] for name, _ in shapes}
-        derived_truth = self._derived.at_truth(truth, data)
-        derived_shapes = shapes_of(derived_truth, derived_truth)
-        quantities = layout(shapes + derived_shapes, self._roles.ranked)
-        count = len(quantities.names)
-        if not count:
+    def last_draw(self, simulation: Packed, observed: list[str], seed: int) -> Record:
+        """Of the first chain of an unthinned fit."""
+        data = data_for_fit(self._fixed, simulation.unpack()["values"], observed)
+        try:
+            output = self._fitter.fit(data, self._spec.thinning.draws, seed)
+        except BaseException as error:
+            return failed(error)
+        return {"status": "ok", "values": {n: v[0, -1] for n, v in output.values.items()}}
+
+    def _fit(self, simulated: Values, roles: Roles, seed: int) -> Record:
+        """Keeps every variable, ranked or not, for derived quantities that may be added later."""
+        data = data_for_fit(self._fixed, simulated, roles.observed)
+        shapes = shapes_of(simulated, roles.shared)
+        if not shapes:
             raise FitError("none of the ranked quantities exists at this data set's size")
+        everything, ranked = layout(shapes), layout(shapes, roles.ranked)
+        watched = ranked if ranked.names else everything
 
         def run(length: int) -> tuple[Draws, Floats]:
             output = self._fitter.fit(data, length, seed)
-            if mismatch := shape_mismatch(shapes, output):
-                raise FitError(mismatch)
-            values = {name: output.values[name] for name in truth}
-            leading = next(iter(values.values())).shape[:2]
-            if leading[1] < length:
-                raise FitError(f"the engine returned {leading[1]} of {length} draws")
-            table = quantities.flatten(values | self._derived.at_draws(values, data), leading)
-            if self._roles.density_parameters and output.log_density is not None:
+            table = watched.flatten(output.values, _checked_size(output, shapes, length))
+            if roles.density_parameters and output.log_density is not None:
                 # As one more row, so that the thinning suits it too.
                 table = np.concatenate([table, output.log_density[None]])
             return output, table
 
-        thinned = thinned_draws(run, self._experiment, self._fitter.markov)
-        draws, has_nan = thinned.draws[:count], np.isnan(thinned.draws[:count]).any(axis=1)
-        message = ""
-        if has_nan.any():
-            message = f"the draws of {listing(np.array(quantities.names)[has_nan])} hold NaN"
-        if has_nan.all():
-            return {"status": "nan", "message": message}
+        thinned = thinned_draws(run, self._spec.thinning, self._algorithm.markov)
+        output, count = thinned.output, len(watched.names)
+        truth = {name: simulated[name] for name, _ in shapes}
+        draws = thinned.draws[:count]
+        if count < len(everything.names):
+            kept = {name: output.values[name][thinned.positions] for name in truth}
+            draws = everything.flatten(kept, draws.shape[1:])
+        if np.isnan(thinned.draws[:count]).any(axis=1).all():
+            return {"status": "nan", "message": nan_message(watched.names)}
         record = {
             "status": "ok",
-            "message": message,
-            "flags": thinned.flags + (["nan"] if message else []),
+            "flags": thinned.flags,
             "diagnostics": thinned.diagnostics,
-            "shapes": quantities.shapes,
-            "truth": quantities.flatten(truth | derived_truth),
-            "draws": draws,
+            "shapes": shapes,
+            "dtypes": {name: output.values[name].dtype.str for name in truth},
+            "points": np.column_stack([everything.flatten(truth), draws]),
         }
         if len(thinned.draws) > count:
-            at_truth = self._log_density(data, truth, thinned.output, seed)
+            at_truth = self._log_density(data, truth, roles, output, seed)
             record["log_density"] = np.append(at_truth, thinned.draws[count])
         return record
 
-    def _log_density(self, data: Values, truth: Values, output: Draws, seed: int) -> float:
+    def _log_density(
+        self, data: Values, truth: Values, roles: Roles, output: Draws, seed: int
+    ) -> float:
         """The truth's log density, on the scale of what the engine reported for its draws."""
         drawn = [{name: output.values[name][0, end] for name in truth} for end in (0, -1)]
         # A parameter whose simulated size is zero is in neither.
         points = [
-            {name: point.get(name, _EMPTY) for name in self._roles.density_parameters}
+            {name: point.get(name, _EMPTY) for name in roles.density_parameters}
             for point in (truth, *drawn)
         ]
         densities = self._fitter.log_density(data, points, seed)
@@ -141,3 +132,13 @@ class Replicator:
         if not abs(last - densities[2] - offset) < 1e-6 + 1e-9 * abs(last):
             return np.nan
         return densities[0] + offset
+
+
+def _checked_size(output: Draws, shapes: Shapes, length: int) -> tuple[int, ...]:
+    """The numbers of chains and of draws."""
+    if mismatch := shape_mismatch(shapes, output.values):
+        raise FitError(mismatch)
+    size = output.values[shapes[0][0]].shape[:2]
+    if size[1] < length:
+        raise FitError(f"the engine returned {size[1]} of {length} draws")
+    return size

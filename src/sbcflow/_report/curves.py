@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from sbcflow._specs import Plots
 from sbcflow._stats import binomial
 from sbcflow._stats.bands import ecdf_band
 from sbcflow._stats.histogram import bin_edges, histogram_band
-from sbcflow._types import Ints, Settings
+from sbcflow._types import Ints
 
 _MOST_BINS, _MOST_STEPS, _MOST_INTERVALS = 256, 256, 32
 
@@ -26,8 +27,8 @@ class Grid:
     cuts: Ints
 
     @classmethod
-    def of(cls, n: int, max_rank: int, settings: Settings) -> "Grid":
-        edges = bin_edges(n, max_rank, None if settings["bins"] == "auto" else settings["bins"])
+    def of(cls, n: int, max_rank: int, settings: Plots) -> "Grid":
+        edges = bin_edges(n, max_rank, settings.bin_count)
         if len(edges) > _MOST_BINS + 1:
             edges = bin_edges(n, max_rank, _MOST_BINS)
         steps, cuts = _spaced(max_rank, _MOST_STEPS), _spaced(max_rank // 2, _MOST_INTERVALS)

@@ -11,9 +11,9 @@ import numpy as np
 
 from sbcflow import __version__
 from sbcflow._report.curves import Grid
+from sbcflow._specs import Plots
 from sbcflow._store import results
 from sbcflow._store.atomic import strict_json, write_text
-from sbcflow._types import Settings
 
 _ORDER = {"fail": 0, "untested": 1, "pass": 2}
 _DIAGNOSTICS = {
@@ -28,7 +28,7 @@ _DIAGNOSTICS = {
 
 
 def write_report(
-    target: Path, folders: Sequence[Path], figures: Sequence[tuple[Path, str]], settings: Settings
+    target: Path, folders: Sequence[Path], figures: Sequence[tuple[Path, str]], settings: Plots
 ) -> None:
     experiments: list[dict[str, Any]] = [
         results.read_summary(f) | {"run": results.read_run(f)} for f in folders
@@ -55,13 +55,13 @@ def write_report(
         plots=strict_json(_plot_data(rows, settings)),
         figures=[(path.stem, _embedded(path), caption) for path, caption in figures],
         diagnostics=_DIAGNOSTICS,
-        band=f"{100 * settings['coverage']:g}%",
+        band=f"{100 * settings.coverage:g}%",
         version=__version__,
     )
     write_text(target, page)
 
 
-def _plot_data(rows: Sequence[Settings], settings: Settings) -> dict[str, Any]:
+def _plot_data(rows: Sequence[dict[str, Any]], settings: Plots) -> dict[str, Any]:
     grids: dict[str, Grid] = {}
     quantities: list[dict[str, Any] | None] = []
     for row in rows:
@@ -73,7 +73,7 @@ def _plot_data(rows: Sequence[Settings], settings: Settings) -> dict[str, Any]:
             grids[size] = Grid.of(row["replications"], row["max_rank"], settings)
         curves = grids[size].curves(np.array(row["counts"]))
         quantities.append({"size": size, "points": row.get("points"), **curves})
-    bands = {size: grid.bands(settings["coverage"]) for size, grid in grids.items()}
+    bands = {size: grid.bands(settings.coverage) for size, grid in grids.items()}
     return {"bands": bands, "quantities": quantities}
 
 

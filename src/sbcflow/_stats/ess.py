@@ -60,13 +60,14 @@ def _indicator_ess(indicators: Array) -> Floats:
     means = np.bitwise_count(words).sum(axis=0) / n
     times = np.full(series, np.nan)
     pending = np.flatnonzero(means.any(axis=0) & (means < 1).any(axis=0))
-    passes = [lags for lags in _BIT_LAGS[series < _MANY_SERIES :] if lags < n - 5]
+    # A chain that fits in one word is done in a single pass.
+    passes = _BIT_LAGS[series < _MANY_SERIES :] if n >= 64 else ()
     for lags in (*passes, n):
         if not pending.size:
             break
         # Not means[:, pending], whose transposed layout would slow all that follows.
         centres = means.take(pending, axis=-1)
-        if lags < n:
+        if lags < 64:
             covariance = _bit_autocovariance(words.take(pending, axis=-1), centres, n, lags)
         else:
             covariance = _fft_autocovariance(indicators[pending])

@@ -10,6 +10,8 @@ from sbcflow._types import Floats, Ints
 
 # A rerun of exactly L / ESS times the length would fall short again half of the time.
 _RERUN_MARGIN = 1.25
+# Correlations between indicators: more than Algorithm 2 leaves, and little enough to ignore.
+_EXCESSIVE, _NEGLIGIBLE = 0.15, 0.05
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,30 @@ def spread(chains: int, length: int, draws: int, stride: int = 1) -> tuple[Ints,
         usable, stride = length, 1
     chain, step = np.divmod(np.arange(1, draws + 1) * (chains * usable) // draws - 1, usable)
     return chain, step * stride
+
+
+def lag_correlations(draws: Floats) -> Floats:
+    """(quantities, 2, lags) of draws (quantities, n), for indicators of location and of spread.
+
+    Up to a quarter of n; zero where an indicator is constant.
+    """
+    n = draws.shape[1]
+    with np.errstate(invalid="ignore"):
+        deviations = draws - np.median(draws, axis=1, keepdims=True)
+        both = np.stack([deviations, np.abs(deviations)], axis=1)
+        above = both > np.median(both, axis=2, keepdims=True)
+    spectrum = np.fft.rfft(above - above.mean(axis=2, keepdims=True), 2 * n)
+    covariance = np.fft.irfft(np.abs(spectrum) ** 2)[..., : n // 4 + 1]
+    correlations: Floats = covariance / np.maximum(covariance[..., :1], 1e-9)
+    return correlations
+
+
+def further_stride(correlations: Floats) -> int:
+    """How much more to thin a quantity, given its `lag_correlations` averaged over fits."""
+    worst = correlations.max(axis=0)[1:]
+    if not worst.size or worst[0] < _EXCESSIVE:
+        return 1
+    return 1 + int(np.append(worst[:-1] < _NEGLIGIBLE, True).argmax())
 
 
 def _least(ess: Floats) -> float:

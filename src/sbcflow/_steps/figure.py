@@ -3,34 +3,35 @@
 from string import ascii_lowercase
 
 from sbcflow._analysis.panels import draw_panel
-from sbcflow._errors import InputError
+from sbcflow._engines.registry import PLOTTED_INPUTS
+from sbcflow._lookup import lookup
 from sbcflow._plots.style import label_panel, panel_grid
-from sbcflow._plots.survey import survey_map
-from sbcflow._steps.job import Job
+from sbcflow._specs import FigureSpec
+from sbcflow._steps.job import Job, hide_pandas
 from sbcflow._store.atomic import replacing
-from sbcflow._store.records import read_record
+from sbcflow._store.records import read_record, read_records
 
 
-def draw_figure(job: Job) -> None:
-    panels, settings = job.settings["panels"], job.settings["plots"]
-    maps = zip(job.inputs.get("data", ()), job.inputs.get("simulations", ()), strict=True)
+def draw_figure(job: Job[FigureSpec]) -> None:
+    hide_pandas()
+    panels, settings = job.spec.panels, job.spec.plots
+    simulated = zip(job.inputs.get("data", ()), job.inputs.get("data_sets", ()), strict=True)
     with panel_grid(len(panels)) as (figure, grid):
         for index, (panel, axes) in enumerate(zip(panels, grid, strict=True)):
-            quantity = panel.get("quantity", "The design and one simulated field")
-            names = [quantity] if isinstance(quantity, str) else quantity
             letter = f"({ascii_lowercase[index]}) " if len(panels) > 1 else ""
-            title = letter + panel.get("title", " and ".join(names))
-            if panel["plot"] == "map":
-                design, simulation = map(read_record, next(maps))
-                if "field" not in simulation["values"]:
-                    raise InputError("A map shows `field`. Return it from the simulator.")
-                survey_map(axes, design, simulation["values"]["field"])
-                label_panel(axes, title, design["design_label"])
+            given = PLOTTED_INPUTS.get(panel.plot)
+            usual = given.plots[panel.plot].title if given else " and ".join(panel.quantities)
+            title = letter + (usual if panel.title is None else panel.title)
+            if given:
+                data, data_sets = next(simulated)
+                fixed, first = read_record(data), next(read_records(data_sets))
+                lookup(given.plots[panel.plot].draw)(axes, fixed, first["values"])
+                label_panel(axes, title, fixed[given.label])
             else:
                 folder = job.inputs["summaries"][index].parent
-                draw_panel(axes, folder, panel["plot"], names, title, settings)
+                draw_panel(axes, folder, panel.plot, panel.quantities, title, settings)
         for suffix, target in job.outputs.items():
             with replacing(target) as path:
                 # Without a date, the same results give the same file.
                 metadata = {"CreationDate": None} if suffix == "pdf" else {}
-                figure.savefig(path, format=suffix, dpi=settings["dpi"], metadata=metadata)
+                figure.savefig(path, format=suffix, dpi=settings.dpi, metadata=metadata)

@@ -1,22 +1,20 @@
 """Tries an experiment once, so that a mistake stops the run before the real work starts."""
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import asdict
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable, Iterable
 
-from sbcflow._engines.registry import ENGINES, load_engine
-from sbcflow._errors import InputError, SbcflowError, cause_of, listing
-from sbcflow._fitting.isolation import LostError, call_isolated
-from sbcflow._fitting.programs import Simulation, describe_failure, fit_source, shared_seed
-from sbcflow._fitting.replication import Replicator, Roles
-from sbcflow._fitting.roles import Inspector
-from sbcflow._inputs.python_source import loaded_user_files
+from sbcflow._engines.registry import ENGINES, algorithm_of
+from sbcflow._errors import InputError, SbcflowError, cause_of
+from sbcflow._running.worker import LostError
+from sbcflow._specs import FitSpec, PreflightSpec
+from sbcflow._steps import derive, runners
+from sbcflow._steps.filling import recorded
+from sbcflow._steps.findings import Findings, write_findings
 from sbcflow._steps.job import Job
-from sbcflow._store.atomic import write_json
-from sbcflow._store.records import Record, encode, read_record
-from sbcflow._types import Settings, Values
+from sbcflow._steps.simulate import Simulations
+from sbcflow._store import layout
+from sbcflow._store.growing import leave_spare
+from sbcflow._store.records import Entry, Packed
 
 # A sampler that fails half of the time still gets through 999 times in 1,000.
 MOST_FAILURES = 10
@@ -24,129 +22,80 @@ MOST_FAILURES = 10
 MOST_TIMEOUTS, LONGEST_WAIT_SECONDS = 3, 600
 
 
-def preflight(job: Job) -> None:
-    experiment, fixed = job.settings, read_record(job.input("data"))
-    job.check_sources()
-    simulated = _simulate(job, fixed, None)
-    samples, warnings = simulated["samples"], _repeatability(job, fixed, simulated)
-    inspection = _first_success(job, samples, partial(_inspect, job, fixed, samples))
-    roles = Roles(**inspection["roles"])
-    if "filter" in experiment:
-        samples = _simulate(job, fixed, roles.observed)["samples"]
-    trial = _first_success(job, samples, partial(_fit_in_full, job, fixed, samples, roles))
-    warnings += inspection["warnings"] + _untracked(job, simulated["files"] + inspection["files"])
-    if shared_seed(experiment) is not None:
+def preflight(job: Job[PreflightSpec]) -> None:
+    spec, derived = job.spec.fit, [name for each in job.spec.derived for name in each.names]
+    with Simulations(job, spec.simulation) as simulations, runners.fitter(job, spec) as fitter:
+        samples = [simulations.draw(index) for index in range(MOST_FAILURES)]
+        warnings = _repeatability(job, samples[0], simulations.draw(0))
+        _, inspection = _first_success(
+            job, samples, lambda index: fitter.each("inspect", [(index, samples, derived)])
+        )
+        roles, produced = inspection.head["roles"], inspection.head["produced"]
+        simulations.filter_for(spec, roles["observed"])
+        samples = [simulations.kept(index, sample) for index, sample in enumerate(samples)]
+        index, trial = _first_success(
+            job, samples, lambda index: fitter.each("fit", [(index, samples[index], roles)])
+        )
+    for each in job.spec.derived:
+        with runners.deriver(job, each, roles["observed"]) as deriver:
+            derive.try_out(each, deriver, produced, samples[index], trial)
+    warnings += inspection.head["warnings"]
+    if spec.shared_seed is not None:
         warnings.append("Every fit has the same seed, so the ranks are not independent.")
-    write_json(
-        job.outputs["preflight"],
-        {
-            "roles": inspection["roles"],
-            "warnings": warnings,
-            "seconds": trial["seconds"],
-            "markov": inspection["markov"],
-            "design": fixed.get("design_label") if "design" in experiment else None,
-            "versions": _versions(experiment),
-        },
+    label = ENGINES[spec.model.engine].label(spec.model.reference, algorithm_of(spec))
+    findings = Findings(roles, produced, warnings, label, _versions(spec), trial.head["seconds"])
+    fits = job.outputs["preflight"].parents[1] / layout.FIT_BATCHES
+    leave_spare(
+        fits / layout.timed(spec.key, job.timeout), Entry(trial, index, samples[index].checksum)
     )
+    write_findings(job.outputs["preflight"], findings, samples[index], trial)
 
 
-def _versions(experiment: Settings) -> dict[str, str]:
-    """The fit's first, as they label the results."""
+def _versions(spec: FitSpec) -> dict[str, str]:
+    """The fit's first."""
     versions: dict[str, str] = {}
-    for role, program in (("fit_engine", "model"), ("simulator_engine", "simulator")):
-        engine, source = load_engine(experiment[role]), Path(experiment.get(program, ""))
-        built = ENGINES[experiment[role]].family == "stan" and source.suffix != ".stan"
-        for name, version in (engine.versions(source) if built else engine.versions()).items():
+    for program in (spec.model, spec.simulation.simulator):
+        for name, version in ENGINES[program.engine].versions(program.reference).items():
             versions.setdefault(name, version)
     return versions
 
 
-def _repeatability(job: Job, fixed: Values, simulated: Record) -> list[str]:
+def _repeatability(job: Job[PreflightSpec], first: Packed, again: Packed) -> list[str]:
     """Refuses a generator with a seed of its own, which would give each batch the same data."""
-    if simulated["repeats"]:
+    if again == first:
         return []
-    problem = f"{job.settings['simulator']} draws from a generator other than `rng`"
-    if encode(_simulate(job, fixed, None)["samples"][0]) == encode(simulated["samples"][0]):
-        raise InputError(f"{problem}, so every batch would repeat the same data. Draw from `rng`.")
+    spec = job.spec.fit.simulation
+    problem = f"{spec.simulator.reference} draws from a generator other than `rng`"
+    with Simulations(job, spec) as afresh:
+        if afresh.draw(0) == first:
+            raise InputError(
+                f"{problem}, so every batch would repeat the same data. Draw from `rng`."
+            )
     return [f"{problem}, so the results cannot be reproduced or replayed."]
 
 
-def _untracked(job: Job, files: list[str]) -> list[str]:
-    unseen = {Path(file).resolve() for file in files} - {Path(f).resolve() for f in job.sources}
-    if not unseen:
-        return []
-    return [
-        f"Editing {listing(sorted(unseen), 3)} would rerun nothing, since the import cannot be "
-        "followed. List such files under `depends_on`."
-    ]
-
-
-def _simulate(job: Job, fixed: Values, observed: list[str] | None) -> Record:
-    def start() -> Callable[[], Record]:
-        simulation = Simulation(job.settings, job.program("simulator"), fixed, observed)
-
-        def draw() -> Record:
-            *samples, again = (simulation.draw(i)["values"] for i in [*range(MOST_FAILURES), 0])
-            repeats = encode(again) == encode(samples[0])
-            return {"samples": samples, "repeats": repeats, "files": loaded_user_files()}
-
-        return draw
-
-    try:
-        return call_isolated(start, MOST_FAILURES * job.settings["timeout"])
-    except LostError as error:
-        raise SbcflowError(
-            f"{job.settings['simulator']} failed to simulate: {error}. Correct the simulator."
-        ) from None
-
-
-def _inspect(job: Job, fixed: Values, samples: list[Values], index: int) -> Callable[[], Record]:
-    inspector = Inspector(job.settings, job.program("model"), fixed, samples)
-
-    def inspect() -> Record:
-        try:
-            roles = asdict(inspector.roles(index, samples[index]))
-        except InputError:
-            raise
-        except (Exception, SystemExit) as error:
-            return {"status": "error", "message": describe_failure(error)}
-        found = {"roles": roles, "warnings": inspector.warnings, "markov": inspector.markov}
-        return {"status": "ok", "files": loaded_user_files(), **found}
-
-    return inspect
-
-
-def _fit_in_full(
-    job: Job, fixed: Values, samples: list[Values], roles: Roles, index: int
-) -> Callable[[], Record]:
-    replicator = Replicator(job.settings, job.program("model"), fixed, roles)
-    return partial(replicator.fit, index, samples[index])
-
-
 def _first_success(
-    job: Job, samples: list[Values], start: Callable[[int], Callable[[], Record]]
-) -> Record:
-    failures: list[Record] = []
+    job: Job[PreflightSpec],
+    samples: list[Packed],
+    call: Callable[[int], Iterable[Packed | LostError]],
+) -> tuple[int, Packed]:
+    failures = []
     # Those with every variable first: one whose simulated size is zero would go unseen.
-    for index in sorted(range(len(samples)), key=lambda i: -len(samples[i])):
-        try:
-            record = call_isolated(partial(start, index), job.settings["timeout"])
-        except LostError as error:
-            record = asdict(error.loss)
-        if record["status"] == "ok":
-            return record
-        failures.append(record)
+    for index in sorted(range(len(samples)), key=lambda i: -len(samples[i].head["values"])):
+        (record,) = (recorded(outcome, job.timeout) for outcome in call(index))
+        if record.head["status"] == "ok":
+            return index, record
+        failures.append(record.head)
         waits = [failure["seconds"] for failure in failures if failure["status"] == "timeout"]
         if len(waits) >= MOST_TIMEOUTS and sum(waits) >= LONGEST_WAIT_SECONDS:
             break
+    spec = job.spec.fit
     examples = {cause_of(failure["message"]): failure["message"] for failure in failures}
     causes = Counter(cause_of(failure["message"]) for failure in failures).most_common(3)
-    lines = [f"Each of the first {len(failures)} fits of {fit_source(job.settings)} failed."]
+    lines = [f"Each of the first {len(failures)} fits of {spec.title} failed."]
     lines += [f"  {count} of them: {examples[cause]}" for cause, count in causes]
     if failures[-1]["status"] == "timeout":
         lines.append("If the fit is only slow, raise `timeout`.")
-    elif job.settings["fit_engine"] == "python" and "observed" not in job.settings:
-        lines.append(
-            "If it reads data other than by data[name], list their names under `observed`."
-        )
-    raise SbcflowError("\n".join(lines))
+    elif not spec.observed:
+        lines.append(ENGINES[spec.model.engine].data_advice)
+    raise SbcflowError("\n".join(lines).strip())

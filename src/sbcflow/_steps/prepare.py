@@ -1,35 +1,35 @@
-"""What is done once before any replication: reading fixed data and compiling programs."""
+"""What is done once before any replication: reading fixed data and building programs."""
 
 from pathlib import Path
 
-from sbcflow._engines.registry import load_engine
-from sbcflow._inputs.data import load_data
+from sbcflow._engines.registry import ENGINES, INPUTS
+from sbcflow._lookup import lookup
+from sbcflow._running.watch import unchanged
+from sbcflow._specs import DataSpec, Program, Source
 from sbcflow._steps.job import Job
-from sbcflow._store.atomic import replacing, write_json
-from sbcflow._store.records import encode
-from sbcflow._types import Settings, Values
+from sbcflow._store.atomic import write_bytes
+from sbcflow._store.built import building
+from sbcflow._store.records import Entry, pack
+from sbcflow._types import Values
 
 
-def fixed_data(experiment: Settings) -> Values:
-    data = load_data(experiment["data"])
-    if "design" in experiment:
-        from sbcflow._spatial.design import load_design
+def fixed_data(spec: DataSpec) -> Values:
+    # Here, so that building a program does not wait for NumPy.
+    from sbcflow._inputs.data import load_data
 
-        data |= load_design(experiment["design"])
+    data = load_data([s.reference if isinstance(s, Source) else s.values for s in spec.sources])
+    for supplied in spec.supplied:
+        value = supplied.value.reference if isinstance(supplied.value, Source) else supplied.value
+        data |= lookup(INPUTS[supplied.setting].load)(value)
     return data
 
 
-def store_data(job: Job) -> None:
-    data = fixed_data(job.settings)
-    job.check_sources()
-    with replacing(job.outputs["data"]) as temporary:
-        temporary.write_bytes(encode(data))
+def store_data(job: Job[DataSpec]) -> None:
+    with unchanged(job.spec.hashes):
+        data = fixed_data(job.spec)
+    write_bytes(job.outputs["data"], bytes(Entry(pack(data))))
 
 
-def compile_program(job: Job) -> None:
-    marker = job.outputs["program"]
-    with replacing(marker.parent / "built") as folder:
-        folder.mkdir()
-        load_engine(job.settings["engine"]).build(Path(job.settings["source"]), folder)
-        job.check_sources()
-    write_json(marker, job.settings)
+def build_program(job: Job[Program]) -> None:
+    with building(job.outputs["program"]) as folder, unchanged(job.spec.hashes):
+        ENGINES[job.spec.engine].build(Path(str(job.spec.reference)), folder)

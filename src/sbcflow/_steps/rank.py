@@ -1,120 +1,154 @@
 """Gathers an experiment's batches into its tables of ranks and fits."""
 
-import importlib.metadata
 import os
-import platform
-from collections.abc import Iterator
-from contextlib import suppress
+import sys
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sbcflow import __version__
 from sbcflow._analysis import checks
-from sbcflow._analysis.rank_rows import RankRows
-from sbcflow._config.paths import convert_paths
-from sbcflow._fitting.quantities import layout as quantity_layout
-from sbcflow._fitting.replication import Roles
-from sbcflow._stats.ranks import without_rounding_noise
-from sbcflow._steps.job import Job
+from sbcflow._analysis.ranking import Ranking
+from sbcflow._analysis.replications import outcome_of, slow_quantities
+from sbcflow._engines.registry import INPUTS, algorithm_of
+from sbcflow._errors import SbcflowError, listing
+from sbcflow._fitting.roles import Roles
+from sbcflow._inputs.installed import version_of
+from sbcflow._inputs.references import variable_of
+from sbcflow._specs import ExperimentSpec, Source
+from sbcflow._steps.findings import Findings, read_findings
+from sbcflow._steps.job import Job, hide_pandas
 from sbcflow._store import layout, results
-from sbcflow._store.atomic import read_json
-from sbcflow._store.batches import read_range
-from sbcflow._store.records import Record, read_records
-from sbcflow._types import Settings
+from sbcflow._store.batches import batch_range, read_range
+from sbcflow._store.built import built_files
+from sbcflow._store.records import Entry, Record, read_record
+from sbcflow._store.traces import Traces
 
 _FITS_PER_WRITE = 5000
-_ALGORITHMS = {
-    "nuts": "NUTS",
-    "advi": "mean-field ADVI",
-    "advi_fullrank": "full-rank ADVI",
-    "pathfinder": "Pathfinder",
-    "laplace": "Laplace",
-}
+# The replications from which a derived quantity's autocorrelation is measured.
+_FIRST_FEW = 100
 
 
-def rank_experiment(job: Job) -> None:
-    folder = job.outputs["ranks"].parent
-    preflight = read_json(job.input("preflight"))
+def rank_experiment(job: Job[ExperimentSpec]) -> list[Path]:
+    """Returns the work files behind the tables, whose loss should have them made again."""
+    hide_pandas()
+    folder, findings = job.outputs["ranks"].parent, read_findings(job.input("preflight"))
+    built = [file for program in job.inputs.get("programs", ()) for file in built_files(program)]
+    # An older verdict must not stand beside the new ranks if the run ends here.
+    for name in (layout.SUMMARY, layout.DETAILS):
+        (folder / name).unlink(missing_ok=True)
+    if job.spec.fit.filter:
+        # They are only needed to filter again, but a damaged one should be named now.
+        deque(read_range(job.inputs["simulations"], range(job.spec.replications)), 0)
+    roles, slow = _roles(job.spec, findings), _slow(job)
     with (
         results.table_writer(folder, layout.RANKS) as ranks,
         results.table_writer(folder, layout.CHECKS) as check_ranks,
         results.table_writer(folder, layout.FITS) as fits,
     ):
-        fit_rows = _rank_each(job, Roles(**preflight["roles"]), ranks, check_ranks)
+        seed, data_check = job.spec.fit.simulation.seed, _data_check(job, roles)
+        ranking = Ranking(ranks, check_ranks, seed, data_check, job.spec.dependence, slow)
+        fit_rows = _rank_each(job, roles, ranking)
         while chunk := list(islice(fit_rows, _FITS_PER_WRITE)):
             fits.write({c: [row.get(c) for row in chunk] for c in results.FIT_COLUMNS.names})
-    results.write_run(folder, _provenance(job, preflight, folder))
+        ranking.flush()
+    results.write_run(folder, _provenance(job, findings, roles, slow))
+    return [*built, *(path for paths in job.inputs.values() for path in paths)]
 
 
-def _rank_each(
-    job: Job, roles: Roles, ranks: results.TableWriter, check_ranks: results.TableWriter
-) -> Iterator[Record]:
-    """Write each replication's ranks, and yield its row of the fits table."""
-    wanted, enabled = range(job.settings["replications"]), job.settings["checks"]
-    rows, check_rows, dependence_rows = (
-        RankRows(writer, job.settings["seed"]) for writer in (ranks, check_ranks, check_ranks)
-    )
-    data_check = None
-    if enabled["data"]:
-        data_check = checks.DataCheck(read_records(job.input("training")), roles)
-    batches = (read_range(job.inputs[name], wanted) for name in ("simulations", "fits"))
-    for replication, simulation, fit in zip(wanted, *batches, strict=True):
-        if fit["status"] == "ok":
-            quantities = quantity_layout(fit["shapes"], roles.ranked)
-            points = without_rounding_noise(np.column_stack([fit["truth"], fit["draws"]]))
-            rows.add(replication, quantities.names, points)
-            if "log_density" in fit:
-                check_rows.add(replication, [checks.LOG_DENSITY], fit["log_density"][None])
-            if enabled["dependence"]:
-                pairs = data_check.pairs(quantities) if data_check else None
-                dependence_rows.add(replication, *checks.dependence(points, pairs))
-            if data_check:
-                scores = data_check.scores(quantities, points, simulation["values"])
-                check_rows.add(replication, *scores)
+def _roles(spec: ExperimentSpec, findings: Findings) -> Roles:
+    roles, listed = Roles(**findings.roles), spec.derived_quantities
+    whole = [n for each in spec.derived for n in each.names if n not in map(variable_of, listed)]
+    return replace(roles, ranked=[*([] if spec.only_derived else roles.ranked), *listed, *whole])
+
+
+def _data_check(job: Job[ExperimentSpec], roles: Roles) -> checks.DataCheck | None:
+    if job.spec.training is None:
+        return None
+    entries = read_range(job.inputs["training"], range(job.spec.training_size))
+    return checks.DataCheck((entry.record.unpack() for entry in entries), roles)
+
+
+def _derived(job: Job[ExperimentSpec]) -> list[Sequence[Path]]:
+    """The batches of each file's functions, which the rule lists in turn."""
+    files, count = job.inputs.get("derived", []), len(job.inputs["fits"])
+    return [files[start : start + count] for start in range(0, len(files), count)]
+
+
+def _slow(job: Job[ExperimentSpec]) -> dict[str, int]:
+    if job.spec.fit.thinning.thin != "auto" or not algorithm_of(job.spec.fit).markov:
+        return {}
+    first = range(min(job.spec.replications, _FIRST_FEW))
+    return slow_quantities(e.record.unpack() for d in _derived(job) for e in read_range(d, first))
+
+
+def _rank_each(job: Job[ExperimentSpec], roles: Roles, ranking: Ranking) -> Iterator[Record]:
+    """Rank each replication, and yield its row of the fits table."""
+    files = [job.inputs["data_sets"], job.inputs["fits"], *_derived(job)]
+    batches = (read_range(each, range(job.spec.replications)) for each in files)
+    for replication, entries in enumerate(zip(*batches, strict=True)):
+        _require_made_from(entries[1], entries[0], files[1])
+        for entry, paths in zip(entries[2:], files[2:], strict=True):
+            _require_made_from(entry, entries[1], paths)
+        simulation, fit, *derived = (entry.record.unpack() for entry in entries)
+        outcome = outcome_of(fit, derived, roles.ranked)
+        if outcome.status == "ok":
+            ranking.add(replication, outcome, fit.get("log_density"), simulation["values"])
         yield fit.get("diagnostics", {}) | {
             "replication": replication,
+            "status": outcome.status,
+            "message": outcome.message,
+            "flags": " ".join(outcome.flags),
+            "seconds": fit["seconds"],
+            "seed": job.spec.fit.seed(replication),
             "rejected": simulation["rejected"],
-            "flags": " ".join(fit.get("flags", ())),
-            **{column: fit[column] for column in ("status", "message", "seconds", "seed")},
         }
-    for pending in (rows, check_rows, dependence_rows):
-        pending.flush()
 
 
-def _provenance(job: Job, preflight: Record, folder: Path) -> dict[str, Any]:
-    def relative(path: str) -> str:
-        return os.path.relpath(path, folder.resolve())
+def _require_made_from(entry: Entry, source: Entry, paths: Sequence[Path]) -> None:
+    if entry.basis != source.record.checksum:
+        path = next(path for path in paths if entry.replication in batch_range(path))
+        raise SbcflowError(
+            f"{path} was made from other values than are now stored. Delete it and run again."
+        )
 
-    experiment = job.settings
-    versions = preflight["versions"] | {"sbcflow": __version__, "Python": platform.python_version()}
+
+def _provenance(
+    job: Job[ExperimentSpec], findings: Findings, roles: Roles, slow: Mapping[str, int]
+) -> dict[str, Any]:
+    spec, folder = job.spec, job.outputs["run"].parent.resolve()
+    versions = findings.versions | {"sbcflow": __version__, "Python": sys.version.split()[0]}
     for package in ("numpy", "scipy", "pyarrow", "snakemake"):
-        with suppress(importlib.metadata.PackageNotFoundError):
-            versions[package] = importlib.metadata.version(package)
+        if version := version_of(package):
+            versions[package] = version
+    hashes = spec.hashes
+    for source in spec.parts(Source) if job.traces else ():
+        assert job.traces
+        hashes |= Traces(job.traces, source.file.parent).files(source.digest)
+    scheduling = {"batch_size": spec.batch_size, "resources": asdict(spec.resources)}
+    thinned = (
+        f"The draws of {listing(slow)} were still autocorrelated, so each is ranked among fewer of "
+        "them. To rank it among all, set `thin` to a larger number."
+    )
     return {
-        "experiment": folder.name,
-        "engine": _engine_label(experiment, preflight),
-        "seed": experiment["seed"],
-        "settings": convert_paths(experiment, relative),
-        "roles": preflight["roles"],
-        "warnings": preflight["warnings"],
-        "inputs": {relative(path): digest for path, digest in job.sources.items()},
+        "experiment": spec.name,
+        "engine": _engine_label(job, findings),
+        "seed": spec.fit.simulation.seed,
+        "settings": {**spec.settings, **scheduling, "target": spec.target},
+        "roles": asdict(roles),
+        "warnings": findings.warnings + [thinned] * bool(slow),
+        "inputs": {os.path.relpath(path, folder): hashes[path] for path in sorted(hashes)},
         "versions": versions,
     }
 
 
-def _engine_label(experiment: Settings, preflight: Record) -> str:
-    name, version = next(iter(preflight["versions"].items()))
-    parts = [f"{name} {version}"]
-    if experiment["fit_engine"] == "python":
-        parts = [f"{name} {Path(experiment['algorithm']).name}"]
-    elif experiment["algorithm"] in _ALGORITHMS:
-        parts = [f"{name} {version} {_ALGORITHMS[experiment['algorithm']]}"]
-    if preflight["markov"]:
-        thin = experiment["thin"]
-        parts.append(
-            {"auto": "thinned by ESS", "none": "unthinned"}.get(thin, f"thinned by {thin}")
-        )
-    return ", ".join(filter(None, [*parts, preflight["design"]]))
+def _engine_label(job: Job[ExperimentSpec], findings: Findings) -> str:
+    fit, parts = job.spec.fit, [findings.label]
+    if algorithm_of(fit).markov:
+        named: dict[str | int, str] = {"auto": "thinned by ESS", "none": "unthinned"}
+        parts.append(named.get(fit.thinning.thin, f"thinned by {fit.thinning.thin}"))
+    fixed = read_record(job.input("data"))
+    return ", ".join([*parts, *(fixed[INPUTS[each.setting].label] for each in fit.data.supplied)])

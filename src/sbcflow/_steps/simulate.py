@@ -1,30 +1,80 @@
-"""Simulates a batch of replications."""
+"""Simulates a batch of replications, and draws again those that a filter rejects."""
 
-from sbcflow._errors import SbcflowError
-from sbcflow._fitting.isolation import Loss, Work, run_batch
-from sbcflow._fitting.programs import Simulation
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from sbcflow._errors import InputError, SbcflowError
+from sbcflow._running.runner import Runner
+from sbcflow._running.worker import LostError
+from sbcflow._specs import FitSpec, SimulationSpec, Spec
+from sbcflow._steps import runners
+from sbcflow._steps.filling import fill
+from sbcflow._steps.findings import read_findings
 from sbcflow._steps.job import Job
-from sbcflow._store.atomic import read_json
-from sbcflow._store.batches import batch_range
-from sbcflow._store.records import Record, read_record
+from sbcflow._store.records import Packed
+
+MOST_REJECTIONS = 10_000
 
 
-def simulate_batch(job: Job) -> None:
-    experiment, target = job.settings, job.outputs["batch"]
-    observed = experiment.get("observed") if experiment["purpose"] == "simulate" else None
-    if job.inputs.get("preflight"):
-        observed = read_json(job.input("preflight"))["roles"]["observed"]
+def simulate_batch(job: Job[SimulationSpec]) -> None:
+    with Simulations(job, job.spec) as simulations:
+        fill(job, [], lambda given: simulations.draw_each([(index,) for index, _ in given]))
 
-    def start(_: range) -> Work:
-        job.check_sources()
-        fixed = read_record(job.input("data"))
-        simulation = Simulation(experiment, job.program("simulator"), fixed, observed)
-        return lambda replication: simulation.draw(replication, experiment["purpose"])
 
-    def give_up(replication: int, loss: Loss) -> Record:
-        raise SbcflowError(
-            f"{experiment['simulator']} failed to simulate replication {replication}: "
-            f"{loss.message}. Correct the simulator, or raise `timeout` if it is only slow."
+def filter_batch(job: Job[FitSpec]) -> None:
+    with Simulations(job, job.spec.simulation) as simulations:
+        simulations.filter_for(job.spec, read_findings(job.input("preflight")).observed)
+        fill(
+            job, ["simulations"], lambda given: (simulations.kept(i, *first) for i, first in given)
         )
 
-    run_batch(target, batch_range(target), start, give_up, experiment["timeout"])
+
+class Simulations:
+    def __init__(self, job: Job[Spec], spec: SimulationSpec) -> None:
+        self._job, self._name = job, spec.simulator.reference
+        self._simulator = runners.simulator(job, spec)
+        self._filter: Runner | None = None
+
+    def __enter__(self) -> "Simulations":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for runner in filter(None, [self._simulator, self._filter]):
+            runner.stop()
+
+    def filter_for(self, fit: FitSpec, observed: list[str]) -> None:
+        if fit.filter:
+            self._filter = runners.data_filter(self._job, fit.filter, observed)
+            self._filter_name = fit.filter.reference
+
+    def draw(self, replication: int, attempt: int = 0, purpose: str | None = None) -> Packed:
+        (simulation,) = self.draw_each([(replication, attempt, purpose)])
+        return simulation
+
+    def draw_each(self, calls: Sequence[tuple[Any, ...]]) -> Iterator[Packed]:
+        """Each call has the arguments of `draw`."""
+        for call, outcome in zip(calls, self._simulator.each("draw", calls), strict=True):
+            if isinstance(outcome, LostError):
+                raise _lost(f"{self._name} failed to simulate", call[0], outcome)
+            yield outcome
+
+    def kept(self, replication: int, first: Packed) -> Packed:
+        """The first of the replication's simulations that any filter keeps."""
+        for attempt in range(MOST_REJECTIONS):
+            simulation = self.draw(replication, attempt) if attempt else first
+            try:
+                if not self._filter or self._filter.call("judge", simulation).head["kept"]:
+                    return simulation
+            except LostError as error:
+                raise _lost(f"{self._filter_name} failed on", replication, error) from None
+        raise InputError(
+            f"{self._filter_name} rejected {MOST_REJECTIONS:,} data sets in a row. "
+            "It must return true for the data sets to keep; loosen it, or change the prior."
+        )
+
+
+def _lost(what: str, replication: int, error: LostError) -> SbcflowError:
+    return SbcflowError(
+        f"{what} replication {replication}: {error}. Correct it, or raise `timeout` if it is "
+        "only slow."
+    )

@@ -1,8 +1,10 @@
 """Judges an experiment's ranks."""
 
 from sbcflow._analysis.summary import summarize
-from sbcflow._steps.job import Job
+from sbcflow._specs import SummarySpec
+from sbcflow._steps.job import Job, hide_pandas
 
 
-def summarize_experiment(job: Job) -> None:
-    summarize(job.outputs["summary"].parent, job.settings["level"])
+def summarize_experiment(job: Job[SummarySpec]) -> None:
+    hide_pandas()
+    summarize(job.outputs["summary"].parent, job.spec.level)

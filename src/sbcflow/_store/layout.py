@@ -6,15 +6,24 @@ FITS = "fits.parquet"
 RUN = "run.json"
 SUMMARY = "summary.csv"
 DETAILS = "summary.json"
-EARLIER_METHODS = "earlier_methods.csv"
 
 FIGURES = "paper"
-# By the target that builds it.
-REPORTS = {"all": "report.html", "audit": "audit.html"}
+DEFAULT_TARGET = "all"
 
 # Batches, compiled programs and logs. Not results: deleting it costs only a rerun.
 WORK = ".work"
 STAMPS = f"{WORK}/stamps"
+TRACES = f"{WORK}/traces"
 PROBLEMS = f"{WORK}/problems"
 LOGS = f"{WORK}/logs"
 LOCK = f"{WORK}/lock"
+FIT_BATCHES = "fits"
+
+
+def timed(key: str, timeout: float) -> str:
+    """The folder of a step whose records say whether they were made in time."""
+    return f"{key}-{timeout:.15g}"
+
+
+def report_name(target: str) -> str:
+    return "report.html" if target == DEFAULT_TARGET else f"{target}.html"

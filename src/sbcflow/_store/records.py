@@ -1,4 +1,4 @@
-"""Work files: a sequence of records, each a JSON header and the bytes of its arrays.
+"""Work files: a sequence of records, each a JSON header, the bytes of its arrays and a checksum.
 
 A batch must grow one replication at a time, survive a kill at any byte and be read back in flat
 memory. Parquet and npz cannot be appended to, and importing Arrow would double a job's start-up.
@@ -8,19 +8,74 @@ import json
 import math
 import os
 import struct
+import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from sbcflow._errors import SbcflowError
+from sbcflow._errors import damaged
 
 Record = dict[str, Any]
 
 _SIZES = struct.Struct("<QQ")
+# The replication, the checksum of what the record was made from, and a checksum of all of it.
+_TRAILER = struct.Struct("<QII")
 _ARRAY = "\0array"
 
 
-def encode(record: Record) -> bytes:
+@dataclass(frozen=True)
+class Packed:
+    """A record as bytes, which a job can pass on and store without loading NumPy."""
+
+    header: bytes
+    arrays: bytes
+
+    @cached_property
+    def head(self) -> Record:
+        """The record, with placeholders for its arrays."""
+        head: Record = json.loads(self.header)
+        return head
+
+    @cached_property
+    def checksum(self) -> int:
+        return zlib.crc32(self.arrays, zlib.crc32(self.header))
+
+    def unpack(self) -> Record:
+        """Its arrays are read-only."""
+        import numpy as np
+
+        def restore(mapping: dict[str, Any]) -> Any:
+            if _ARRAY not in mapping:
+                return mapping
+            dtype, shape, offset = mapping[_ARRAY]
+            return np.frombuffer(self.arrays, dtype, math.prod(shape), offset).reshape(shape)
+
+        record: Record = json.loads(self.header, object_hook=restore)
+        return record
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A record in a file."""
+
+    record: Packed
+    replication: int = 0
+    # The checksum of the record that it was made from, as a fit is from a data set.
+    basis: int = 0
+
+    def __bytes__(self) -> bytes:
+        header, arrays = self.record.header, self.record.arrays
+        sizes = _SIZES.pack(len(header), len(arrays) + _TRAILER.size)
+        return sizes + header + arrays + self.trailer()
+
+    def trailer(self) -> bytes:
+        whole = zlib.crc32(_TRAILER.pack(self.replication, self.basis, self.record.checksum))
+        return _TRAILER.pack(self.replication, self.basis, whole)
+
+
+def pack(record: Record) -> Packed:
     blocks = bytearray()
 
     def set_aside(array: Any) -> Any:
@@ -31,46 +86,49 @@ def encode(record: Record) -> bytes:
         blocks.extend(bytes(-len(blocks) % 8))
         return reference
 
-    header = json.dumps(record, default=set_aside).encode()
-    return _SIZES.pack(len(header), len(blocks)) + header + blocks
+    return Packed(json.dumps(record, default=set_aside).encode(), bytes(blocks))
+
+
+def whole_entries(file: BinaryIO) -> Iterator[Entry]:
+    """The entries from here up to the first that is not whole, where `file` is left."""
+    for start, header, size in frames(file):
+        arrays, trailer = file.read(size - _TRAILER.size), file.read(_TRAILER.size)
+        entry = Entry(Packed(header, arrays), *_TRAILER.unpack(trailer)[:2])
+        if entry.trailer() != trailer:
+            file.seek(start)
+            return
+        yield entry
+
+
+def frames(file: BinaryIO) -> Iterator[tuple[int, bytes, int]]:
+    """The start and header of each entry from here on, and the size of the rest, left unread."""
+    length, start = os.fstat(file.fileno()).st_size, file.tell()
+    while start + _SIZES.size <= length:
+        file.seek(start)
+        header, rest = _SIZES.unpack(file.read(_SIZES.size))
+        end = start + _SIZES.size + header + rest
+        if not header or rest < _TRAILER.size or end > length:
+            break
+        yield start, file.read(header), rest
+        start = end
+    file.seek(start)
+
+
+def read_entries(path: Path, count: int | None = None) -> Iterator[Entry]:
+    """Those of a finished file, which should hold `count` of them."""
+    with path.open("rb") as file:
+        found = 0
+        for entry in whole_entries(file):
+            found += 1
+            yield entry
+        if file.read(1) or not found or count not in (None, found):
+            raise damaged(path)
 
 
 def read_records(path: Path) -> Iterator[Record]:
-    """The records of a finished file; their arrays are read-only."""
-    with path.open("rb") as file:
-        end = 0
-        for header, size in frames(file):
-            yield _decode(header, file.read(size))
-            end = file.tell()
-        if not end or end != path.stat().st_size:
-            raise SbcflowError(f"{path} is damaged. Delete it and run again.")
+    return (entry.record.unpack() for entry in read_entries(path))
 
 
 def read_record(path: Path) -> Record:
-    return next(read_records(path))
-
-
-def frames(file: BinaryIO) -> Iterator[tuple[bytes, int]]:
-    """Header and array size of each whole record from here on, with `file` at its arrays."""
-    length, position = os.fstat(file.fileno()).st_size, file.tell()
-    while position + _SIZES.size <= length:
-        file.seek(position)
-        header, arrays = _SIZES.unpack(file.read(_SIZES.size))
-        position += _SIZES.size + header + arrays
-        if not header or position > length:
-            return
-        yield file.read(header), arrays
-
-
-def _decode(header: bytes, blocks: bytes) -> Record:
-    # Imported here since the process that only watches progress has no use for NumPy.
-    import numpy as np
-
-    def restore(mapping: dict[str, Any]) -> Any:
-        if _ARRAY not in mapping:
-            return mapping
-        dtype, shape, offset = mapping[_ARRAY]
-        return np.frombuffer(blocks, dtype, math.prod(shape), offset).reshape(shape)
-
-    record: Record = json.loads(header, object_hook=restore)
-    return record
+    (entry,) = read_entries(path, 1)
+    return entry.record.unpack()

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sbcflow._errors import InputError
+from sbcflow._errors import InputError, as_text
 from sbcflow._store import layout
 from sbcflow._store.atomic import read_json, replacing, strict_json, write_json
 from sbcflow._types import Array
@@ -72,12 +72,19 @@ class TableWriter:
         """A missing column, or NaN in a column of integers, is stored as null."""
         rows = len(columns["replication"])
         arrays = [
-            pa.array(columns[field.name], field.type, from_pandas=field.type == pa.int64())
+            _array(columns[field.name], field.type)
             if field.name in columns
             else pa.nulls(rows, field.type)
             for field in self._writer.schema
         ]
         self._writer.write_table(pa.Table.from_arrays(arrays, schema=self._writer.schema))
+
+
+def _array(values: Any, kind: pa.DataType) -> pa.Array:
+    try:
+        return pa.array(values, kind, from_pandas=kind == pa.int64())
+    except UnicodeEncodeError:
+        return pa.array([text and as_text(text) for text in values], kind)
 
 
 @contextmanager
@@ -134,8 +141,8 @@ def write_csv(target: Path, columns: Sequence[str], rows: Sequence[Columns]) -> 
 
 def _cell(value: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running a name such as =1+1."""
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
-        return "'" + value
+    if isinstance(value, str):
+        return as_text("'" + value if value.lstrip(" ").startswith(_FORMULA_STARTS) else value)
     return strict_json(value)
 
 

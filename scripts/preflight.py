@@ -1,6 +1,0 @@
-import load_sbcflow  # noqa: F401
-
-from sbcflow._steps.job import main
-from sbcflow._steps.preflight import preflight
-
-main(preflight)

@@ -1,0 +1,62 @@
+"""Writes the ranks of each replication's quantities and of the built-in checks."""
+
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+
+from sbcflow._analysis import checks
+from sbcflow._analysis.rank_rows import RankRows
+from sbcflow._analysis.replications import Outcome
+from sbcflow._fitting.quantities import Layout
+from sbcflow._stats.ranks import without_rounding_noise
+from sbcflow._store.results import TableWriter
+from sbcflow._types import Floats, Ints, Values
+
+
+class Ranking:
+    def __init__(
+        self,
+        ranks: TableWriter,
+        check_ranks: TableWriter,
+        seed: int,
+        data_check: checks.DataCheck | None,
+        dependence: bool,
+        slow: Mapping[str, int],
+    ) -> None:
+        """`slow` has the stride of each quantity that is ranked among only some of the draws."""
+        self._data_check, self._dependence, self._slow = data_check, dependence, slow
+        self._rows = {stride: RankRows(ranks, seed) for stride in sorted({1, *slow.values()})}
+        self._checks, self._joint = RankRows(check_ranks, seed), RankRows(check_ranks, seed)
+        self._split = cache(self._split_off_slow)
+
+    def add(
+        self, replication: int, outcome: Outcome, log_density: Floats | None, simulated: Values
+    ) -> None:
+        quantities, points = outcome.quantities, without_rounding_noise(outcome.points)
+        if self._slow:
+            for name, row in zip(quantities.names, points, strict=True):
+                if stride := self._slow.get(name):
+                    self._rows[stride].add(replication, [name], row[None, ::stride])
+            # The checks assume independent draws.
+            quantities, rows = self._split(quantities)
+            points = points[rows]
+        self._rows[1].add(replication, quantities.names, points)
+        if log_density is not None:
+            self._checks.add(replication, [checks.LOG_DENSITY], log_density[None])
+        if self._dependence and quantities.names:
+            pairs = self._data_check.pairs(quantities) if self._data_check else None
+            self._joint.add(replication, *checks.dependence(points, pairs))
+        if self._data_check:
+            self._checks.add(replication, *self._data_check.scores(quantities, points, simulated))
+
+    def flush(self) -> None:
+        for rows in (*self._rows.values(), self._checks, self._joint):
+            rows.flush()
+
+    def _split_off_slow(self, quantities: Layout) -> tuple[Layout, Ints]:
+        rows = np.flatnonzero([name not in self._slow for name in quantities.names])
+        names = tuple(quantities.names[row] for row in rows)
+        return Layout(
+            quantities.shapes, names, quantities.chosen[rows], quantities.rows[rows]
+        ), rows

@@ -1,0 +1,128 @@
+"""What an engine declares. The core asks these questions and never which engine it has.
+
+Planning a run imports every declaration, so only the methods that need a library import it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from sbcflow._digests import digest, file_digest
+from sbcflow._protocol import Fitter, Simulator
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    # Its options, by their name among the schema's definitions.
+    schema: str
+    # What figures and tables call it, after the engine.
+    title: str = ""
+    # False where draws are independent by construction, so that thinning has no use.
+    markov: bool = False
+    # Whether the option `seed` replaces the seed of every fit.
+    shares_seed: bool = False
+    # Options that make the preflight's first fit quick.
+    trial_options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    # `module:function`, called with the axes, the fixed data and the first simulation.
+    draw: str
+
+
+@dataclass(frozen=True)
+class Input:
+    """A setting that adds to the fixed data: a path, or one of the `built_in` names."""
+
+    setting: str
+    built_in: tuple[str, ...]
+    # `module:function`, from the setting's value to named values.
+    load: str
+    version: int
+    # The one of those values that describes them, for figures and tables.
+    label: str
+    plots: Mapping[str, Plot] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """Changes whenever something that a program can reach does."""
+
+    digest: str
+    files: frozenset[Path]
+
+
+def file_fingerprint(path: Path) -> Fingerprint:
+    """Of a file, or of the files in a folder."""
+    files = sorted(p for p in path.iterdir() if p.is_file()) if path.is_dir() else [path]
+    parts = [(file.name if path.is_dir() else "", file_digest(file)) for file in files]
+    return Fingerprint(digest(parts), frozenset(files))
+
+
+class Engine(ABC):
+    # As run.json records it.
+    name: ClassVar[str]
+    # Raised whenever its code gives other results; tests/test_pinned.py notices.
+    version: ClassVar[int]
+    # Engines of one family run the same programs, and `engines: {family: choice}` picks one.
+    family: ClassVar[str]
+    choice: ClassVar[str | None] = None
+    algorithms: ClassVar[Mapping[str, Algorithm]] = {}
+    inputs: ClassVar[tuple[Input, ...]] = ()
+    # What its programs are, as in "Name a Stan file".
+    programs: ClassVar[str] = ""
+    # Whether its algorithms fit the program under `model`.
+    takes_model: ClassVar[bool] = False
+    # Whether a program is built, once, before it is run.
+    builds: ClassVar[bool] = False
+    # Whether its programs can load any code, so that what they load must be noted as they run.
+    traced: ClassVar[bool] = False
+    # Installed packages, beyond those in `versions`, whose upgrade may change its results.
+    libraries: ClassVar[tuple[str, ...]] = ("numpy",)
+    # Its file in envs/, for --sdm conda.
+    environment: ClassVar[str] = "core"
+    # Said when the preflight cannot tell which names a fit reads.
+    data_advice: ClassVar[str] = ""
+
+    def takes(self, reference: str) -> bool:
+        """Whether `reference` names a program that it can run."""
+        return False
+
+    def algorithm(self, stated: str) -> Algorithm | None:
+        """What the config's `algorithm` means to this engine, if anything."""
+        return self.algorithms.get(stated)
+
+    def check_options(self, options: Mapping[str, Any]) -> None:  # noqa: B027
+        """Raises SettingError for options that the schema allows, but not together."""
+
+    def fingerprint(self, reference: str) -> Fingerprint:
+        return file_fingerprint(Path(reference))
+
+    def problem(self, reference: str | None = None) -> str | None:
+        """What is missing to run that program, or else any, and how to get it."""
+        return None
+
+    @abstractmethod
+    def versions(self, reference: str | None = None) -> dict[str, str]:
+        """Of what does the work; the first one is named in figures and tables."""
+
+    def label(self, reference: str | None, algorithm: Algorithm) -> str:
+        name, version = next(iter(self.versions(reference).items()))
+        return f"{name} {version} {algorithm.title}".strip()
+
+    def build(self, source: Path, folder: Path) -> None:
+        raise NotImplementedError
+
+    def simulator(self, program: str) -> Simulator:
+        """`program` is the folder that `build` filled, or else the reference."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def fitter(
+        self, program: str | None, algorithm: str | None, options: Mapping[str, Any], verbose: bool
+    ) -> Fitter:
+        """`verbose` shows the engine's own output."""

@@ -1,0 +1,64 @@
+"""The user's own CmdStan, driven through cmdstanpy."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sbcflow._digests import digest
+from sbcflow._engines.base import Fingerprint, file_fingerprint
+from sbcflow._engines.cmdstan import installation
+from sbcflow._engines.stan import StanEngine, is_source
+from sbcflow._inputs.installed import version_of
+from sbcflow._inputs.references import split_function
+from sbcflow._protocol import Fitter, Simulator
+
+
+class CmdStan(StanEngine):
+    name = "cmdstan"
+    version = 1
+    choice = "cmdstan"
+    programs = "a Stan file or a built executable"
+    environment = "cmdstan"
+
+    def takes(self, reference: str) -> bool:
+        # An executable may have any name, but that of a script is surely a mistake.
+        return split_function(reference)[1] is None and not reference.endswith(".py")
+
+    def fingerprint(self, reference: str) -> Fingerprint:
+        if is_source(reference):
+            return super().fingerprint(reference)
+        # An executable is run where it lies, so its place is part of what was built.
+        content = file_fingerprint(Path(reference))
+        return Fingerprint(digest(content.digest, reference), content.files)
+
+    def problem(self, reference: str | None = None) -> str | None:
+        return installation.problem(compiling=reference is None or is_source(reference))
+
+    def versions(self, reference: str | None = None) -> dict[str, str]:
+        """Of the installed CmdStan, or of the one that built an executable."""
+        if reference is None or is_source(reference):
+            home = installation.home()
+            version = installation.version(home) if home else None
+        else:
+            version = installation.executable_version(Path(reference))
+        return {"CmdStan": version or "unknown", "cmdstanpy": version_of("cmdstanpy") or "unknown"}
+
+    def build(self, source: Path, folder: Path) -> None:
+        from sbcflow._engines.cmdstan.program import build
+
+        build(source, folder)
+
+    def simulator(self, program: str) -> Simulator:
+        from sbcflow._engines.cmdstan.methods import FixedParam
+        from sbcflow._engines.cmdstan.program import load
+
+        return FixedParam(load(Path(program)))
+
+    def fitter(
+        self, program: str | None, algorithm: str | None, options: Mapping[str, Any], verbose: bool
+    ) -> Fitter:
+        from sbcflow._engines.cmdstan.methods import FITTERS
+        from sbcflow._engines.cmdstan.program import load
+
+        assert program and algorithm
+        return FITTERS[algorithm](load(Path(program)), options, verbose)

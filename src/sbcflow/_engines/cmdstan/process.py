@@ -1,0 +1,184 @@
+"""Runs of a CmdStan executable on one data set: files in, a table or a cause of failure out.
+
+cmdstanpy words the command lines. Its fit objects are bypassed: for a small model, building one
+costs as much as the sampling.
+"""
+
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cmdstanpy
+import numpy as np
+from cmdstanpy.cmdstan_args import CmdStanArgs
+
+from sbcflow._engines.cmdstan.program import Program, reword
+from sbcflow._engines.stan.values import stan_json
+from sbcflow._errors import InputError
+from sbcflow._protocol import FitError, MissingData
+from sbcflow._types import Floats, Values
+
+# Enough for every double to survive the trip through text.
+_DIGITS = 17
+_UNREADABLE = re.compile(r"processing stage=data initialization; variable name=(\w+)")
+_REJECTION = re.compile(r"Exception: .*|Log probability evaluates to .*|Gradient evaluated at .*")
+_LONGEST_CAUSE = 1000
+# Parsing numbers is most of this process's work, so columns that nothing reads are skipped.
+_UNUSED = {"accept_stat__", "stepsize__", "n_leapfrog__", "log_g__", "log_q__", "lp_approx__"}
+
+
+@dataclass(frozen=True)
+class Output:
+    columns: list[str]
+    # One row per draw.
+    table: Floats
+    console: str
+
+    def column(self, name: str) -> Floats:
+        return self.table[:, self.columns.index(name)]
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """A scratch folder that holds one data set."""
+
+    program: Program
+    folder: Path
+    given: frozenset[str]
+    seed: int
+    verbose: bool
+
+    def run(
+        self, method: Any, inits: float | None = None, chain: int = 1, csv: str = "draws.csv"
+    ) -> Output:
+        """`method` is one of cmdstanpy's argument objects, such as SamplerArgs."""
+        try:
+            with cmdstanpy.disable_logging():
+                arguments = CmdStanArgs(
+                    self.program.executable.name,
+                    str(self.program.executable),
+                    chain_ids=[chain],
+                    method_args=method,
+                    data=str(self.folder / "data.json"),
+                    seed=self.seed,
+                    inits=inits,
+                    sig_figs=_DIGITS,
+                )
+        except ValueError as error:
+            raise InputError(f"options: cmdstanpy refuses them. {error}") from None
+        return self._execute(arguments.compose_command(0, csv), csv)
+
+    def log_prob(self, columns: Sequence[str], rows: Floats) -> Floats:
+        """cmdstanpy's own log_prob takes one point a process, and no seed."""
+        # CmdStan's reader accepts only what looks like the output of a run.
+        lines = ["# method = sample", ",".join(["lp__", *columns])]
+        lines += [",".join(map(repr, [0.0, *row])) for row in rows.tolist()]
+        (self.folder / "points.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        command = [
+            str(self.program.executable),
+            *("log_prob", "constrained_params=points.csv", "jacobian=1"),
+            *("data", "file=data.json"),
+            *("random", f"seed={self.seed}"),
+            *("output", "file=density.csv", f"sig_figs={_DIGITS}"),
+        ]
+        return self._execute(command, "density.csv").column("lp__")
+
+    def _execute(self, command: list[str], csv: str) -> Output:
+        status, console, errors = self._spawn(command)
+        if status == 0:
+            columns, table = _read_csv(self.folder / csv)
+            if len(table):
+                return Output(columns, table, console)
+        # CmdStan words an absent array as it does one of the wrong shape.
+        if (variable := _UNREADABLE.search(errors)) and variable[1] not in self.given:
+            raise MissingData(variable[1])
+        raise FitError(self.presentable(_cause(status, console, errors)))
+
+    def _spawn(self, command: list[str]) -> tuple[int, str, str]:
+        # Files rather than pipes, so that CmdStan's many short lines do not wake this process.
+        with (
+            (self.folder / "console.txt").open("w+", encoding="utf-8", errors="replace") as console,
+            (self.folder / "errors.txt").open("w+", encoding="utf-8", errors="replace") as errors,
+        ):
+            try:
+                process = subprocess.Popen(
+                    command,
+                    cwd=self.folder,
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.PIPE if self.verbose else console,
+                    stderr=errors,
+                    encoding="utf-8",
+                    errors="replace",
+                )
+            except OSError as error:
+                raise InputError(
+                    f"{self.program.executable}: cannot be run ({error.strerror}). "
+                    "Put it back, or build it again."
+                ) from None
+            with process:
+                for line in process.stdout or ():
+                    console.write(line)
+                    print(line, end="", flush=True)
+            console.seek(0)
+            errors.seek(0)
+            said, complained = console.read(), errors.read()
+        if self.verbose:
+            print(complained, end="", file=sys.stderr, flush=True)
+        return process.returncode, said, complained
+
+    def presentable(self, message: str) -> str:
+        """With the user's file names in place of scratch paths."""
+        shown_as = {f"{self.folder}/": "", **self.program.shown_as}
+        return reword(message, shown_as)[:_LONGEST_CAUSE]
+
+
+@contextmanager
+def workspace(program: Program, data: Values, seed: int, verbose: bool) -> Iterator[Workspace]:
+    if program.declarations is None:
+        data = {name: _integers_where_whole(value) for name, value in data.items()}
+    with tempfile.TemporaryDirectory(prefix="cmdstan-") as scratch:
+        folder = Path(scratch).absolute()
+        (folder / "data.json").write_text(stan_json(data, program.declarations), encoding="utf-8")
+        yield Workspace(program, folder, frozenset(data), seed, verbose)
+
+
+def last_rejection(console: str) -> str | None:
+    """Why the program last refused a point, which CmdStan counts as information, not error."""
+    reasons = _REJECTION.findall(console)
+    return str(reasons[-1]).strip() if reasons else None
+
+
+def _integers_where_whole(value: Any) -> Any:
+    """Stan reads 5 as an int or a real but 5.0 only as a real, so 5 is right for either."""
+    if not isinstance(value, float | np.floating | np.ndarray):
+        return value
+    array = np.asarray(value)
+    if array.dtype.kind == "f" and np.all((array == np.floor(array)) & (np.abs(array) < 2**31)):
+        return array.astype(np.int64)
+    return value
+
+
+def _read_csv(path: Path) -> tuple[list[str], Floats]:
+    with path.open(encoding="utf-8", errors="replace") as file:
+        lines = [line for line in file if line[0] not in "#\n"]
+    if len(lines) < 2:
+        return [], np.empty((0, 0))
+    wanted = {i: name for i, name in enumerate(lines[0].rstrip().split(",")) if name not in _UNUSED}
+    return list(wanted.values()), np.loadtxt(lines[1:], delimiter=",", ndmin=2, usecols=[*wanted])
+
+
+def _cause(status: int, console: str, errors: str) -> str:
+    lines = [line.strip() for line in errors.splitlines()]
+    if status < 0:
+        lines.insert(0, f"CmdStan was ended by signal {-status} ({signal.strsignal(-status)}).")
+    elif (rejection := last_rejection(console)) and rejection not in errors:
+        lines.append(f"Last rejection: {rejection}")
+    cause = " ".join(dict.fromkeys(line for line in lines if line))
+    return cause or " ".join(["CmdStan gave no draws:", *console.strip().splitlines()[-2:]])

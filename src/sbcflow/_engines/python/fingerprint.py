@@ -1,0 +1,79 @@
+"""A digest of the code that a function's text shows it to reach.
+
+That is its file, the modules beside it that it imports, any code that it names in a string, and
+the releases of other imports. What it reaches in other ways is noted as it runs: see `_running`.
+"""
+
+import ast
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+
+from sbcflow._digests import digest, file_digest
+from sbcflow._engines.base import Fingerprint
+from sbcflow._engines.python import syntax
+from sbcflow._inputs.installed import installed_name, release
+from sbcflow._inputs.references import split_function
+from sbcflow._tracer.sitecustomize import CODE_SUFFIXES
+
+_parse = cache(syntax.parse)
+
+
+def function_fingerprint(reference: str) -> Fingerprint:
+    file, function = split_function(reference)
+    module = _parse(file)
+    left_out = syntax.unmentioned(module, str(function))
+    own = [statement for statement in syntax.when_imported(module) if statement not in left_out]
+    roots = [file.parent, syntax.package_root(file)]
+    parts = {digest(list(map(ast.dump, own)))}
+    followed: set[Path] = set()
+    named: set[Path] = set()
+    pending = [(file, own)]
+    while pending:
+        importer, statements = pending.pop()
+        named.update(_named_code(statements, [importer.parent, file.parent]))
+        for folder, name in _imports(statements, importer):
+            sources = _sources([folder] if folder else roots, name)
+            if not sources and not folder and name[0] not in sys.stdlib_module_names:
+                parts.add(release(name[0]))
+            for source in set(sources) - followed:
+                if package := installed_name(source):
+                    parts.add(release(package))
+                else:
+                    followed.add(source)
+                    parts.add(digest(source.relative_to(roots[1]).parts, ast.dump(_parse(source))))
+                    pending.append((source, _parse(source).body))
+    named -= {file, *followed}
+    parts.update(digest(path.name, file_digest(path)) for path in named)
+    return Fingerprint(digest(function, sorted(parts)), frozenset({file, *followed, *named}))
+
+
+def _imports(statements: list[ast.stmt], file: Path) -> Iterator[tuple[Path | None, list[str]]]:
+    """Dotted names that may be modules, with the folder that a relative one starts from."""
+    for node in syntax.walk(statements):
+        if isinstance(node, ast.Import):
+            yield from ((None, alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            start = node.module.split(".") if node.module else []
+            if not node.level:
+                yield from ((None, [*start, alias.name]) for alias in node.names)
+            elif node.level < len(package := file.relative_to(syntax.package_root(file)).parts):
+                start = [*package[: -node.level], *start]
+                yield from ((syntax.package_root(file), [*start, a.name]) for a in node.names)
+
+
+def _sources(roots: Iterable[Path], name: list[str]) -> list[Path]:
+    """The files under `roots` that importing `name` may run."""
+    stems = (root.joinpath(*name[: depth + 1]) for root in roots for depth in range(len(name)))
+    candidates = (path for stem in stems for path in (stem / "__init__.py", Path(f"{stem}.py")))
+    return [path for path in candidates if path.is_file()]
+
+
+def _named_code(statements: list[ast.stmt], folders: list[Path]) -> Iterator[Path]:
+    """Such as an R script that R itself opens, unseen by Python."""
+    for text in syntax.strings(statements):
+        for word in re.findall(r"[\w./-]{1,200}", text):
+            if word.lower().endswith(CODE_SUFFIXES) and not word.endswith(".py"):
+                yield from (folder / word for folder in folders if (folder / word).is_file())

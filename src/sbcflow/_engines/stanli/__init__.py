@@ -1,0 +1,42 @@
+"""The embedded Stan engine: stanli, in this process, with no C++ toolchain."""
+
+import importlib.util
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sbcflow._engines.stan import StanEngine
+from sbcflow._inputs.installed import version_of
+from sbcflow._protocol import Fitter, Simulator
+
+
+class Stanli(StanEngine):
+    name = "stanli"
+    version = 1
+    choice = "embedded"
+
+    def problem(self, reference: str | None = None) -> str | None:
+        if importlib.util.find_spec("stanli") is None:
+            return "stanli is not installed. Run: pip install stanli==0.24.0"
+        return None
+
+    def versions(self, reference: str | None = None) -> dict[str, str]:
+        return {"stanli": version_of("stanli") or "unknown"}
+
+    def build(self, source: Path, folder: Path) -> None:
+        from sbcflow._engines.stanli.program import compile_program
+
+        compile_program(source, folder)
+
+    def simulator(self, program: str) -> Simulator:
+        from sbcflow._engines.stanli.program import StanliSimulator
+
+        return StanliSimulator(Path(program))
+
+    def fitter(
+        self, program: str | None, algorithm: str | None, options: Mapping[str, Any], verbose: bool
+    ) -> Fitter:
+        from sbcflow._engines.stanli.program import StanliFitter
+
+        assert program and algorithm
+        return StanliFitter(Path(program), algorithm, options, verbose)

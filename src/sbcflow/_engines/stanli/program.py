@@ -1,0 +1,188 @@
+"""Compiling, simulating and fitting with stanli."""
+
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import stanli
+
+from sbcflow._engines.stan.source import source_files, stage
+from sbcflow._engines.stan.values import (
+    by_variable,
+    nuts_diagnostics,
+    stan_json,
+    to_json,
+    variable_names,
+)
+from sbcflow._engines.stanli import services
+from sbcflow._engines.stanli.mir import data_declarations
+from sbcflow._engines.stanli.rng import with_missing_generators
+from sbcflow._errors import InputError
+from sbcflow._protocol import Declarations, Draws, FitError, Fitter, Simulator, Variable
+from sbcflow._types import Array, Values
+
+_MIR_FILE = "program.mir"
+_TRY_CMDSTAN = "If the program and its data are right, use CmdStan: engines: {stan: cmdstan}."
+
+
+def compile_program(source: Path, folder: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        staged = stage(source, Path(scratch))
+        try:
+            mir = stanli.stan_to_mir(staged.read_text(encoding="utf-8"), [staged.parent])
+        except RuntimeError as error:
+            message = str(error).replace("'string'", f"'{source}'")
+            message = message.replace(str(staged.parent.resolve()), str(source.parent)).strip()
+            hint = "" if "error in '" in message else f"\n{_TRY_CMDSTAN}"
+            raise InputError(f"{source} does not compile.\n{message}{hint}") from None
+        mir = _with_generators(staged, list(source_files(source))) or mir
+    (folder / _MIR_FILE).write_text(mir, encoding="utf-8")
+
+
+def _with_generators(staged: Path, names: list[str]) -> str | None:
+    """The program compiled again with the generators that stanli lacks, if it calls any."""
+    # Files included by an absolute path were not staged, and are the user's own.
+    files = [staged.parent / name for name in names if not Path(name).is_absolute()]
+    texts = [file.read_text(encoding="utf-8") for file in files]
+    if (rewritten := with_missing_generators(texts)) == texts:
+        return None
+    for file, text in zip(files, rewritten, strict=True):
+        file.write_text(text, encoding="utf-8")
+    try:
+        return str(stanli.stan_to_mir(rewritten[0], [staged.parent]))
+    except RuntimeError:
+        # A vectorised call, say; running the original will name the function that is missing.
+        return None
+
+
+class _Program:
+    def __init__(self, folder: Path) -> None:
+        self._mir = (folder / _MIR_FILE).read_text(encoding="utf-8")
+        self._declared = data_declarations(self._mir)
+        self._variables = {n: Variable(d.integer, len(d.sizes)) for n, d in self._declared.items()}
+        # stanli names the parameters only once it has data.
+        self._parameters: tuple[str, ...] = ()
+        self._latest: tuple[Values, stanli.Model] | None = None
+
+    @property
+    def declarations(self) -> Declarations:
+        return Declarations(self._variables, self._parameters)
+
+    def model(self, data: Values, seed: int) -> stanli.Model:
+        """The program bound to `data`, which is kept for as long as the same data come back."""
+        try:
+            if self._latest is None or self._latest[0] is not data:
+                text = stan_json(data, self.declarations)
+                for name, declaration in self._declared.items():
+                    declaration.check_shape(name, data)
+                self._latest = (data, _construct(self._mir, text, seed))
+            model = self._latest[1]
+            services.reseed(model, seed)
+        except RuntimeError as error:
+            raise FitError(f"{error}. {_TRY_CMDSTAN}") from None
+        self._parameters = variable_names(tuple(model.constrained_names))
+        return model
+
+
+class StanliSimulator(_Program, Simulator):
+    def simulate(self, data: Values, seed: int) -> Values:
+        output = services.fixed_param(self.model(data, seed), seed)
+        if output.columns and np.isnan(output.values).all():
+            cause = " ".join(line for line in output.log if line.strip() and "seconds" not in line)
+            raise FitError(f"generated quantities failed. {cause}")
+        values = by_variable(output.columns, output.values[0])
+        return {name: _whole_if_possible(value) for name, value in values.items()}
+
+
+class StanliFitter(_Program, Fitter):
+    def __init__(
+        self, folder: Path, algorithm: str, options: Mapping[str, Any], verbose: bool
+    ) -> None:
+        super().__init__(folder)
+        self._algorithm, self._options, self._verbose = algorithm, options, verbose
+
+    def fit(self, data: Values, draws: int, seed: int) -> Draws:
+        model = self.model(data, seed)
+        try:
+            if self._algorithm == "nuts":
+                return self._sample(model, draws, seed)
+            output = self._approximate(model, draws, seed)
+        except RuntimeError as error:
+            raise FitError(str(error)) from None
+        if self._verbose:
+            print(*output.log, sep="\n")
+        stopped = any("maximum number of iterations" in line.lower() for line in output.log)
+        return Draws(
+            by_variable(output.columns, output.values[None]),
+            output.log_density[None],
+            flags=["iteration_limit"] if stopped else [],
+        )
+
+    def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:
+        model = self.model(data, seed)
+        densities = []
+        for point in points:
+            try:
+                densities.append(model.log_prob_grad(model.unconstrain(to_json(point)))[0])
+            except (ValueError, RuntimeError):
+                # Outside the model's support.
+                densities.append(-np.inf)
+        return densities
+
+    def _sample(self, model: stanli.Model, draws: int, seed: int) -> Draws:
+        options = self._options
+        fit = model.sample(
+            seed=seed,
+            samples=draws,
+            chains=options["chains"],
+            parallel_chains=1,
+            warmup=options["iter_warmup"],
+            delta=options["adapt_delta"],
+            adapt_engaged=options["adapt_engaged"],
+            max_depth=options["max_treedepth"],
+            metric=options["metric"],
+            step_size=options["step_size"],
+            init_radius=options["inits"],
+            refresh=100 if self._verbose else 0,
+        )
+        column = dict(
+            zip(stanli.SAMPLER_COLUMNS, fit.sampler_stats.transpose(2, 0, 1), strict=True)
+        )
+        diagnostics = nuts_diagnostics(
+            column["divergent__"], column["treedepth__"], column["energy__"], fit.max_depth
+        )
+        return Draws(by_variable(fit.names, fit.draws()), column["lp__"], diagnostics)
+
+    def _approximate(self, model: stanli.Model, draws: int, seed: int) -> services.Output:
+        options, run = self._options, {"seed": seed, "draws": draws}
+        if self._algorithm == "laplace":
+            mode = model.optimize(seed=seed, iter=options["iter"], init_radius=options["inits"])
+            return services.laplace(model, mode.unconstrained, run)
+        if self._algorithm == "pathfinder":
+            return services.pathfinder(model, {**options, **run})
+        fullrank = self._algorithm == "advi_fullrank"
+        return services.variational(model, {**options, **run, "fullrank": fullrank})
+
+
+def _construct(mir: str, data: str, seed: int) -> stanli.Model:
+    """stanli only warns when it leaves out generated quantities that it cannot compute."""
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        model = stanli.Model(mir=mir, data=data, seed=seed)
+    for note in (str(note.message) for note in notes):
+        if "are unavailable" in note:
+            reason = note.partition("every probe point ")[2].partition(", so ")[0]
+            raise InputError(
+                "the embedded engine cannot compute the transformed parameters or generated "
+                f"quantities {reason}. {_TRY_CMDSTAN}"
+            )
+    return model
+
+
+def _whole_if_possible(value: Array) -> Array:
+    """stanli returns ints as reals, but a Python fit may index or count with them."""
+    whole = (np.abs(value) < 2**31).all() and (value == np.floor(value)).all()
+    return np.asarray(value, np.int64) if whole else np.asarray(value)

@@ -1,0 +1,127 @@
+"""Settles from one short fit which simulated names are data and which are ranked."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from sbcflow._engines.registry import ENGINES
+from sbcflow._errors import InputError, listing, suggest
+from sbcflow._fitting.quantities import layout, shape_mismatch, shapes_of
+from sbcflow._fitting.roles import Roles, data_for_fit
+from sbcflow._protocol import Draws, Fitter, MissingData, Offer
+from sbcflow._specs import FitSpec
+from sbcflow._types import Values
+
+_SHORT_DRAWS = 20
+
+
+class Inspector:
+    """`samples` are a few simulations, since one may lack a variable whose size is simulated."""
+
+    def __init__(
+        self,
+        spec: FitSpec,
+        fitter: Fitter,
+        fixed: Values,
+        samples: Sequence[Values],
+        derived: Sequence[str],
+    ) -> None:
+        self._spec, self._fitter, self._fixed, self._samples = spec, fitter, fixed, samples
+        self._simulator, self._model = spec.simulation.simulator.reference, spec.title
+        self._derived = derived
+        self.produced = list(dict.fromkeys(name for sample in samples for name in sample))
+        self.warnings: list[str] = []
+
+    def roles(self, replication: int) -> Roles:
+        """Raises InputError for a mistake in the set-up; anything else is this fit failing."""
+        simulated = self._samples[replication]
+        observed, output = self._short_fit(simulated, self._spec.seed(replication))
+        for name in set(observed) & set(output.values):
+            raise InputError(
+                f"{self._model} both reads and returns '{name}'. A fit must never see the true "
+                "value of a parameter: stop reading it, or if it is data, stop returning it."
+            )
+        shared = [name for name in self.produced if name in output.values]
+        if not shared:
+            raise InputError(
+                f"{self._simulator} and {self._model} have no quantity in common: the first "
+                f"produces {listing(self.produced)}, the second {listing(output.values)}. "
+                "Give each parameter the same name in both."
+            )
+        if mismatch := shape_mismatch(shapes_of(simulated, shared), output.values):
+            raise InputError(f"{self._model}: {mismatch}. Declare it alike in {self._simulator}.")
+        evidence = self._review_unused(observed, shared)
+        # A lone name that is not a parameter of the fit can only be the data.
+        observed = evidence if len(evidence) == 1 else observed
+        return Roles(
+            observed, evidence, shared, self._ranked(shared), self._density(shared, output)
+        )
+
+    def _short_fit(self, simulated: Values, seed: int) -> tuple[list[str], Draws]:
+        stated = list(self._spec.observed or ())
+        for name in stated:
+            self._require_produced(name, f"`observed` lists '{name}'")
+        try:
+            if stated:
+                data = data_for_fit(self._fixed, simulated, stated)
+                return stated, self._fitter.fit(data, _SHORT_DRAWS, seed)
+            # A fixed value would hide that the fit needs the simulated one of its name.
+            fixed = {name: v for name, v in self._fixed.items() if name not in self.produced}
+            offer = Offer(self.produced, partial(data_for_fit, fixed, simulated))
+            return self._fitter.try_out(offer, _SHORT_DRAWS, seed)
+        except MissingData as error:
+            self._require_produced(error.name, f"{self._model} reads '{error.name}'")
+            raise InputError(
+                f"{self._model} reads '{error.name}'. Add it to `observed` if it is data."
+            ) from None
+        except InputError as error:
+            named = str(error).startswith(self._model)
+            raise InputError(error if named else f"{self._model}: {error}") from None
+
+    def _require_produced(self, name: str, context: str) -> None:
+        if name not in self.produced:
+            raise InputError(
+                f"{context}, which nobody supplies. Add it to `data`, or produce it in "
+                f"{self._simulator}. {suggest(name, [*self.produced, *self._fixed])}"
+            )
+
+    def _review_unused(self, observed: list[str], shared: list[str]) -> list[str]:
+        unused = [name for name in self.produced if name not in observed + shared]
+        if not observed:
+            self.warnings.append(
+                f"{self._model} asked for none of the simulated data ({listing(unused)}). "
+                f"{ENGINES[self._spec.model.engine].data_advice}".strip()
+            )
+            return unused
+        if unused and not self._spec.observed:
+            self.warnings.append(
+                f"The fit neither reads nor returns {listing(unused)}, which the simulator "
+                "produces. List the names that are data under `observed` to settle what they are."
+            )
+        return observed
+
+    def _ranked(self, shared: list[str]) -> list[str]:
+        shapes = (shapes_of(sample, shared) for sample in self._samples)
+        known = {*shared, *(element for each in shapes for element in layout(each).names)}
+        ranked = []
+        for stated in self._spec.quantities or shared:
+            ranked.append(stated if stated in shared else stated.replace(" ", ""))
+            if ranked[-1] not in known:
+                raise InputError(
+                    f"`quantities` lists '{stated}', which {self._simulator} and {self._model} do "
+                    f"not both produce. {suggest(stated, sorted({*known, *self._derived}))}"
+                )
+        return ranked
+
+    def _density(self, shared: list[str], output: Draws) -> list[str]:
+        declarations = self._fitter.declarations
+        parameters = list(declarations.parameters if declarations else output.values)
+        absent = [n for n in parameters if n not in shared and np.size(output.values.get(n, ()))]
+        if absent:
+            self.warnings.append(
+                f"The simulator does not produce {listing(absent)}, which the fit samples. "
+                "What it does not produce is not checked, and neither is the log density."
+            )
+        wanted = self._spec.log_density and output.log_density is not None
+        return parameters if wanted and not absent else []

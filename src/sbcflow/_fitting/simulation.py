@@ -1,0 +1,74 @@
+"""Draws a replication's parameters and data, and asks the user's filter about them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from sbcflow._engines.python.loading import load_function
+from sbcflow._engines.python.values import generator
+from sbcflow._engines.registry import ENGINES
+from sbcflow._errors import InputError, listing
+from sbcflow._fitting.failures import describe_failure
+from sbcflow._fitting.roles import data_for_fit
+from sbcflow._protocol import MissingData
+from sbcflow._seeds import derive_seed
+from sbcflow._specs import Program, SimulationSpec
+from sbcflow._store.records import Packed, Record, read_record
+from sbcflow._types import Values
+
+
+class Simulation:
+    def __init__(self, spec: SimulationSpec, data: Path, program: str) -> None:
+        self._spec, self._fixed = spec, read_record(data)
+        self._simulator = ENGINES[spec.simulator.engine].simulator(program)
+
+    def draw(self, replication: int, attempt: int = 0, purpose: str | None = None) -> Record:
+        """Each attempt follows a data set that the filter rejected."""
+        seed = derive_seed(self._spec.seed, purpose or self._spec.purpose, replication, attempt)
+        return {"values": self._simulate(replication, seed), "rejected": attempt, "seed": seed}
+
+    def _simulate(self, replication: int, seed: int) -> Values:
+        source = self._spec.simulator.reference
+        try:
+            values = self._simulator.simulate(self._fixed, seed)
+        except MissingData as error:
+            raise InputError(
+                f"{source} reads '{error.name}', which is not in the fixed data "
+                f"({listing(self._fixed)}). Add it to `data`."
+            ) from None
+        except BaseException as error:
+            # Skipping it could select on the parameters, which would bend every rank.
+            raise InputError(
+                f"{source} failed to simulate replication {replication}: "
+                f"{describe_failure(error)}\nCorrect the simulator or its data; "
+                "it must succeed every time."
+            ) from None
+        declarations = self._simulator.declarations
+        if not values or (declarations and declarations.parameters):
+            raise InputError(
+                f"{source} is not a simulator. It must draw the parameters and the data with _rng "
+                "functions in generated quantities, and have no parameters block."
+            )
+        return values
+
+
+class Filter:
+    def __init__(self, function: Program, data: Path, observed: Sequence[str]) -> None:
+        self._reference, self._observed = str(function.reference), observed
+        self._fixed = read_record(data)
+        self._keep = load_function(self._reference, "data")
+
+    def judge(self, simulation: Packed) -> Record:
+        simulated = simulation.unpack()
+        generator(derive_seed(simulated["seed"], "filter", 0))
+        try:
+            verdict = self._keep(data_for_fit(self._fixed, simulated["values"], self._observed))
+        except BaseException as error:
+            raise InputError(
+                f"The filter failed: {describe_failure(error)}\nIt sees only the fixed data and "
+                f"{listing(self._observed)}; a filter on parameters would invalidate SBC."
+            ) from None
+        if not isinstance(verdict, bool | np.bool_):
+            raise InputError(f"{self._reference} returned {verdict!r:.60}. Return True or False.")
+        return {"kept": bool(verdict)}

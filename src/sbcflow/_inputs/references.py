@@ -1,0 +1,16 @@
+"""How a config names things: programs as `file:function`, and elements as `variable[index]`."""
+
+import re
+from pathlib import Path
+
+_FUNCTION = re.compile(r"(.*\.\w+):(\w+)", re.DOTALL)
+
+
+def split_function(reference: str) -> tuple[Path, str | None]:
+    """The file of a program and, if it names one, the function."""
+    match = _FUNCTION.fullmatch(reference)
+    return (Path(match[1]), match[2]) if match else (Path(reference), None)
+
+
+def variable_of(quantity: str) -> str:
+    return quantity.partition("[")[0]

@@ -1,0 +1,1 @@
+"""What only the paper needs: the earlier methods that its section 3 reviews."""

@@ -1,0 +1,85 @@
+"""The two checks that the paper's section 3 reviews, on one experiment."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sbcflow._analysis.tally import tally_ranks
+from sbcflow._errors import SbcflowError
+from sbcflow._fitting.quantities import layout as quantity_layout
+from sbcflow._fitting.quantities import shapes_of
+from sbcflow._fitting.roles import Roles
+from sbcflow._paper.spec import EarlierSpec
+from sbcflow._paper.statistics import cook_gelman_rubin, geweke_z
+from sbcflow._running.worker import LostError
+from sbcflow._seeds import derive_seed
+from sbcflow._stats.ess import mean_ess
+from sbcflow._steps import runners
+from sbcflow._steps.findings import read_findings
+from sbcflow._steps.job import Job
+from sbcflow._steps.simulate import Simulations
+from sbcflow._store import layout, results
+from sbcflow._store.records import Record
+from sbcflow._types import Values
+
+COLUMNS = (
+    *("quantity", "cook_chi_squared", "cook_degrees_of_freedom", "cook_p_value", "cook_z"),
+    *("geweke_z", "geweke_ess", "geweke_converged", "geweke_iterations", "engine"),
+)
+# Below this ESS the chain has not covered the prior, and its z-score is not normal.
+_LEAST_ESS = 100
+
+
+def run_earlier_tests(job: Job[EarlierSpec]) -> None:
+    folder = job.input("ranks").parent
+    engine = results.read_run(folder)["engine"]
+    geweke = dict(_geweke(job))
+    rows = []
+    for name, tally in tally_ranks(results.read_chunks(folder, layout.RANKS)).items():
+        if tally.counts.any():
+            cook = cook_gelman_rubin(tally.counts)
+            values = (name, cook.statistic, cook.degrees_of_freedom, cook.p_value, cook.z)
+            rows.append(
+                dict(zip(COLUMNS, values, strict=False), engine=engine) | geweke.get(name, {})
+            )
+    results.write_csv(job.outputs["table"], COLUMNS, rows)
+
+
+def _geweke(job: Job[EarlierSpec]) -> Iterator[tuple[str, Record]]:
+    roles = Roles(**read_findings(job.input("preflight")).roles)
+    states, quantities = [], None
+    try:
+        for pair in _chain_and_prior(job, roles):
+            quantities = quantities or quantity_layout(
+                shapes_of(pair[0], roles.shared), roles.ranked
+            )
+            states.append([quantities.flatten(values) for values in pair])
+    except LostError as error:
+        raise SbcflowError(f"Geweke's chain stopped at step {len(states)}: {error}.") from None
+    assert quantities
+    for name, (chain, prior) in zip(quantities.names, np.array(states).T, strict=True):
+        ess = mean_ess(chain)
+        values = (geweke_z(chain, prior, ess), ess, ess >= _LEAST_ESS, job.spec.iterations)
+        yield name, dict(zip(COLUMNS[5:9], values, strict=True))
+
+
+def _chain_and_prior(job: Job[EarlierSpec], roles: Roles) -> Iterator[tuple[Values, Values]]:
+    """The chain alternates data given parameters with one posterior draw given those data."""
+    fit, observe = job.spec.fit, job.spec.observe
+    with (
+        Simulations(job, fit.simulation) as simulations,
+        runners.runner(job, "_paper.observing:Observer", observe, [observe]) as observer,
+        runners.fitter(job, fit) as fitter,
+    ):
+        first = simulations.draw(0, purpose="geweke start").unpack()["values"]
+        params = {name: first[name] for name in roles.shared}
+        for index in range(job.spec.iterations):
+            seeds = [
+                derive_seed(fit.simulation.seed, f"geweke {u}", index) for u in ("data", "fit")
+            ]
+            data_set = observer.call("observe", params, seeds[0])
+            draw = fitter.call("last_draw", data_set, roles.observed, seeds[1]).unpack()
+            if draw["status"] != "ok":
+                raise SbcflowError(f"Geweke's chain failed at step {index}: {draw['message']}")
+            params = {name: np.array(draw["values"][name])[()] for name in roles.shared}
+            yield params, simulations.draw(index, purpose="geweke prior").unpack()["values"]

@@ -1,0 +1,169 @@
+"""Turns a validated config into specifications. Nothing after this reads a setting by name."""
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from sbcflow._config.paths import convert_paths
+from sbcflow._config.schema import experiment_schema
+from sbcflow._digests import digest, file_digest
+from sbcflow._engines.base import Engine, Fingerprint, file_fingerprint
+from sbcflow._engines.registry import ENGINES, INPUTS, engines_for
+from sbcflow._inputs.installed import release
+from sbcflow._inputs.references import split_function, variable_of
+from sbcflow._resources import ROOT, environment_file
+from sbcflow._specs import (
+    DataSpec,
+    DerivedSpec,
+    ExperimentSpec,
+    FigureSpec,
+    FitSpec,
+    Inline,
+    Panel,
+    Plots,
+    Program,
+    Resources,
+    SimulationSpec,
+    Source,
+    Supplied,
+    Thinning,
+)
+from sbcflow._store import layout
+from sbcflow._store.traces import Traces
+from sbcflow._types import Settings
+
+_SCHEDULING = ("batch_size", "resources", "target")
+
+
+class Specifier:
+    def __init__(self, results: Path, in_conda: bool = False) -> None:
+        self._results, self._in_conda = results.resolve(), in_conda
+        self._hash, self._file = cache(file_digest), cache(self._read_file)
+        self._fingerprint = cache(lambda engine, reference: engine.fingerprint(reference))
+        self._release = cache(self._identify)
+
+    def experiment(self, name: str, settings: Settings) -> ExperimentSpec:
+        derived, checks = settings["derived"], settings["checks"]
+        listed = settings.get("quantities", ())
+        spelt = {
+            stated: stated if stated in derived else stated.replace(" ", "") for stated in listed
+        }
+        own = [
+            q for q in listed if spelt[q] not in derived and variable_of(spelt[q]) not in derived
+        ]
+        fit = self._fit(settings, tuple(own) or None)
+        kept = {key: value for key, value in settings.items() if key not in _SCHEDULING}
+        return ExperimentSpec(
+            name=name,
+            fit=fit,
+            derived=self._derived(fit, settings),
+            timeout=settings["timeout"],
+            replications=settings["replications"],
+            derived_quantities=tuple(spelt[stated] for stated in listed if stated not in own),
+            only_derived=bool(listed) and not own,
+            dependence=checks["dependence"],
+            training=replace(fit.simulation, purpose="training") if checks["data"] else None,
+            training_size=checks["training"],
+            settings=convert_paths(
+                kept, experiment_schema(), lambda path: os.path.relpath(path, self._results / name)
+            ),
+            target=settings["target"],
+            batch_size=settings["batch_size"],
+            resources=Resources(**settings["resources"]),
+        )
+
+    def function(self, reference: str, settings: Settings) -> Program:
+        """One that runs beside the experiment's simulator and fit."""
+        return self._program(engines_for(reference)[0], reference, settings)
+
+    def _fit(self, settings: Settings, quantities: tuple[str, ...] | None) -> FitSpec:
+        engine, stated = ENGINES[settings["fit_engine"]], settings["algorithm"]
+        algorithm, options = engine.algorithm(stated), dict(settings["options"])
+        assert algorithm
+        named = stated in engine.algorithms
+        simulator = ENGINES[settings["simulator_engine"]]
+        # The workflow applies these itself, the same way for every engine.
+        first_length = options.pop("iter_sampling", None)
+        shared_seed = options.pop("seed", None) if algorithm.shares_seed else None
+        draws, thin, max_thin = (settings[key] for key in ("draws", "thin", "max_thin"))
+        return FitSpec(
+            simulation=SimulationSpec(
+                self._data(settings),
+                self._program(simulator, settings["simulator"], settings),
+                settings["seed"],
+            ),
+            filter=self.function(settings["filter"], settings) if "filter" in settings else None,
+            model=self._program(engine, settings.get("model") if named else stated, settings),
+            algorithm=stated if named else None,
+            options=options,
+            shared_seed=shared_seed,
+            thinning=Thinning(draws, thin, max_thin, options.get("chains", 1), first_length),
+            observed=tuple(settings.get("observed", ())) or None,
+            quantities=quantities,
+            log_density=settings["checks"]["log_density"],
+        )
+
+    def _derived(self, fit: FitSpec, settings: Settings) -> tuple[DerivedSpec, ...]:
+        by_file: dict[Path, dict[str, Program]] = defaultdict(dict)
+        for name, reference in settings["derived"].items():
+            by_file[split_function(reference)[0]][name] = self.function(reference, settings)
+        return tuple(DerivedSpec(fit, tuple(d), tuple(d.values())) for d in by_file.values())
+
+    def _data(self, settings: Settings) -> DataSpec:
+        supplied = []
+        for given in (given for given in INPUTS.values() if given.setting in settings):
+            value = settings[given.setting]
+            if value not in given.built_in:
+                # Its name goes into the label.
+                file = self._file(value)
+                value = replace(file, digest=digest(file.digest, Path(value).name))
+            supplied.append(Supplied(given.setting, given.version, value))
+        sources = (
+            self._file(s) if isinstance(s, str) else Inline(digest(s), s) for s in settings["data"]
+        )
+        return DataSpec(tuple(sources), tuple(supplied))
+
+    def _program(self, engine: Engine, reference: str | None, settings: Settings) -> Program:
+        source = None
+        if reference:
+            source = self._source(reference, self._fingerprint(engine, reference))
+            source = self._traced(source, settings["depends_on"]) if engine.traced else source
+        environment = settings.get("conda") or environment_file(engine.environment)
+        identity = self._release(engine, environment if self._in_conda else None)
+        return Program(engine.name, identity, source, environment)
+
+    def _traced(self, source: Source, depends_on: Sequence[str]) -> Source:
+        others = [self._file(path) for path in depends_on]
+        # The same text in another folder may load other files.
+        shipped = source.file.is_relative_to(ROOT / "models")
+        place = os.path.relpath(source.file, ROOT if shipped else self._results)
+        key = digest(source.digest, place, [other.digest for other in others])
+        traces = Traces(self._results / layout.TRACES, source.file.parent)
+        files = {path: hash_ for each in (source, *others) for path, hash_ in each.files.items()}
+        return Source(source.reference, traces.current_key(key, not self._in_conda), files)
+
+    def _identify(self, engine: Engine, environment: str | None) -> str:
+        if environment:
+            return digest(engine.version, self._hash(Path(environment)))
+        return digest(engine.version, engine.versions(), list(map(release, engine.libraries)))
+
+    def _read_file(self, path: str) -> Source:
+        content = self._source(path, file_fingerprint(Path(path)))
+        # The suffix says how it is read.
+        return replace(content, digest=digest(content.digest, Path(path).suffix.lower()))
+
+    def _source(self, reference: str, fingerprint: Fingerprint) -> Source:
+        files = {os.path.normpath(path): self._hash(path) for path in sorted(fingerprint.files)}
+        return Source(reference, fingerprint.digest, files)
+
+
+def figure_spec(settings: Settings, plots: Plots) -> FigureSpec:
+    def panel(stated: Settings) -> Panel:
+        quantity = stated.get("quantity", ())
+        quantities = (quantity,) if isinstance(quantity, str) else tuple(quantity)
+        return Panel(stated["experiment"], stated["plot"], quantities, stated.get("title"))
+
+    return FigureSpec(tuple(map(panel, settings["panels"])), plots)

@@ -1,0 +1,1 @@
+"""Runs users' programs in workers, and watches the clock and the files behind them."""

@@ -1,0 +1,261 @@
+"""What each step is asked to do. A step sees its specification and nothing else of the config.
+
+A specification's key is made from all of its fields and its version, and names the step's files.
+Only fields with `compare=False` are left out: they say where or how fast the work is done.
+Raise a version whenever the step's code gives other results; tests/test_pinned.py notices.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Literal, TypeVar
+
+from sbcflow._digests import digest
+from sbcflow._inputs.references import split_function
+from sbcflow._lookup import lookup
+from sbcflow._seeds import derive_seed
+
+S = TypeVar("S", bound="Spec")
+
+_KIND = "\0kind"
+
+
+@dataclass(frozen=True)
+class Spec:
+    VERSION: ClassVar[int] = 1
+
+    @cached_property
+    def key(self) -> str:
+        keyed = {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
+        return digest(type(self).__name__, self.VERSION, {n: _keyed(v) for n, v in keyed.items()})
+
+    def parts(self, kind: type[S]) -> Iterator[S]:
+        """The specifications of that kind which this one is, or is built from."""
+        if isinstance(self, kind):
+            yield self
+        for value in (getattr(self, each.name) for each in fields(self)):
+            for item in value if isinstance(value, tuple) else (value,):
+                if isinstance(item, Spec):
+                    yield from item.parts(kind)
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        """Of the user's files behind it, as they were when the run was planned."""
+        return {path: hash_ for part in self.parts(Source) for path, hash_ in part.files.items()}
+
+
+@dataclass(frozen=True)
+class Source(Spec):
+    """A file, a folder or a `file:function` of the user's."""
+
+    reference: str = field(compare=False)
+    # Of all that it can reach.
+    digest: str
+    files: Mapping[str, str] = field(compare=False)
+
+    @property
+    def file(self) -> Path:
+        return split_function(self.reference)[0]
+
+
+@dataclass(frozen=True)
+class Program(Spec):
+    """What one release of an engine runs; an engine with a model of its own has no source."""
+
+    engine: str
+    release: str
+    source: Source | None
+    # The file of its conda environment, whose content `release` covers.
+    environment: str = field(compare=False)
+
+    @property
+    def reference(self) -> str | None:
+        return self.source.reference if self.source else None
+
+
+@dataclass(frozen=True)
+class Supplied(Spec):
+    """The value of a setting through which an engine adds to the fixed data."""
+
+    setting: str
+    version: int
+    value: Source | str
+
+
+@dataclass(frozen=True)
+class Inline(Spec):
+    """Data that the config itself holds."""
+
+    digest: str
+    values: Mapping[str, Any] = field(compare=False)
+
+
+@dataclass(frozen=True)
+class DataSpec(Spec):
+    # Later ones override.
+    sources: tuple[Source | Inline, ...]
+    supplied: tuple[Supplied, ...]
+
+
+@dataclass(frozen=True)
+class SimulationSpec(Spec):
+    data: DataSpec
+    simulator: Program
+    seed: int
+    # Simulations for different purposes share no seed.
+    purpose: str = "simulate"
+
+
+@dataclass(frozen=True)
+class Thinning(Spec):
+    draws: int
+    thin: Literal["auto", "none"] | int
+    max_thin: int
+    chains: int = 1
+    first_length: int | None = None
+
+
+@dataclass(frozen=True)
+class FitSpec(Spec):
+    """Also that of the preflight, and of the filter, which needs the roles that it settles."""
+
+    simulation: SimulationSpec
+    filter: Program | None
+    model: Program
+    # None where the user's function is the algorithm.
+    algorithm: str | None
+    options: Mapping[str, Any]
+    shared_seed: int | None
+    thinning: Thinning
+    # None leaves these to the preflight.
+    observed: tuple[str, ...] | None
+    quantities: tuple[str, ...] | None
+    log_density: bool
+
+    @property
+    def data(self) -> DataSpec:
+        return self.simulation.data
+
+    @property
+    def title(self) -> str:
+        """What to call the fit in a message."""
+        return str(self.model.reference or self.algorithm)
+
+    def seed(self, replication: int) -> int:
+        if self.shared_seed is not None:
+            return self.shared_seed
+        return derive_seed(self.simulation.seed, "fit", replication)
+
+
+@dataclass(frozen=True)
+class DerivedSpec(Spec):
+    """The derived quantities whose functions are in one file."""
+
+    fit: FitSpec
+    names: tuple[str, ...]
+    functions: tuple[Program, ...]
+
+
+@dataclass(frozen=True)
+class PreflightSpec(Spec):
+    fit: FitSpec
+    # Tried, so that a mistake in one shows before the fits; nothing of them is stored.
+    derived: tuple[DerivedSpec, ...] = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Resources(Spec):
+    threads: int = 1
+    mem_mb: int = 1500
+    runtime: int = 20
+
+
+@dataclass(frozen=True)
+class ExperimentSpec(Spec):
+    """That of the step which ranks."""
+
+    name: str
+    fit: FitSpec
+    derived: tuple[DerivedSpec, ...]
+    timeout: float
+    replications: int
+    # Those of `quantities` that are derived, and whether it lists any other.
+    derived_quantities: tuple[str, ...]
+    only_derived: bool
+    dependence: bool
+    # The simulations that the data check learns from, and their number.
+    training: SimulationSpec | None
+    training_size: int
+    # For run.json: as the config states them, with paths relative to the experiment's folder.
+    settings: Mapping[str, Any]
+    target: str = field(compare=False)
+    batch_size: Literal["auto"] | int = field(compare=False)
+    resources: Resources = field(compare=False)
+
+
+@dataclass(frozen=True)
+class SummarySpec(Spec):
+    level: float
+
+
+@dataclass(frozen=True)
+class Plots(Spec):
+    bins: Literal["auto"] | int
+    coverage: float
+    dpi: int
+
+    @property
+    def bin_count(self) -> int | None:
+        return None if self.bins == "auto" else self.bins
+
+
+@dataclass(frozen=True)
+class Panel(Spec):
+    experiment: str
+    plot: str
+    quantities: tuple[str, ...]
+    title: str | None
+
+
+@dataclass(frozen=True)
+class FigureSpec(Spec):
+    panels: tuple[Panel, ...]
+    plots: Plots
+
+
+@dataclass(frozen=True)
+class ReportSpec(Spec):
+    experiments: tuple[str, ...]
+    figures: tuple[str, ...]
+    captions: tuple[str, ...]
+    plots: Plots
+
+
+def to_json(content: Any, inline_data: bool) -> str:
+    """JSON from which `from_json` rebuilds any specifications in `content`."""
+
+    def plain(spec: Spec) -> dict[str, Any]:
+        kind = f"{type(spec).__module__.removeprefix('sbcflow.')}:{type(spec).__name__}"
+        if isinstance(spec, Inline) and not inline_data:
+            spec = Inline(spec.digest, {})
+        return {_KIND: kind, **{f.name: getattr(spec, f.name) for f in fields(spec)}}
+
+    return json.dumps(content, default=plain)
+
+
+def from_json(text: str) -> Any:
+    def rebuilt(stated: dict[str, Any]) -> Any:
+        if _KIND not in stated:
+            return stated
+        kind = lookup(stated.pop(_KIND))
+        return kind(**{n: tuple(v) if isinstance(v, list) else v for n, v in stated.items()})
+
+    return json.loads(text, object_hook=rebuilt)
+
+
+def _keyed(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_keyed(item) for item in value]
+    return value.key if isinstance(value, Spec) else value

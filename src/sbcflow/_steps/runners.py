@@ -1,0 +1,39 @@
+"""A job's programs, each in a worker of its own. Only the workers import their classes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sbcflow._running.runner import Runner
+from sbcflow._specs import DerivedSpec, FitSpec, Program, SimulationSpec, Spec
+from sbcflow._steps.job import Job
+from sbcflow._store.built import built_folder
+
+
+def simulator(job: Job[Spec], spec: SimulationSpec) -> Runner:
+    program = _program(job, "simulator", spec.simulator)
+    return runner(job, "_fitting.simulation:Simulation", spec, [spec.simulator], program)
+
+
+def data_filter(job: Job[Spec], function: Program, observed: list[str]) -> Runner:
+    return runner(job, "_fitting.simulation:Filter", function, [function], observed)
+
+
+def fitter(job: Job[Spec], spec: FitSpec, verbose: bool = False) -> Runner:
+    program = _program(job, "model", spec.model)
+    return runner(job, "_fitting.replication:Fitting", spec, [spec.model], program, verbose)
+
+
+def deriver(job: Job[Spec], spec: DerivedSpec, observed: list[str]) -> Runner:
+    return runner(job, "_fitting.derived:Derivation", spec, spec.functions, observed)
+
+
+def runner(
+    job: Job[Spec], service: str, spec: Spec, programs: Sequence[Program], *arguments: Any
+) -> Runner:
+    """Of `service(spec, the file of fixed data, *arguments)`."""
+    everything = (spec, job.input("data"), *arguments)
+    return Runner(service, everything, programs, job.timeout, job.traces)
+
+
+def _program(job: Job[Spec], name: str, program: Program) -> str | None:
+    return str(built_folder(job.input(name))) if job.inputs.get(name) else program.reference

@@ -1,0 +1,75 @@
+"""The code that a function was seen to load as it ran, beyond what its key already covers.
+
+Jobs record it under that key. If any of it has changed since, the plan moves on to another key.
+"""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from sbcflow._digests import digest, digest_if_present
+from sbcflow._inputs.installed import release
+from sbcflow._store.atomic import read_json, write_json
+
+_TRACE = "trace.json"
+
+
+@dataclass(frozen=True)
+class Traces:
+    # That of all functions' traces, and that of this function's file.
+    folder: Path
+    home: Path
+
+    def add(self, key: str, files: dict[str, str], packages: set[str]) -> None:
+        trace = {
+            # Relative, so that a copy of the project is judged by its own files.
+            "files": {os.path.relpath(path, self.home): hash_ for path, hash_ in files.items()},
+            "packages": {name: release(name) for name in packages},
+        }
+        # A folder each, which shows that a trace is missing. It appears with its file in it.
+        target = self.folder / key / digest(trace)
+        if not (target / _TRACE).exists():
+            scratch = target.with_name(f".{os.urandom(6).hex()}")
+            write_json(scratch / _TRACE, trace)
+            try:
+                scratch.rename(target)
+            except OSError:  # Another job has just seen the same.
+                (scratch / _TRACE).replace(target / _TRACE)
+                scratch.rmdir()
+
+    def files(self, key: str) -> dict[str, str]:
+        """Their hashes, as they were when they were loaded."""
+        traces = filter(None, self._read(key))
+        return {self._path(n): hash_ for trace in traces for n, hash_ in trace["files"].items()}
+
+    def current_key(self, key: str, packages: bool) -> str:
+        """The first key from `key` on whose traces all hold; `packages` if they are ours to see."""
+        while True:
+            changed: dict[str, str | None] = {}
+            for trace in self._read(key):
+                if trace is None:
+                    changed[""] = None
+                    continue
+                for name, then in trace["files"].items():
+                    if (now := digest_if_present(Path(self._path(name)))) != then:
+                        changed[name] = now
+                for name, then in trace["packages"].items() if packages else ():
+                    if release(name) != then:
+                        changed[name] = release(name)
+            if not changed:
+                return key
+            key = digest(key, changed)
+
+    def _path(self, name: str) -> str:
+        return os.path.normpath(self.home / name)
+
+    def _read(self, key: str) -> list[dict[str, dict[str, str]] | None]:
+        """None stands for one that is missing or damaged."""
+        traces = []
+        for folder in (self.folder / key).glob("[!.]*"):
+            try:
+                trace = read_json(folder / _TRACE)
+            except (OSError, ValueError):
+                trace = None
+            traces.append(trace if digest(trace) == folder.name else None)
+        return traces

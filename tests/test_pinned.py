@@ -1,0 +1,169 @@
+"""A step's cache key holds its version and not its code, so new results need a new version.
+
+After raising a version, `pytest tests/test_pinned.py --pin` stores what the step now gives.
+"""
+
+import hashlib
+import json
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+from project import MODELS, NORMAL, REGRESSION, REPO
+
+from sbcflow import __version__, _specs
+from sbcflow._config.schema import config_schema, validated
+from sbcflow._engines.python import Python
+from sbcflow._engines.spatial import DESIGN, EmbeddedInla
+from sbcflow._engines.spatial.design import load_design
+from sbcflow._engines.spatial.simulate import simulate_survey
+from sbcflow._engines.stanli import Stanli
+from sbcflow._inputs.data import load_data
+from sbcflow._paper.spec import EarlierSpec
+from sbcflow._report.page import write_report
+
+PINS = REPO / "tests" / "fixtures" / "pinned.json"
+DATA = [_specs.DataSpec.VERSION]
+SIMULATION = [*DATA, Python.version, _specs.SimulationSpec.VERSION]
+FIT = [*SIMULATION, _specs.FitSpec.VERSION]
+DERIVED = [*FIT, _specs.DerivedSpec.VERSION]
+RANK = [*DERIVED, _specs.ExperimentSpec.VERSION]
+SUMMARY = [*RANK, _specs.SummarySpec.VERSION]
+
+
+@pytest.fixture
+def pinned(request):
+    """pinned(versions, results): the versions of a step and of those before it, and its output."""
+
+    def check(versions, results):
+        pins, name = json.loads(PINS.read_text()), request.node.name.removeprefix("test_")
+        now = {"versions": versions, "results": flat(results)}
+        if request.config.getoption("--pin") and pins.get(name, {}).get("versions") != versions:
+            lines = (f"{json.dumps(n)}: {json.dumps(p)}" for n, p in (pins | {name: now}).items())
+            PINS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+            return
+        assert pins[name]["versions"] == versions, "Store the new results with --pin."
+        # Not exact, since the last bits depend on the processor.
+        near = partial(pytest.approx, rel=1e-4, abs=1e-9)
+        expected = [near(x) if isinstance(x, float) else x for x in pins[name]["results"]]
+        assert now["results"] == expected, "The results have changed: raise the version."
+
+    return check
+
+
+def flat(value):
+    if isinstance(value, pd.DataFrame):
+        value = value.to_numpy()
+    if isinstance(value, dict):
+        value = list(value.items())
+    if isinstance(value, list | tuple | np.ndarray) and getattr(value, "ndim", 1):
+        return [item for part in value for item in flat(part)]
+    if isinstance(value, str) or value is None:
+        return [value]
+    return [float(f"{value:.7g}") if np.isfinite(value) else str(value)]
+
+
+@pytest.fixture(scope="module")
+def run(shared_project):
+    shared_project.write(
+        "f.py", "def keep(d): return d['y'][0] < 1\ndef f(p, d): return p['mu']**2"
+    )
+    own = {"thin": "auto", "options": {"autocorrelation": 0.95, "shift": 0.7, "chains": 2}}
+    own |= {"filter": "f.py:keep", "derived": {"d": "f.py:f"}, "checks": {"training": 50}}
+    plots = ("histogram", "ecdf", "ecdf_difference", "quantiles", "prior_posterior")
+    observe = {"observe": f"{MODELS}/normal/conjugate.py:observe", "iterations": 100}
+    shared_project.configure(
+        {"m": NORMAL | own},
+        replications=40,
+        draws=63,
+        figures={
+            "f": {"panels": [{"experiment": "m", "quantity": "mu", "plot": p} for p in plots]}
+        },
+        earlier_methods={"m": observe},
+    )
+    shared_project.run("--", "all", "earlier_methods")
+    return shared_project
+
+
+def first(run, quantity, columns):
+    return run.experiment("m").ranks.query("quantity == @quantity")[columns][:5]
+
+
+def test_read_data(pinned, project):
+    table = project.write("t.csv", "a;b;c\n1;2,5;x\n3;NaN;y\n")
+    pinned(DATA, load_data([str(table), {"n": "1e3", "m": [[1, 2]], "a": True}]))
+
+
+def test_simulate(pinned, run):
+    pinned(SIMULATION, first(run, "mu", ["truth"]))
+
+
+def test_fit(pinned, run):
+    fits = run.experiment("m").fits[["seed", "rejected", "thin", "reruns", "ess", "rhat", "flags"]]
+    pinned(FIT, [first(run, "mu", ["mean", "sd", "draw"]), fits[:5]])
+
+
+def test_derive(pinned, run):
+    pinned(DERIVED, first(run, "d", ["truth", "mean"]))
+
+
+def test_rank(pinned, run):
+    experiment = run.experiment("m")
+    tables = (
+        table.groupby("quantity").sum().reset_index()
+        for table in (experiment.ranks, experiment.checks)
+    )
+    pinned(RANK, [*tables, sorted(experiment.provenance), experiment.provenance["engine"]])
+
+
+def test_summarize(pinned, run):
+    pinned(SUMMARY, [run.experiment("m").summary, run.experiment("m").warnings])
+
+
+def test_figure(pinned, run):
+    picture = imread(run.results / "paper" / "f.png")
+    ink = [1 - column.mean() for column in np.array_split(picture, 12, axis=1)]
+    pinned([*SUMMARY, _specs.FigureSpec.VERSION], [picture.shape, np.round(ink, 3)])
+
+
+def test_report(pinned, tmp_path):
+    stored = REPO / "tests" / "fixtures" / "format_1" / "starter"
+    write_report(tmp_path / "page", [stored], [], _specs.Plots("auto", 0.99, 200))
+    page = (tmp_path / "page").read_text().replace(f"sbcflow {__version__}", "")
+    pinned([_specs.ReportSpec.VERSION], hashlib.sha256(page.encode()).hexdigest())
+
+
+def test_earlier_tests(pinned, run):
+    pinned([*RANK, EarlierSpec.VERSION], pd.read_csv(run.results / "m" / "earlier_methods.csv"))
+
+
+def test_embedded_stan(pinned, tmp_path):
+    """Runs are short, as the processor's rounding would grow along a chain."""
+    engine, data, found = Stanli(), load_data([REGRESSION["data"]]), []
+    for role in ("simulator", "model"):
+        (tmp_path / role).mkdir()
+        engine.build(REPO / REGRESSION[role], tmp_path / role)
+    simulated = engine.simulator(tmp_path / "simulator").simulate(data, 1)
+    short = {
+        "nuts": {"iter_warmup": 0, "adapt_engaged": False, "step_size": 0.02, "max_treedepth": 3}
+    }
+    for name, algorithm in engine.algorithms.items():
+        options = validated(short.get(name, {}), config_schema()["$defs"][algorithm.schema])
+        fit = engine.fitter(tmp_path / "model", name, options, False).fit(data | simulated, 3, 1)
+        found += [name, fit.values["beta"], fit.log_density, fit.flags]
+    pinned([engine.version], [simulated["y"][:3], found])
+
+
+def test_embedded_inla(pinned):
+    data = load_design("synthetic") | load_data([f"{MODELS}/spatial/priors.yaml"])
+    simulated = simulate_survey(np.random.default_rng(1), data)
+    fit = EmbeddedInla().fitter(None, "inla", {}, False).fit(data | {"y": simulated["y"]}, 3, 1)
+    results = [
+        simulated["prevalence"],
+        simulated["y"].sum(),
+        fit.values["beta0"],
+        fit.values["tau"],
+    ]
+    pinned([DESIGN.version, EmbeddedInla.version], results)

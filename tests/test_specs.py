@@ -1,0 +1,60 @@
+"""Each setting changes the keys of the steps that it bears on, and of no earlier one."""
+
+import pytest
+from project import NORMAL, REGRESSION, SIMULATE
+
+from sbcflow._config.load import load_config
+from sbcflow._config.schema import experiment_schema
+from sbcflow._plan.specify import Specifier
+from sbcflow._specs import from_json, to_json
+
+STEPS = ("data", "simulation", "fit", "rank")
+# The first step that each change reruns.
+CHANGES = {
+    "data": ({"data": {"N": 3}}, "data"),
+    "design": ({"design": "synthetic"}, "data"),
+    "simulator": ({"simulator": NORMAL["simulator"]}, "simulation"),
+    "model": ({"model": REGRESSION["model"].replace("model.stan", "narrow_prior.stan")}, "fit"),
+    "algorithm": ({"algorithm": "advi"}, "fit"),
+    "engine": ({"engine": "cmdstan"}, "simulation"),
+    "options": ({"options": {"iter_sampling": 2000}}, "fit"),
+    "draws": ({"draws": 9}, "fit"),
+    "thin": ({"thin": 2}, "fit"),
+    "max_thin": ({"max_thin": 2}, "fit"),
+    "quantities": ({"quantities": ["beta"]}, "fit"),
+    "observed": ({"observed": ["y"]}, "fit"),
+    "filter": ({"filter": "s.py:exact"}, "fit"),
+    "depends_on": ({"depends_on": ["s.py"]}, "fit"),
+    "checks": ({"checks": {"log_density": False}}, "fit"),
+    "derived": ({"derived": {"d": "s.py:exact"}, "quantities": ["d"]}, "rank"),
+    "timeout": ({"timeout": 9}, "rank"),
+    "replications": ({"replications": 9}, "rank"),
+    "description": ({"description": "New"}, "rank"),
+    "conda": ({"conda": "s.py"}, "rank"),
+    "batch_size": ({"batch_size": 9}, None),
+    "resources": ({"resources": {"threads": 2}}, None),
+    "target": ({"target": "audit"}, None),
+}
+
+
+def specify(project, own):
+    project.write("s.py", SIMULATE)
+    config = load_config([project.configure({"m": REGRESSION | {"filter": "s.py:simulate"} | own})])
+    return Specifier(project.results).experiment("m", config.resolved["experiments"]["m"])
+
+
+def keys(spec):
+    return [part.key for part in (spec.fit.data, spec.fit.simulation, spec.fit, spec)]
+
+
+def test_no_setting_is_forgotten_here():
+    assert set(CHANGES) == set(experiment_schema()["properties"])
+
+
+@pytest.mark.parametrize(("own", "first"), CHANGES.values(), ids=CHANGES)
+def test_a_change_reruns_from_its_step_on(project, own, first):
+    before, after = specify(project, {}), specify(project, own)
+    changed = [step for step, a, b in zip(STEPS, keys(before), keys(after), strict=True) if a != b]
+    assert changed == (list(STEPS[STEPS.index(first) :]) if first else [])
+    assert from_json(to_json(after, inline_data=True)) == after
+    assert keys(from_json(to_json(after, inline_data=False))) == keys(after)
