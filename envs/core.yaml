@@ -8,6 +8,7 @@ dependencies:
   - jsonschema=4.26
   - matplotlib-base=3.11
   - numpy=2.4
+  - openpyxl=3.1
   - pandas=3.0
   - psutil=7.2
   - pyarrow=25.0

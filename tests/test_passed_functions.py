@@ -6,7 +6,7 @@ import pytest
 from project import BIN, SIMULATE
 
 MODEL = """
-import functools, logging, re
+import functools, logging, re, time
 import numpy as np
 import settings
 from scipy import stats
@@ -14,8 +14,11 @@ from scipy import stats
 SHIFT, TABLE, PRIOR = 0, {"shift": np.zeros(1)}, stats.norm(0, 1)
 LOG, PATTERN, RNG = logging.getLogger(__name__), re.compile("a"), np.random.default_rng()
 
+START, CACHE, LINK = time.time(), {}, np.positive
+
 def helper():
     import late
+    CACHE["link"] = LINK(START)
     LOG.debug("%s %s", PATTERN, RNG)
     return SHIFT + TABLE["shift"][0] + PRIOR.mean() + settings.SHIFT + late.SHIFT
 
@@ -51,6 +54,8 @@ CASES = {
     "model.SHIFT = 1; f = model.fit": "fit.helper.SHIFT differs",
     "model.TABLE['shift'][0] = 1; f = model.fit": "TABLE['shift'] differs",
     "model.PRIOR = model.stats.norm(1, 1); f = model.fit": "PRIOR.args differs",
+    "model.PRIOR = model.stats.cauchy(0, 1); f = model.fit": "PRIOR.dist differs",
+    "model.LINK = model.np.exp; f = model.fit": "LINK differs",
     "model.settings.SHIFT = 1; f = model.fit": "settings.SHIFT differs",
     "import late; late.SHIFT = 1; f = model.fit": "late.SHIFT differs",
     "model.helper = lambda: 1; f = model.fit": "fit.helper differs",

@@ -28,6 +28,7 @@ CHANGES = {
     "checks": ({"checks": {"log_density": False}}, "fit"),
     "derived": ({"derived": {"d": "s.py:exact"}, "quantities": ["d"]}, "rank"),
     "timeout": ({"timeout": 9}, "rank"),
+    "max_unfitted": ({"max_unfitted": 0.5}, "rank"),
     "replications": ({"replications": 9}, "rank"),
     "description": ({"description": "New"}, "rank"),
     "conda": ({"conda": "s.py"}, "rank"),

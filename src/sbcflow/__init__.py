@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sbcflow._api import Experiment, InputError, SbcflowError, load, run, snakefile
+    from sbcflow._engines.python.chains import Chains
 
 __version__ = "0.1.0"
-__all__ = ["Experiment", "InputError", "SbcflowError", "load", "run", "snakefile"]
+__all__ = ["Chains", "Experiment", "InputError", "SbcflowError", "load", "run", "snakefile"]
 
 
 def __getattr__(name: str) -> Any:
     # On first use, because every job imports this package and few of them need pandas.
     if name in __all__:
-        return getattr(importlib.import_module("sbcflow._api"), name)
+        module = "_engines.python.chains" if name == "Chains" else "_api"
+        return getattr(importlib.import_module(f"sbcflow.{module}"), name)
     raise AttributeError(f"module 'sbcflow' has no attribute {name!r}")
 
 

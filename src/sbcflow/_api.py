@@ -36,7 +36,7 @@ class Experiment:
 
     @property
     def verdict(self) -> str:
-        """`pass`, `fail`, or `untested` if no quantity could be ranked."""
+        """`pass`, `fail`, `inconclusive`, or `untested` if no quantity could be ranked."""
         return str(self._summary["verdict"])
 
     @property

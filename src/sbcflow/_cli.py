@@ -15,14 +15,16 @@ from sbcflow._config.schema import config_schema, experiment_schema, validated
 from sbcflow._console.outcomes import Summary
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import SettingError, as_shown
+from sbcflow._inputs.limits import MOST_DRAWS
 from sbcflow._inputs.references import split_function
 from sbcflow._resources import SHIPPED_CONFIGS
+from sbcflow._specs import SummarySpec
 
 FAILED_VERDICT = 3
 
 _EXPERIMENT_FLAGS = (
     *("simulator", "data", "algorithm", "engine", "replications"),
-    *("draws", "thin", "timeout", "quantities"),
+    *("draws", "thin", "timeout", "max_unfitted", "quantities"),
 )
 
 
@@ -78,6 +80,7 @@ def _run(arguments: argparse.Namespace) -> list[Summary]:
 def _check(arguments: argparse.Namespace) -> list[Summary]:
     file, function = split_function(arguments.model)
     flags = {k: v for k, v in vars(arguments).items() if k in _EXPERIMENT_FLAGS and v is not None}
+    flags |= {"options": {"chains": arguments.chains}} if arguments.chains else {}
     experiment = flags | {"algorithm" if function else "model": arguments.model}
     return _workflow(arguments, [], seed=arguments.seed, experiments={name_after(file): experiment})
 
@@ -86,7 +89,8 @@ def _analyze(arguments: argparse.Namespace) -> list[Summary]:
     from sbcflow._commands.analyze import analyze
 
     out = Path(arguments.out or "results")
-    return analyze(arguments.ranks, arguments.draws, arguments.level, out)
+    spec = SummarySpec(arguments.level, arguments.max_unfitted)
+    return analyze(arguments.ranks, arguments.draws, arguments.ranks_count, spec, out)
 
 
 def _replay(arguments: argparse.Namespace) -> None:
@@ -157,7 +161,12 @@ def _parser() -> argparse.ArgumentParser:
     add = command(_check, "check one model, with no config", running)
     add("model", help="the Stan file to fit, or fit.py:function")
     add("--simulator", required=True, metavar="FILE", help="a Stan file, or sim.py:function")
-    add("--data", action="append", metavar="FILE", help="fixed inputs: JSON, YAML or CSV")
+    add(
+        "--data",
+        action="append",
+        metavar="FILE",
+        help="fixed inputs: JSON, YAML, CSV, R, Excel, Parquet or npz",
+    )
     for flags, metavar, text in (
         (("-n", "--replications"), "N", "simulated data sets (default: 1000)"),
         (("--draws",), "L", "draws to rank among (default: 127)"),
@@ -165,8 +174,13 @@ def _parser() -> argparse.ArgumentParser:
         (("--engine",), "E", f"{engines} (default: the first)"),
         (("--thin",), "T", "auto (default), none or a number"),
         (("--timeout",), "S", "seconds allowed per fit (default: 300)"),
+        (("--max-unfitted",), "P", "share that may go unfitted in a pass (default: 0.05)"),
     ):
-        add(*flags, type=_setting(each[flags[-1][2:]]), metavar=metavar, help=text)
+        add(
+            *flags, type=_setting(each[flags[-1][2:].replace("-", "_")]), metavar=metavar, help=text
+        )
+    chains = _setting(config_schema()["$defs"]["chains"])
+    add("--chains", type=chains, metavar="K", help="chains per fit (default: 1)")
     add("--quantities", nargs="+", metavar="NAME", help="what to rank (default: all in common)")
     add("--seed", type=_setting(top["seed"]), default=top["seed"]["default"], help="default: 1")
 
@@ -177,10 +191,18 @@ def _parser() -> argparse.ArgumentParser:
     add("--quick", action="store_true", help="at a small N")
 
     add = command(_analyze, "judge ranks that were made elsewhere", judging)
-    add("ranks", type=Path, help="CSV or Parquet: long form, or a column per quantity")
-    add("--draws", type=_setting(each["draws"]), metavar="L", help="unless the file has max_rank")
-    level = top["level"]
-    add("--level", type=_setting(level), default=level["default"], help="default: %(default)s")
+    add("ranks", type=Path, help="a table: long form, or a column per quantity")
+    draws = _setting(each["draws"] | {"maximum": MOST_DRAWS})
+    add("--draws", type=draws, metavar="L", help="unless the file has max_rank")
+    add(
+        "--ranks-count",
+        choices=("below", "above"),
+        default="below",
+        help="which draws a rank counts: those below the truth (default) or above it",
+    )
+    for key in ("level", "max_unfitted"):
+        flag, default = f"--{key.replace('_', '-')}", top[key]["default"]
+        add(flag, type=_setting(top[key]), default=default, help="default: %(default)s")
 
     add = command(_replay, "write out one replication and refit it with the engine's output shown")
     add("folder", type=Path, help="an experiment's folder, such as results/model")

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from sbcflow._types import Array, Floats, Values
 
@@ -17,6 +18,14 @@ class MissingData(FitError):
     def __init__(self, name: str) -> None:
         super().__init__(f"the fit needs '{name}', which is not in its data")
         self.name = name
+
+
+class BrokenConstraint(FitError):
+    """A value of the variable `name` breaks a bound or the like in its declaration."""
+
+    def __init__(self, name: str, detail: str) -> None:
+        super().__init__(f"'{name}' breaks the constraint that it is declared with: {detail}")
+        self.name, self.detail = name, detail
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,10 @@ class Draws:
     diagnostics: dict[str, float] = field(default_factory=dict)
     # Reasons to distrust a fit that is still ranked, such as "iteration_limit".
     flags: list[str] = field(default_factory=list)
+    # What went wrong in such a fit, in the engine's words.
+    message: str = ""
+    # Whether a chain may really be several that take turns.
+    may_interleave: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,6 +70,10 @@ class Offer:
     names: Sequence[str]
     # The fixed data with the simulated values of the given names, and of no others.
     data: Callable[[Sequence[str]], Values]
+    # Of those whose value is an array of numbers.
+    shapes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    # Those that the config says are data, if it does.
+    stated: Sequence[str] = ()
 
 
 class Program:
@@ -73,14 +90,17 @@ class Simulator(Program, ABC):
 
 
 class Fitter(Program, ABC):
+    # What `try_out` has found out, as JSON. It is set again in every process that fits.
+    settled: Any = None
+
     @abstractmethod
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
-        """At least `draws` draws per chain; the same seed gives the same draws."""
+        """At least `draws` for each of the option `chains`; the same seed gives the same draws."""
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
         """The offered names that are this fit's data, and a fit to them."""
-        assert self.declarations, "a fitter without declarations must find out in its own way"
-        observed = [name for name in offer.names if name in self.declarations.data]
+        declared = self.declarations.data if self.declarations else ()
+        observed = list(offer.stated or (name for name in offer.names if name in declared))
         return observed, self.fit(offer.data(observed), draws, seed)
 
     def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:

@@ -54,6 +54,8 @@ class Source(Spec):
     # Of all that it can reach.
     digest: str
     files: Mapping[str, str] = field(compare=False)
+    # Code that it names, which goes into its trace.
+    named: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def file(self) -> Path:
@@ -94,6 +96,8 @@ class Inline(Spec):
 
 @dataclass(frozen=True)
 class DataSpec(Spec):
+    VERSION: ClassVar[int] = 2
+
     # Later ones override.
     sources: tuple[Source | Inline, ...]
     supplied: tuple[Supplied, ...]
@@ -121,6 +125,8 @@ class Thinning(Spec):
 class FitSpec(Spec):
     """Also that of the preflight, and of the filter, which needs the roles that it settles."""
 
+    VERSION: ClassVar[int] = 2
+
     simulation: SimulationSpec
     filter: Program | None
     model: Program
@@ -129,7 +135,7 @@ class FitSpec(Spec):
     options: Mapping[str, Any]
     shared_seed: int | None
     thinning: Thinning
-    # None leaves these to the preflight.
+    # None leaves each of these to the preflight.
     observed: tuple[str, ...] | None
     quantities: tuple[str, ...] | None
     log_density: bool
@@ -176,6 +182,8 @@ class Resources(Spec):
 class ExperimentSpec(Spec):
     """That of the step which ranks."""
 
+    VERSION: ClassVar[int] = 2
+
     name: str
     fit: FitSpec
     derived: tuple[DerivedSpec, ...]
@@ -197,7 +205,10 @@ class ExperimentSpec(Spec):
 
 @dataclass(frozen=True)
 class SummarySpec(Spec):
+    VERSION: ClassVar[int] = 2
+
     level: float
+    max_unfitted: float
 
 
 @dataclass(frozen=True)
@@ -227,6 +238,8 @@ class FigureSpec(Spec):
 
 @dataclass(frozen=True)
 class ReportSpec(Spec):
+    VERSION: ClassVar[int] = 2
+
     experiments: tuple[str, ...]
     figures: tuple[str, ...]
     captions: tuple[str, ...]

@@ -164,7 +164,7 @@ def test_a_fit_that_cannot_start_raises_and_the_next_one_works(fitting, engine, 
 
 @pytest.mark.parametrize("engine", STAN_ENGINES)
 @pytest.mark.parametrize(
-    "wrong", [{"Y": Y.T}, {"Y": Y.ravel()}, {"k": 1.5}, {"k": [1]}, {"k": "one"}]
+    "wrong", [{"Y": Y.T}, {"Y": Y.ravel()}, {"k": 1.5}, {"k": [1, 1]}, {"k": "one"}]
 )
 def test_data_of_the_wrong_shape_or_type_are_refused(fitting, engine, wrong):
     fitter, data, _ = fitting(engine, "nuts")

@@ -13,7 +13,7 @@ FILES = {
         def shared(x): return SCALE * x
         def simulate(rng, data):
             if data: import rare
-            return shared(helper.one()), "Rscript --vanilla fit.R"  # why
+            return shared(helper.one())  # why
         def fit(data, draws, rng): return 3 + 5
         def hook(x=register(11)): pass
         if __name__ == "__main__":
@@ -21,7 +21,6 @@ FILES = {
     """,
     "helper.py": "def one(): return 1  # one",
     "rare.py": "value = 12",
-    "fit.R": "x <- 13",
     "package/__init__.py": "",
     "package/inner.py": "from .deep import value",
     "package/deep.py": "value = 7",
@@ -39,7 +38,6 @@ FILES = {
         ("helper.py", "return 1", "return 2", True),
         ("package/deep.py", "7", "6", True),
         ("rare.py", "12", "0", True),
-        ("fit.R", "13", "0", True),
         ("main.py", "# why", "# because", False),
         ("main.py", "+ 5", "+ 6", False),
         ("main.py", "def fit(", "def added(params, data): pass\ndef fit(", False),

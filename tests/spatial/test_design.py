@@ -108,7 +108,7 @@ def test_rdata_gives_the_same_design_as_a_folder(tmp_path):
         with pytest.raises(InputError, match=message):
             load_design(str(path))
     path.write_text("not R")
-    with pytest.raises(InputError, match="cannot be read as RData"):
+    with pytest.raises(InputError, match="cannot be read as an R data"):
         load_design(str(path))
     with pytest.raises(InputError, match="does not exist"):
         load_design(str(tmp_path / "absent"))

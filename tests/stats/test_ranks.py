@@ -1,10 +1,9 @@
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import chisquare
 
-from sbcflow._stats.ranks import rank_among, without_rounding_noise
+from sbcflow._stats.ranks import rank_among
 
 
 def ranks(truth, draws, seed=0):
@@ -30,23 +29,6 @@ def test_a_wrong_discrete_posterior_still_shows():
 def test_nan_in_the_truth_or_a_draw_is_not_ranked():
     found = ranks([np.nan, 0, 0], [[1, 2], [np.nan, 2], [1, 2]])
     assert found.valid.tolist() == [False, False, True]
-
-
-@pytest.mark.parametrize(
-    ("row", "constant"),
-    [
-        ([1, 1 - 2e-16, 1 + 4e-16], True),
-        ([2e-17, 0, -1e-16], True),
-        ([3 + 1e-11, 3, 3], True),
-        ([1e9, 1e9 + 0.01, 1e9 - 0.01], False),
-        ([1e-9, 2e-9, 3e-9], False),
-        ([np.inf, 1, 1], False),
-        ([np.nan, 1, 1], False),
-    ],
-)
-def test_only_rounding_noise_is_made_constant(row, constant):
-    expected = [row[0]] * 3 if constant else row
-    np.testing.assert_array_equal(without_rounding_noise(np.array([row], float))[0], expected)
 
 
 @given(st.integers(-3, 3), st.lists(st.integers(-3, 3), min_size=1), st.integers(0, 99))

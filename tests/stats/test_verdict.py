@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import ndtr
 
+from sbcflow._stats.diagnosis import UNKNOWN, Advice
 from sbcflow._stats.verdict import holm, judge
 
 tallies = st.lists(st.integers(0, 40) | st.just(0), min_size=2, max_size=40).filter(any)
@@ -27,8 +28,15 @@ def distorted(rng, bias=0.0, ratio=1.0, n=1000, max_rank=100):
     return tally((rng.normal(size=n) - bias) / ratio, max_rank, rng)
 
 
+ADVICE = {
+    None: UNKNOWN,
+    True: Advice(True, "", "", "The draws are autocorrelated."),
+    False: Advice(False, "", "The draws were independent.", "The draws were independent."),
+}
+
+
 def judge_one(counts, autocorrelated=None):
-    return judge([counts], autocorrelated=[autocorrelated])[0]
+    return judge([counts], advice=[ADVICE[autocorrelated]])[0]
 
 
 def test_holm_on_a_worked_example():
@@ -140,8 +148,10 @@ def test_a_single_rank_rules_nothing_out():
 def test_any_tallies_get_consistent_verdicts(counts, flag):
     counts = [np.array(tally) for tally in counts]
     flags = [flag] * len(counts)
-    verdicts = judge(counts, autocorrelated=flags)
-    mirrored = judge([tally[::-1] for tally in counts[::-1]], autocorrelated=flags)[::-1]
+    verdicts = judge(counts, advice=[ADVICE[flag] for flag in flags])
+    mirrored = judge(
+        [tally[::-1] for tally in counts[::-1]], advice=[ADVICE[flag] for flag in flags]
+    )[::-1]
     for verdict, mirror in zip(verdicts, mirrored, strict=True):
         assert 0 <= verdict.p_value <= verdict.p_adjusted <= 1
         assert verdict.passed == (verdict.shape == "uniform") == (verdict.p_adjusted > 0.01)
@@ -157,7 +167,7 @@ def test_any_tallies_get_consistent_verdicts(counts, flag):
         (([[3, -1]],), "whole numbers"),
         (([[3, 0.5]],), "whole numbers"),
         (([[3, 1]], 1.0), "level"),
-        (([[3, 1]], 0.01, []), "flags"),
+        (([[3, 1]], 0.01, []), "advice"),
     ],
 )
 def test_bad_input_is_refused(arguments, message):

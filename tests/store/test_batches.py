@@ -80,7 +80,7 @@ def test_reopening_keeps_only_what_worked(folder):
     ok, failed = ({"status": status, "message": '"status": "ok"'} for status in ("ok", "error"))
     (folder / "0-2.rec").write_bytes(entries(range(2), ok))
     (folder / "2-4.rec").write_bytes(entries([2], failed) + entries([3], ok))
-    reopen_failed(folder, 4)
+    reopen_failed(folder, 4, 300)
     assert [path.name for path in folder.glob("*.rec")] == ["0-2.rec"]
     assert found(folder / "2-4.rec", range(2, 4)) == [3]
 

@@ -46,7 +46,7 @@ def output(shared_project):
         for name in ("faulty", "sound")
     }
     shared_project.configure(experiments, replications=100, timeout=1)
-    return shared_project.run("--strict")
+    return shared_project.run("--strict", status=3)
 
 
 @pytest.fixture(scope="module")

@@ -94,11 +94,11 @@ def test_an_edit_reruns_what_depends_on_it_and_nothing_else(finished, file, old,
 
 def test_ranks_do_not_depend_on_cores_batch_size_or_entry_point(tmp_path):
     first, second = Project(tmp_path / "a"), Project(tmp_path / "b")
-    first.configure({"m": REGRESSION}, replications=7)
+    first.configure({"m": REGRESSION}, replications=10)
     first.run(cores=1)
-    second.configure({"m": REGRESSION}, replications=7, batch_size=1)
+    second.configure({"m": REGRESSION}, replications=10, batch_size=1)
     assert "m           pass" in second.snakemake("--cores", 2, "--configfile", "my.json")
-    assert len(second.batches()) == 7
+    assert len(second.batches()) == 10
     for table in ("ranks.parquet", "checks.parquet", "summary.csv"):
         assert (first.results / "m" / table).read_bytes() == (
             second.results / "m" / table

@@ -83,7 +83,7 @@ def test_deleted_work_files_are_made_again_around_the_fits(finished, copy):
     copy.run("--strict", status=3)
     assert_whole(copy, finished)
     # Those of the preflight.
-    assert counted(copy) == counted(finished) + 3
+    assert counted(copy) == counted(finished) + 4
     files = copy.files("[!.]*/*")
     copy.run("--strict", status=3)
     assert not rewritten(files, copy.files("[!.]*/*"))

@@ -40,7 +40,7 @@ def assert_as_from_nothing(project):
 
 def test_derived_quantities_come_and_go_without_a_fit(project):
     file = project.sampler("s.py", SAMPLER)
-    assert fits_made(project, {"quantities": ["mu"]}) == 30 + 1  # One short fit, in the preflight.
+    assert fits_made(project, {"quantities": ["mu"]}) == 30 + 2  # Short fits, in the preflight.
     file.write_text(file.read_text() + "\ndef square(params, data): return params['mu'] ** 2\n")
     squared = {"quantities": ["mu", "d"], "derived": {"d": "s.py:square"}}
     assert fits_made(project, squared) == 0
@@ -87,6 +87,7 @@ def test_a_time_limit_or_a_retry_repeats_only_the_fits_that_it_could_change(proj
     assert_as_from_nothing(project)
     assert "no dry run" in project.run("--retry-failed", "--", "-n", status=2)
     (project.folder / "slow").unlink()
+    assert fits_made(project, {}, "--retry-failed", timeout=0.5) == late
     assert fits_made(project, {}, "--", "--forcerun", "fit", timeout=60) == 30
 
 

@@ -39,6 +39,7 @@ POOLS = """
 
     def daemon(data, draws, rng):
         subprocess.run("sleep 876543 &", shell=True, start_new_session=True)
+        subprocess.Popen(["sleep", "876543"], env={}, start_new_session=True)
         return plain(data, draws, rng)
 
     class Unspeakable(BaseException):
@@ -72,6 +73,14 @@ ELSEWHERE = {
         def keep(data): return prior.SHIFT == 7
     """,
     "package/__init__.py": "from .inner.fit import fit",
+    "moves/inner/half": "0.5",
+    "moves/f.py": """
+        import os, numpy as np
+        os.chdir("inner")
+        def fit(data, draws, rng):
+            rng = np.random.default_rng(rng.integers(2**31))
+            return {"mu": rng.normal(data["y"] / 2, float(open("half").read()) ** 0.5, draws)}
+    """,
     "package/half.py": "HALF = 0.5",
     "package/inner/__init__.py": "",
     "package/inner/fit.py": """
@@ -85,6 +94,7 @@ ELSEWHERE = {
 ALIKE = {
     **{m: {"algorithm": "s.py:pool", "options": {"method": m}} for m in ("fork", "spawn")},
     **{name: {"algorithm": f"s.py:{name}"} for name in ("threads", "forks", "daemon")},
+    "moves": {"algorithm": "moves/f.py:fit"},
     "package": {"algorithm": "package/inner/fit.py:fit"},
     "folders": {
         "algorithm": "one/my.fit.py:fit",

@@ -17,6 +17,11 @@ FILES = {
     "lacking.stan": MODEL.replace("vector[N] y;", "vector[N] y; real scale_;"),
     "long.stan": MODEL.replace("vector[N] y", "vector[N + 1] y"),
     "vector.stan": MODEL.replace("real mu", "vector[N] mu"),
+    "y_sim.stan": SIMULATOR.replace("real y =", "real y_sim ="),
+    "outcome.stan": SIMULATOR.replace("real y =", "real outcome ="),
+    "rare.stan": """generated quantities {
+        real mu = std_normal_rng(); real y = normal_rng(0, 2.5 - mu); }""",
+    "na.csv": "N,y\nNA,1",
     "renamed.stan": MODEL.replace("mu", "loc").replace("sigma", "spread"),
     "s.py": """
         def simulate(rng, data): return {"mu": rng.normal(), "y": rng.normal()}
@@ -30,11 +35,16 @@ FILES = {
         def in_place(params, data): return data["y"].__isub__(params["mu"])
         def vector(rng, data): return {"mu": rng.normal(), "y": rng.normal(size=2)}
         def first(data, draws, rng): return {"mu": data["y"][0] + rng.normal(size=draws)}
+        def seeded(rng, data): return simulate(__import__("numpy").random.default_rng(1), data)
+        def one_truth(rng, data): return {"mu": 0.5, "y": rng.normal()}
+        def marked(rng, data): return {"mu": rng.normal(), "y_rep": rng.normal()}
+        def reads(rng, data): return {"mu": data["N"]}
         OWN = __import__("random").Random(3)
         def own_seed(rng, data): return {"mu": OWN.random(), "y": OWN.random()}
     """,
 }
 STAN = {"simulator": "sim.stan", "model": "model.stan", "data": {"N": 5.0}}
+REAL = {"N": 2, "y": [1, 2]}
 PYTHON = {"simulator": "s.py:simulate", "algorithm": "s.py:fit"}
 MISTAKES = {
     "syntax": (STAN | {"model": "syntax.stan"}, "syntax.stan', line 7"),
@@ -54,6 +64,19 @@ MISTAKES = {
     "broken": (PYTHON | {"simulator": "s.py:broken"}, "s.py, line 6, in broken"),
     "on_truth": (PYTHON | {"filter": "s.py:on_truth"}, "sees only the fixed data and y"),
     "never": (PYTHON | {"filter": "s.py:never"}, "rejected 10,000 data sets in a row"),
+    "seeded": (PYTHON | {"simulator": "s.py:seeded"}, "same parameters and data every time"),
+    "one_truth": (PYTHON | {"simulator": "s.py:one_truth"}, "same values of mu every time"),
+    "y_sim": (STAN | {"simulator": "y_sim.stan", "data": REAL}, "rename 'y_sim' to 'y' in"),
+    "outcome": (
+        STAN | {"simulator": "outcome.stan", "data": REAL},
+        "none of the simulated data (outcome)",
+    ),
+    "y_rep": (PYTHON | {"simulator": "s.py:marked", "data": {"y": 1}}, "rename 'y_rep' to 'y'"),
+    "training": (PYTHON | {"simulator": "rare.stan"}, "one of the extra data sets"),
+    "missing": (
+        PYTHON | {"simulator": "s.py:reads", "data": "na.csv"},
+        "line 2: column 'N' holds 'NA'",
+    ),
     "own_seed": (PYTHON | {"simulator": "s.py:own_seed"}, "every batch would repeat the same"),
     "in_place": (
         {"simulator": "s.py:vector", "algorithm": "s.py:first", "derived": {"d": "s.py:in_place"}},
@@ -70,7 +93,7 @@ def problems(shared_project):
     experiments = {name: settings for name, (settings, _) in MISTAKES.items()}
     shared_project.configure(experiments, replications=10)
     shared_project.run("--", "--keep-going", "--quiet", "all", status=2)
-    assert not shared_project.batches()
+    assert len(shared_project.batches()) <= 1  # Only the data check has failed.
     return [
         json.loads(p.read_text()) for p in (shared_project.results / ".work/problems").iterdir()
     ]

@@ -19,10 +19,29 @@ ROUTES = {
     "python_child": ("float(subprocess.check_output([sys.executable, 'child.py']))", "helper.py"),
     "shell_script": ("float(subprocess.check_output('./to' + 'ol'))", "tool"),
     "spawned_pool": ("pooled()", "helper.py"),
+    "bare_child": (
+        "float(subprocess.check_output([sys.executable, 'chi' + 'ld.py'], env={}))",
+        "helper.py",
+    ),
+    "on_the_path": ("float(subprocess.check_output(['ours']))", "../.bin/ours"),
+    "after_cd": ("float(subprocess.check_output('cd ../after_cd && ./tool', shell=True))", "tool"),
+    "opened_by_a_shell": (
+        "float(subprocess.check_output(['sh', 'outer.sh'])) or 0 * len('a.R')",
+        "a.R",
+    ),
+    "shadowed": ("sys.path.extend(['first', 'second']) or __import__('far').SHIFT", "first/far.py"),
+    "plugged_in": (
+        "sum(runpy.run_path(p)['SHIFT'] for p in glob.glob('first/*.py'))",
+        "first/new.py",
+    ),
     "in_place_of_same_text": ("importlib.import_module('he' + 'lper').SHIFT", "helper.py"),
 }
+WRITES_ITS_SCRIPT = """
+open("made.sh", "w").write("true")
+subprocess.run("echo true > output.sh; sh made.sh; sh output.sh", shell=True)
+"""
 SAMPLER = """
-import functools, importlib, multiprocessing, runpy, subprocess, sys
+import functools, glob, importlib, multiprocessing, runpy, subprocess, sys
 
 def unnamed():
     SHIFT = 0
@@ -47,21 +66,28 @@ def fit(data, draws, rng):
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     """The posterior means before and after the edits, made in a copy of the project."""
-    project = Project(tmp_path_factory.mktemp("reach") / "original")
+    project = Project(tmp_path_factory.mktemp("reach") / "my-packages" / "original")
     for name, (expression, file) in ROUTES.items():
         project.write(f"{name}/s.py", SIMULATE + SAMPLER.format(expression))
         project.write(f"{name}/child.py", "import helper; print(helper.SHIFT)")
         project.write(f"{name}/tool", "#!/bin/sh\necho SHIFT = 0 | cut -d= -f2").chmod(0o755)
-        if file.endswith(".py") and file != "s.py":
+        project.write(f"{name}/outer.sh", "cut -d= -f2 a.R")
+        project.write(f"{name}/first/keep.txt", "")
+        if file.endswith((".py", ".R")) and not file.startswith(("s.py", "first/")):
             project.write(f"{name}/{file}", HELPER)
+    project.write("shadowed/second/far.py", HELPER)
+    shutil.copy(project.folder / "after_cd" / "tool", project.write(".bin/ours", ""))
+    # It is written anew by each job, and so is no source.
+    project.edit("by_name/s.py", "def unnamed", WRITES_ITS_SCRIPT + "def unnamed")
     project.write("path/shared/__init__.py", "")
     project.write("s.py", SIMULATE)
     project.configure(
         {name: QUICK | {"algorithm": f"{name}/s.py:fit"} for name in ROUTES}, replications=3
     )
-    environment = os.environ | {"PYTHONPATH": "path"}
 
     def means(project):
+        path = f"{project.folder}/.bin:{os.environ['PATH']}"
+        environment = os.environ | {"PYTHONPATH": "path", "PATH": path}
         project.run(env=environment, cores=2)
         return {name: project.experiment(name).ranks["mean"] for name in ROUTES}
 
@@ -75,6 +101,8 @@ def runs(tmp_path_factory):
     subprocess.run([sys.executable, "-m", "py_compile", stale], check=True)
     second = int(stale.stat().st_mtime)
     for name, (_, file) in list(ROUTES.items())[:-1]:
+        if file.startswith("first/"):
+            copy.write(f"{name}/{file}", HELPER)
         copy.edit(f"{name}/{file}", "SHIFT = 0", "SHIFT = 5")
     os.utime(next(stale.parent.glob("__pycache__/*")), (second, second))
     os.utime(stale, (second + 0.5, second + 0.5))

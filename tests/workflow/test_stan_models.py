@@ -72,8 +72,9 @@ def results(tmp_path_factory):
         "unit": shapes | {"model": "unit.stan", "replications": 20},
     }
     project.configure(experiments, replications=200, draws=31)
-    project.run("--strict")
+    project.run()
     assert not list(project.folder.rglob("x"))
+    assert "fail" not in {project.experiment(name).verdict for name in experiments}
     return {name.split()[0]: project.experiment(name) for name in experiments}
 
 

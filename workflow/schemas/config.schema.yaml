@@ -37,6 +37,7 @@ properties:
   draws: {$ref: "#/$defs/draws", default: 127}
   batch_size: {$ref: "#/$defs/batch_size", default: auto}
   timeout: {$ref: "#/$defs/timeout", default: 300}
+  max_unfitted: {$ref: "#/$defs/max_unfitted", default: 0.05}
   design: {$ref: "#/$defs/design", default: synthetic}
   plots:
     description: Settings of the figures and the report.
@@ -115,6 +116,11 @@ $defs:
     type: number
     exclusiveMinimum: 0
     maximum: 10000000
+  max_unfitted:
+    description: The share of data sets that may go unfitted before a pass is inconclusive.
+    type: number
+    minimum: 0
+    maximum: 1
   design:
     description: The survey for `inla`; `synthetic`, a folder of CSV files or an RData file.
     anyOf: [{enum: [synthetic]}, {type: string, path: any}]
@@ -135,7 +141,7 @@ $defs:
         path: file
       model: {description: The Stan file to fit or its executable., type: string, path: file}
       data:
-        description: Fixed inputs; a JSON, YAML or CSV file, a mapping, or a list of those.
+        description: Fixed inputs; a data file, a mapping, or a list of those.
         anyOf:
           - {type: string, path: file}
           - {type: object}
@@ -210,6 +216,7 @@ $defs:
       draws: {$ref: "#/$defs/draws"}
       batch_size: {$ref: "#/$defs/batch_size"}
       timeout: {$ref: "#/$defs/timeout"}
+      max_unfitted: {$ref: "#/$defs/max_unfitted"}
       design: {$ref: "#/$defs/design"}
       target: {$ref: "#/$defs/target"}
 

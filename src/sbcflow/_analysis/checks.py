@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 
 from sbcflow._fitting.quantities import Layout, layout, shapes_of
-from sbcflow._fitting.roles import Roles, data_for_fit
+from sbcflow._fitting.roles import Roles
 from sbcflow._stats.dependence import Pairs, dependence_scores
 from sbcflow._stats.prediction import train
 from sbcflow._store.records import Record
+from sbcflow._store.values import numbers_by_name, numeric
 from sbcflow._types import Floats, Ints, Values
 
 # Stan reserves names that end in two underscores, so these clash with no model's.
@@ -28,13 +29,14 @@ class DataCheck:
         self._columns: dict[str, int] = {}
         for record in training:
             values = record["values"]
-            quantities = layout(shapes_of(values, roles.shared), roles.ranked)
+            truth = numeric(values, roles.shared)
+            quantities = layout(shapes_of(truth, truth), roles.ranked)
             columns = [self._columns.setdefault(n, len(self._columns)) for n in quantities.names]
-            rows.append((np.array(columns, np.int64), quantities.flatten(values)))
+            rows.append((np.array(columns, np.int64), quantities.flatten(truth)))
             datasets.append(self._data(values))
         targets = np.full((len(rows), len(self._columns)), np.nan)
-        for target, (positions, truth) in zip(targets, rows, strict=True):
-            target[positions] = truth
+        for target, (positions, row) in zip(targets, rows, strict=True):
+            target[positions] = row
         usable = self._evidence and self._columns
         self._predictor = train(datasets, targets) if usable else None
         self._match = cache(self._predictable)
@@ -49,7 +51,7 @@ class DataCheck:
         return names, np.abs(points[rows] - prediction[columns, None])
 
     def _data(self, simulated: Values) -> Values:
-        return data_for_fit({}, simulated, self._evidence)
+        return numbers_by_name(simulated, self._evidence)
 
     def _predictable(self, quantities: Layout) -> tuple[tuple[str, ...], Ints, Ints]:
         assert self._predictor
@@ -84,8 +86,9 @@ def dependence(points: Floats, pairs: Pairs | None) -> Scores:
     return tuple(f"{name}__" for name in scores), np.array(list(scores.values()))
 
 
-def explain_failure(check: str, shape: str) -> str:
+def explain_failure(check: str, shape: str, autocorrelated: bool) -> str:
     """What a failed check means; `shape` describes the check's own ranks, not a parameter's."""
+    otherwise = ", or the draws' autocorrelation shows" if autocorrelated else ""
     if check == LOG_DENSITY:
         side = {"biased_high": "higher", "biased_low": "lower"}.get(shape)
         found = f"have {side} log densities than" if side else "differ in log density from"
@@ -96,7 +99,7 @@ def explain_failure(check: str, shape: str) -> str:
     if not check.startswith(DATA):
         return (
             "The truth does not follow the dependence between quantities that the draws show. "
-            "If they pass one by one, their correlations are wrong, or the draws need thinning."
+            f"If they pass one by one, their correlations are wrong{otherwise}."
         )
     if shape == "biased_high":
         return (
@@ -106,6 +109,6 @@ def explain_failure(check: str, shape: str) -> str:
     if shape == "biased_low":
         return (
             "The draws lie closer than the truth to what the data predict: the fit is too "
-            "narrow or counts data twice, or its draws are autocorrelated."
+            f"narrow or counts data twice{otherwise}."
         )
     return "The draws and the truth differ in their distance from what the data predict."

@@ -9,7 +9,7 @@ from sbcflow._analysis import checks
 from sbcflow._analysis.rank_rows import RankRows
 from sbcflow._analysis.replications import Outcome
 from sbcflow._fitting.quantities import Layout
-from sbcflow._stats.ranks import without_rounding_noise
+from sbcflow._stats.rounding import Precision, without_rounding_noise
 from sbcflow._store.results import TableWriter
 from sbcflow._types import Floats, Ints, Values
 
@@ -23,17 +23,22 @@ class Ranking:
         data_check: checks.DataCheck | None,
         dependence: bool,
         slow: Mapping[str, int],
+        precisions: Mapping[str, Precision],
     ) -> None:
         """`slow` has the stride of each quantity that is ranked among only some of the draws."""
         self._data_check, self._dependence, self._slow = data_check, dependence, slow
         self._rows = {stride: RankRows(ranks, seed) for stride in sorted({1, *slow.values()})}
         self._checks, self._joint = RankRows(check_ranks, seed), RankRows(check_ranks, seed)
+        self._precision = cache(
+            lambda layout: Precision.stacked([precisions.get(n, Precision()) for n in layout.names])
+        )
         self._split = cache(self._split_off_slow)
 
     def add(
         self, replication: int, outcome: Outcome, log_density: Floats | None, simulated: Values
     ) -> None:
-        quantities, points = outcome.quantities, without_rounding_noise(outcome.points)
+        quantities = outcome.quantities
+        points = without_rounding_noise(outcome.points, self._precision(quantities))
         if self._slow:
             for name, row in zip(quantities.names, points, strict=True):
                 if stride := self._slow.get(name):

@@ -8,6 +8,7 @@ import numpy as np
 
 from sbcflow._fitting.failures import nan_message
 from sbcflow._fitting.quantities import Layout, layout
+from sbcflow._stats.rounding import Precision, is_single, learn_precision
 from sbcflow._stats.thinning import further_stride, lag_correlations
 from sbcflow._store.records import Record
 from sbcflow._types import Floats
@@ -21,6 +22,8 @@ class Outcome:
     # The quantities that are ranked, and a row for each: the truth, then the draws.
     quantities: Layout = field(default_factory=lambda: layout(()))
     points: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    # The same for all variables, ranked or not.
+    everything: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
 
 def outcome_of(fit: Record, derived: Sequence[Record], ranked: Sequence[str]) -> Outcome:
@@ -32,14 +35,29 @@ def outcome_of(fit: Record, derived: Sequence[Record], ranked: Sequence[str]) ->
     quantities = layout([shape for record in records for shape in record["shapes"]], ranked)
     if not quantities.names:
         return Outcome("error", "none of the ranked quantities exists at this data set's size")
-    points = np.concatenate([record["points"] for record in records])[quantities.rows]
+    everything = np.concatenate([record["points"] for record in records])
+    points = everything[quantities.rows]
     has_nan = np.isnan(points[:, 1:]).any(axis=1)
     if not has_nan.any():
-        return Outcome("ok", "", fit["flags"], quantities, points)
-    message = nan_message(np.array(quantities.names)[has_nan])
+        return Outcome("ok", fit["message"], fit["flags"], quantities, points, everything)
+    message = fit["message"] or nan_message(np.array(quantities.names)[has_nan])
     if has_nan.all():
         return Outcome("nan", message)
-    return Outcome("ok", message, [*fit["flags"], "nan"], quantities, points)
+    return Outcome("ok", message, [*fit["flags"], "nan"], quantities, points, everything)
+
+
+def precisions(outcomes: Iterable[Outcome]) -> dict[str, Precision]:
+    """How finely each quantity's values can be told apart."""
+    rows: dict[str, list[tuple[Floats, float, int]]] = defaultdict(list)
+    for outcome in (outcome for outcome in outcomes if outcome.status == "ok"):
+        everything = outcome.everything
+        largest = float(np.abs(everything[np.isfinite(everything)]).max(initial=0))
+        distinct = 1 + int((np.diff(np.sort(everything[:, 1:], axis=1)) > 0).sum(axis=1).max())
+        for name, points in zip(outcome.quantities.names, outcome.points, strict=True):
+            rows[name].append((points, largest, distinct))
+    tables = {name: list(map(np.array, zip(*own, strict=True))) for name, own in rows.items()}
+    any_single = any(is_single(points) for points, _, _ in tables.values())
+    return {n: learn_precision(t[0], t[1], t[2], any_single) for n, t in tables.items()}
 
 
 def slow_quantities(derived: Iterable[Record]) -> dict[str, int]:

@@ -1,46 +1,30 @@
 """An experiment's verdicts, warnings and plotting data, from its stored tables."""
 
-from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sbcflow._analysis.advice import Sampling
 from sbcflow._analysis.checks import LOG_DENSITY, explain_failure
+from sbcflow._analysis.conclusion import conclude
 from sbcflow._analysis.tally import Tally, tally_fits, tally_ranks
-from sbcflow._errors import listing
+from sbcflow._analysis.warnings import fit_warnings, quantity_warnings
+from sbcflow._specs import SummarySpec
 from sbcflow._stats.verdict import judge
 from sbcflow._store import layout, results
 
 Row = dict[str, Any]
 
-# Mean lag-one correlation of squared deviations: that of an AR(1) chain with phi near 0.25.
-_AUTOCORRELATED = 0.05
-_LEAST_CONTRACTION = 0.03
 _PLOTTED_POINTS = 150
 # A few fits with this many times the prior's sd would swamp the contraction of all the others.
 _BLOWN_UP = 10
-# Even independent draws give a high R-hat now and then, when there are only a hundred.
-_CHANCE_HIGH_RHAT = 0.01
-_FLAG_WARNINGS = {
-    "divergences": "had divergent transitions",
-    "treedepth": "reached the largest tree depth",
-    "low_ebfmi": "had an E-BFMI below 0.3",
-    "high_rhat": "had an R-hat above 1.1",
-    "thinning_cap": "reached `max_thin` with an ESS still below L",
-    "iteration_limit": "stopped at the iteration limit",
-    "constant": "returned one value in every draw",
-    "one_outcome": "had no positive or no negative case, which makes them crude",
-    "mode_not_found": "did not find the hyperparameters' mode",
-    "nan": "had NaN in some quantities",
-}
 
 
-def summarize(folder: Path, level: float) -> None:
+def summarize(folder: Path, spec: SummarySpec) -> None:
     run = results.read_run(folder)
     fits = tally_fits(results.read_chunks(folder, layout.FITS))
-    stuck = 2 * fits["flags"].get("constant", 0) > fits["statuses"].get("ok", 0)
     tallies = [
         (kind, name, tally)
         for kind, table in (("quantity", layout.RANKS), ("check", layout.CHECKS))
@@ -48,27 +32,29 @@ def summarize(folder: Path, level: float) -> None:
     ]
     rows = [_describe(*entry) for entry in tallies]
     tested = [i for i, row in enumerate(rows) if "diagnosis" not in row]
-    verdicts = judge(
-        [tallies[i][2].counts for i in tested],
-        level,
-        [stuck or _autocorrelated(tallies[i][2]) for i in tested],
-    )
+    sampling = Sampling.of(run, fits)
+    advice = [sampling.advice(tallies[i][2]) for i in tested]
+    verdicts = judge([tallies[i][2].counts for i in tested], spec.level, advice)
+    # A check sums over quantities, so it shows less autocorrelation than it feels.
+    autocorrelated = any(sampling.may_show(tallies[i][2]) for i in tested)
     for index, verdict in zip(tested, verdicts, strict=True):
-        _apply(rows[index], asdict(verdict))
-    outcomes = {row["verdict"] for row in rows}
+        _apply(rows[index], asdict(verdict), autocorrelated)
     replications = run["settings"]["replications"]
+    fitted = fits["statuses"].get("ok", 0) if fits["statuses"] else run.get("ranked", replications)
+    outcome, reason = conclude(rows, fitted, replications, fits["failures"], spec.max_unfitted)
     results.write_summary(
         folder,
         {
             "experiment": run["experiment"],
             "description": run["settings"].get("description", ""),
             "engine": run["engine"],
-            "level": level,
-            "verdict": next((v for v in ("fail", "pass") if v in outcomes), "untested"),
+            "level": spec.level,
+            "verdict": outcome,
+            "reason": reason,
             "replications": replications,
-            "fitted": fits["statuses"].get("ok", 0) if fits["statuses"] else replications,
+            "fitted": fitted,
             "rejection_rate": fits["rejected"] / (fits["rejected"] + replications),
-            "warnings": run["warnings"] + _fit_warnings(fits) + _quantity_warnings(rows),
+            "warnings": [*run["warnings"], *fit_warnings(fits, outcome), *quantity_warnings(rows)],
             "fits": fits,
             "quantities": rows,
         },
@@ -120,12 +106,7 @@ def _estimates(tally: Tally) -> Row:
     }
 
 
-def _autocorrelated(tally: Tally) -> bool | None:
-    known = tally.kept[3, np.isfinite(tally.kept[3])]
-    return bool(known.mean() > _AUTOCORRELATED) if known.size else None
-
-
-def _apply(row: Row, verdict: Row) -> None:
+def _apply(row: Row, verdict: Row, autocorrelated: bool) -> None:
     row["verdict"] = "pass" if verdict.pop("passed") else "fail"
     row |= verdict
     if row["kind"] == "check":
@@ -134,37 +115,7 @@ def _apply(row: Row, verdict: Row) -> None:
         if row["verdict"] == "pass":
             row["diagnosis"] = "The ranks are consistent with uniform."
         else:
-            row |= {"shape": "other", "diagnosis": explain_failure(row["quantity"], row["shape"])}
+            meaning = explain_failure(row["quantity"], row["shape"], autocorrelated)
+            row |= {"shape": "other", "diagnosis": meaning}
             if share := row.get("outside_support"):
                 row["diagnosis"] += f" The model rules out {share:.0%} of the true values."
-
-
-def _fit_warnings(fits: Row) -> list[str]:
-    total = sum(fits["statuses"].values())
-    lost = total - fits["statuses"].get("ok", 0)
-    unfitted = f"{lost:,} of {total:,} fits failed; the verdict says nothing of those data sets."
-    return ([unfitted] if lost else []) + [
-        f"{count:,} of {total:,} fits {_FLAG_WARNINGS.get(flag, f'were flagged {flag}')}; "
-        "they are still ranked."
-        for flag, count in fits["flags"].items()
-        if flag != "high_rhat" or count > _CHANCE_HIGH_RHAT * total
-    ]
-
-
-def _quantity_warnings(rows: list[Row]) -> list[str]:
-    rows = [row for row in rows if row["kind"] == "quantity"]
-    findings: dict[str, Callable[[Row], Any]] = {
-        "Constant, so not tested: {}.": lambda r: r["verdict"] == "untested" and r["replications"],
-        "NaN in the truth or the draws left some replications unranked for {}.": (
-            lambda r: r["unranked"]
-        ),
-        "The posterior has not contracted from the prior for {}: either the data say little "
-        "about it, or the fit ignores them.": lambda r: (
-            r.get("contraction", 1) < _LEAST_CONTRACTION
-        ),
-    }
-    return [
-        text.format(listing(names))
-        for text, applies in findings.items()
-        if (names := [row["quantity"] for row in rows if applies(row)])
-    ]

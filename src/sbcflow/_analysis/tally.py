@@ -55,6 +55,8 @@ def tally_fits(chunks: Iterable[Chunk]) -> dict[str, Any]:
     flags: Counter[str] = Counter()
     causes: dict[tuple[str, str], dict[str, Any]] = {}
     columns: dict[str, list[Array]] = {name: [] for name in _DIAGNOSTICS}
+    notes: Counter[str] = Counter()
+    examples: dict[str, str] = {}
     rejected = 0
     for chunk in chunks:
         statuses.update(chunk["status"])
@@ -62,6 +64,10 @@ def tally_fits(chunks: Iterable[Chunk]) -> dict[str, Any]:
         rejected += int(np.nansum(chunk["rejected"]))
         for name, parts in columns.items():
             parts.append(chunk[name].astype(np.float32))
+        for flagged, message in zip(chunk["flags"], chunk["message"], strict=True):
+            if flagged and "generated_quantities" in flagged:
+                notes[cause_of(message)] += 1
+                examples.setdefault(cause_of(message), message)
         for row in np.flatnonzero(chunk["status"] != "ok"):
             status, message = chunk["status"][row], chunk["message"][row]
             cause = causes.setdefault(
@@ -74,6 +80,7 @@ def tally_fits(chunks: Iterable[Chunk]) -> dict[str, Any]:
     return {
         "statuses": dict(statuses),
         "flags": dict(flags),
+        "commonest_note": next((examples[cause] for cause, _ in notes.most_common(1)), ""),
         "rejected": rejected,
         "failures": sorted(causes.values(), key=lambda cause: -cause["count"]),
         "diagnostics": {

@@ -1,7 +1,7 @@
 """Verdicts and a report for ranks that were made elsewhere."""
 
 import shutil
-from collections import Counter
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +13,9 @@ from sbcflow._config.schema import defaults
 from sbcflow._console.outcomes import Summary, outcomes_text
 from sbcflow._digests import file_digest
 from sbcflow._errors import InputError
-from sbcflow._inputs.rank_files import read_ranks
+from sbcflow._inputs.ranks import read_ranks
 from sbcflow._report.page import write_report
-from sbcflow._specs import Plots
+from sbcflow._specs import Plots, SummarySpec
 from sbcflow._store import layout, results
 from sbcflow._store.lock import claim_folder
 from sbcflow._types import Array
@@ -23,21 +23,24 @@ from sbcflow._types import Array
 _ENGINE = "ranks made elsewhere"
 
 
-def analyze(file: Path, draws: int | None, level: float, out: Path) -> list[Summary]:
-    columns = read_ranks(file, draws)
+def analyze(
+    file: Path, draws: int | None, counted: str, spec: SummarySpec, out: Path
+) -> list[Summary]:
+    """`counted` says whether a rank counts the draws `below` the truth, or those `above`."""
+    read = read_ranks(file, draws, counted == "above")
+    columns, other = read.columns, "below" if counted == "above" else "above"
+    direction = (
+        f"Each rank was read as the number of draws {counted} the truth. If it counts those "
+        f"{other}, high and low change places: give --ranks-count {other}."
+    )
     folder = out / name_after(file)
     if (folder / layout.RUN).exists() and results.read_run(folder)["engine"] != _ENGINE:
         raise InputError(f"{folder} holds a run's results, which would be lost. Use another --out.")
     if file.resolve().parent == folder.resolve():
         raise InputError(f"{file} lies where its results would be written. Use another --out.")
     claim_folder(out)
-    seen: Counter[str] = Counter()
-    replications = []
-    for name in columns["quantity"]:
-        replications.append(seen[name])
-        seen[name] += 1
     with results.table_writer(folder, layout.RANKS) as ranks:
-        ranks.write(columns | {"replication": replications})
+        ranks.write(columns)
     for name in (layout.CHECKS, layout.FITS):
         with results.table_writer(folder, name):
             pass
@@ -46,18 +49,25 @@ def analyze(file: Path, draws: int | None, level: float, out: Path) -> list[Summ
         {
             "experiment": folder.name,
             "engine": _ENGINE,
-            "settings": {"replications": max(seen.values()), "draws": draws},
-            "warnings": _warnings(columns),
+            "settings": {
+                "replications": int(columns["replication"].max()) + 1,
+                "draws": draws,
+                "ranks_count": counted,
+                "description": direction,
+            },
+            "ranked": len(np.unique(columns["replication"][~np.isnan(columns["rank"])])),
+            "warnings": read.warnings + _warnings(columns),
             "inputs": {file.name: file_digest(file)},
             "versions": {"sbcflow": __version__},
         },
     )
-    summarize(folder, level)
+    summarize(folder, spec)
     report = layout.report_name(layout.DEFAULT_TARGET)
     # The report of any workflow in this folder is about to be replaced, so it must be made again.
     shutil.rmtree(out / layout.STAMPS / "report" / Path(report).stem, ignore_errors=True)
     write_report(out / report, [folder], [], Plots(**defaults("plots")))
     summaries: list[Summary] = [results.read_summary(folder)]
+    print(textwrap.fill(direction, 100))
     print(outcomes_text(out, summaries, [report]))
     return summaries
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sbcflow._engines.python.identity import describe, first_difference, references_to
+from sbcflow._engines.python.identity import describe, differences, references_to
 from sbcflow._errors import InputError
 from sbcflow._running.runner import Runner
 
@@ -21,15 +21,22 @@ def with_references(config: Any, known: dict[int, str] | None = None) -> Any:
     return known[id(config)]
 
 
+def _loaded(reference: str, imported: list[str]) -> dict[str, str]:
+    service = "_engines.python.identity:Loaded"
+    with Runner(service, (reference,), [], _SECONDS_TO_DESCRIBE, None) as loaded:
+        return loaded.call("describe", imported).head
+
+
 def _reference(function: Any) -> str:
     for reference in references_to(function):
-        here, imported = describe(function, reference.rpartition(":")[2])
-        service = "_engines.python.identity:Loaded"
-        with Runner(service, (reference,), [], _SECONDS_TO_DESCRIBE, None) as loaded:
-            there = loaded.call("describe", imported).head
-        if not there:
+        here, imported, filled = describe(function, reference.rpartition(":")[2])
+        if not (there := _loaded(reference, imported)):
             continue
-        if place := first_difference(here, there):
+        if places := differences(here, there, filled):
+            # A value such as the time of loading differs between any two loads.
+            again = _loaded(reference, imported)
+            places = [place for place in places if again.get(place) == there.get(place)]
+        for place in places[:1]:
             raise InputError(
                 f"Jobs load {reference} afresh, and would run another function than the one that "
                 f"was passed: {place} differs. Make that change at the top level of the file, or "

@@ -4,6 +4,7 @@ import json
 import os
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from sbcflow._analysis.replications import Outcome, outcome_of
 from sbcflow._config.paths import convert_paths
@@ -12,6 +13,7 @@ from sbcflow._digests import digest_if_present
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._fitting.roles import data_for_fit
+from sbcflow._inputs.missing import Incomplete
 from sbcflow._plan.specify import Specifier
 from sbcflow._plan.startup import require_engines
 from sbcflow._specs import ExperimentSpec, FitSpec
@@ -22,7 +24,9 @@ from sbcflow._steps.prepare import build_program, store_data
 from sbcflow._steps.simulate import Simulations
 from sbcflow._store import results
 from sbcflow._store.atomic import write_json, write_text
-from sbcflow._store.records import Packed, Record, read_record
+from sbcflow._store.fixed import read_fixed
+from sbcflow._store.records import Packed, Record
+from sbcflow._store.values import decode
 
 _MOST_SHOWN = 20
 
@@ -80,13 +84,22 @@ def _write(
     target: Path, job: Job[FitSpec], simulation: Packed, replication: int, observed: list[str]
 ) -> None:
     values = simulation.unpack()["values"]
-    data = data_for_fit(read_record(job.input("data")), values, observed)
-    truth = {name: value for name, value in values.items() if name not in observed}
+    data = data_for_fit(read_fixed(job.input("data")), values, observed)
+    truth = {name: decode(value) for name, value in values.items() if name not in observed}
     for name, content in (("data.json", data), ("truth.json", truth)):
-        write_text(target / name, json.dumps(content, default=lambda value: value.tolist()))
+        write_text(target / name, json.dumps(content, default=_plain))
     seeds = {"simulation": simulation.head["seed"], "fit": job.spec.seed(replication)}
     write_json(target / "seed.json", seeds)
     print(f"Wrote data.json, truth.json and seed.json to {target}", flush=True)
+
+
+def _plain(value: Any) -> Any:
+    """As near as JSON comes."""
+    if isinstance(value, Incomplete):
+        return value.content
+    if hasattr(value, "columns"):
+        return {str(name): value[name].tolist() for name in value.columns}
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
 def _show(outcome: Outcome, diagnostics: Record) -> None:

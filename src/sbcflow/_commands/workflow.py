@@ -10,8 +10,11 @@ from sbcflow._config.load import Config
 from sbcflow._console.hooks import Command, Hooks, clear_problems, run_problem
 from sbcflow._console.outcomes import Summary
 from sbcflow._errors import InputError, SbcflowError
+from sbcflow._plan.specify import Specifier
 from sbcflow._resources import ROOT
 from sbcflow._snakemake import CommandLine
+from sbcflow._steps.job import Job
+from sbcflow._steps.prepare import store_data
 from sbcflow._store import layout
 from sbcflow._store.atomic import write_text
 from sbcflow._store.lock import claim_folder
@@ -27,6 +30,7 @@ def run_workflow(
     shown = Path(os.path.relpath(results)) if results.is_relative_to(Path.cwd()) else results
     claim_folder(results)
     clear_problems(results)
+    _read_data(config, results)
     file = results / layout.WORK / "config.json"
     write_text(file, json.dumps(config.stated | {"results": str(results)}))
     snakemake = CommandLine(
@@ -58,6 +62,17 @@ def run_workflow(
     if not succeeded:
         raise run_problem(shown)
     return command.hooks.show_outcomes(shown) if command.hooks else []
+
+
+def _read_data(config: Config, results: Path) -> None:
+    """Ahead of its rule, so that a wrong file is refused without the wait for Snakemake."""
+    specifier = Specifier(results)
+    for settings in config.resolved["experiments"].values():
+        spec = specifier.data(settings)
+        file = results / layout.fixed_data(spec.key)
+        wanted = settings["target"] == layout.DEFAULT_TARGET and spec.hashes and not spec.supplied
+        if wanted and not file.exists():
+            store_data(Job(spec, {}, {"data": file}, 0, None))
 
 
 def _anchor_python_path() -> None:

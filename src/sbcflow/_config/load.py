@@ -1,6 +1,7 @@
 """Reads config files, follows `extends`, and anchors each path to the file that states it."""
 
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -58,7 +59,11 @@ def _file_layers(file: Path, extending: tuple[Path, ...]) -> list[_Layer]:
     if file.resolve() in extending:
         raise InputError(f"{file}: `extends` leads back to this file. Remove one link of the loop.")
     folder = file.absolute().parent
-    return _layers(str(file), read_mapping(file), folder, (*extending, file.resolve()))
+    warnings: list[str] = []
+    settings = read_mapping(file, warnings)
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    return _layers(str(file), settings, folder, (*extending, file.resolve()))
 
 
 def _layers(

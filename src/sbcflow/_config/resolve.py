@@ -25,7 +25,7 @@ from sbcflow._types import Settings
 # What a folder name or a Snakemake path cannot hold.
 _UNUSABLE_IN_NAME = re.compile(r"[/\\{}<>\x00-\x1f]|^[.\s-]|\s$")
 
-_INHERITED = ("replications", "draws", "batch_size", "timeout")
+_INHERITED = ("replications", "draws", "batch_size", "timeout", "max_unfitted")
 _MOST_BATCHES = 200_000
 
 

@@ -40,7 +40,7 @@ class Hooks:
         if self.command and self.command.retry_failed:
             for experiment in plan.experiments.values():
                 for folder in plan.files.folders_with_failures(experiment):
-                    growing.reopen_failed(folder, experiment.replications)
+                    growing.reopen_failed(folder, experiment.replications, experiment.timeout)
 
     @property
     def started(self) -> bool:

@@ -26,10 +26,12 @@ def outcomes_text(results: Path, summaries: Sequence[Summary], reports: Sequence
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), ""]
     # Details of many experiments would push the table off the screen; the report has them.
-    if len(summaries) <= 3:
-        for summary in summaries:
-            if details := list(_details(summary, results)):
-                lines += [f"{summary['experiment']}:", *details, ""]
+    for summary in summaries:
+        details = list(_details(summary, results))
+        if len(summaries) > 3:
+            details = details[: summary["verdict"] == "inconclusive"]
+        if details:
+            lines += [f"{summary['experiment']}:", *details, ""]
     lines += [f"Report:  {results / report}" for report in reports]
     if reports and (results / layout.FIGURES).is_dir():
         lines.append(f"Figures: {results / layout.FIGURES}")
@@ -44,11 +46,15 @@ def _details(summary: Summary, results: Path) -> Iterator[str]:
     failed.sort(key=lambda row: row["p_value"])
     # A wrong parameter makes the checks fail too, and says more than they do.
     explained = ([row for row in failed if row["kind"] == "quantity"] or failed)[:_MOST_FAILED]
+    if summary["verdict"] == "inconclusive":
+        yield _wrapped(f"Inconclusive: {summary['reason']}")
     for row in explained:
         yield _wrapped(f"{row['quantity']} fails. {row['diagnosis']}")
     if others := [row["quantity"] for row in failed if row not in explained]:
         yield _wrapped(f"Also failing: {listing(others)}.")
-    if not failed and (own := [row for row in tested if row["kind"] == "quantity"]):
+    if summary["verdict"] == "pass" and (
+        own := [row for row in tested if row["kind"] == "quantity"]
+    ):
         yield _wrapped(min(own, key=lambda row: row["replications"])["diagnosis"])
     if summary["rejection_rate"]:
         yield f"  The filter rejected {summary['rejection_rate']:.1%} of the simulated data sets."

@@ -54,6 +54,8 @@ class Fingerprint:
 
     digest: str
     files: frozenset[Path]
+    # Code that it names but may write itself, so that only running it can tell.
+    named: frozenset[Path] = frozenset()
 
 
 def file_fingerprint(path: Path) -> Fingerprint:
@@ -87,6 +89,8 @@ class Engine(ABC):
     environment: ClassVar[str] = "core"
     # Said when the preflight cannot tell which names a fit reads.
     data_advice: ClassVar[str] = ""
+    # Said of a simulator whose seed makes no difference.
+    seed_advice: ClassVar[str] = ""
 
     def takes(self, reference: str) -> bool:
         """Whether `reference` names a program that it can run."""

@@ -1,12 +1,14 @@
 """Quantities that a user's function f(params, data) derives from the truth and from each draw."""
 
 import time
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sbcflow._engines.python.loading import load_function, load_module
-from sbcflow._engines.python.values import generator, named_arrays
+from sbcflow._engines.python.values import Data, generator
 from sbcflow._errors import InputError, listing
 from sbcflow._fitting.failures import describe_failure, failed
 from sbcflow._fitting.quantities import layout, shapes_of
@@ -14,13 +16,16 @@ from sbcflow._fitting.roles import data_for_fit
 from sbcflow._inputs.references import split_function
 from sbcflow._seeds import derive_seed
 from sbcflow._specs import DerivedSpec
-from sbcflow._store.records import Packed, Record, read_record
-from sbcflow._types import Array, Values
+from sbcflow._stats.rounding import Precision, without_rounding_noise
+from sbcflow._store.fixed import read_fixed
+from sbcflow._store.records import Packed, Record
+from sbcflow._store.values import as_numpy
+from sbcflow._types import Array, Floats, Values
 
 
 class Derivation:
     def __init__(self, spec: DerivedSpec, data: Path, observed: list[str]) -> None:
-        self._spec, self._fixed, self._observed = spec, read_record(data), observed
+        self._spec, self._fixed, self._observed = spec, read_fixed(data), observed
         references = [str(function.reference) for function in spec.functions]
         located = [split_function(reference) for reference in references]
         load_module(located[0][0], [str(function) for _, function in located])
@@ -56,20 +61,39 @@ class Derivation:
     def _derive(self, simulation: Record, fit: Record) -> Record:
         simulated = simulation["values"]
         data = _read_only(data_for_fit(self._fixed, simulated, self._observed))
-        draws = layout(fit["shapes"]).split(fit["points"][:, 1:])
-        columns = _read_only({n: v.astype(fit["dtypes"][n]) for n, v in draws.items()})
-        # The truth is indexed as the draws are, so that equal inputs give equal bits.
-        truth = {name: np.asarray(simulated[name])[None][0] for name in columns}
-        rows = zip(*columns.values(), strict=True)
-        points = [truth, *(dict(zip(columns, row, strict=True)) for row in rows)]
+        # The truth goes the way of the draws, so that equal inputs give equal bits.
+        values = layout(fit["shapes"]).split(without_rounding_noise(fit["points"], Precision()))
+        columns = _read_only({n: _as(fit["dtypes"][n], value) for n, value in values.items()})
+        points = [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ]
         derived: dict[str, Array] = {}
         for name, (reference, function) in self._functions.items():
             generator(derive_seed(simulation["seed"], f"derived {name}", 0))
-            returned = [function(dict(point), dict(data)) for point in points]
-            derived |= named_arrays({name: returned}, reference)
+            returned = [function(dict(point), Data(data)) for point in points]
+            derived[name] = _real(returned, reference)
         quantities = layout(shapes_of({name: v[0] for name, v in derived.items()}, derived))
         table = quantities.flatten(derived, (len(points),))
         return {"status": "ok", "shapes": quantities.shapes, "points": table}
+
+
+def _as(dtype: str, values: Floats) -> Array:
+    """In the fit's own type, if that can hold the truth too."""
+    kind = np.dtype(dtype)
+    with np.errstate(invalid="ignore", over="ignore"):
+        converted = values.astype(np.int64 if kind.kind == "b" else kind)
+    return converted if kind.kind == "f" or np.array_equal(converted, values) else values
+
+
+def _real(returned: list[Any], reference: str) -> Array:
+    with suppress(TypeError, ValueError):
+        array = np.array([as_numpy(value) for value in returned])
+        if array.dtype.kind in "biuf":
+            return array
+    raise InputError(
+        f"{reference} returned {returned[0]!r:.60}. It must return a real number, or an array of "
+        "the same shape for every draw."
+    )
 
 
 def _read_only(values: Values) -> Values:

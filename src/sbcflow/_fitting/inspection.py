@@ -7,10 +7,12 @@ import numpy as np
 
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing, suggest
-from sbcflow._fitting.quantities import layout, shape_mismatch, shapes_of
+from sbcflow._fitting.near_names import near_name
+from sbcflow._fitting.quantities import conform, layout, shapes_of
 from sbcflow._fitting.roles import Roles, data_for_fit
 from sbcflow._protocol import Draws, Fitter, MissingData, Offer
 from sbcflow._specs import FitSpec
+from sbcflow._store.values import numeric
 from sbcflow._types import Values
 
 _SHORT_DRAWS = 20
@@ -35,8 +37,8 @@ class Inspector:
 
     def roles(self, replication: int) -> Roles:
         """Raises InputError for a mistake in the set-up; anything else is this fit failing."""
-        simulated = self._samples[replication]
-        observed, output = self._short_fit(simulated, self._spec.seed(replication))
+        simulated, seed = self._samples[replication], self._spec.seed(replication)
+        observed, output = self._short_fit(simulated, seed)
         for name in set(observed) & set(output.values):
             raise InputError(
                 f"{self._model} both reads and returns '{name}'. A fit must never see the true "
@@ -49,26 +51,32 @@ class Inspector:
                 f"produces {listing(self.produced)}, the second {listing(output.values)}. "
                 "Give each parameter the same name in both."
             )
-        if mismatch := shape_mismatch(shapes_of(simulated, shared), output.values):
+        truth = numeric(simulated, shared)
+        for name in (name for name in shared if name in simulated and name not in truth):
+            raise InputError(
+                f"{self._model} returns draws of '{name}', which is not an array of numbers in "
+                f"{self._simulator}. Make it one, or give it another name."
+            )
+        if mismatch := conform(shapes_of(truth, truth), output.values):
             raise InputError(f"{self._model}: {mismatch}. Declare it alike in {self._simulator}.")
         evidence = self._review_unused(observed, shared)
         # A lone name that is not a parameter of the fit can only be the data.
         observed = evidence if len(evidence) == 1 else observed
-        return Roles(
-            observed, evidence, shared, self._ranked(shared), self._density(shared, output)
-        )
+        ranked, density = self._ranked(shared), self._density(shared, output)
+        self._review_seed(simulated, observed, seed, output)
+        return Roles(observed, evidence, shared, ranked, density, self._fitter.settled)
 
     def _short_fit(self, simulated: Values, seed: int) -> tuple[list[str], Draws]:
         stated = list(self._spec.observed or ())
         for name in stated:
             self._require_produced(name, f"`observed` lists '{name}'")
         try:
-            if stated:
-                data = data_for_fit(self._fixed, simulated, stated)
-                return stated, self._fitter.fit(data, _SHORT_DRAWS, seed)
             # A fixed value would hide that the fit needs the simulated one of its name.
-            fixed = {name: v for name, v in self._fixed.items() if name not in self.produced}
-            offer = Offer(self.produced, partial(data_for_fit, fixed, simulated))
+            fixed = {
+                name: v for name, v in self._fixed.items() if stated or name not in self.produced
+            }
+            shapes = {name: array.shape for name, array in numeric(simulated, simulated).items()}
+            offer = Offer(self.produced, partial(data_for_fit, fixed, simulated), shapes, stated)
             return self._fitter.try_out(offer, _SHORT_DRAWS, seed)
         except MissingData as error:
             self._require_produced(error.name, f"{self._model} reads '{error.name}'")
@@ -88,9 +96,15 @@ class Inspector:
 
     def _review_unused(self, observed: list[str], shared: list[str]) -> list[str]:
         unused = [name for name in self.produced if name not in observed + shared]
+        self._require_read(observed, unused)
         if not observed:
+            if not unused:
+                self.warnings.append(
+                    f"{self._simulator} produces no data, so this checks the prior."
+                )
+                return []
             self.warnings.append(
-                f"{self._model} asked for none of the simulated data ({listing(unused)}). "
+                f"{self._model} reads none of the simulated data ({listing(unused)}). "
                 f"{ENGINES[self._spec.model.engine].data_advice}".strip()
             )
             return unused
@@ -101,8 +115,45 @@ class Inspector:
             )
         return observed
 
+    def _require_read(self, observed: list[str], unused: list[str]) -> None:
+        """A fit of the same fixed data every time would be blamed for the set-up."""
+        declared = self._fitter.declarations.data if self._fitter.declarations else None
+        reads_none = not any(declared is None or name in declared for name in observed)
+        fixed = [
+            n for n in self._fixed if n not in self.produced and n in (declared or self._fixed)
+        ]
+        idle = observed + unused if reads_none else [] if self._spec.observed else unused
+        for name in idle:
+            if near := near_name(name, fixed, loosely=reads_none):
+                raise InputError(
+                    f"{self._model} takes '{near}' from the fixed data, and never reads the "
+                    f"simulated '{name}'. If they are the same thing, rename '{name}' to '{near}' "
+                    f"in {self._simulator}."
+                    + ("" if reads_none else " If not, list the simulated data under `observed`.")
+                )
+        if reads_none and declared and idle:
+            raise InputError(
+                f"{self._model} reads none of the simulated data ({listing(idle)}), only "
+                f"{listing(declared)} from the fixed data. Give its data the same names in "
+                f"{self._simulator}."
+            )
+
+    def _review_seed(self, simulated: Values, observed: list[str], seed: int, first: Draws) -> None:
+        if self._spec.algorithm is not None:
+            return
+        data = data_for_fit(self._fixed, simulated, observed)
+        other = self._fitter.fit(data, _SHORT_DRAWS, seed + 1).values
+        drawn = [(a[0].ravel(), other[n][0].ravel()) for n, a in first.values.items() if n in other]
+        varied = any(len(np.unique(one)) > _SHORT_DRAWS / 2 for one, _ in drawn)
+        if varied and all(np.array_equal(one, two) for one, two in drawn):
+            self.warnings.append(
+                f"{self._model} gives the same draws whatever its seed, so the ranks are not "
+                "independent, and a right sampler can fail. "
+                + ENGINES[self._spec.model.engine].seed_advice
+            )
+
     def _ranked(self, shared: list[str]) -> list[str]:
-        shapes = (shapes_of(sample, shared) for sample in self._samples)
+        shapes = (shapes_of(numeric(sample, shared), shared) for sample in self._samples)
         known = {*shared, *(element for each in shapes for element in layout(each).names)}
         ranked = []
         for stated in self._spec.quantities or shared:

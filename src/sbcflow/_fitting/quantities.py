@@ -47,11 +47,17 @@ def shapes_of(values: Values, variables: Iterable[str]) -> Shapes:
     return tuple((name, np.shape(values[name])) for name in present)
 
 
-def shape_mismatch(shapes: Shapes, draws: Mapping[str, Array]) -> str | None:
+def conform(shapes: Shapes, draws: dict[str, Array]) -> str | None:
+    """Gives each variable of `draws` the simulator's shape, or says why one cannot have it."""
     for name, shape in shapes:
-        found = draws[name].shape[2:] if name in draws else "nothing"
-        if found != shape:
-            return f"'{name}' has shape {shape} in the simulator but {found} in the fit"
+        found = draws[name].shape[2:] if name in draws else None
+        if found == shape:
+            continue
+        # Axes of length one, as of a scalar and a vector[1], leave no doubt about the order.
+        if found is None or [n for n in found if n != 1] != [n for n in shape if n != 1]:
+            shown = "nothing" if found is None else found
+            return f"'{name}' has shape {shape} in the simulator but {shown} in the fit"
+        draws[name] = draws[name].reshape(*draws[name].shape[:2], *shape)
     return None
 
 

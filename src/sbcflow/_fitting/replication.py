@@ -13,11 +13,13 @@ from sbcflow._errors import InputError
 from sbcflow._fitting.chains import thinned_draws
 from sbcflow._fitting.failures import failed, nan_message
 from sbcflow._fitting.inspection import Inspector
-from sbcflow._fitting.quantities import Shapes, layout, shape_mismatch, shapes_of
+from sbcflow._fitting.quantities import Shapes, conform, layout, shapes_of
 from sbcflow._fitting.roles import Roles, data_for_fit
-from sbcflow._protocol import Draws, FitError, Fitter, MissingData
+from sbcflow._protocol import BrokenConstraint, Draws, FitError, Fitter, MissingData
 from sbcflow._specs import FitSpec
-from sbcflow._store.records import Packed, Record, read_record
+from sbcflow._store.fixed import read_fixed
+from sbcflow._store.records import Packed, Record
+from sbcflow._store.values import numeric
 from sbcflow._types import Floats, Values
 
 _EMPTY = np.empty(0)
@@ -27,7 +29,7 @@ class Fitting:
     def __init__(
         self, spec: FitSpec, data: Path, program: str | None, verbose: bool = False
     ) -> None:
-        self._spec, self._fixed, self._algorithm = spec, read_record(data), algorithm_of(spec)
+        self._spec, self._fixed, self._algorithm = spec, read_fixed(data), algorithm_of(spec)
         self._start = partial(ENGINES[spec.model.engine].fitter, program, spec.algorithm)
         self._fitter = self._start(spec.options, verbose)
 
@@ -45,49 +47,66 @@ class Fitting:
         except InputError:
             raise
         except BaseException as error:
-            return failed(error)
+            return self._failed(error, inspector.produced)
         found = {"roles": asdict(roles), "produced": inspector.produced}
         return {"status": "ok", "warnings": inspector.warnings, **found}
 
     def fit(self, replication: int, simulation: Packed, roles: dict[str, Any]) -> Record:
         simulated, began = simulation.unpack()["values"], time.perf_counter()
+        self._fitter.settled = roles.get("settled") or self._fitter.settled
         try:
             record = self._fit(simulated, Roles(**roles), self._spec.seed(replication))
         except MissingData as error:
             record = {"status": "error", "message": f"{error}. List it under `observed`."}
         except BaseException as error:
-            record = failed(error)
+            record = self._failed(error, roles["observed"])
         return record | {"seconds": time.perf_counter() - began}
 
-    def last_draw(self, simulation: Packed, observed: list[str], seed: int) -> Record:
+    def last_draw(self, simulation: Packed, roles: dict[str, Any], seed: int) -> Record:
         """Of the first chain of an unthinned fit."""
-        data = data_for_fit(self._fixed, simulation.unpack()["values"], observed)
+        data = data_for_fit(self._fixed, simulation.unpack()["values"], roles["observed"])
+        self._fitter.settled = roles["settled"]
         try:
             output = self._fitter.fit(data, self._spec.thinning.draws, seed)
         except BaseException as error:
             return failed(error)
         return {"status": "ok", "values": {n: v[0, -1] for n, v in output.values.items()}}
 
+    def _failed(self, error: BaseException, simulated: list[str]) -> Record:
+        if isinstance(error, BrokenConstraint) and error.name in simulated:
+            error = FitError(
+                f"the simulated '{error.name}' breaks the constraint that the model declares for "
+                f"it ({error.detail}), so the model and the simulator disagree"
+            )
+        return failed(error)
+
     def _fit(self, simulated: Values, roles: Roles, seed: int) -> Record:
         """Keeps every variable, ranked or not, for derived quantities that may be added later."""
         data = data_for_fit(self._fixed, simulated, roles.observed)
-        shapes = shapes_of(simulated, roles.shared)
+        truth = numeric(simulated, roles.shared)
+        shapes = shapes_of(truth, truth)
         if not shapes:
             raise FitError("none of the ranked quantities exists at this data set's size")
         everything, ranked = layout(shapes), layout(shapes, roles.ranked)
         watched = ranked if ranked.names else everything
+        # That of a user's function is never ranked, so it needs nothing of the simulator.
+        own_density = self._spec.log_density and self._spec.algorithm is None
+        with_density = roles.density_parameters or own_density
 
         def run(length: int) -> tuple[Draws, Floats]:
             output = self._fitter.fit(data, length, seed)
-            table = watched.flatten(output.values, _checked_size(output, shapes, length))
-            if roles.density_parameters and output.log_density is not None:
+            chains, kept = size = _size(output, shapes)
+            if chains * kept < self._spec.thinning.chains * length:
+                raise FitError(f"the engine returned {kept} of {length} draws")
+            table = watched.flatten(output.values, size)
+            if with_density and output.log_density is not None:
                 # As one more row, so that the thinning suits it too.
                 table = np.concatenate([table, output.log_density[None]])
             return output, table
 
         thinned = thinned_draws(run, self._spec.thinning, self._algorithm.markov)
         output, count = thinned.output, len(watched.names)
-        truth = {name: simulated[name] for name, _ in shapes}
+        truth = {name: truth[name] for name, _ in shapes}
         draws = thinned.draws[:count]
         if count < len(everything.names):
             kept = {name: output.values[name][thinned.positions] for name in truth}
@@ -96,6 +115,7 @@ class Fitting:
             return {"status": "nan", "message": nan_message(watched.names)}
         record = {
             "status": "ok",
+            "message": output.message,
             "flags": thinned.flags,
             "diagnostics": thinned.diagnostics,
             "shapes": shapes,
@@ -134,11 +154,8 @@ class Fitting:
         return densities[0] + offset
 
 
-def _checked_size(output: Draws, shapes: Shapes, length: int) -> tuple[int, ...]:
+def _size(output: Draws, shapes: Shapes) -> tuple[int, ...]:
     """The numbers of chains and of draws."""
-    if mismatch := shape_mismatch(shapes, output.values):
+    if mismatch := conform(shapes, output.values):
         raise FitError(mismatch)
-    size = output.values[shapes[0][0]].shape[:2]
-    if size[1] < length:
-        raise FitError(f"the engine returned {size[1]} of {length} draws")
-    return size
+    return tuple(output.values[shapes[0][0]].shape[:2])

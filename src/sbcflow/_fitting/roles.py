@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from sbcflow._store.values import decode
 from sbcflow._types import Values
 
 
@@ -20,8 +22,13 @@ class Roles:
     ranked: list[str]
     # The model's parameters, if its log density is ranked.
     density_parameters: list[str]
+    # What the fitter itself has found out.
+    settled: Any = None
 
 
 def data_for_fit(fixed: Values, simulated: Values, observed: Sequence[str]) -> Values:
     """The fixed data and the observed values; Stan leaves out a variable of size zero."""
-    return fixed | {name: np.array(simulated.get(name, ()))[()] for name in observed}
+    given = {name: decode(simulated.get(name, np.empty(0)), copy=True) for name in observed}
+    return fixed | {
+        n: np.array(v)[()] if type(v) in (bool, int, float) else v for n, v in given.items()
+    }

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sbcflow._engines.python.loading import load_function
-from sbcflow._engines.python.values import generator
+from sbcflow._engines.python.values import generator, own_copy
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
 from sbcflow._fitting.failures import describe_failure
@@ -14,19 +14,27 @@ from sbcflow._fitting.roles import data_for_fit
 from sbcflow._protocol import MissingData
 from sbcflow._seeds import derive_seed
 from sbcflow._specs import Program, SimulationSpec
-from sbcflow._store.records import Packed, Record, read_record
+from sbcflow._store.fixed import read_fixed
+from sbcflow._store.records import Packed, Record, pack
 from sbcflow._types import Values
 
 
 class Simulation:
     def __init__(self, spec: SimulationSpec, data: Path, program: str) -> None:
-        self._spec, self._fixed = spec, read_record(data)
+        self._spec, self._fixed = spec, read_fixed(data)
         self._simulator = ENGINES[spec.simulator.engine].simulator(program)
 
     def draw(self, replication: int, attempt: int = 0, purpose: str | None = None) -> Record:
         """Each attempt follows a data set that the filter rejected."""
         seed = derive_seed(self._spec.seed, purpose or self._spec.purpose, replication, attempt)
         return {"values": self._simulate(replication, seed), "rejected": attempt, "seed": seed}
+
+    def variation(self, names: Sequence[str] | None, count: int) -> Record:
+        """Whether any of those names, or of all, differs among the first `count` simulations."""
+        drawn = (self.draw(index)["values"] for index in range(count))
+        chosen = (pack({n: values.get(n) for n in names or values}) for values in drawn)
+        first = next(chosen)
+        return {"varies": any(other != first for other in chosen)}
 
     def _simulate(self, replication: int, seed: int) -> Values:
         source = self._spec.simulator.reference
@@ -39,10 +47,13 @@ class Simulation:
             ) from None
         except BaseException as error:
             # Skipping it could select on the parameters, which would bend every rank.
+            which, otherwise = f"replication {replication}", ""
+            if self._spec.purpose == "training":
+                which = "one of the extra data sets on which the data check is trained"
+                otherwise = " To go without them, set `checks: {data: false}` in a config."
             raise InputError(
-                f"{source} failed to simulate replication {replication}: "
-                f"{describe_failure(error)}\nCorrect the simulator or its data; "
-                "it must succeed every time."
+                f"{source} failed to simulate {which}: {describe_failure(error)}\nCorrect the "
+                f"simulator, its priors or its data; it must succeed every time.{otherwise}"
             ) from None
         declarations = self._simulator.declarations
         if not values or (declarations and declarations.parameters):
@@ -56,14 +67,15 @@ class Simulation:
 class Filter:
     def __init__(self, function: Program, data: Path, observed: Sequence[str]) -> None:
         self._reference, self._observed = str(function.reference), observed
-        self._fixed = read_record(data)
+        self._fixed = read_fixed(data)
         self._keep = load_function(self._reference, "data")
 
     def judge(self, simulation: Packed) -> Record:
         simulated = simulation.unpack()
         generator(derive_seed(simulated["seed"], "filter", 0))
         try:
-            verdict = self._keep(data_for_fit(self._fixed, simulated["values"], self._observed))
+            data = data_for_fit(self._fixed, simulated["values"], self._observed)
+            verdict = self._keep(own_copy(data))
         except BaseException as error:
             raise InputError(
                 f"The filter failed: {describe_failure(error)}\nIt sees only the fixed data and "

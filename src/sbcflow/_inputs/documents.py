@@ -3,39 +3,48 @@
 import json
 import re
 from collections.abc import Iterable
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, ClassVar
 
 import yaml
 
 from sbcflow._errors import InputError
+from sbcflow._inputs.limits import (
+    DEEPEST_NESTING,
+    LARGEST_DATA_FILE,
+    LARGEST_SOURCE_FILE,
+    MOST_VALUES,
+    MOST_YAML_VALUES,
+    require_few_values,
+)
 from sbcflow._inputs.numbers import REAL, parse_number
-from sbcflow._inputs.text import LARGEST_DATA_FILE, LARGEST_SOURCE_FILE, read_text
+from sbcflow._inputs.text import decoded, read_bytes
 
-DEEPEST_NESTING = 32
-# Aliases let a small YAML file stand for any number of values.
-MOST_YAML_VALUES = 5_000_000
+_JSON_STRING = r'"(?:[^"\\]|\\.)*+"?'
+_JSON_STRING_OR_WORD = re.compile(_JSON_STRING + r"|[-+\w.]++")
+_ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+_CHUNK = 2**22
+_STEPS = {**dict.fromkeys(b"[{", 1), **dict.fromkeys(b"]}", -1)}
+_YamlBase: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
-_JSON_STRING_OR_WORD = re.compile(r'"(?:[^"\\]|\\.)*"|[-+\w.]+')
 
-
-def read_mapping(path: Path) -> dict[str, Any]:
+def read_mapping(path: Path, warnings: list[str] | None = None) -> dict[str, Any]:
     """The top-level mapping of a `.json` file, or of any other file read as YAML."""
     is_json = path.suffix.lower() == ".json"
-    text = read_text(path, LARGEST_DATA_FILE if is_json else LARGEST_SOURCE_FILE)
-    try:
-        document = _parse_json(text, path) if is_json else _parse_yaml(text, path)
-    except RecursionError:
-        raise _too_deep(path) from None
+    raw = read_bytes(path, LARGEST_DATA_FILE if is_json else LARGEST_SOURCE_FILE)
+    if is_json:
+        document = parse_json(raw, path, warnings)
+    else:
+        document = parse_yaml(decoded(raw, path, warnings), path)
     if not isinstance(document, dict):
         found = "is empty" if document is None else "does not hold names with values"
         example = '{"name": value}' if is_json else "name: value"
         raise InputError(f"{path}: the file {found}. Write entries such as {example}.")
-    _check_extent(document, path, LARGEST_DATA_FILE if is_json else MOST_YAML_VALUES)
     return document
 
 
-def _parse_json(text: str, path: Path) -> Any:
+def parse_json(raw: bytes, path: Path, warnings: list[str] | None = None) -> Any:
     def unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
         mapping = {}
         for key, value in pairs:
@@ -46,17 +55,20 @@ def _parse_json(text: str, path: Path) -> Any:
 
     def respell(match: re.Match[str]) -> str:
         number = parse_number(match[0])
-        return match[0] if number is None else json.dumps(number)
+        return "null" if match[0] == "NA" else match[0] if number is None else json.dumps(number)
 
+    _check_json_extent(raw, path)
+    text = decoded(raw, path, warnings)
     if not text.strip():
         return None
     try:
-        return json.loads(text, object_pairs_hook=unique)
-    except ValueError:
-        # `Inf`, `nan` and `10_000` are not JSON, but their meaning is plain.
-        text = _JSON_STRING_OR_WORD.sub(respell, text)
-    try:
-        return json.loads(text, object_pairs_hook=unique)
+        try:
+            return json.loads(text, object_pairs_hook=unique)
+        except ValueError:
+            # `Inf`, `nan`, `NA` and `10_000` are not JSON, but their meaning is plain.
+            return json.loads(_JSON_STRING_OR_WORD.sub(respell, text), object_pairs_hook=unique)
+    except RecursionError:
+        raise _too_deep(path) from None
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: this is not valid JSON ({error.msg.lower()}). "
@@ -64,12 +76,30 @@ def _parse_json(text: str, path: Path) -> Any:
         ) from None
 
 
-class _Loader(yaml.SafeLoader):
+def _check_json_extent(raw: bytes, path: Path) -> None:
+    """From its bytes, since parsing it would take the very memory that the limits are to save."""
+    require_few_values(path, raw.count(b","))
+    depth, quoted, brackets = 0, False, 0
+    for start in range(0, len(raw), _CHUNK):
+        chunk = raw[start : start + _CHUNK].replace(b"\\\\", b"").replace(b'\\"', b"")
+        pieces = chunk.translate(None, _ALL_BUT_STRUCTURE).split(b'"')
+        structure = b"".join(pieces[quoted::2])
+        quoted ^= len(pieces) % 2 == 0
+        require_few_values(path, brackets := brackets + len(structure), MOST_VALUES)
+        # Innermost lists are most of it, and can go at the cost of one level.
+        outer = structure.replace(b"[]", b"")
+        depths = list(accumulate(map(_STEPS.__getitem__, outer), initial=depth))
+        if max(depths) + (len(outer) < len(structure)) > DEEPEST_NESTING:
+            raise _too_deep(path)
+        depth = depths[-1]
+
+
+class _Loader(_YamlBase):  # type: ignore[misc]
     """Reads `1e4` as a number, `010` as ten, and keys, `no` and dates as plain text."""
 
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()
         for key, _ in node.value:
             if not isinstance(key, yaml.ScalarNode) or key.tag.endswith(":merge"):
@@ -92,8 +122,9 @@ for _tag, _pattern in {
 _Loader.add_constructor("!number", lambda _, node: parse_number(node.value))
 
 
-def _parse_yaml(text: str, path: Path) -> Any:
+def parse_yaml(text: str, path: Path) -> Any:
     try:
+        _check_yaml_extent(text, path)
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -106,24 +137,30 @@ def _parse_yaml(text: str, path: Path) -> Any:
         raise InputError(f"{path}: this is not valid YAML ({cause}). Retype that part.") from None
 
 
-def _check_extent(document: dict[str, Any], path: Path, most_values: int) -> None:
-    level: list[Any] = [document]
-    for _ in range(DEEPEST_NESTING):
-        most_values -= sum(map(len, level))
-        if most_values < 0:
-            raise InputError(
-                f"{path}: the file expands to more than {MOST_YAML_VALUES:,} values. "
-                "Put large data in a JSON file."
-            )
-        level = [
-            child
-            for parent in level
-            for child in (parent.values() if isinstance(parent, dict) else parent)
-            if isinstance(child, dict | list)
-        ]
-        if not level:
-            return
-    raise _too_deep(path)
+def _check_yaml_extent(text: str, path: Path) -> None:
+    """From its events, before any alias is expanded."""
+    require_few_values(path, text.count(","), MOST_YAML_VALUES)
+    # The values and the levels that each anchor stands for, and of each open collection so far.
+    anchors: dict[str | None, tuple[int, int]] = {}
+    opened: list[tuple[str | None, int, int]] = [(None, 0, 0)]
+    total = 0
+    for event in yaml.parse(text, _Loader):
+        size, levels = 1, 0
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, total, 0))
+            # An alias inside it would have no end.
+            anchors[event.anchor] = (1, DEEPEST_NESTING + 1)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before, inner = opened.pop()
+            anchors[anchor], size, levels = (total - before, inner + 1), 0, inner + 1
+        elif isinstance(event, yaml.AliasEvent):
+            size, levels = anchors.get(event.anchor, (1, 0))
+        if levels:
+            opened[-1] = (*opened[-1][:2], max(opened[-1][2], levels))
+        if len(opened) - 1 + levels > DEEPEST_NESTING:
+            raise _too_deep(path)
+        if (total := total + size) > MOST_YAML_VALUES:
+            require_few_values(path, total, MOST_YAML_VALUES)
 
 
 def _too_deep(path: Path) -> InputError:

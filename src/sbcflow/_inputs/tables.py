@@ -1,37 +1,28 @@
-"""CSV files as spreadsheets save them: any usual delimiter, decimal commas, titles, blank rows."""
+"""A table of cells as text, and the numbers in its columns."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from sbcflow._errors import InputError, listing
-from sbcflow._inputs.numbers import parse_number
-from sbcflow._inputs.text import read_text
+from sbcflow._errors import InputError
+from sbcflow._inputs.numbers import is_missing, parse_number
 from sbcflow._types import Floats, Ints
 
-_DELIMITERS = ";\t,|"
-# Stands in as the delimiter of a file with one column.
-_NO_DELIMITER = "\x1f"
-_MISSING = {"", "NA", "N/A", "#N/A", "null", "NULL"}
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}\Z")
-
-_Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text by column, with each row's line in the file."""
+    """Cells by column, with each row's line in the file."""
 
     path: Path
     cells: dict[str, list[str]]
     lines: list[int]
-    delimiter: str
+    # The decimal mark that its delimiter suggests.
+    decimal: str = "."
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def columns(self) -> list[str]:
@@ -40,21 +31,33 @@ class Table:
     def where(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
 
-    def numbers(self, column: str, allow_missing: bool = False) -> Floats:
+    def is_numeric(self, column: str) -> bool:
+        """Whether it is meant to hold numbers: at least half of what is there is one."""
+        present = [cell for cell in self.cells[column] if not is_missing(cell)]
+        numbers = {cell for cell in set(present) if looks_numeric(cell)}
+        return 2 * sum(cell in numbers for cell in present) >= len(present)
+
+    def read(self, column: str, allow_missing: bool = False) -> tuple[Floats, str | None]:
+        """Its numbers, with NaN for any cell that is none, and what is wrong with the first."""
         cells = self.cells[column]
-        spellings = dict.fromkeys(cells)
-        self._refuse_grouping(column, list(spellings))
-        values = {}
-        for cell in spellings:
-            missing = allow_missing and cell in _MISSING
-            values[cell] = np.nan if missing else _cell_number(cell)
-            if values[cell] is None:
-                found = f"holds '{cell}', which is not a number" if cell else "is empty"
-                raise InputError(
-                    f"{self.where(cells.index(cell))}: column '{column}' {found}. "
-                    "Write a plain number, with no unit or thousands separator."
-                )
-        return np.array([values[cell] for cell in cells], dtype=np.float64)
+        values = {cell: cell_number(cell) for cell in dict.fromkeys(cells)}
+        if unclear := self._grouped([cell for cell in values if values[cell] is not None]):
+            return np.full(len(cells), np.nan), (
+                f"{self.where(cells.index(unclear))}: '{unclear}' in column '{column}' could be a "
+                "decimal or have a thousands separator. Save the file with commas between "
+                "fields, decimal points and no thousands separators."
+            )
+        problem = None
+        for cell in (cell for cell, value in values.items() if value is None):
+            if problem is None and not (allow_missing and is_missing(cell)):
+                problem = f"{self.where(cells.index(cell))}: column '{column}' {_why_not(cell)}"
+        return np.array([values[cell] for cell in cells], dtype=np.float64), problem
+
+    def numbers(self, column: str, allow_missing: bool = False) -> Floats:
+        values, problem = self.read(column, allow_missing)
+        if problem:
+            raise InputError(problem)
+        return values
 
     def integers(self, column: str) -> Ints:
         values = self.numbers(column)
@@ -65,91 +68,33 @@ class Table:
             )
         return values.astype(np.int64)
 
-    def _refuse_grouping(self, column: str, spellings: list[str]) -> None:
+    def _grouped(self, spellings: list[str]) -> str | None:
         """`1,234` may be a thousand or one; only the delimiter or other cells can tell."""
         with_comma = [cell for cell in spellings if "," in cell]
         with_point = [cell for cell in spellings if "." in cell]
-        suspects = with_point if self.delimiter == ";" else with_comma
-        mixed = with_comma and with_point
+        suspects = with_point if self.decimal == "," else with_comma
         unclear = [cell for cell in suspects if _GROUPED.match(cell)]
-        if unclear and (mixed or len(unclear) == len(suspects)):
-            row = self.cells[column].index(unclear[0])
-            raise InputError(
-                f"{self.where(row)}: '{unclear[0]}' in column '{column}' could be a decimal or "
-                "have a thousands separator. Save the file with commas between fields, "
-                "decimal points and no thousands separators."
-            )
+        if unclear and ((with_comma and with_point) or len(unclear) == len(suspects)):
+            return unclear[0]
+        return None
 
 
-def read_table(path: Path, expected: Sequence[str] = ()) -> Table:
-    """Read a CSV file whose header has at least the columns `expected`, in any case."""
-    text = read_text(path)
-    delimiter, start = _layout(text, path)
-    rows = islice(_rows(text, delimiter, path), start, None)
-    header_line, header = next(rows)
-    canonical = {name.lower(): name for name in expected}
-    header = [canonical.get(name.lower(), name) for name in header]
-    for name in expected:
-        if name not in header:
-            raise InputError(
-                f"{path}, line {header_line}: there is no column '{name}', only "
-                f"{listing(header)}. The header needs {listing(expected)}."
-            )
-    # Unnamed columns are row numbers or a spreadsheet's padding.
-    named = {position: name for position, name in enumerate(header) if name}
-    cells: dict[str, list[str]] = {}
-    for name in named.values():
-        if name in cells:
-            raise InputError(f"{path}: the column '{name}' appears twice. Keep one of them.")
-        cells[name] = []
-    lines = []
-    width = max(named) + 1
-    for line, row in rows:
-        if len(row) < width or any(row[width:]):
-            raise InputError(
-                f"{path}, line {line}: the row has {len(row)} fields but the header has {width}. "
-                "Remove notes from the table, and quote fields that hold the delimiter."
-            )
-        lines.append(line)
-        for position, name in named.items():
-            cells[name].append(row[position])
-    return Table(path, cells, lines, delimiter)
-
-
-def is_number(cell: str) -> bool:
-    return _cell_number(cell) is not None
-
-
-def _cell_number(cell: str) -> float | None:
+def cell_number(cell: str) -> float | None:
     return parse_number(cell.replace(",", "."))
 
 
-def _rows(text: str, delimiter: str, path: Path) -> Iterator[_Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(
-            f"{path}, line {reader.line_num}: {error}. Look for an unclosed quote."
-        ) from None
+def looks_numeric(cell: str) -> bool:
+    """Also `1,234.5`, `5%` or `$3`, which are no plain numbers but are not labels either."""
+    return cell_number(cell) is not None or bool(
+        re.fullmatch(r"[-+(<>$€£ ]*\d[\d,.' \xa0\u202f]*[%)$€£ ]*", cell)
+    )
 
 
-def _layout(text: str, path: Path) -> tuple[str, int]:
-    """The delimiter, and how many rows of title stand above the header."""
-    for delimiter in _DELIMITERS + _NO_DELIMITER:
-        head = [row for _, row in islice(_rows(text, delimiter, path), 30)]
-        has_data = [any(map(is_number, row)) for row in head]
-        for index in range(len(head) - 1):
-            splits = min(len(head[index]), len(head[index + 1])) > 1 or delimiter == _NO_DELIMITER
-            if splits and has_data[index + 1] and not has_data[index]:
-                # Leading rows of missing values are data, not a header.
-                while index and set(head[index]) <= _MISSING:
-                    index -= 1
-                if not any(has_data[:index]) or sum(has_data[:index]) == 1 < len(head[index]):
-                    return delimiter, index
-    raise InputError(
-        f"{path}: found no table. The file needs a row of column names, then rows of numbers."
+def _why_not(cell: str) -> str:
+    if is_missing(cell):
+        found = f"holds '{cell}', a missing value" if cell else "is empty"
+        return f"{found}. Fill it in, or write NaN if the program expects that."
+    return (
+        f"holds '{cell:.40}', which is not a number. Write a plain number, with no unit or "
+        "thousands separator."
     )

@@ -25,4 +25,5 @@ def describe_exception(error: BaseException) -> str:
 
 def is_the_users(file: str) -> bool:
     """Neither installed, nor Python's, nor sbcflow's."""
-    return file.startswith("/") and not file.startswith(_NOT_THE_USERS) and "-packages/" not in file
+    installed = "/site-packages/" in file or "/dist-packages/" in file
+    return file.startswith("/") and not file.startswith(_NOT_THE_USERS) and not installed

@@ -1,6 +1,7 @@
 """The two checks that the paper's section 3 reviews, on one experiment."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from sbcflow._steps.job import Job
 from sbcflow._steps.simulate import Simulations
 from sbcflow._store import layout, results
 from sbcflow._store.records import Record
+from sbcflow._store.values import numeric
 from sbcflow._types import Values
 
 COLUMNS = (
@@ -72,14 +74,15 @@ def _chain_and_prior(job: Job[EarlierSpec], roles: Roles) -> Iterator[tuple[Valu
         runners.fitter(job, fit) as fitter,
     ):
         first = simulations.draw(0, purpose="geweke start").unpack()["values"]
-        params = {name: first[name] for name in roles.shared}
+        params = {name: value[()] for name, value in numeric(first, roles.shared).items()}
         for index in range(job.spec.iterations):
             seeds = [
                 derive_seed(fit.simulation.seed, f"geweke {u}", index) for u in ("data", "fit")
             ]
             data_set = observer.call("observe", params, seeds[0])
-            draw = fitter.call("last_draw", data_set, roles.observed, seeds[1]).unpack()
+            draw = fitter.call("last_draw", data_set, asdict(roles), seeds[1]).unpack()
             if draw["status"] != "ok":
                 raise SbcflowError(f"Geweke's chain failed at step {index}: {draw['message']}")
             params = {name: np.array(draw["values"][name])[()] for name in roles.shared}
-            yield params, simulations.draw(index, purpose="geweke prior").unpack()["values"]
+            prior = simulations.draw(index, purpose="geweke prior").unpack()["values"]
+            yield params, numeric(prior, roles.shared)

@@ -64,7 +64,7 @@ class Files:
         return self.path(layout.LOGS, f"{name}.log")
 
     def data(self, spec: DataSpec) -> str:
-        return self.work("data", f"{spec.key}.rec")
+        return self.path(layout.fixed_data(spec.key))
 
     def programs(self, *programs: Program) -> list[str]:
         """Of those that are built."""

@@ -21,7 +21,10 @@ class Plan:
         }
         files.expect(self.experiments.values())
         plots, figures = Plots(**config["plots"]), config["figures"]
-        self.summary = SummarySpec(config["level"])
+        self.verdicts = {
+            name: SummarySpec(config["level"], settings["max_unfitted"])
+            for name, settings in config["experiments"].items()
+        }
         self.figures = {name: figure_spec(settings, plots) for name, settings in figures.items()}
         # By the name of the page, without its suffix.
         self.reports: dict[str, ReportSpec] = {}
@@ -58,7 +61,7 @@ class Plan:
     def stamp(self, step: str, name: str) -> str:
         specs: dict[str, Spec | None] = {
             "rank": self.experiments.get(name),
-            "summarize": self.summary,
+            "summarize": self.verdicts.get(name),
             "figure": self.figures.get(name),
             "report": self.reports.get(name),
         }

@@ -91,7 +91,7 @@ class Specifier:
         draws, thin, max_thin = (settings[key] for key in ("draws", "thin", "max_thin"))
         return FitSpec(
             simulation=SimulationSpec(
-                self._data(settings),
+                self.data(settings),
                 self._program(simulator, settings["simulator"], settings),
                 settings["seed"],
             ),
@@ -112,14 +112,11 @@ class Specifier:
             by_file[split_function(reference)[0]][name] = self.function(reference, settings)
         return tuple(DerivedSpec(fit, tuple(d), tuple(d.values())) for d in by_file.values())
 
-    def _data(self, settings: Settings) -> DataSpec:
+    def data(self, settings: Settings) -> DataSpec:
         supplied = []
         for given in (given for given in INPUTS.values() if given.setting in settings):
             value = settings[given.setting]
-            if value not in given.built_in:
-                # Its name goes into the label.
-                file = self._file(value)
-                value = replace(file, digest=digest(file.digest, Path(value).name))
+            value = value if value in given.built_in else self._file(value)
             supplied.append(Supplied(given.setting, given.version, value))
         sources = (
             self._file(s) if isinstance(s, str) else Inline(digest(s), s) for s in settings["data"]
@@ -143,7 +140,7 @@ class Specifier:
         key = digest(source.digest, place, [other.digest for other in others])
         traces = Traces(self._results / layout.TRACES, source.file.parent)
         files = {path: hash_ for each in (source, *others) for path, hash_ in each.files.items()}
-        return Source(source.reference, traces.current_key(key, not self._in_conda), files)
+        return replace(source, digest=traces.current_key(key, not self._in_conda), files=files)
 
     def _identify(self, engine: Engine, environment: str | None) -> str:
         if environment:
@@ -152,12 +149,13 @@ class Specifier:
 
     def _read_file(self, path: str) -> Source:
         content = self._source(path, file_fingerprint(Path(path)))
-        # The suffix says how it is read.
-        return replace(content, digest=digest(content.digest, Path(path).suffix.lower()))
+        # Its name says how it is read, and is in what is said of it.
+        return replace(content, digest=digest(content.digest, Path(path).name))
 
     def _source(self, reference: str, fingerprint: Fingerprint) -> Source:
         files = {os.path.normpath(path): self._hash(path) for path in sorted(fingerprint.files)}
-        return Source(reference, fingerprint.digest, files)
+        named = tuple(sorted(map(os.path.normpath, fingerprint.named)))
+        return Source(reference, fingerprint.digest, files, named)
 
 
 def figure_spec(settings: Settings, plots: Plots) -> FigureSpec:

@@ -73,8 +73,8 @@ class Tasks:
         return Task("_steps.rank:rank_experiment", spec, spec.name, resources=spec.resources)
 
     def summarize(self, wildcards: Wildcards) -> Task:
-        step = "_steps.summarize:summarize_experiment"
-        return Task(step, self._plan.summary, wildcards["experiment"])
+        name = wildcards["experiment"]
+        return Task("_steps.summarize:summarize_experiment", self._plan.verdicts[name], name)
 
     def figure(self, wildcards: Wildcards) -> Task:
         name = wildcards["figure"]

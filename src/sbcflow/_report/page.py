@@ -15,7 +15,7 @@ from sbcflow._specs import Plots
 from sbcflow._store import results
 from sbcflow._store.atomic import strict_json, write_text
 
-_ORDER = {"fail": 0, "untested": 1, "pass": 2}
+_ORDER = {"fail": 0, "inconclusive": 1, "untested": 2, "pass": 3}
 _DIAGNOSTICS = {
     "seconds": "Seconds per fit",
     "thin": "Thinning",

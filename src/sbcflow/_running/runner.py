@@ -36,7 +36,7 @@ class Runner:
         self._traces = (
             Traces(traces, self._traced[0].file.parent) if traces and self._traced else None
         )
-        self._hashes: dict[str, str] = {}
+        self._hashes: dict[str, str | None] = {}
         for spec in (argument for argument in arguments if traces and isinstance(argument, Spec)):
             self._hashes |= spec.hashes
         self._watch: Watch | None = None

@@ -10,14 +10,18 @@ from sbcflow._tracer.sitecustomize import signature
 
 
 class Watch:
-    def __init__(self, hashes: Mapping[str, str]) -> None:
+    def __init__(self, hashes: Mapping[str, str | None]) -> None:
         self.hashes = dict(hashes)
-        self._signatures = {path: signature(path) for path in hashes}
+        self._signatures = {path: signature(path) for path in hashes if not Path(path).is_dir()}
         for path in hashes:
             self._verify(path)
 
     def add(self, path: str, hash_: str, when_read: tuple[int, ...] | None) -> None:
         self.hashes[path], self._signatures[path] = hash_, when_read
+
+    def forget(self, path: str) -> None:
+        """For a file that the program writes itself."""
+        self._signatures.pop(path, None)
 
     def written(self) -> str | None:
         """A file that was touched, or edited and put back, since the last look.

@@ -41,6 +41,8 @@ def over_the_limit(seconds: float) -> str:
 class Worker:
     def __init__(self, traced: bool) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="sbcflow-")).resolve()
+        # By the clock that dates files.
+        self.began = self.scratch.stat().st_ctime_ns
         # A process rather than a thread of the worker's, which code that hangs could keep waiting.
         self._guard = subprocess.Popen(
             ["/bin/sh", "-c", _GUARD, "sh", *launch("_running.worker:guard"), self.scratch],
@@ -94,13 +96,15 @@ class Worker:
 
     def close(self) -> None:
         """Ends it with all that it started."""
+        # While it lives, since its children are known by their parent.
+        started = _descendants(self.scratch) if self._traced else []
         if self._traced and not self._unanswered:
             with suppress(OSError):
                 self._socket.shutdown(socket.SHUT_RDWR)
             deadline = time.monotonic() + _EXIT_SECONDS
             while self._process.poll() is None and time.monotonic() < deadline:
                 time.sleep(0.002)
-        _kill_descendants(self.scratch)
+        _kill([*started, *_descendants(self.scratch)])
         with suppress(OSError):
             os.killpg(self._guard.pid, signal.SIGKILL)
         self._process.wait()
@@ -120,13 +124,13 @@ def guard() -> None:
     """What a job that was killed could not do itself."""
     scratch = Path(sys.argv[1])
     try:
-        _kill_descendants(scratch)
+        _kill(_descendants(scratch))
         shutil.rmtree(scratch, ignore_errors=True)
     finally:
         os.killpg(0, signal.SIGKILL)
 
 
-def _kill_descendants(scratch: Path) -> None:
+def _descendants(scratch: Path) -> list[Any]:
     """Also those that left the process group, which still show the worker's environment."""
     import psutil
 
@@ -135,7 +139,13 @@ def _kill_descendants(scratch: Path) -> None:
         with suppress(psutil.Error, OSError):
             if process.environ().get(WORKER) == str(scratch):
                 marked += [process, *process.children(recursive=True)]
-    for process in marked:
+    return marked
+
+
+def _kill(processes: list[Any]) -> None:
+    import psutil
+
+    for process in processes:
         with suppress(psutil.Error):
             process.kill()
 

@@ -32,7 +32,27 @@ class Diagnosis(NamedTuple):
     sentence: str
 
 
-def diagnose(counts: Ints, autocorrelated: bool | None) -> Diagnosis:
+class Advice(NamedTuple):
+    """What is known of how the draws were made, as sentences for the shapes that it bears on."""
+
+    # Whether the ranked draws were so autocorrelated as to raise the ends; None if unknown.
+    autocorrelated: bool | None
+    # For a bias, a cup, and spikes at both ends, and for any shape that missed modes can give.
+    biased: str
+    narrow: str
+    spikes: str
+    missed: str = ""
+
+
+UNKNOWN = Advice(
+    None,
+    "",
+    "Autocorrelated draws can look the same.",
+    "The draws may be autocorrelated, or the posterior's tails too light.",
+)
+
+
+def diagnose(counts: Ints, advice: Advice) -> Diagnosis:
     model = normal_model(len(counts) - 1)
     cells = model.cells(counts)
     shifted = model.fit(cells, bias=True, ratio=False)
@@ -55,20 +75,20 @@ def diagnose(counts: Ints, autocorrelated: bool | None) -> Diagnosis:
             "other",
             math.nan,
             "The ranks are not uniform, but a bias or a wrong sd does not explain them. "
-            "The posterior may have the wrong skew, tails or modes.",
+            f"The posterior may have the wrong skew, tails or modes. {advice.missed}".strip(),
         )
     if spiked_deviance < best.deviance - _SPIKE_MARGIN and not saturated:
         ends = int(counts[0]), int(counts[-1])
         ends_differ = 2 * binomial.at_most(min(ends), sum(ends), 0.5) < _UNLIKELY
         if ends_differ and min(low, high) < _WORTH_MENTIONING * max(low, high):
-            return _one_spike(counts, low > high, autocorrelated)
-        return _two_spikes(counts, autocorrelated)
+            return _one_spike(counts, low > high, advice)
+        return _two_spikes(counts, advice)
     if simple is shifted:
-        return _biased(best, autocorrelated)
-    if best.ratio < 1 and autocorrelated:
-        spikes = _two_spikes(counts, autocorrelated)
+        return _biased(best, advice)
+    if best.ratio < 1 and advice.autocorrelated:
+        spikes = _two_spikes(counts, advice)
         return spikes._replace(sentence=spikes.sentence + _also_biased(best))
-    return _wrong_width(best, autocorrelated)
+    return _wrong_width(best, advice)
 
 
 def rounded(value: float) -> str:
@@ -100,56 +120,44 @@ def _spikes(cells: Ints, uniform: Floats) -> tuple[float, float]:
     return float(excess[0]), float(excess[-1])
 
 
-def _biased(fit: Fit, autocorrelated: bool | None) -> Diagnosis:
+def _biased(fit: Fit, advice: Advice) -> Diagnosis:
     sentence = f"The posterior is {_bias_words(fit)}."
     if _scale_error(fit) > _WORTH_MENTIONING * abs(fit.bias):
         sentence += f" It is also {_width_words(fit)}."
     shape: Shape = "biased_high" if fit.bias > 0 else "biased_low"
-    return Diagnosis(shape, abs(fit.bias), sentence + _mixing_note(autocorrelated))
+    return Diagnosis(shape, abs(fit.bias), _joined(sentence, advice.biased))
 
 
-def _wrong_width(fit: Fit, autocorrelated: bool | None) -> Diagnosis:
+def _wrong_width(fit: Fit, advice: Advice) -> Diagnosis:
     sentence = f"The posterior is {_width_words(fit)}.{_also_biased(fit)}"
     if fit.ratio > 1:
         return Diagnosis("too_wide", fit.ratio, sentence)
-    if autocorrelated is None:
-        sentence += " Autocorrelated draws can look the same."
-    else:
-        sentence += " The draws were effectively independent, so thinning will not help."
-    return Diagnosis("too_narrow", fit.ratio, sentence)
+    return Diagnosis("too_narrow", fit.ratio, _joined(sentence, advice.narrow, advice.missed))
 
 
-def _one_spike(counts: Ints, at_zero: bool, autocorrelated: bool | None) -> Diagnosis:
-    share = counts[0 if at_zero else -1] / counts.sum()
+def _one_spike(counts: Ints, at_zero: bool, advice: Advice) -> Diagnosis:
+    share, cause = counts[0 if at_zero else -1] / counts.sum(), advice.biased or advice.missed
     return Diagnosis(
         "biased_high" if at_zero else "biased_low",
         math.nan,
         f"The posterior misses {'low' if at_zero else 'high'} values: every draw is "
         f"{'above' if at_zero else 'below'} the truth in {rounded(100 * share)}% of fits, "
-        f"where {rounded(100 / len(counts))}% is expected.{_mixing_note(autocorrelated)}",
+        f"where {rounded(100 / len(counts))}% is expected. {cause}".strip(),
     )
 
 
-def _two_spikes(counts: Ints, autocorrelated: bool | None) -> Diagnosis:
+def _two_spikes(counts: Ints, advice: Advice) -> Diagnosis:
     share, expected = float((counts[0] + counts[-1]) / counts.sum()), 2 / len(counts)
     finding = (
         f"The truth lies outside all draws in {rounded(100 * share)}% of fits, "
         f"where {rounded(100 * expected)}% is expected."
     )
-    if autocorrelated is None:
-        cause = "The draws may be autocorrelated, or the posterior's tails too light."
-    elif autocorrelated:
-        cause = (
-            "The draws are autocorrelated, which has this effect. "
-            "Thin them to see whether the posterior is too narrow as well."
-        )
-    else:
-        cause = (
-            "The draws were effectively independent, so the posterior's tails are too light "
-            "or some fits miss altogether."
-        )
-        return Diagnosis("too_narrow", math.nan, f"{finding} {cause}")
-    return Diagnosis("end_spikes", share - expected, f"{finding} {cause}")
+    causes = (advice.spikes, advice.missed)
+    # A chain that seldom crosses between modes is autocorrelated too, but that is not the cure.
+    sentence = _joined(finding, *(causes[::-1] if advice.autocorrelated else causes))
+    if advice.autocorrelated is False:
+        return Diagnosis("too_narrow", math.nan, sentence)
+    return Diagnosis("end_spikes", share - expected, sentence)
 
 
 def _scale_error(fit: Fit) -> float:
@@ -181,7 +189,5 @@ def _width_words(fit: Fit) -> str:
     return f"too narrow: its sd is about {rounded(100 * (1 - fit.ratio))}% too small"
 
 
-def _mixing_note(autocorrelated: bool | None) -> str:
-    if autocorrelated:
-        return " The draws are also autocorrelated; thin them to see whether this remains."
-    return ""
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))

@@ -1,5 +1,6 @@
 """Rank-normalised split R-hat, as R's posterior::rhat computes it, for all quantities at once."""
 
+import math
 from functools import lru_cache
 from statistics import NormalDist
 from typing import Literal
@@ -44,6 +45,18 @@ def rhat(draws: Floats) -> Floats:
         result: Floats = np.sqrt(np.fmax(ratios[:quantities], ratios[quantities:]))
     result[~(ordered[:, 0] < ordered[:, -1])] = np.nan
     return result
+
+
+@lru_cache(maxsize=64)
+def chance_rhat(quantities: int, chains: int, n: int) -> float:
+    """The R-hat that independent draws pass, in any of the quantities, once in a thousand fits."""
+    groups, length = 2 * chains, max(n // 2, 2)
+    between, within = groups - 1, groups * (length - 1)
+    # Wilson and Hilferty's chi-squared quantile, then Bartlett's step from that to an F ratio.
+    z, spread = -NormalDist().inv_cdf(0.001 / (2 * quantities)), 2 / (9 * between)
+    chi_squared = between * (1 - spread + z * math.sqrt(spread)) ** 3
+    ratio = math.expm1(chi_squared / (within + between / 2 - 1)) * within / between
+    return math.sqrt((length - 1 + ratio) / length)
 
 
 def _sorted_rows(values: Floats, kind: Literal["stable"] | None) -> tuple[Floats, Ints]:

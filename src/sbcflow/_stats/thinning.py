@@ -12,6 +12,7 @@ from sbcflow._types import Floats, Ints
 _RERUN_MARGIN = 1.25
 # Correlations between indicators: more than Algorithm 2 leaves, and little enough to ignore.
 _EXCESSIVE, _NEGLIGIBLE = 0.15, 0.05
+_MOST_WALKERS, _MOST_SERIES = 5000, 16
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,32 @@ def spread(chains: int, length: int, draws: int, stride: int = 1) -> tuple[Ints,
         usable, stride = length, 1
     chain, step = np.divmod(np.arange(1, draws + 1) * (chains * usable) // draws - 1, usable)
     return chain, step * stride
+
+
+def interleaved_chains(draws: Floats) -> int:
+    """How many chains take turns in draws (quantities, runs, n), as an ensemble's walkers do.
+
+    A draw then resembles the one a full turn earlier more than any in between.
+    """
+    quantities, _, n = draws.shape
+    lags = min(n // 2, _MOST_WALKERS)
+    if lags < 4:
+        return 1
+    # Ranks, so that no outlier decides it.
+    series = draws[:: quantities // _MOST_SERIES + 1].reshape(-1, n)
+    ranks = np.array([np.searchsorted(np.sort(row), row) for row in series], np.float64)
+    ranks -= ranks.mean(axis=1, keepdims=True)
+    spectrum = np.fft.rfft(ranks, 1 << (n + lags).bit_length())
+    products = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).sum(axis=0))[1 : lags + 1]
+    squares, lag = (ranks**2).sum(axis=0).cumsum(), np.arange(1, lags + 1)
+    distances = (squares[n - 1 - lag] + squares[-1] - squares[lag - 1] - 2 * products) / (n - lag)
+    # The first lag as close as any, since walkers that never moved are as close after two turns.
+    turn = int((distances <= distances.min() + 1e-9 * distances.max()).argmax()) + 1
+    # Two that take turns look like an antithetic chain, which `assess` deals with.
+    if turn < 3:
+        return 1
+    margin = min(max(0.15, 7 / math.sqrt(n - turn)), 0.8)
+    return turn if distances[turn - 1] < (1 - margin) * distances[: turn - 1].min() else 1
 
 
 def lag_correlations(draws: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbcflow._stats.diagnosis import Diagnosis, Shape, diagnose, rounded
+from sbcflow._stats.diagnosis import UNKNOWN, Advice, Diagnosis, Shape, diagnose, rounded
 from sbcflow._stats.normal_model import normal_model
 from sbcflow._stats.sensitivity import detectable_errors
 from sbcflow._stats.uniformity import ends_p_value, gamma_p_value, score_tests
@@ -56,22 +56,18 @@ _TESTS = len(_PValues._fields)
 def judge(
     counts: Sequence[Ints],
     level: float = 0.01,
-    autocorrelated: Sequence[bool | None] | None = None,
+    advice: Sequence[Advice] | None = None,
 ) -> list[Verdict]:
     """Judge each tally of the ranks 0..L. If all are uniform, any fails with chance <= level.
 
-    `autocorrelated[i]` is True if the ranked draws were autocorrelated, False if they
-    were effectively independent, and None if unknown. It changes the diagnosis, never a p-value.
+    `advice` changes each one's diagnosis, never a p-value.
     """
     if not 0 < level < 1:
         raise ValueError(f"The level must lie between 0 and 1, not {level}.")
     tallies = [_checked(tally, index) for index, tally in enumerate(counts)]
-    if autocorrelated is None:
-        autocorrelated = [None] * len(tallies)
-    if len(autocorrelated) != len(tallies):
-        raise ValueError(
-            f"There are {len(tallies)} quantities but {len(autocorrelated)} autocorrelation flags."
-        )
+    advice = [UNKNOWN] * len(tallies) if advice is None else advice
+    if len(advice) != len(tallies):
+        raise ValueError(f"There are {len(tallies)} quantities but advice for {len(advice)}.")
 
     sizes = [(int(tally.sum()), len(tally) - 1) for tally in tallies]
     tests, missed = {}, {}
@@ -86,7 +82,7 @@ def judge(
         passed = p_adjusted > level
         bias, sd_error = missed[index] if passed else (math.nan, math.nan)
         shape, size, sentence = (
-            _pass(bias, sd_error) if passed else diagnose(tallies[index], autocorrelated[index])
+            _pass(bias, sd_error) if passed else diagnose(tallies[index], advice[index])
         )
         verdicts.append(
             Verdict(

@@ -9,7 +9,9 @@ from sbcflow._plots.style import label_panel, panel_grid
 from sbcflow._specs import FigureSpec
 from sbcflow._steps.job import Job, hide_pandas
 from sbcflow._store.atomic import replacing
-from sbcflow._store.records import read_record, read_records
+from sbcflow._store.fixed import read_fixed
+from sbcflow._store.records import read_records
+from sbcflow._store.values import numeric
 
 
 def draw_figure(job: Job[FigureSpec]) -> None:
@@ -24,8 +26,8 @@ def draw_figure(job: Job[FigureSpec]) -> None:
             title = letter + (usual if panel.title is None else panel.title)
             if given:
                 data, data_sets = next(simulated)
-                fixed, first = read_record(data), next(read_records(data_sets))
-                lookup(given.plots[panel.plot].draw)(axes, fixed, first["values"])
+                fixed, first = read_fixed(data), next(read_records(data_sets))["values"]
+                lookup(given.plots[panel.plot].draw)(axes, fixed, numeric(first, first))
                 label_panel(axes, title, fixed[given.label])
             else:
                 folder = job.inputs["summaries"][index].parent

@@ -28,7 +28,7 @@ def fill(
     """Each record is made from those of the named `inputs`, and stands or falls with the last."""
     target = job.outputs["batch"]
     with growing(target) as append:
-        for chunk in _chunks(target, [job.inputs[name] for name in inputs], choose):
+        for chunk in _chunks(target, job.timeout, [job.inputs[name] for name in inputs], choose):
             made = iter(make([given for given, kept in chunk if kept is None]))
             for (replication, records), kept in chunk:
                 append(Entry(kept or next(made), replication, _basis(records)))
@@ -57,10 +57,10 @@ def recorded(outcome: Packed | LostError, limit: float) -> Packed:
 
 
 def _chunks(
-    target: Path, inputs: list[Iterable[Path]], choose: Choose
+    target: Path, limit: float, inputs: list[Iterable[Path]], choose: Choose
 ) -> Iterator[list[tuple[Given, Packed | None]]]:
     """Each replication with any earlier record that will do."""
-    batch, earlier = batch_range(target), Earlier(target)
+    batch, earlier = batch_range(target), Earlier(target, limit)
     rows = (
         zip(*(read_range(paths, batch) for paths in inputs), strict=True) if inputs else repeat(())
     )

@@ -13,6 +13,7 @@ from sbcflow._steps.findings import Findings, write_findings
 from sbcflow._steps.job import Job
 from sbcflow._steps.simulate import Simulations
 from sbcflow._store import layout
+from sbcflow._store.fixed import read_warnings
 from sbcflow._store.growing import leave_spare
 from sbcflow._store.records import Entry, Packed
 
@@ -26,11 +27,14 @@ def preflight(job: Job[PreflightSpec]) -> None:
     spec, derived = job.spec.fit, [name for each in job.spec.derived for name in each.names]
     with Simulations(job, spec.simulation) as simulations, runners.fitter(job, spec) as fitter:
         samples = [simulations.draw(index) for index in range(MOST_FAILURES)]
-        warnings = _repeatability(job, samples[0], simulations.draw(0))
+        warnings = read_warnings(job.input("data"))
+        warnings += _repeatability(job, samples[0], simulations.draw(0))
+        simulations.require_variation(None)
         _, inspection = _first_success(
             job, samples, lambda index: fitter.each("inspect", [(index, samples, derived)])
         )
         roles, produced = inspection.head["roles"], inspection.head["produced"]
+        simulations.require_variation(roles["shared"])
         simulations.filter_for(spec, roles["observed"])
         samples = [simulations.kept(index, sample) for index, sample in enumerate(samples)]
         index, trial = _first_success(

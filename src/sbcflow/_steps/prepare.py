@@ -7,17 +7,18 @@ from sbcflow._lookup import lookup
 from sbcflow._running.watch import unchanged
 from sbcflow._specs import DataSpec, Program, Source
 from sbcflow._steps.job import Job
-from sbcflow._store.atomic import write_bytes
 from sbcflow._store.built import building
-from sbcflow._store.records import Entry, pack
+from sbcflow._store.fixed import write_fixed
 from sbcflow._types import Values
 
 
-def fixed_data(spec: DataSpec) -> Values:
+def fixed_data(spec: DataSpec, warnings: list[str]) -> Values:
     # Here, so that building a program does not wait for NumPy.
     from sbcflow._inputs.data import load_data
 
-    data = load_data([s.reference if isinstance(s, Source) else s.values for s in spec.sources])
+    data = load_data(
+        [s.reference if isinstance(s, Source) else s.values for s in spec.sources], warnings
+    )
     for supplied in spec.supplied:
         value = supplied.value.reference if isinstance(supplied.value, Source) else supplied.value
         data |= lookup(INPUTS[supplied.setting].load)(value)
@@ -25,9 +26,10 @@ def fixed_data(spec: DataSpec) -> Values:
 
 
 def store_data(job: Job[DataSpec]) -> None:
+    warnings: list[str] = []
     with unchanged(job.spec.hashes):
-        data = fixed_data(job.spec)
-    write_bytes(job.outputs["data"], bytes(Entry(pack(data))))
+        data = fixed_data(job.spec, warnings)
+    write_fixed(job.outputs["data"], data, warnings)
 
 
 def build_program(job: Job[Program]) -> None:

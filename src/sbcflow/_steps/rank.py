@@ -12,24 +12,26 @@ from typing import Any
 from sbcflow import __version__
 from sbcflow._analysis import checks
 from sbcflow._analysis.ranking import Ranking
-from sbcflow._analysis.replications import outcome_of, slow_quantities
+from sbcflow._analysis.replications import Outcome, outcome_of, precisions, slow_quantities
 from sbcflow._engines.registry import INPUTS, algorithm_of
 from sbcflow._errors import SbcflowError, listing
 from sbcflow._fitting.roles import Roles
 from sbcflow._inputs.installed import version_of
 from sbcflow._inputs.references import variable_of
 from sbcflow._specs import ExperimentSpec, Source
-from sbcflow._steps.findings import Findings, read_findings
+from sbcflow._stats.rounding import Precision
+from sbcflow._steps.findings import Findings, read_findings, read_trial
 from sbcflow._steps.job import Job, hide_pandas
 from sbcflow._store import layout, results
 from sbcflow._store.batches import batch_range, read_range
 from sbcflow._store.built import built_files
-from sbcflow._store.records import Entry, Record, read_record
+from sbcflow._store.fixed import read_fixed
+from sbcflow._store.records import Entry, Record
 from sbcflow._store.traces import Traces
 
 _FITS_PER_WRITE = 5000
-# The replications from which a derived quantity's autocorrelation is measured.
-_FIRST_FEW = 100
+# The replications from which precision, and a derived quantity's autocorrelation, are learnt.
+_FIRST_FEW, _MOST_VALUES_AT_ONCE = 100, 3_000_000
 
 
 def rank_experiment(job: Job[ExperimentSpec]) -> list[Path]:
@@ -50,7 +52,9 @@ def rank_experiment(job: Job[ExperimentSpec]) -> list[Path]:
         results.table_writer(folder, layout.FITS) as fits,
     ):
         seed, data_check = job.spec.fit.simulation.seed, _data_check(job, roles)
-        ranking = Ranking(ranks, check_ranks, seed, data_check, job.spec.dependence, slow)
+        ranking = Ranking(
+            ranks, check_ranks, seed, data_check, job.spec.dependence, slow, _precisions(job, roles)
+        )
         fit_rows = _rank_each(job, roles, ranking)
         while chunk := list(islice(fit_rows, _FITS_PER_WRITE)):
             fits.write({c: [row.get(c) for row in chunk] for c in results.FIT_COLUMNS.names})
@@ -85,16 +89,32 @@ def _slow(job: Job[ExperimentSpec]) -> dict[str, int]:
     return slow_quantities(e.record.unpack() for d in _derived(job) for e in read_range(d, first))
 
 
-def _rank_each(job: Job[ExperimentSpec], roles: Roles, ranking: Ranking) -> Iterator[Record]:
-    """Rank each replication, and yield its row of the fits table."""
+def _precisions(job: Job[ExperimentSpec], roles: Roles) -> dict[str, Precision]:
+    first, values = [], 0
+    for _, _, outcome in islice(_replications(job, roles), _FIRST_FEW):
+        first.append(outcome)
+        if (values := values + outcome.everything.size) > _MOST_VALUES_AT_ONCE:
+            break
+    return precisions(first)
+
+
+def _replications(
+    job: Job[ExperimentSpec], roles: Roles
+) -> Iterator[tuple[Record, Record, Outcome]]:
+    """The simulation, the fit and what comes of them."""
     files = [job.inputs["data_sets"], job.inputs["fits"], *_derived(job)]
     batches = (read_range(each, range(job.spec.replications)) for each in files)
-    for replication, entries in enumerate(zip(*batches, strict=True)):
+    for entries in zip(*batches, strict=True):
         _require_made_from(entries[1], entries[0], files[1])
         for entry, paths in zip(entries[2:], files[2:], strict=True):
             _require_made_from(entry, entries[1], paths)
         simulation, fit, *derived = (entry.record.unpack() for entry in entries)
-        outcome = outcome_of(fit, derived, roles.ranked)
+        yield simulation, fit, outcome_of(fit, derived, roles.ranked)
+
+
+def _rank_each(job: Job[ExperimentSpec], roles: Roles, ranking: Ranking) -> Iterator[Record]:
+    """Rank each replication, and yield its row of the fits table."""
+    for replication, (simulation, fit, outcome) in enumerate(_replications(job, roles)):
         if outcome.status == "ok":
             ranking.add(replication, outcome, fit.get("log_density"), simulation["values"])
         yield fit.get("diagnostics", {}) | {
@@ -139,6 +159,7 @@ def _provenance(
         "seed": spec.fit.simulation.seed,
         "settings": {**spec.settings, **scheduling, "target": spec.target},
         "roles": asdict(roles),
+        "chains": read_trial(job.input("preflight"))[1].head["diagnostics"]["chains"],
         "warnings": findings.warnings + [thinned] * bool(slow),
         "inputs": {os.path.relpath(path, folder): hashes[path] for path in sorted(hashes)},
         "versions": versions,
@@ -150,5 +171,5 @@ def _engine_label(job: Job[ExperimentSpec], findings: Findings) -> str:
     if algorithm_of(fit).markov:
         named: dict[str | int, str] = {"auto": "thinned by ESS", "none": "unthinned"}
         parts.append(named.get(fit.thinning.thin, f"thinned by {fit.thinning.thin}"))
-    fixed = read_record(job.input("data"))
+    fixed = read_fixed(job.input("data"))
     return ", ".join([*parts, *(fixed[INPUTS[each.setting].label] for each in fit.data.supplied)])

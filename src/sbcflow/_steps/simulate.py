@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sbcflow._errors import InputError, SbcflowError
+from sbcflow._engines.registry import ENGINES
+from sbcflow._errors import InputError, SbcflowError, listing
 from sbcflow._running.runner import Runner
 from sbcflow._running.worker import LostError
 from sbcflow._specs import FitSpec, SimulationSpec, Spec
@@ -14,6 +15,8 @@ from sbcflow._steps.job import Job
 from sbcflow._store.records import Packed
 
 MOST_REJECTIONS = 10_000
+# A discrete parameter may well take one value many times in a row.
+_TRIES_TO_VARY = 500
 
 
 def simulate_batch(job: Job[SimulationSpec]) -> None:
@@ -33,6 +36,7 @@ class Simulations:
     def __init__(self, job: Job[Spec], spec: SimulationSpec) -> None:
         self._job, self._name = job, spec.simulator.reference
         self._simulator = runners.simulator(job, spec)
+        self._advice = ENGINES[spec.simulator.engine].seed_advice
         self._filter: Runner | None = None
 
     def __enter__(self) -> "Simulations":
@@ -57,6 +61,18 @@ class Simulations:
             if isinstance(outcome, LostError):
                 raise _lost(f"{self._name} failed to simulate", call[0], outcome)
             yield outcome
+
+    def require_variation(self, parameters: Sequence[str] | None) -> None:
+        """Of those names, or of any. Ranks of one truth, over and over, say nothing."""
+        try:
+            varies = self._simulator.call("variation", parameters, _TRIES_TO_VARY).head["varies"]
+        except LostError:
+            return  # Too slow to try so often; a real loss will show in its own replication.
+        if not varies:
+            what = f"values of {listing(parameters)}" if parameters else "parameters and data"
+            raise InputError(
+                f"{self._name} gives the same {what} every time, whatever its seed. {self._advice}"
+            )
 
     def kept(self, replication: int, first: Packed) -> Packed:
         """The first of the replication's simulations that any filter keeps."""

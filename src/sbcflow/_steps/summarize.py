@@ -7,4 +7,4 @@ from sbcflow._steps.job import Job, hide_pandas
 
 def summarize_experiment(job: Job[SummarySpec]) -> None:
     hide_pandas()
-    summarize(job.outputs["summary"].parent, job.spec.level)
+    summarize(job.outputs["summary"].parent, job.spec)

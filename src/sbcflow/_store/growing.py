@@ -6,6 +6,8 @@ batches of another size or time limit. Folders `<key>-<timeout>` with one key be
 """
 
 import heapq
+import json
+import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,7 +15,7 @@ from pathlib import Path
 
 from sbcflow._store.atomic import write_bytes
 from sbcflow._store.batches import batch_name, batch_range, finished_batches
-from sbcflow._store.records import Entry, frames, whole_entries
+from sbcflow._store.records import Entry, Record, frames, whole_entries
 
 # What follows a batch's name: a job writes or wrote it; it was set aside; so, less its failures.
 _PARTIAL, _SPARE, _RETRY = ".partial", ".spare", ".retry"
@@ -51,7 +53,8 @@ def partial_files(folder: Path) -> dict[Path, Path]:
 class Earlier:
     """The records that other files hold for a batch, to be asked for in order."""
 
-    def __init__(self, target: Path) -> None:
+    def __init__(self, target: Path, limit: float = math.inf) -> None:
+        self._limit = limit
         files = [path for path in _overlapping(target) if path != target]
         files.sort(key=lambda path: batch_range(path).start)
         self._unopened = files[::-1]
@@ -61,7 +64,7 @@ class Earlier:
     def of(self, replication: int) -> list[Entry]:
         while self._unopened and batch_range(self._unopened[-1]).start <= replication:
             path = self._unopened.pop()
-            self._advance(path, _salvaged(path))
+            self._advance(path, _salvaged(path, self._limit))
         found = []
         while self._heap and self._heap[0][0] <= replication:
             index, path, entry, rest = heapq.heappop(self._heap)
@@ -92,11 +95,11 @@ def forget(batch: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def reopen_failed(folder: Path, replications: int) -> None:
-    """Has the failed records made again, and no others."""
+def reopen_failed(folder: Path, replications: int, limit: float) -> None:
+    """Has the records that failed, or passed the time limit, made again, and no others."""
     for path in _overlapping(folder / f"0-{replications}.rec"):
         with path.open("rb") as file:
-            failed = any(b'"status": "ok"' not in header for _, header, _ in frames(file))
+            failed = not all(_worked(json.loads(header), limit) for _, header, _ in frames(file))
         if failed:
             path.replace(_beside(path, _RETRY))
 
@@ -115,10 +118,14 @@ def _overlapping(batch: Path) -> list[Path]:
     ]
 
 
-def _salvaged(path: Path) -> Iterator[Entry]:
+def _worked(head: Record, limit: float) -> bool:
+    return bool(head["status"] == "ok" and head.get("seconds", 0) <= limit)
+
+
+def _salvaged(path: Path, limit: float) -> Iterator[Entry]:
     with suppress(FileNotFoundError), path.open("rb") as file:
         for entry in whole_entries(file):
-            if path.suffix != _RETRY or entry.record.head["status"] == "ok":
+            if path.suffix != _RETRY or _worked(entry.record.head, limit):
                 yield entry
 
 

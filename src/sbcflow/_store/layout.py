@@ -20,6 +20,10 @@ LOCK = f"{WORK}/lock"
 FIT_BATCHES = "fits"
 
 
+def fixed_data(key: str) -> str:
+    return f"{WORK}/data/{key}.rec"
+
+
 def timed(key: str, timeout: float) -> str:
     """The folder of a step whose records say whether they were made in time."""
     return f"{key}-{timeout:.15g}"

@@ -20,7 +20,7 @@ class Traces:
     folder: Path
     home: Path
 
-    def add(self, key: str, files: dict[str, str], packages: set[str]) -> None:
+    def add(self, key: str, files: dict[str, str | None], packages: set[str]) -> None:
         trace = {
             # Relative, so that a copy of the project is judged by its own files.
             "files": {os.path.relpath(path, self.home): hash_ for path, hash_ in files.items()},
@@ -38,9 +38,10 @@ class Traces:
                 scratch.rmdir()
 
     def files(self, key: str) -> dict[str, str]:
-        """Their hashes, as they were when they were loaded."""
+        """The hashes of those that were there, as they were when they were loaded."""
         traces = filter(None, self._read(key))
-        return {self._path(n): hash_ for trace in traces for n, hash_ in trace["files"].items()}
+        hashes = (item for trace in traces for item in trace["files"].items())
+        return {self._path(name): hash_ for name, hash_ in hashes if hash_}
 
     def current_key(self, key: str, packages: bool) -> str:
         """The first key from `key` on whose traces all hold; `packages` if they are ours to see."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Sequence
 from importlib import util
 from importlib.machinery import PathFinder
 
@@ -22,8 +23,12 @@ CODE_SUFFIXES = (
 )
 
 _COMMANDS = ("subprocess.Popen", "os.system", "os.exec", "os.posix_spawn", "ctypes.dlopen")
-_EVENTS = frozenset(("open", "import", "os.rename", REACHED, *_COMMANDS))
+_LISTINGS = ("os.listdir", "os.scandir")
+_EVENTS = frozenset(("open", "import", "os.rename", REACHED, *_COMMANDS, *_LISTINGS))
 _PYTHONS_OWN = os.path.dirname(os.__file__) + os.sep
+_SITES = ("/site-packages/", "/dist-packages/")
+_SBCFLOW = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_SHELL = str.maketrans("'\";&|()", " " * 7)
 
 
 def signature(path: str) -> tuple[int, ...] | None:
@@ -51,6 +56,10 @@ class _Tracer:
             # Python compares dates to the second, and would run the code from before a quick edit.
             raise OSError("the bytecode is older than its source")
 
+    def find_spec(self, name: str, folders: Sequence[str] | None = None, _: object = None) -> None:
+        """As the last finder, it hears of each module that is nowhere, and may be added."""
+        self._note_absent(name.rpartition(".")[2], folders or sys.path)
+
     def _look(self, event: str, first: str, *rest: str) -> bool:
         if event == "open" and not isinstance(first, int):
             return self._opened(os.fsdecode(first), int(rest[1]))
@@ -60,16 +69,25 @@ class _Tracer:
             self._opened(os.fsdecode(rest[0]), os.O_WRONLY)
         elif event == REACHED:
             self._note("reached", first)
+        elif event in _LISTINGS and _asked_by_the_user():
+            self._note("listed", os.fsdecode(first or "."))
         elif event in _COMMANDS:
             listed = rest[0] if rest and isinstance(rest[0], (list, tuple)) else ()
             folder = rest[1] if event == "subprocess.Popen" and rest[1] else "."
-            for text in map(os.fsdecode, [first, *listed]):
-                for index, word in enumerate([text, *(w.strip("'\";") for w in text.split())]):
-                    path = os.path.join(os.fsdecode(folder), word)
-                    runs = index < 2 and "/" in word and os.access(path, os.X_OK)
-                    if runs or word.lower().endswith(CODE_SUFFIXES):
-                        self._note("read", path)
+            self._ran([os.fsdecode(text) for text in (first, *listed)], os.fsdecode(folder))
         return False
+
+    def _ran(self, texts: list[str], folder: str) -> None:
+        """Any word of a command may be a program, and a shell may have changed its folder."""
+        words = [word for text in texts for word in (text, *text.translate(_SHELL).split())]
+        folders = [folder, *(os.path.join(folder, w) for w in words if len(w) < 1000)]
+        folders = list(dict.fromkeys(filter(os.path.isdir, folders)))
+        for before, word in zip(["", *words], words, strict=False):
+            names = [f"{word.replace('.', '/')}.py"] if before == "-m" else [word]
+            paths = [os.path.join(each, name) for each in folders for name in names]
+            for path in paths + [os.path.join(each, word) for each in os.get_exec_path()]:
+                if path.lower().endswith(CODE_SUFFIXES) or os.access(path, os.X_OK):
+                    self._note("ran", path)
 
     def _opened(self, path: str, flags: int) -> bool:
         """Whether it is bytecode that must not be used."""
@@ -78,23 +96,61 @@ class _Tracer:
                 self._note("wrote", path)
         elif path.endswith(".pyc") and ".cpython-" in path:
             source = util.source_from_cache(path)
-            return self._note("read", source) and os.path.getmtime(source) > os.path.getmtime(path)
-        elif path.lower().endswith((*CODE_SUFFIXES, ".pyc")):
+            importing = sys._getframe(3).f_code.co_filename.startswith("<frozen importlib")
+            newer = self._note_module(source) and os.path.getmtime(source) > os.path.getmtime(path)
+            return importing and newer
+        elif path.endswith(".py"):
+            self._note_module(path)
+        elif path.lower().endswith((*CODE_SUFFIXES, ".pyc")) or path in sys.path:
             self._note("read", path)
         return False
 
+    def _note_module(self, path: str) -> bool:
+        """A module of that name earlier on the path would take its place."""
+        if not self._note("read", path):
+            return False
+        home, name = os.path.split(os.path.abspath(path).removesuffix("/__init__.py"))
+        folders = [os.path.abspath(folder) for folder in sys.path]
+        if home in folders:
+            self._note_absent(name.removesuffix(".py"), folders[: folders.index(home)])
+        return True
+
+    def _note_absent(self, module: str, folders: Sequence[str]) -> None:
+        for folder in folders:
+            if _is_the_users(os.path.abspath(folder) + "/") and os.path.isdir(folder or "."):
+                for name in (f"{module}.py", f"{module}/__init__.py"):
+                    self._note("missed", os.path.join(folder, name))
+
     def _note(self, action: str, path: str) -> bool:
         """Whether the file is the user's. Of an installed package, one file stands for all."""
-        path = os.path.abspath(path)
-        site, installed, within = path.partition("-packages/")
-        if not installed and path.startswith(_PYTHONS_OWN):
-            return False
-        entry = (action, site + within.partition("/")[0] if installed else path)
-        if entry not in self._noted and (action == "wrote" or os.path.isfile(path)):
-            self._noted.add(entry)
+        path = entry = os.path.abspath(path)
+        if not (own := _is_the_users(path)):
+            site = next((site for site in _SITES if site in path), None)
+            if site is None:
+                return False
+            entry = path.partition(site)[0] + path.partition(site)[2].partition("/")[0]
+        present = action in ("wrote", "missed", "listed") or os.path.isfile(path)
+        if present and (action, entry) not in self._noted:
+            self._noted.add((action, entry))
             with open(self._notes, "a", encoding="ascii") as notes:
                 notes.write(ascii((action, path, signature(path), os.getpid())) + "\n")
-        return not installed
+        return own
+
+
+def _is_the_users(path: str) -> bool:
+    return not path.startswith(_PYTHONS_OWN) and not any(site in path for site in _SITES)
+
+
+def _asked_by_the_user() -> bool:
+    """Rather than by the import system, or a library, which list folders for their own ends."""
+    frame = sys._getframe(3)
+    while True:
+        file = frame.f_code.co_filename
+        if "importlib" in file or not frame.f_back:
+            return False
+        if not file.startswith(("<frozen", _PYTHONS_OWN)) or any(site in file for site in _SITES):
+            return _is_the_users(file) and not file.startswith(_SBCFLOW)
+        frame = frame.f_back
 
 
 def _run_the_one_that_this_hides() -> None:
@@ -107,4 +163,6 @@ def _run_the_one_that_this_hides() -> None:
 
 if __name__ == "sitecustomize" and WORKER in os.environ:
     _run_the_one_that_this_hides()
-    sys.addaudithook(_Tracer(os.path.join(os.environ[WORKER], NOTES)))
+    _tracer = _Tracer(os.path.join(os.environ[WORKER], NOTES))
+    sys.addaudithook(_tracer)
+    sys.meta_path.append(_tracer)

@@ -15,7 +15,7 @@ from sbcflow._protocol import Fitter, Simulator
 
 class CmdStan(StanEngine):
     name = "cmdstan"
-    version = 1
+    version = 2
     choice = "cmdstan"
     programs = "a Stan file or a built executable"
     environment = "cmdstan"

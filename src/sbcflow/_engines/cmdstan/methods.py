@@ -66,11 +66,16 @@ class _Method(_Executable, Fitter):
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
         with workspace(self._program, data, seed, self._verbose) as space:
             result = self._draw(space, draws)
+            # When generated quantities throw, CmdStan writes NaN and still exits with success.
+            has_nan = any(np.isnan(value).any() for value in result.values.values())
+            if has_nan and (reason := space.generated_quantities_error()):
+                result.flags.append("generated_quantities")
+                result.message = reason
         self._order = list(result.values)
         return result
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
-        if self.declarations:
+        if self.declarations or offer.stated:
             return super().try_out(offer, draws, seed)
         # A built executable lists no declarations, but names each one that it is not given.
         named: list[str] = []

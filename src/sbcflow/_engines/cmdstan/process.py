@@ -11,7 +11,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ import numpy as np
 from cmdstanpy.cmdstan_args import CmdStanArgs
 
 from sbcflow._engines.cmdstan.program import Program, reword
-from sbcflow._engines.stan.values import stan_json
+from sbcflow._engines.stan.values import constraint_error, stan_data, to_json
 from sbcflow._errors import InputError
 from sbcflow._protocol import FitError, MissingData
 from sbcflow._types import Floats, Values
@@ -29,6 +29,7 @@ from sbcflow._types import Floats, Values
 _DIGITS = 17
 _UNREADABLE = re.compile(r"processing stage=data initialization; variable name=(\w+)")
 _REJECTION = re.compile(r"Exception: .*|Log probability evaluates to .*|Gradient evaluated at .*")
+_UNEXPLAINED = re.compile(r"(?<!following issue:\n)(?<!initial value.\n)^Exception: (.*)", re.M)
 _LONGEST_CAUSE = 1000
 # Parsing numbers is most of this process's work, so columns that nothing reads are skipped.
 _UNUSED = {"accept_stat__", "stepsize__", "n_leapfrog__", "log_g__", "log_q__", "lp_approx__"}
@@ -54,6 +55,13 @@ class Workspace:
     given: frozenset[str]
     seed: int
     verbose: bool
+    # What each run so far has printed.
+    consoles: list[str] = field(default_factory=list)
+
+    def generated_quantities_error(self) -> str | None:
+        """Unlike a rejected proposal, it comes with no lines of explanation."""
+        lines = (line for text in self.consoles for line in _UNEXPLAINED.findall(text))
+        return next(map(self.presentable, lines), None)
 
     def run(
         self, method: Any, inits: float | None = None, chain: int = 1, csv: str = "draws.csv"
@@ -92,6 +100,7 @@ class Workspace:
 
     def _execute(self, command: list[str], csv: str) -> Output:
         status, console, errors = self._spawn(command)
+        self.consoles.append(console + errors)
         if status == 0:
             columns, table = _read_csv(self.folder / csv)
             if len(table):
@@ -99,7 +108,8 @@ class Workspace:
         # CmdStan words an absent array as it does one of the wrong shape.
         if (variable := _UNREADABLE.search(errors)) and variable[1] not in self.given:
             raise MissingData(variable[1])
-        raise FitError(self.presentable(_cause(status, console, errors)))
+        cause = self.presentable(_cause(status, console, errors))
+        raise constraint_error(cause, self.given) or FitError(cause)
 
     def _spawn(self, command: list[str]) -> tuple[int, str, str]:
         # Files rather than pipes, so that CmdStan's many short lines do not wake this process.
@@ -145,7 +155,9 @@ def workspace(program: Program, data: Values, seed: int, verbose: bool) -> Itera
         data = {name: _integers_where_whole(value) for name, value in data.items()}
     with tempfile.TemporaryDirectory(prefix="cmdstan-") as scratch:
         folder = Path(scratch).absolute()
-        (folder / "data.json").write_text(stan_json(data, program.declarations), encoding="utf-8")
+        # CmdStan itself says which are missing, and lets one of size zero be.
+        text = to_json(stan_data(data, program.declarations))
+        (folder / "data.json").write_text(text, encoding="utf-8")
         yield Workspace(program, folder, frozenset(data), seed, verbose)
 
 

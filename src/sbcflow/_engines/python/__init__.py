@@ -15,9 +15,10 @@ _FUNCTION = Algorithm("python", markov=True)
 
 class Python(Engine):
     name = family = "python"
-    version = 1
+    version = 2
     programs = "a Python function, written file.py:function"
     traced = True
+    seed_advice = "Draw from `rng`, and set no seed of your own."
     data_advice = "If it reads data other than by data[name], list their names under `observed`."
 
     def takes(self, reference: str) -> bool:

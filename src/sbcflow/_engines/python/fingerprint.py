@@ -1,7 +1,7 @@
 """A digest of the code that a function's text shows it to reach.
 
-That is its file, the modules beside it that it imports, any code that it names in a string, and
-the releases of other imports. What it reaches in other ways is noted as it runs: see `_running`.
+That is its file, the modules beside it that it imports, and the releases of other imports. What it
+reaches in other ways is noted as it runs: see `_running`.
 """
 
 import ast
@@ -11,9 +11,10 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
-from sbcflow._digests import digest, file_digest
+from sbcflow._digests import digest
 from sbcflow._engines.base import Fingerprint
 from sbcflow._engines.python import syntax
+from sbcflow._errors import InputError
 from sbcflow._inputs.installed import installed_name, release
 from sbcflow._inputs.references import split_function
 from sbcflow._tracer.sitecustomize import CODE_SUFFIXES
@@ -26,6 +27,18 @@ def function_fingerprint(reference: str) -> Fingerprint:
     module = _parse(file)
     left_out = syntax.unmentioned(module, str(function))
     own = [statement for statement in syntax.when_imported(module) if statement not in left_out]
+    return _following(file, own, function)
+
+
+def script_files(file: Path) -> frozenset[Path]:
+    """Those that a script may load, which the tracer misses if it has a bare environment."""
+    try:
+        return _following(file, _parse(file).body, None).files
+    except InputError:
+        return frozenset()
+
+
+def _following(file: Path, own: list[ast.stmt], function: str | None) -> Fingerprint:
     roots = [file.parent, syntax.package_root(file)]
     parts = {digest(list(map(ast.dump, own)))}
     followed: set[Path] = set()
@@ -45,9 +58,8 @@ def function_fingerprint(reference: str) -> Fingerprint:
                     followed.add(source)
                     parts.add(digest(source.relative_to(roots[1]).parts, ast.dump(_parse(source))))
                     pending.append((source, _parse(source).body))
-    named -= {file, *followed}
-    parts.update(digest(path.name, file_digest(path)) for path in named)
-    return Fingerprint(digest(function, sorted(parts)), frozenset({file, *followed, *named}))
+    files = frozenset({file, *followed})
+    return Fingerprint(digest(function, sorted(parts)), files, frozenset(named))
 
 
 def _imports(statements: list[ast.stmt], file: Path) -> Iterator[tuple[Path | None, list[str]]]:

@@ -3,6 +3,7 @@
 A wrapper, a changed default or a global set in a main block all make it another function.
 """
 
+import dis
 import functools
 import hashlib
 import importlib
@@ -58,22 +59,28 @@ class Loaded:
         return describe(self._function, self._name)[0] if self._function else {}
 
 
-def describe(function: Any, name: str) -> tuple[Description, list[str]]:
-    """Also the user's modules that it would import only when it runs."""
+def describe(function: Any, name: str) -> tuple[Description, list[str], list[str]]:
+    """Also the user's modules that it imports only when it runs, and the places that it fills."""
     walk = _Walk()
     walk.visit(function, name, set(), 0)
-    return walk.found, walk.imported
+    return walk.found, walk.imported, walk.filled
 
 
-def first_difference(here: Description, there: Description) -> str | None:
-    differing = (p for p in here | there if here.get(p) not in (there.get(p), _UNKNOWN))
-    return next(differing, None)
+def differences(here: Description, there: Description, filled: list[str]) -> list[str]:
+    """A container that starts empty, and that the function itself fills, makes none."""
+    empty = (digest(repr([])), "dict ")
+    caches = [
+        c for c in filled if there.get(c) in empty and not any(p.startswith(f"{c}[") for p in there)
+    ]
+    places = (p for p in here | there if here.get(p) not in (there.get(p), _UNKNOWN))
+    return [p for p in places if not any(p == c or p.startswith(f"{c}[") for c in caches)]
 
 
 class _Walk:
     def __init__(self) -> None:
         self.found: Description = {}
         self.imported: list[str] = []
+        self.filled: list[str] = []
         # The objects too, so that no id is used twice.
         self._seen: dict[tuple[int, frozenset[str]], Any] = {}
 
@@ -86,10 +93,13 @@ class _Walk:
         if mark in self._seen or depth > _DEEPEST:
             return
         self._seen[mark] = value
-        self.found[place] = type(value).__qualname__
+        # A library's function or class is known by its name.
+        named = callable(value) and isinstance(getattr(value, "__name__", None), str)
+        self.found[place] = f"{type(value).__qualname__} {value.__name__ if named else ''}"
         if inspect.isfunction(value):
             self.found[place] = value.__code__.co_qualname
             names = _names(value.__code__)
+            self.filled += [f"{place}.{name}" for name in _filled(value.__code__)]
             # Under pytest, say, code is rewritten as it is imported.
             plain = isinstance(value.__globals__.get("__loader__"), SourceFileLoader | None)
             self.found[f"{place}'s code"] = digest(_code(value.__code__)) if plain else _UNKNOWN
@@ -148,6 +158,8 @@ def _attributes(value: Any) -> Iterator[tuple[str, Any]]:
         setting = not name.startswith("_") and (_content(part) or isinstance(part, dict | tuple))
         if name == "__wrapped__" or (not special if own else setting):
             yield f".{name}", part
+        elif not own and not name.startswith("_"):
+            yield f".{name}", type(part)
     if own and not inspect.isfunction(value):
         yield ".__class__", value.__bases__ if inspect.isclass(value) else kind
 
@@ -173,6 +185,24 @@ def _content(value: Any) -> str | None:
 def _code(code: types.CodeType) -> list[Any]:
     constants = [_code(c) if inspect.iscode(c) else _content(c) or repr(c) for c in code.co_consts]
     return [code.co_code.hex(), code.co_names, constants]
+
+
+def _filled(code: types.CodeType) -> Iterator[str]:
+    """The globals that it stores into, as into a cache."""
+    steps = list(dis.get_instructions(code))
+    starts = {
+        (s.positions.lineno, s.positions.col_offset)
+        for s in steps
+        if s.positions
+        and (s.opname == "STORE_SUBSCR" or s.argval in ("append", "setdefault", "add"))
+    }
+    for step in steps:
+        if (
+            step.opname == "LOAD_GLOBAL"
+            and step.positions
+            and (step.positions.lineno, step.positions.col_offset) in starts
+        ):
+            yield step.argval
 
 
 def _names(code: types.CodeType) -> set[str]:

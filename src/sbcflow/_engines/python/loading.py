@@ -38,7 +38,9 @@ def load_function(reference: str, *arguments: str, **keywords: Any) -> Callable[
         ) from None
     except ValueError:
         pass  # Compiled functions may have no signature to check.
-    return lambda *positional, **named: _call(file.parent, lambda: function(*positional, **named))
+    # Wherever loading the file has left it.
+    folder = Path.cwd()
+    return lambda *positional, **named: _call(folder, lambda: function(*positional, **named))
 
 
 def load_module(file: Path, functions: Sequence[str] | None) -> types.ModuleType:

@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from sbcflow._engines.python.axes import as_draws, find_axes
+from sbcflow._engines.python.containers import Returned, take_apart
 from sbcflow._engines.python.loading import load_function
-from sbcflow._engines.python.values import generator, named_arrays
+from sbcflow._engines.python.values import AbsentName, generator, named_values, own_copy
+from sbcflow._errors import InputError
 from sbcflow._protocol import Draws, FitError, Fitter, MissingData, Offer, Simulator
-from sbcflow._types import Array, Values
+from sbcflow._types import Values
 
 
 class PythonSimulator(Simulator):
@@ -17,18 +20,7 @@ class PythonSimulator(Simulator):
         self._function = load_function(reference, "rng", "data")
 
     def simulate(self, data: Values, seed: int) -> Values:
-        return named_arrays(self._function(generator(seed), dict(data)), self._reference)
-
-
-class _Data(Values):
-    """Tells a name that the data lack from any other KeyError in the user's code."""
-
-    def __missing__(self, name: str) -> Any:
-        raise _AbsentName(name)
-
-
-class _AbsentName(KeyError):
-    pass
+        return named_values(self._function(generator(seed), own_copy(data)), self._reference)
 
 
 class PythonFitter(Fitter):
@@ -37,43 +29,75 @@ class PythonFitter(Fitter):
         self._keywords = dict(options)
         self._chains = self._keywords.pop("chains")
         self._function = load_function(reference, "data", "draws", "rng", **self._keywords)
+        self._wanted: list[Any] = []
+        self.settled = {"simulated": [], "axes": "draw"}
 
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
-        chains = [self._chain(data, draws, generator(seed, c)) for c in range(self._chains)]
-        return Draws({name: np.stack([chain[name] for chain in chains]) for name in chains[0]})
+        calls = [self._call(data, draws, seed, chain) for chain in range(self._chains)]
+        return self._draws(calls, draws)
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
+        self.settled = {"simulated": list(offer.names), "axes": "draw"}
+        if offer.stated:
+            observed, first = list(offer.stated), self._call(offer.data(offer.stated), draws, seed)
+        else:
+            observed, first = self._probe(offer, draws, seed)
+
+        def again() -> Returned:
+            return self._call(offer.data(observed), 50 * draws, seed)
+
+        self.settled["axes"] = find_axes(first, offer.shapes, draws, again, self._reference)
+        return observed, self._draws([first], draws)
+
+    def _probe(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Returned]:
         """Nothing declares what a function reads, so it gets a name only once it has asked."""
-        asked: list[str] = []
+        given: list[str] = []
+
+        def new(*names: Any) -> list[str]:
+            return [n for n in names if isinstance(n, str) and n in offer.names and n not in given]
+
         while True:
             try:
-                return asked, self.fit(offer.data(asked), draws, seed)
-            except (MissingData, KeyError) as error:
-                # A plain KeyError comes from a copy of the data.
-                name = error.name if isinstance(error, MissingData) else next(iter(error.args), "")
-                if not isinstance(name, str) or name in asked or name not in offer.names:
+                returned = self._call(offer.data(given), draws, seed)
+            except InputError:
+                raise
+            except Exception as error:
+                # A plain KeyError comes from a copy of the data; any other may follow from `get`.
+                asked = error.args[:1] if isinstance(error, KeyError) else ()
+                asked = (error.name,) if isinstance(error, MissingData) else asked
+                if not (names := new(*asked, *self._wanted[::-1])):
                     raise
-                asked.append(name)
+            else:
+                parameters = {*returned.plain, *returned.chains}
+                if not (names := [name for name in new(*self._wanted) if name not in parameters]):
+                    return given, returned
+            given.append(names[0])
 
-    def _chain(self, data: Values, draws: int, rng: np.random.Generator) -> dict[str, Array]:
-        # Simulated arrays are copied, so that changing one in place harms no later use of it.
-        own = _Data(
-            (
-                name,
-                value.copy() if isinstance(value, np.ndarray) and value.flags.writeable else value,
-            )
-            for name, value in data.items()
-        )
+    def _call(self, data: Values, draws: int, seed: int, chain: int = 0) -> Returned:
+        own = own_copy(data)
+        self._wanted = own.wanted
         try:
-            returned = self._function(own, draws, rng, **self._keywords)
-        except _AbsentName as error:
+            output = self._function(own, draws, generator(seed, chain), **self._keywords)
+        except AbsentName as error:
             raise MissingData(error.args[0]) from error
-        values = named_arrays(returned, self._reference)
-        lengths = {name: len(value) if value.ndim else 0 for name, value in values.items()}
-        if min(lengths.values()) < draws or len(set(lengths.values())) > 1:
-            shapes = ", ".join(f"{name} {value.shape}" for name, value in values.items())
+        return take_apart(output, self.settled["simulated"], self._reference)
+
+    def _draws(self, calls: list[Returned], draws: int) -> Draws:
+        first, *others = (as_draws(c, self.settled["axes"], draws, self._reference) for c in calls)
+        if not others:
+            return first
+        each = [first, *others]
+        try:
+            values = {n: np.concatenate([d.values[n] for d in each]) for n in first.values}
+            densities = [d.log_density for d in each if d.log_density is not None]
+            density = np.concatenate(densities) if len(densities) == len(each) else None
+        except (KeyError, ValueError):
             raise FitError(
-                f"{self._reference} was asked for {draws} draws but returned the shapes {shapes}. "
-                "Put the draws of every variable on axis 0."
-            )
-        return values
+                f"the calls of {self._reference} for each chain differ in shape"
+            ) from None
+        combine = {"ebfmi": min, "treedepth": max}
+        diagnostics = {
+            name: combine.get(name, sum)([d.diagnostics.get(name, 0) for d in each])
+            for name in first.diagnostics
+        }
+        return Draws(values, density, diagnostics, may_interleave=first.may_interleave)

@@ -1,19 +1,24 @@
 """What can be read from the text of a user's Python file."""
 
 import ast
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sbcflow._errors import InputError
-from sbcflow._inputs.text import LARGEST_SOURCE_FILE, read_text
+from sbcflow._inputs.limits import LARGEST_SOURCE_FILE
+from sbcflow._inputs.text import decoded, read_bytes
 
 # With any of these, code reaches what it never names.
 _REFLECTION = {"globals", "locals", "vars", "eval", "exec"}
 
 
 def parse(file: Path) -> ast.Module:
+    raw = read_bytes(file, LARGEST_SOURCE_FILE)
+    # Python itself knows best about a file that names its encoding.
+    named = any(re.match(rb"\s*#.*coding[:=]", line) for line in raw.splitlines()[:2])
     try:
-        return ast.parse(read_text(file, LARGEST_SOURCE_FILE), str(file))
+        return ast.parse(raw if named else decoded(raw, file), str(file))
     except SyntaxError as error:
         raise InputError(
             f"{file}, line {error.lineno}: this is not valid Python ({error.msg}). "
@@ -53,12 +58,23 @@ def unmentioned(module: ast.Module, *functions: str) -> list[ast.FunctionDef]:
     while mentioned := [definition for definition in left if definition.name in words]:
         left = [definition for definition in left if definition not in mentioned]
         words.update(_words(mentioned))
-    return [] if words & _REFLECTION or needs_package(module) else left
+    calls = (
+        n.func for n in walk(s for s in statements if s not in left) if isinstance(n, ast.Call)
+    )
+    reflects = any(getattr(call, "id", None) in _REFLECTION for call in calls)
+    return [] if reflects or needs_package(module) else left
 
 
 def strings(statements: Iterable[ast.stmt]) -> Iterator[str]:
-    for node in walk(statements):
-        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+    """All but docstrings."""
+    nodes = list(walk(statements))
+    unused = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+    for node in nodes:
+        if (
+            isinstance(node, ast.Constant)
+            and isinstance(node.value, str)
+            and id(node) not in unused
+        ):
             yield node.value
 
 

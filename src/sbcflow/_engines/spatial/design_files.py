@@ -1,6 +1,5 @@
 """Reading a survey design from a folder of CSV files or from the authors' RData file."""
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,7 +7,10 @@ import numpy as np
 
 from sbcflow._engines.spatial.mesh import signed_areas
 from sbcflow._errors import InputError, listing
-from sbcflow._inputs.tables import Table, read_table
+from sbcflow._inputs.binary import read_r_objects
+from sbcflow._inputs.delimited import read_table
+from sbcflow._inputs.tables import Table
+from sbcflow._inputs.text import read_bytes
 from sbcflow._types import Array, Floats, Ints
 
 _COLUMNS = {
@@ -49,16 +51,8 @@ def read_folder(folder: Path) -> dict[str, Array]:
 
 
 def read_rdata(path: Path) -> dict[str, Array]:
-    import rdata  # Brings in pandas and xarray, which no other design needs.
-
     remedy = "Give a file like the authors' sbc_inla.RData, or a folder of CSV files."
-    try:
-        with warnings.catch_warnings():
-            # It warns of each R class that it reads as a plain list, which is all we need.
-            warnings.simplefilter("ignore")
-            objects = rdata.read_rda(path)
-    except Exception as error:  # The parser has no error type of its own.
-        raise InputError(f"{path} cannot be read as RData ({error}). {remedy}") from None
+    objects = read_r_objects(read_bytes(path), path)
     missing = [name for name in _R_OBJECTS if not isinstance(objects, dict) or name not in objects]
     if missing:
         raise InputError(f"{path} lacks the objects {listing(missing)}. {remedy}")

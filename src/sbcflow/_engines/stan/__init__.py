@@ -15,6 +15,7 @@ class StanEngine(Engine):
     programs = "a Stan file"
     takes_model = True
     builds = True
+    seed_advice = "Draw the parameters and the data with _rng functions."
     algorithms: ClassVar = {
         "nuts": Algorithm(
             "nuts", "NUTS", markov=True, shares_seed=True, trial_options={"iter_warmup": 50}

@@ -4,7 +4,8 @@ import os
 import re
 from pathlib import Path
 
-from sbcflow._inputs.text import LARGEST_SOURCE_FILE, read_text
+from sbcflow._inputs.limits import LARGEST_SOURCE_FILE
+from sbcflow._inputs.text import read_text
 
 # Also matches inside comments, which at worst adds a file that the compiler never opens.
 _INCLUDE = re.compile(r"""#include\s*(?:"([^"\n]+)"|'([^'\n]+)'|<([^>\n]+)>|(\S+))""")

@@ -1,31 +1,64 @@
 """What both Stan engines do alike: data in, named draws and diagnostics out."""
 
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from sbcflow._errors import InputError
-from sbcflow._protocol import Declarations, MissingData
+from sbcflow._inputs.missing import Incomplete, complete
+from sbcflow._protocol import BrokenConstraint, Declarations, Variable
+from sbcflow._stats.sampler import sampler_diagnostics
+from sbcflow._store.values import is_masked
 from sbcflow._types import Array, Floats, Ints, Values
 
 _LARGEST_INT = 2**31 - 1
+_CONSTRAINT = re.compile(
+    r"(?:MIR check|_model_namespace::\w+_model): ((\w+)\S* is .*?)(?: \(in '|$)", re.MULTILINE
+)
 
 
-def stan_json(data: Values, declarations: Declarations | None) -> str:
-    """The variables that a program declares, as Stan's JSON, with 5.0 accepted for an int."""
+def stan_data(data: Values, declarations: Declarations | None) -> Values:
+    """Those of the variables that a program declares, in the form that it declares."""
     if declarations is None:
-        return to_json(data)
-    declared = {}
-    for name, variable in declarations.data.items():
-        if name not in data:
-            raise MissingData(name)
-        if isinstance(data[name], str | list) and np.asarray(data[name]).dtype.kind == "U":
-            raise InputError(f"'{name}' holds text, {data[name]!r:.40}. Give it numbers.")
-        declared[name] = _whole(name, data[name]) if variable.integer else data[name]
-    return to_json(declared)
+        return {n: v for n, v in data.items() if not isinstance(v, Incomplete | str | None)}
+    declared = (name for name in declarations.data if name in data)
+    return {name: _conformed(name, data[name], declarations.data[name]) for name in declared}
+
+
+def constraint_error(message: str, data: Collection[str]) -> BrokenConstraint | None:
+    """If the engine's message says that a variable of the data breaks its declaration."""
+    match = _CONSTRAINT.search(message)
+    return BrokenConstraint(match[2], match[1]) if match and match[2] in data else None
+
+
+def _conformed(name: str, value: Any, variable: Variable) -> Any:
+    if _holds_tuples(complete(value)):
+        return value
+    if is_masked(value) and np.any(value.mask):
+        raise InputError(f"'{name}' has masked values, which Stan cannot take. Leave them out.")
+    # R writes an empty list as an empty mapping.
+    value = () if isinstance(value, dict) else value
+    try:
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    except ValueError:
+        raise InputError(f"'{name}' has rows of different lengths. Make it rectangular.") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"'{name}' holds text, {value!r:.40}. Give it numbers.")
+    if array.size == 1 and array.ndim != variable.dimensions:
+        # R does not tell a scalar from a vector of one, so its files have either for the other.
+        array = array.reshape((1,) * variable.dimensions)
+    return _whole(name, array) if variable.integer or array.dtype.kind == "b" else array
+
+
+def _holds_tuples(value: Any) -> bool:
+    """Stan's JSON writes a tuple as a mapping."""
+    if isinstance(value, list):
+        return any(map(_holds_tuples, value[:1]))
+    return isinstance(value, dict) and bool(value)
 
 
 def to_json(values: Values) -> str:
@@ -74,13 +107,4 @@ def nuts_diagnostics(
     divergent: Floats, treedepth: Floats, energy: Floats, max_treedepth: int
 ) -> dict[str, float]:
     """Summaries of the sampler's columns, each of shape (chains, draws)."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        jumps = energy[:, 1:] - energy[:, :-1]
-        deviations = energy - energy.sum(axis=1, keepdims=True) / energy.shape[1]
-        ebfmi = np.vecdot(jumps, jumps) / np.vecdot(deviations, deviations)
-    return {
-        "divergences": float(divergent.sum()),
-        "treedepth": float(treedepth.max()),
-        "treedepth_hits": float((treedepth >= max_treedepth).sum()),
-        "ebfmi": float(ebfmi.min()),
-    }
+    return sampler_diagnostics(divergent, treedepth, treedepth >= max_treedepth, energy)

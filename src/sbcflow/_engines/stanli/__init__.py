@@ -12,7 +12,7 @@ from sbcflow._protocol import Fitter, Simulator
 
 class Stanli(StanEngine):
     name = "stanli"
-    version = 1
+    version = 2
     choice = "embedded"
 
     def problem(self, reference: str | None = None) -> str | None:

@@ -37,6 +37,9 @@ class DataDeclaration:
     def integer(self) -> bool:
         return self.element == "SInt"
 
+    def is_empty(self, data: Values) -> bool:
+        return 0 in (_evaluate(size, data) for size in self.sizes)
+
     def check_shape(self, name: str, data: Values) -> None:
         if "Tuple" in self.element or "Complex" in self.element:
             return

@@ -1,8 +1,11 @@
 """Compiling, simulating and fitting with stanli."""
 
+import re
 import tempfile
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +15,9 @@ import stanli
 from sbcflow._engines.stan.source import source_files, stage
 from sbcflow._engines.stan.values import (
     by_variable,
+    constraint_error,
     nuts_diagnostics,
-    stan_json,
+    stan_data,
     to_json,
     variable_names,
 )
@@ -21,10 +25,21 @@ from sbcflow._engines.stanli import services
 from sbcflow._engines.stanli.mir import data_declarations
 from sbcflow._engines.stanli.rng import with_missing_generators
 from sbcflow._errors import InputError
-from sbcflow._protocol import Declarations, Draws, FitError, Fitter, Simulator, Variable
+from sbcflow._protocol import (
+    Declarations,
+    Draws,
+    FitError,
+    Fitter,
+    MissingData,
+    Simulator,
+    Variable,
+)
 from sbcflow._types import Array, Values
 
-_MIR_FILE = "program.mir"
+_MIR_FILE, _WITHOUT_GENERATED = "program.mir", "without_generated.mir"
+_GENERATED_BLOCK = re.compile(r"\bgenerated\s+quantities\s*\{")
+_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_MOST_RETRIES = 20
 _TRY_CMDSTAN = "If the program and its data are right, use CmdStan: engines: {stan: cmdstan}."
 
 
@@ -39,6 +54,11 @@ def compile_program(source: Path, folder: Path) -> None:
             hint = "" if "error in '" in message else f"\n{_TRY_CMDSTAN}"
             raise InputError(f"{source} does not compile.\n{message}{hint}") from None
         mir = _with_generators(staged, list(source_files(source))) or mir
+        text = _COMMENT.sub(" ", staged.read_text(encoding="utf-8"))
+        if block := _GENERATED_BLOCK.search(text):
+            with suppress(RuntimeError):
+                shortened = stanli.stan_to_mir(text[: block.start()], [staged.parent])
+                (folder / _WITHOUT_GENERATED).write_text(shortened, encoding="utf-8")
     (folder / _MIR_FILE).write_text(mir, encoding="utf-8")
 
 
@@ -60,6 +80,7 @@ def _with_generators(staged: Path, names: list[str]) -> str | None:
 
 class _Program:
     def __init__(self, folder: Path) -> None:
+        self._folder = folder
         self._mir = (folder / _MIR_FILE).read_text(encoding="utf-8")
         self._declared = data_declarations(self._mir)
         self._variables = {n: Variable(d.integer, len(d.sizes)) for n, d in self._declared.items()}
@@ -75,23 +96,30 @@ class _Program:
         """The program bound to `data`, which is kept for as long as the same data come back."""
         try:
             if self._latest is None or self._latest[0] is not data:
-                text = stan_json(data, self.declarations)
-                for name, declaration in self._declared.items():
-                    declaration.check_shape(name, data)
-                self._latest = (data, _construct(self._mir, text, seed))
+                self._latest = (data, _construct(self._mir, self._json(data), seed))
             model = self._latest[1]
             services.reseed(model, seed)
         except RuntimeError as error:
-            raise FitError(f"{error}. {_TRY_CMDSTAN}") from None
+            # A value that Stan's own checks refuse would fare no better under CmdStan.
+            advice = "" if "must be" in str(error) else f". {_TRY_CMDSTAN}"
+            raise constraint_error(str(error), data) or FitError(f"{error}{advice}") from None
         self._parameters = variable_names(tuple(model.constrained_names))
         return model
+
+    def _json(self, data: Values) -> str:
+        given = stan_data(data, self.declarations)
+        for name, declaration in self._declared.items():
+            if name not in given and not declaration.is_empty(given):
+                raise MissingData(name)
+            given.setdefault(name, [])
+            declaration.check_shape(name, given)
+        return to_json(given)
 
 
 class StanliSimulator(_Program, Simulator):
     def simulate(self, data: Values, seed: int) -> Values:
         output = services.fixed_param(self.model(data, seed), seed)
-        if output.columns and np.isnan(output.values).all():
-            cause = " ".join(line for line in output.log if line.strip() and "seconds" not in line)
+        if (cause := _failure(output)) is not None:
             raise FitError(f"generated quantities failed. {cause}")
         values = by_variable(output.columns, output.values[0])
         return {name: _whole_if_possible(value) for name, value in values.items()}
@@ -105,7 +133,32 @@ class StanliFitter(_Program, Fitter):
         self._algorithm, self._options, self._verbose = algorithm, options, verbose
 
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
-        model = self.model(data, seed)
+        result = self._run(self.model(data, seed), draws, seed)
+        first = result.values[self._parameters[0]] if self._parameters else np.zeros(())
+        return self._recovered(result, data, draws, seed) if np.isnan(first).any() else result
+
+    def _recovered(self, failed: Draws, data: Values, draws: int, seed: int) -> Draws:
+        """Where generated quantities throw, stanli blanks the whole draw, parameters and all."""
+        shortened = self._folder / _WITHOUT_GENERATED
+        if not shortened.exists():
+            raise FitError("generated quantities failed for some draws. CmdStan would say why.")
+        mir = shortened.read_text(encoding="utf-8")
+        result = self._run(_construct(mir, self._json(data), seed), draws, seed)
+        name = self._parameters[0]
+        blank = np.isnan(failed.values[name]).reshape(*result.values[name].shape[:2], -1)[..., 0]
+        same = np.array_equal(failed.values[name][~blank], result.values[name][~blank])
+        kept = {
+            n: value if same else np.full_like(value, np.nan) for n, value in failed.values.items()
+        }
+        model, places = self.model(data, seed), np.argwhere(blank)[:_MOST_RETRIES]
+        points = ({n: result.values[n][tuple(place)] for n in self._parameters} for place in places)
+        starts = (model.unconstrain(to_json(point)) for point in points)
+        causes = (_failure(services.fixed_param(model, seed, start)) for start in starts)
+        result.flags.append("generated_quantities")
+        message = next(filter(None, causes), "an error that depends on their random numbers")
+        return replace(result, values=kept | result.values, message=message)
+
+    def _run(self, model: stanli.Model, draws: int, seed: int) -> Draws:
         try:
             if self._algorithm == "nuts":
                 return self._sample(model, draws, seed)
@@ -165,6 +218,13 @@ class StanliFitter(_Program, Fitter):
             return services.pathfinder(model, {**options, **run})
         fullrank = self._algorithm == "advi_fullrank"
         return services.variational(model, {**options, **run, "fullrank": fullrank})
+
+
+def _failure(output: services.Output) -> str | None:
+    """Why generated quantities gave no values, if they did not."""
+    if not output.columns or not np.isnan(output.values).all():
+        return None
+    return " ".join(line for line in output.log if line.strip() and "seconds" not in line)
 
 
 def _construct(mir: str, data: str, seed: int) -> stanli.Model:

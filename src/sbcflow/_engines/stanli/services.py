@@ -96,8 +96,10 @@ def reseed(model: stanli.Model, seed: int) -> None:
     model._forward_seed(seed)
 
 
-def fixed_param(model: stanli.Model, seed: int) -> Output:
-    run = _Run(model, "fixed_param", {"seed": seed, "chains": 1, "draws": 1})
+def fixed_param(model: stanli.Model, seed: int, at: Floats | None = None) -> Output:
+    """`at` is a point on the unconstrained scale."""
+    start = {} if at is None else {"init_values": at.ctypes.data}
+    run = _Run(model, "fixed_param", {"seed": seed, "chains": 1, "draws": 1, **start})
     return run.call("stanli_fixed_param", run.values, None)
 
 

@@ -1,0 +1,64 @@
+"""An experiment's one verdict, from those of its quantities and from what is missing."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from sbcflow._errors import listing
+
+Row = dict[str, Any]
+
+FEWEST_RANKS = 10
+
+
+def conclude(
+    rows: Sequence[Row], fitted: int, total: int, failures: Sequence[Row], max_unfitted: float
+) -> tuple[str, str]:
+    """The verdict and, if it is inconclusive, the reason."""
+    outcomes = {row["verdict"] for row in rows}
+    if "fail" in outcomes or "pass" not in outcomes:
+        return "fail" if "fail" in outcomes else "untested", ""
+    passed = [row for row in rows if row["verdict"] == "pass" and row["kind"] == "quantity"]
+    reason = (
+        _unfitted(fitted, total, failures, max_unfitted)
+        or _unranked(passed, sum(failure["count"] for failure in failures), total, max_unfitted)
+        or _too_few(passed)
+    )
+    return "inconclusive" if reason else "pass", reason
+
+
+def _unfitted(fitted: int, total: int, failures: Sequence[Row], most: float) -> str:
+    if (total - fitted) / total <= most:
+        return ""
+    count = f"{total - fitted:,} of {total:,} data sets"
+    limit = f"more than the {100 * most:g}% that `max_unfitted` allows"
+    if not failures:
+        return f"{count} have no ranks, which is {limit}."
+    cause = " ".join(failures[0]["message"].split()).rstrip(".")
+    return (
+        f"{cause}. That stopped {failures[0]['count']:,} fits. In all, {count} were not fitted, "
+        f"which is {limit}."
+    )
+
+
+def _unranked(passed: Sequence[Row], unfitted: int, total: int, most: float) -> str:
+    lost = [row for row in passed if (row["unranked"] + unfitted) / total > most]
+    if not lost:
+        return ""
+    return (
+        f"NaN left up to {max(row['unranked'] for row in lost):,} of {total:,} data sets unranked "
+        f"for {listing(row['quantity'] for row in lost)}, which is more than the {100 * most:g}% "
+        "that `max_unfitted` allows. Mend that, or rank other `quantities`."
+    )
+
+
+def _too_few(passed: Sequence[Row]) -> str:
+    if not passed:
+        return "No quantity could be tested, only the checks."
+    best = max(passed, key=lambda row: row["replications"])
+    if best["replications"] >= FEWEST_RANKS and math.isfinite(best["missed_bias"]):
+        return ""
+    return (
+        f"{best['replications']:,} ranks among {best['max_rank']:,} draws are too few to rule out "
+        "even a large error. Use more replications; a hundred see a bias of half an sd."
+    )

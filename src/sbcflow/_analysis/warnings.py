@@ -1,0 +1,60 @@
+"""What a reader should know besides the verdict."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sbcflow._errors import listing
+
+Row = dict[str, Any]
+
+_LEAST_CONTRACTION = 0.03
+# Even independent draws give a high R-hat now and then.
+_CHANCE_HIGH_RHAT = 0.01
+_FLAG_WARNINGS = {
+    "divergences": "had divergent transitions",
+    "treedepth": "reached the largest tree depth",
+    "low_ebfmi": "had an E-BFMI below 0.3",
+    "high_rhat": "had an R-hat above 1.1",
+    "thinning_cap": "reached `max_thin` with an ESS still below L",
+    "iteration_limit": "stopped at the iteration limit",
+    "constant": "returned one value in every draw",
+    "one_outcome": "had no positive or no negative case, which makes them crude",
+    "mode_not_found": "did not find the hyperparameters' mode",
+    "nan": "had NaN in some quantities",
+    "generated_quantities": "had an error in generated quantities",
+}
+_WITH_CAUSE = ("generated_quantities",)
+
+
+def fit_warnings(fits: Row, verdict: str) -> list[str]:
+    total = sum(fits["statuses"].values())
+    lost = total - fits["statuses"].get("ok", 0)
+    unfitted = f"{lost:,} of {total:,} fits failed; the verdict says nothing of those data sets."
+    warnings = [unfitted] if lost else []
+    for flag, count in fits["flags"].items():
+        by_chance = flag == "high_rhat" and count <= max(1, _CHANCE_HIGH_RHAT * total)
+        # A right posterior of a discrete quantity may well have all its mass on one value.
+        if not by_chance and (flag != "constant" or verdict == "fail"):
+            finding = _FLAG_WARNINGS.get(flag, f"were flagged {flag}")
+            cause = f" The commonest: {fits['commonest_note']}" if flag in _WITH_CAUSE else ""
+            warnings.append(f"{count:,} of {total:,} fits {finding}; they are still ranked.{cause}")
+    return warnings
+
+
+def quantity_warnings(rows: list[Row]) -> list[str]:
+    rows = [row for row in rows if row["kind"] == "quantity"]
+    findings: dict[str, Callable[[Row], Any]] = {
+        "Constant, so not tested: {}.": lambda r: r["verdict"] == "untested" and r["replications"],
+        "NaN in the truth or the draws left some replications unranked for {}.": (
+            lambda r: r["unranked"]
+        ),
+        "The posterior has not contracted from the prior for {}: either the data say little "
+        "about it, or the fit ignores them.": lambda r: (
+            r.get("contraction", 1) < _LEAST_CONTRACTION
+        ),
+    }
+    return [
+        text.format(listing(names))
+        for text, applies in findings.items()
+        if (names := [row["quantity"] for row in rows if applies(row)])
+    ]

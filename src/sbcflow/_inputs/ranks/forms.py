@@ -1,0 +1,183 @@
+"""Which columns of a rank file hold ranks, and which tell replications and methods apart."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from sbcflow._errors import InputError, listing
+from sbcflow._inputs.ranks.columns import Columns, plain
+from sbcflow._types import Array, Floats, Ints
+
+_NAMES = ("quantity", "variable", "parameter", "param", "par", "name", "term", "var")
+_REPLICATIONS = (
+    *("replication", "sim_id", "dataset_id", "rep", "replicate", "sim", "simulation", "dataset"),
+    *("run", "iteration", "iter", "trial", "seed", "id"),
+)
+_ROW_NUMBERS = ("unnamed: 0", "__index_level_0__", "index", "row")
+_METHODS = ("method", "algorithm", "engine", "sampler", "backend", "model", "experiment")
+# Optional columns of the long form, by our name for them; the second names are the R package's.
+_OPTIONAL = {
+    "truth": ("truth", "simulated_value"),
+    **{name: (name,) for name in ("mean", "sd", "draw", "ties", "autocorrelation")},
+}
+_MOST_GROUPS = 50
+
+
+def long_form(source: Columns, draws: int | None) -> tuple[dict[str, Array], Ints]:
+    """A row per replication and quantity, and where in the file each came from."""
+    names, ranks = source.find(*_NAMES), source.find("rank", "ranks")
+    # A wide file may have a parameter called `name`.
+    names = names if names in source.texts or ranks else None
+    if ranks and not names and source.texts:
+        others = [name for name in source.texts if plain(name) not in map(plain, _METHODS)]
+        repeated = [
+            name
+            for name in others
+            if 1 < len(set(source.texts[name])) <= len(source.texts[name]) / 2
+        ]
+        if repeated:
+            raise InputError(
+                f"{source.path}: it is not clear whether '{repeated[0]}' names the quantities. "
+                "If so, call it 'quantity'; if not, remove it."
+            )
+    if names and not ranks:
+        raise InputError(
+            f"{source.path}: there is a column '{names}' but none called 'rank', only "
+            f"{listing([*source.texts, *source.numbers])}. Rename the column of ranks."
+        )
+    columns, rows = _long(source, names, ranks) if names and ranks else _wide(source, draws)
+    if not len(rows) or np.isnan(columns["rank"]).all():
+        raise InputError(
+            f"{source.path}: the file holds no ranks. Check that it is the one you meant."
+        )
+    seen: Counter[str] = Counter()
+    columns["replication"] = np.empty(len(rows), np.int64)
+    for index, name in enumerate(columns["quantity"]):
+        columns["replication"][index] = seen[name]
+        seen[name] += 1
+    return columns, rows
+
+
+def _long(source: Columns, names: str, ranks: str) -> tuple[dict[str, Array], Ints]:
+    if ranks in source.texts:
+        raise InputError(source.problems[ranks])
+    quantity, columns = source.labels(names), {"rank": source.values(ranks)}
+    used = {names, ranks, source.find("max_rank")}
+    for name, spellings in _OPTIONAL.items():
+        used.add(found := source.find(*spellings))
+        if found in source.numbers:
+            columns[name] = source.numbers[found]
+    for row in np.flatnonzero((quantity == "") & ~np.isnan(columns["rank"]))[:1]:
+        raise InputError(f"{source.where(row)}: the quantity has no name. Fill it in.")
+    others = [name for name in [*source.texts, *source.numbers] if name not in used]
+    counters = [
+        n for n in others if n in source.numbers and _counts_replications(source.numbers[n])
+    ]
+    identity = source.find(*_REPLICATIONS) or next(iter(counters), None)
+    columns["quantity"] = _told_apart(source, quantity, identity, others)
+    rows = np.flatnonzero(quantity != "")
+    return {name: column[rows] for name, column in columns.items()}, rows
+
+
+def _wide(source: Columns, draws: int | None) -> tuple[dict[str, Array], Ints]:
+    known = set(map(plain, _REPLICATIONS + _ROW_NUMBERS))
+    counters = [n for n, v in source.numbers.items() if plain(n) in known or _is_counter(v, draws)]
+    named = source.find(*_REPLICATIONS)
+    identity = named or next((n for n in counters if _counts_replications(source.numbers[n])), None)
+    wide = [n for n in source.numbers if n not in counters and plain(n) != "maxrank"]
+    wide = [name for name in wide if plain(name) not in _METHODS]
+    others = [name for name in [*source.texts, *source.numbers] if name not in wide + counters]
+    count = len(next(iter((source.numbers | source.texts).values()), ()))
+    groups = _told_apart(source, np.full(count, "", object), identity, others)
+    splitting = " ".join(set(groups))
+    if skipped := [
+        n
+        for n in [*counters, *source.texts]
+        if f"{n} = " not in splitting and plain(n) not in known
+    ]:
+        source.warnings.append(f"Left out {listing(skipped)}: text or row numbers, not ranks.")
+    values = np.array([source.values(name) for name in wide]).T
+    quantity = np.array([name + group for group in groups for name in wide], object)
+    return {"quantity": quantity, "rank": values.ravel()}, np.arange(count).repeat(len(wide))
+
+
+def _is_counter(values: Floats, draws: int | None) -> bool:
+    """Whether ranks would hardly ever fall so, however wrong the sampler."""
+    values = values[~np.isnan(values)]
+    steps = np.diff(values)
+    if not len(steps) or (values.min(), values.max()) == (0, draws):
+        return False
+    rising = (steps > 0).all() and (values % 1 == 0).all()
+    return bool(
+        rising and len(values) >= (4 if (steps == 1).all() else 12)
+    ) or _counts_replications(values)
+
+
+def _counts_replications(values: Floats) -> bool:
+    """Consecutive whole numbers, each as often as the others and more than once."""
+    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    return bool(
+        len(levels) >= 10 and (np.diff(levels) == 1).all() and counts.min() == counts.max() > 1
+    )
+
+
+def _told_apart(
+    source: Columns, quantity: Array, identity: str | None, others: Sequence[str]
+) -> Array:
+    """The quantities' names, with the value of each column that divides the rows into groups."""
+    groups = {name: source.labels(name) for name in others if name != identity}
+    groups = {name: labels for name, labels in groups.items() if _divides(quantity, labels)}
+    splitting = [
+        name
+        for name, labels in groups.items()
+        if plain(name) in _METHODS or _is_balanced(quantity, labels)
+    ]
+    if identity:
+        replication = source.labels(identity)
+
+        def first_repeat(names: list[str]) -> int | None:
+            keys, seen = (
+                zip(replication, quantity, *map(groups.__getitem__, names), strict=True),
+                set(),
+            )
+            for row, key in enumerate(keys):
+                if key[0] and key in seen:
+                    return row
+                seen.add(key)
+            return None
+
+        if (row := first_repeat(splitting)) is not None:
+            fewest = sorted(groups, key=lambda name: len(set(groups[name])))
+            designed = [
+                n for n in fewest if n not in splitting and _is_balanced(quantity, groups[n])
+            ]
+            options = [*([name] for name in fewest if name not in splitting), designed]
+            found = next((o for o in options if first_repeat(splitting + o) is None), None)
+            if found is None:
+                which = f" of '{quantity[row]}'" if quantity[row] else ""
+                raise InputError(
+                    f"{source.where(row)}: {identity} {replication[row]}{which} appears again, and "
+                    "no column tells the two apart. Pooling runs could hide their errors: remove "
+                    "repeated rows, or add a column such as 'method'."
+                )
+            splitting += found
+    if not splitting:
+        return quantity
+    source.warnings.append(f"The rows were judged apart for each {listing(splitting)}.")
+    rows = zip(quantity, *(groups[name] for name in splitting), strict=True)
+    labelled = ((name, zip(splitting, labels, strict=True)) for name, *labels in rows)
+    return np.array([f"{n} ({', '.join(map(' = '.join, pairs))})" for n, pairs in labelled], object)
+
+
+def _divides(quantity: Array, labels: Array) -> bool:
+    """Into a few groups, and other ones than the quantities themselves make."""
+    count = len(set(labels))
+    few = 1 < count <= min(_MOST_GROUPS, len(labels) / 2)
+    return few and len(set(zip(quantity, labels, strict=True))) > len(set(quantity))
+
+
+def _is_balanced(quantity: Array, labels: Array) -> bool:
+    """As the arms of a study are, and an outcome such as a status is not."""
+    counts = Counter(zip(quantity, labels, strict=True)).values()
+    return min(counts) >= 0.9 * max(counts) and min(counts) >= 5

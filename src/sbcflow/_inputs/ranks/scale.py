@@ -1,0 +1,124 @@
+"""Brings ranks to one scale: counts of the draws below the truth, from 0 to L."""
+
+import numpy as np
+
+from sbcflow._errors import InputError
+from sbcflow._inputs.limits import MOST_DRAWS
+from sbcflow._inputs.ranks.columns import Columns
+from sbcflow._types import Array, Floats, Ints
+
+# Above the first, ranks are merged until L is the second; the tests' cost grows with L.
+_MOST_UNMERGED, _MERGED = 10_000, 1023
+# How far from a whole number a printed fraction may land.
+_PRINTING = 0.02
+
+
+def to_counts(
+    columns: dict[str, Array], source: Columns, rows: Ints, draws: int | None, above: bool
+) -> None:
+    columns["max_rank"] = _max_ranks(columns, source, rows, draws)
+    columns["rank"] = _from_fractions(columns["rank"], columns["max_rank"], source)
+    _check(columns, source, rows)
+    if above:
+        columns["rank"] = columns["max_rank"] - columns["rank"]
+    if (large := columns["max_rank"] > _MOST_UNMERGED).any():
+        # Spread over its own cell first, a uniform rank stays exactly uniform in any bins.
+        spread = columns["rank"] + np.random.default_rng(0).random(len(rows))
+        merged = np.floor(spread * (_MERGED + 1) / (columns["max_rank"] + 1))
+        if "ties" in columns:
+            share = columns["ties"] / columns["max_rank"]
+            columns["ties"] = np.where(large, np.floor(_MERGED * share), columns["ties"])
+        source.warnings.append(
+            f"The ranks among {columns['max_rank'].max():,.0f} draws were merged into "
+            f"{_MERGED + 1:,} equal bins."
+        )
+        columns["rank"] = np.where(large, merged, columns["rank"])
+        columns["max_rank"] = np.where(large, _MERGED, columns["max_rank"])
+
+
+def _max_ranks(columns: dict[str, Array], source: Columns, rows: Ints, draws: int | None) -> Floats:
+    column = source.find("max_rank")
+    if column is None:
+        if draws is None:
+            raise InputError(
+                f"{source.path} does not say how many draws each truth was ranked among, and the "
+                "largest rank need not be that number. Give --draws L, or add a column max_rank."
+            )
+        return np.full(len(rows), float(draws))
+    stated = source.values(column)[rows]
+    # A fit that failed has none.
+    known = dict(
+        zip(columns["quantity"][~np.isnan(stated)], stated[~np.isnan(stated)], strict=True)
+    )
+    for index in np.flatnonzero(
+        np.isnan(stated) & (np.isnan(columns["rank"]) | (draws is not None))
+    ):
+        stated[index] = draws or known.get(columns["quantity"][index], 1)
+    for index in np.flatnonzero(~((stated >= 1) & (stated <= MOST_DRAWS) & (stated % 1 == 0)))[:1]:
+        raise InputError(
+            f"{source.where(rows[index])}: max_rank is {stated[index]:g}. It must be the number of "
+            f"draws, a whole number from 1 to {MOST_DRAWS:,}."
+        )
+    for index in np.flatnonzero(stated != draws)[: draws is not None]:
+        raise InputError(
+            f"{source.where(rows[index])}: max_rank is {stated[index]:g}, but --draws is {draws}. "
+            "Leave out --draws, or correct the column."
+        )
+    return stated
+
+
+def _from_fractions(rank: Floats, max_rank: Floats, source: Columns) -> Floats:
+    known = ~np.isnan(rank)
+    if rank[known].min() < 0 or rank[known].max() > 1 or (rank[known] % 1 == 0).all():
+        return rank
+    readings = {
+        "rank / L": rank * max_rank,
+        "(rank + 0.5) / (L + 1)": rank * (max_rank + 1) - 0.5,
+        "rank / (L + 1)": rank * (max_rank + 1),
+        "(rank + 1) / (L + 1)": rank * (max_rank + 1) - 1,
+    }
+    fitting = {
+        formula: counts.round()
+        for formula, counts in readings.items()
+        if (
+            (abs(counts - counts.round()) < _PRINTING) & (counts > -0.5) & (counts < max_rank + 0.5)
+        )[known].all()
+    }
+    if len(fitting) != 1:
+        found = (
+            f"could be {' or '.join(fitting)}"
+            if fitting
+            else f"fit no whole ranks among {max_rank[0]:g} draws"
+        )
+        raise InputError(
+            f"{source.path}: the ranks are fractions from 0 to 1, and they {found}. Check the "
+            "number of draws, or scale them by L into counts from 0 to L."
+        )
+    ((formula, counts),) = fitting.items()
+    source.warnings.append(f"The ranks are fractions, {formula}, and were scaled back by L.")
+    return counts
+
+
+def _check(columns: dict[str, Array], source: Columns, rows: Ints) -> None:
+    rank, max_rank, quantity = columns["rank"], columns["max_rank"], columns["quantity"]
+    wrong = np.flatnonzero(
+        ~np.isnan(rank) & ((rank < 0) | (rank > max_rank) | (rank != rank.round()))
+    )
+    for index in wrong[:1]:
+        others = f" ({len(wrong) - 1:,} more are wrong too)" if len(wrong) > 1 else ""
+        remedy = "Check the number of draws, and remove any column that holds no ranks."
+        if np.nanmin(rank) >= 1 and np.nanmax(rank - max_rank) == 1:
+            remedy = "Subtract 1 if these start at 1."
+        raise InputError(
+            f"{source.where(rows[index])}: the rank of '{quantity[index]}' is {rank[index]:g}"
+            f"{others}. A rank counts draws, so it is a whole number from 0 to "
+            f"{max_rank[index]:g}. {remedy}"
+        )
+    first: dict[str, float] = {}
+    for index, (name, draws) in enumerate(zip(quantity, max_rank, strict=True)):
+        if first.setdefault(name, draws) != draws:
+            raise InputError(
+                f"{source.where(rows[index])}: '{name}' has max_rank {draws:g} here but "
+                f"{first[name]:g} earlier. Thin every fit to the same number of draws, or split "
+                "the file."
+            )
