@@ -29,7 +29,8 @@ RESULTS = ["m/ranks.parquet", "m/summary.json", "paper/f.png", "report.html"]
 WORK = [
     f".work/{step}/*/*.rec" for step in ("simulations", "training", "filtered", "fits", "derived")
 ]
-WORK += [".work/data/*", ".work/preflight/*", ".work/programs/*/*.json", ".work/programs/*/built/*"]
+WORK += [".work/data/*", ".work/preflight/*", ".work/programs/*/*.json"]
+WORK += [f".work/programs/*/built/{name}.mir" for name in ("program", "without_generated")]
 
 
 @pytest.fixture(scope="module")

@@ -65,7 +65,7 @@ def tally_fits(chunks: Iterable[Chunk]) -> dict[str, Any]:
         for name, parts in columns.items():
             parts.append(chunk[name].astype(np.float32))
         for flagged, message in zip(chunk["flags"], chunk["message"], strict=True):
-            if flagged and "generated_quantities" in flagged:
+            if message and flagged and "generated_quantities" in flagged:
                 notes[cause_of(message)] += 1
                 examples.setdefault(cause_of(message), message)
         for row in np.flatnonzero(chunk["status"] != "ok"):

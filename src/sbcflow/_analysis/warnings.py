@@ -36,9 +36,14 @@ def fit_warnings(fits: Row, verdict: str) -> list[str]:
         # A right posterior of a discrete quantity may well have all its mass on one value.
         if not by_chance and (flag != "constant" or verdict == "fail"):
             finding = _FLAG_WARNINGS.get(flag, f"were flagged {flag}")
-            cause = f" The commonest: {fits['commonest_note']}" if flag in _WITH_CAUSE else ""
+            cause = _cause(fits) if flag in _WITH_CAUSE else ""
             warnings.append(f"{count:,} of {total:,} fits {finding}; they are still ranked.{cause}")
     return warnings
+
+
+def _cause(fits: Row) -> str:
+    note = fits["commonest_note"]
+    return f" The commonest: {note}" if note else " It did not recur; CmdStan would name it."
 
 
 def quantity_warnings(rows: list[Row]) -> list[str]:

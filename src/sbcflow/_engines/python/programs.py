@@ -10,6 +10,7 @@ from sbcflow._engines.python.containers import Returned, take_apart
 from sbcflow._engines.python.loading import load_function
 from sbcflow._engines.python.values import AbsentName, generator, named_values, own_copy
 from sbcflow._errors import InputError
+from sbcflow._inputs.tracebacks import describe_exception
 from sbcflow._protocol import Draws, FitError, Fitter, MissingData, Offer, Simulator
 from sbcflow._types import Values
 
@@ -52,6 +53,8 @@ class PythonFitter(Fitter):
     def _probe(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Returned]:
         """Nothing declares what a function reads, so it gets a name only once it has asked."""
         given: list[str] = []
+        # Any of these may be the real error, since the name may not have been the cause.
+        earlier: dict[str, str] = {}
 
         def new(*names: Any) -> list[str]:
             return [n for n in names if isinstance(n, str) and n in offer.names and n not in given]
@@ -65,7 +68,13 @@ class PythonFitter(Fitter):
                 # A plain KeyError comes from a copy of the data; any other may follow from `get`.
                 asked = error.args[:1] if isinstance(error, KeyError) else ()
                 asked = (error.name,) if isinstance(error, MissingData) else asked
-                if not (names := new(*asked, *self._wanted[::-1])):
+                names, told = new(*asked, *self._wanted[::-1]), describe_exception(error)
+                if names and not asked:
+                    earlier.setdefault(told, f"Before it got '{names[0]}', which it looked for: ")
+                if not names:
+                    others = [lead + text for text, lead in earlier.items() if text != told]
+                    if others and not asked:
+                        raise FitError("\n".join([told, *others])) from error
                     raise
             else:
                 parameters = {*returned.plain, *returned.chains}

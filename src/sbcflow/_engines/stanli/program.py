@@ -34,12 +34,12 @@ from sbcflow._protocol import (
     Simulator,
     Variable,
 )
-from sbcflow._types import Array, Values
+from sbcflow._types import Array, Floats, Values
 
 _MIR_FILE, _WITHOUT_GENERATED = "program.mir", "without_generated.mir"
 _GENERATED_BLOCK = re.compile(r"\bgenerated\s+quantities\s*\{")
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
-_MOST_RETRIES = 20
+_MOST_RETRIES = 50
 _TRY_CMDSTAN = "If the program and its data are right, use CmdStan: engines: {stan: cmdstan}."
 
 
@@ -150,12 +150,16 @@ class StanliFitter(_Program, Fitter):
         kept = {
             n: value if same else np.full_like(value, np.nan) for n, value in failed.values.items()
         }
-        model, places = self.model(data, seed), np.argwhere(blank)[:_MOST_RETRIES]
+        # Where the two runs part ways, the outermost draws are the likeliest to fail again.
+        suspects = blank if same else _extremity([result.values[n] for n in self._parameters])
+        order = np.argsort(-suspects.ravel().astype(float))[:_MOST_RETRIES]
+        places = np.column_stack(np.unravel_index(order, blank.shape))
+        model = self.model(data, seed)
         points = ({n: result.values[n][tuple(place)] for n in self._parameters} for place in places)
         starts = (model.unconstrain(to_json(point)) for point in points)
         causes = (_failure(services.fixed_param(model, seed, start)) for start in starts)
         result.flags.append("generated_quantities")
-        message = next(filter(None, causes), "an error that depends on their random numbers")
+        message = next(filter(None, causes), "")
         return replace(result, values=kept | result.values, message=message)
 
     def _run(self, model: stanli.Model, draws: int, seed: int) -> Draws:
@@ -218,6 +222,14 @@ class StanliFitter(_Program, Fitter):
             return services.pathfinder(model, {**options, **run})
         fullrank = self._algorithm == "advi_fullrank"
         return services.variational(model, {**options, **run, "fullrank": fullrank})
+
+
+def _extremity(variables: list[Array]) -> Floats:
+    """Of each draw, in sds of the element that is furthest from its mean."""
+    table = np.concatenate([v.reshape(*v.shape[:2], -1) for v in variables], axis=2)
+    spread = table.std(axis=(0, 1))
+    scaled = np.abs(table - table.mean(axis=(0, 1))) / np.where(spread > 0, spread, 1)
+    return np.asarray(scaled.max(axis=2))
 
 
 def _failure(output: services.Output) -> str | None:
