@@ -95,6 +95,27 @@ def test_runs_are_never_pooled(project, form, column):
     assert status == (2 if (form, name) == ("wide", "size") else 3)
 
 
+def test_runs_of_unequal_size_are_not_pooled_either(project):
+    ranks = np.concatenate([RNG.integers(0, 16, 200), RNG.integers(16, 32, 170)])
+    table = pd.DataFrame({"variable": "mu", "config": ["A"] * 200 + ["B"] * 170, "rank": ranks})
+    table.to_csv(project.folder / "r.csv", index=False)
+    assert analyze(project.folder / "r.csv", "--draws", "31", "--strict") == 3
+
+
+@pytest.mark.parametrize(
+    ("column", "status"),
+    [
+        ({"tau": np.nan}, 3),
+        ({"index": PLAIN.a // 4}, 3),
+        ({"tau": PLAIN.a.astype(object).where(PLAIN.a < 8, "x")}, 2),
+    ],
+    ids=["all missing", "called index", "mostly a word"],
+)
+def test_no_column_of_ranks_is_lost(project, column, status):
+    PLAIN[["a"]].assign(**column).to_csv(project.folder / "r.csv", index=False)
+    assert analyze(project.folder / "r.csv", "--draws", "31", "--strict") == status
+
+
 def test_ranks_that_count_the_draws_above(project, capsys):
     pd.DataFrame({"a": RNG.binomial(31, 0.7, 300)}).to_csv(project.folder / "r.csv", index=False)
     for arguments, shape in (([], "too low"), (["--ranks-count", "above"], "too high")):

@@ -246,7 +246,7 @@ class TestCompiledProgram:
         assert not list(scratch.iterdir())
 
     def test_data_out_of_bounds_fail_the_fit(self, model):
-        with pytest.raises(FitError, match=r"noise is -1.*'my modèl\.stan', line"):
+        with pytest.raises(FitError, match=r"'noise' breaks the constraint.*noise is -1, but"):
             fitter(model).fit(DATA | {"noise": -1.0}, 5, 1)
 
 

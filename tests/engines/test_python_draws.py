@@ -170,3 +170,36 @@ def test_an_element_that_the_simulator_names_stays_one(fit):
 def test_what_could_be_read_two_ways_is_refused(fit, make, message):
     with pytest.raises((InputError, FitError), match=message):
         fit(make)
+
+
+@pytest.mark.parametrize(
+    ("truth", "make"),
+    [
+        (
+            pd.Series([0.0, 0.0], ["z", "a"]),
+            lambda n, order: pd.DataFrame(np.zeros((n, 2)), columns=["z", "a"][::order]),
+        ),
+        (
+            xr.DataArray([0.0, 0.0], {"site": ["z", "a"]}),
+            lambda n, order: xr.DataArray(
+                np.zeros((2, n)), {"site": ["z", "a"][::order]}, ["site", "draw"]
+            ),
+        ),
+        (
+            xr.DataArray(np.zeros((2, 2)), dims=["r", "c"]),
+            lambda n, order: xr.DataArray(np.zeros((n, 2, 2)), dims=["draw", *["r", "c"][::order]]),
+        ),
+    ],
+)
+def test_labels_in_another_order_are_refused(monkeypatch, truth, make):
+    def try_out(order):
+        def function(data, draws, rng):
+            return {"b": make(draws, order)}
+
+        monkeypatch.setattr(programs, "load_function", lambda *_, **__: function)
+        offer = Offer(["b"], lambda names: dict.fromkeys(names, truth), {"b": truth.shape})
+        return programs.PythonFitter("f.py:fit", {"chains": 1}).try_out(offer, 20, 1)[1]
+
+    assert try_out(1).values["b"].shape == (1, 20, *truth.shape)
+    with pytest.raises(InputError, match="Put both in the same order"):
+        try_out(-1)

@@ -77,6 +77,7 @@ def test_spellings_of_numbers(tmp_path, name, text):
         ("body mass\n70\n80", {"body mass": [70, 80]}),
         ("Doses\n\nx\n1\n2", {"x": [1, 2]}),
         ("# made, by hand\n# in May\nx,y\n1,2", {"x": [1], "y": [2]}),
+        ("# x y\n1 2\n3 4\n", {"x": [1, 3], "y": [2, 4]}),
         ("x,y\r\r\n1,2\r\r\n", {"x": [1], "y": [2]}),
         ("x\n\n1\n\n2\n\n3\n", {"x": [1, 2, 3]}),
         ('"x"\n"1" 5\n"2" 6', {"x": [5, 6]}),
@@ -94,6 +95,9 @@ def test_the_header_is_found(tmp_path, text, expected):
         (b"site,n\nnorth,10\nsouth,20\nTotal,30", "line 4: the last row, Total, is the sum"),
         (b"site,n\nTotal,30\nnorth,10\nsouth,20", "line 2: this row, Total, looks like a total"),
         (b"a,b\n1,10\n2,20\n3,30", "line 4: the last row is the sum"),
+        (b"id,y,p\n1,10,.1\n2,20,.2\n3,15,.6\n,45,.3", "line 5: the last row is the sum"),
+        (b"g,y\na,1\nb,2\nc,6\nMean,3", "the last row, Mean, looks like a total"),
+        (b"dose,y\nmg,1\n1,2\n3,4", "line 2: 'mg' stands above the numbers of 'dose'"),
         (b"a,b\n1,2\n,\n5,7", "left out the empty rows at line 3"),
         (b"a,,b\n1,2,3", "left out column 2"),
         (b"site;x\nZ\xfcrich;0,5", "read as Windows-1252"),
@@ -105,6 +109,10 @@ def test_what_may_be_a_misreading_draws_a_warning(tmp_path, content, warning):
     (tmp_path / "d.csv").write_bytes(content)
     load_data([str(tmp_path / "d.csv")], warnings := [])
     assert [warning in said for said in warnings] == [True] * (warning is not None)
+
+
+def test_an_empty_first_cell_is_missing(tmp_path):
+    assert "line 2: column 'y' is empty" in load(tmp_path, "d.csv", "y\n\n1\n2\n")["y"].problem
 
 
 def test_a_long_run_of_digits_is_text(tmp_path):

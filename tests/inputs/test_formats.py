@@ -83,7 +83,9 @@ def written_by_r(need, tmp_path_factory):
     script = f"""d <- {R_VALUES}; e <- list2env(d); dump(names(d), "d.data.R", envir = e)
         saveRDS(d, "d.rds"); saveRDS(d, "xz.rds", compress = "xz"); save(d, file = "list.rda")
         save(list = names(d), envir = e, file = "d.RData"); file.copy("d.data.R", "dump.Rdata")
-        t <- data.frame(n = 1L, f = factor("a"), age = NA_real_); saveRDS(t, "frame.rds")"""
+        t <- data.frame(n = 1L, f = factor("a"), age = NA_real_); saveRDS(t, "frame.rds")
+        t <- data.frame(y = 1:2); t$X <- matrix(1:4, 2)
+        saveRDS(list(t = t, counts = table(c(1, 1, 2), c(1, 2, 2))), "tables.rds")"""
     subprocess.run(["Rscript", "-e", script], cwd=folder, check=True, capture_output=True)
     return folder
 
@@ -104,6 +106,12 @@ def test_what_r_writes(written_by_r, name):
 def test_a_data_frame_of_one_row_keeps_its_columns(written_by_r):
     data = load_data([str(written_by_r / "frame.rds")])
     assert (data["n"].tolist(), data["f"].tolist(), "NA" in data["age"].problem) == ([1], [1], True)
+
+
+def test_a_table_of_counts_and_a_column_that_is_a_matrix(written_by_r):
+    data = load_data([str(written_by_r / "tables.rds")])
+    assert data["counts"].tolist() == [[1, 1], [0, 1]]
+    assert data["t"]["X"].tolist() == [[1, 3], [2, 4]]
 
 
 def test_an_old_dump(project):

@@ -20,9 +20,10 @@ INDEX = np.clip(np.round(Z), -4, 4).astype(int)
 SURE = INDEX[:, :1].repeat(1 + L, axis=1)
 
 
-def verdict(truth, draws):
+def verdict(truth, draws, beside=None):
     """Of a quantity that is ranked beside an ordinary one of the same precision."""
     other = Z.astype(np.result_type(np.asarray(draws), np.float32))
+    other = other if beside is None else beside
     truth, draws = (np.broadcast_to(side, Z.shape).astype(float) for side in (truth, draws))
     points = np.column_stack([truth[:, 0], draws[:, 1:]])
     both = np.stack([points, other], axis=1)
@@ -98,6 +99,20 @@ def test_a_wrong_posterior_fails_at_every_scale(scale):
 @pytest.mark.parametrize("stuck", [0, 1e-15, 2.0**-50])
 def test_a_tiny_parameter_whose_sampler_is_stuck_fails(stuck):
     assert verdict(1e-15 * Z, stuck) == "fail"
+
+
+@pytest.mark.parametrize(
+    "beside",
+    [
+        np.column_stack([3500 + Z[:, 0], (3500 + Z[:, 1:]).astype("f")]),
+        (1e4 * Z).astype("f"),
+        1e9 + Z,
+    ],
+    ids=["single draws", "single", "huge"],
+)
+def test_a_wrong_grid_is_no_residue_of_a_large_neighbour(beside):
+    grid = RNG.integers(1, 16, Z.shape) / 16
+    assert verdict(grid, 0.25, beside) == verdict(grid, np.minimum(grid, 0.25), beside) == "fail"
 
 
 @given(

@@ -18,10 +18,11 @@ def conclude(
     outcomes = {row["verdict"] for row in rows}
     if "fail" in outcomes or "pass" not in outcomes:
         return "fail" if "fail" in outcomes else "untested", ""
-    passed = [row for row in rows if row["verdict"] == "pass" and row["kind"] == "quantity"]
+    quantities = [row for row in rows if row["kind"] == "quantity"]
+    passed = [row for row in quantities if row["verdict"] == "pass"]
     reason = (
         _unfitted(fitted, total, failures, max_unfitted)
-        or _unranked(passed, sum(failure["count"] for failure in failures), total, max_unfitted)
+        or _unranked(quantities, sum(failure["count"] for failure in failures), total, max_unfitted)
         or _too_few(passed)
     )
     return "inconclusive" if reason else "pass", reason
@@ -41,8 +42,8 @@ def _unfitted(fitted: int, total: int, failures: Sequence[Row], most: float) -> 
     )
 
 
-def _unranked(passed: Sequence[Row], unfitted: int, total: int, most: float) -> str:
-    lost = [row for row in passed if (row["unranked"] + unfitted) / total > most]
+def _unranked(rows: Sequence[Row], unfitted: int, total: int, most: float) -> str:
+    lost = [row for row in rows if (row["unranked"] + unfitted) / total > most]
     if not lost:
         return ""
     return (

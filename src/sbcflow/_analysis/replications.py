@@ -8,7 +8,7 @@ import numpy as np
 
 from sbcflow._fitting.failures import nan_message
 from sbcflow._fitting.quantities import Layout, layout
-from sbcflow._stats.rounding import Precision, is_single, learn_precision
+from sbcflow._stats.rounding import Precision, learn_precision, single_sides
 from sbcflow._stats.thinning import further_stride, lag_correlations
 from sbcflow._store.records import Record
 from sbcflow._types import Floats
@@ -56,7 +56,8 @@ def precisions(outcomes: Iterable[Outcome]) -> dict[str, Precision]:
         for name, points in zip(outcome.quantities.names, outcome.points, strict=True):
             rows[name].append((points, largest, distinct))
     tables = {name: list(map(np.array, zip(*own, strict=True))) for name, own in rows.items()}
-    any_single = any(is_single(points) for points, _, _ in tables.values())
+    sides = [single_sides(points) for points, _, _ in tables.values()]
+    any_single = any(truths for truths, _ in sides), any(draws for _, draws in sides)
     return {n: learn_precision(t[0], t[1], t[2], any_single) for n, t in tables.items()}
 
 

@@ -50,7 +50,7 @@ def quantity_warnings(rows: list[Row]) -> list[str]:
     rows = [row for row in rows if row["kind"] == "quantity"]
     findings: dict[str, Callable[[Row], Any]] = {
         "Constant, so not tested: {}.": lambda r: r["verdict"] == "untested" and r["replications"],
-        "NaN in the truth or the draws left some replications unranked for {}.": (
+        "NaN in the truth or the draws left replications unranked for {}.": (
             lambda r: r["unranked"]
         ),
         "The posterior has not contracted from the prior for {}: either the data say little "

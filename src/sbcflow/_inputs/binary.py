@@ -111,6 +111,12 @@ def read_r_objects(raw: bytes, path: Path) -> Any:
 
         return within_limit
 
+    def frame(columns: Any, attributes: Any) -> Any:
+        # pandas has no place for a column that is a matrix.
+        if any(np.ndim(c) > 1 for c in dict(columns).values() if hasattr(c, "shape")):
+            return columns
+        return rdata.conversion.DEFAULT_CLASS_MAP["data.frame"](columns, attributes)
+
     # R stores 1:n as its two ends.
     for name in (b"compact_intseq", b"compact_realseq"):
         expanders[name] = bounded(expanders[name])
@@ -119,7 +125,21 @@ def read_r_objects(raw: bytes, path: Path) -> Any:
         parsed = rdata.parser.parse_data(
             raw, altrep_constructor_dict=expanders, extension=extension
         )
-        return rdata.conversion.convert(parsed, default_encoding="utf-8")
+        _drop_names_of_dimensions(parsed.object)
+        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "data.frame": frame}
+        return rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
+
+
+def _drop_names_of_dimensions(root: Any) -> None:
+    """rdata 1.1 fails where two are alike, as the empty ones of a `table` are."""
+    pending = [root]
+    while pending:
+        node = pending.pop()
+        symbol = node.tag and (node.tag.referenced_object or node.tag)
+        if symbol and getattr(symbol.value, "value", None) == b"dimnames":
+            node.value[0].attributes = None
+        inner = node.value if isinstance(node.value, list | tuple) else ()
+        pending += [child for child in (*inner, node.attributes) if hasattr(child, "attributes")]
 
 
 def from_r(value: Any) -> Any:

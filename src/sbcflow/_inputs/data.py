@@ -11,11 +11,14 @@ from sbcflow._errors import InputError
 from sbcflow._inputs.formats import RValues, read_any
 from sbcflow._inputs.missing import Incomplete
 from sbcflow._inputs.numbers import INTEGER, is_missing, parse_number
-from sbcflow._inputs.tables import Table
+from sbcflow._inputs.tables import Table, looks_numeric
 from sbcflow._mappings import merge
 from sbcflow._types import Floats, Values
 
-_TOTAL = re.compile(r"(grand |sub)?totals?\b|sum\b|summe\b|gesamt|all\Z|overall\Z", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand |sub)?totals?\b|sum\b|summe\b|gesamt|(all|overall|mean|average|median):?\Z",
+    re.IGNORECASE,
+)
 _LOGICAL = {"true": 1, "false": 0, "t": 1, "f": 0}
 
 
@@ -36,7 +39,7 @@ def load_data(
 def _read(path: Path, warnings: list[str]) -> Values:
     content = read_any(path, warnings)
     if isinstance(content, Table):
-        warnings += content.warnings + _total_rows(content)
+        warnings += content.warnings + _total_rows(content) + _units_row(content)
         return {name: _column(content, name) for name in content.columns}
     if isinstance(content, list) and all(isinstance(row, dict) for row in content):
         # A data frame as R and pandas write it, with no entry for what is missing.
@@ -129,8 +132,21 @@ def _total_rows(table: Table) -> list[str]:
             return [_total_warning(table, row, f", {cells[row]}, {found}")]
     others = [v for name, v in columns.items() if name not in summed and np.isfinite(v[-1:]).any()]
     # Such as 1, 2, 3, a short column may end in its sum by chance.
-    if summed and not others and len(summed) * (len(table.lines) - 2) >= 2:
+    unlabelled = any(cells and not cells[-1] and all(cells[:-1]) for cells in table.cells.values())
+    if summed and (unlabelled or not others) and len(summed) * (len(table.lines) - 2) >= 2:
         return [_total_warning(table, -1, " is the sum of the others")]
+    return []
+
+
+def _units_row(table: Table) -> list[str]:
+    """One with a unit that is a number, as in `mg, 1`. One of words alone was refused."""
+    for name, (first, *rest) in ((n, c) for n, c in table.cells.items() if len(c) > 2):
+        is_word = not (is_missing(first) or looks_numeric(first))
+        if is_word and all(map(looks_numeric, rest)):
+            return [
+                f"{table.path.name}, line {table.lines[0]}: '{first}' stands above the numbers of "
+                f"'{name}'. The row was read as data; if it holds units, remove it."
+            ]
     return []
 
 

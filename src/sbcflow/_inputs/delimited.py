@@ -20,6 +20,8 @@ from sbcflow._inputs.text import decoded, read_bytes
 _DELIMITERS = ";\t,| "
 # Stands in as the delimiter of a file with one column.
 _NO_DELIMITER = "\x1f"
+# As `savetxt` writes it.
+_NUMPY_HEADER = re.compile(r"\A# (?P<names>[^\n,;]+\n)(?=(?P<row>[-+.\d \teE]+)\n)")
 
 
 def read_table(path: Path, expected: Sequence[str] = ()) -> Table:
@@ -46,10 +48,16 @@ def parse_table(raw: bytes, path: Path, of_ranks: bool = False) -> Table:
     # Excel's way to name the delimiter. An empty line in its place keeps the others' numbers.
     if stated := re.match(r'"?sep=(.)"?[;,]*(?=\n)', text):
         text = text[stated.end() :]
+    text = _NUMPY_HEADER.sub(_uncommented, text)
     delimiter = stated[1] if stated and stated[1] in _DELIMITERS else _delimiter(text, path)
     table = table_of(path, list(_rows(text, delimiter, path)), ",."[delimiter != ";"], of_ranks)
     table.warnings.extend(warnings)
     return table
+
+
+def _uncommented(match: re.Match[str]) -> str:
+    fits = len(match["names"].split()) == len(match["row"].split()) > 1
+    return match["names"] if fits else match[0]
 
 
 def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:

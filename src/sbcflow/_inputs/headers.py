@@ -151,7 +151,7 @@ def _filled_in(table: Table, header: list[str], rows: list[Row], of_ranks: bool)
         if not any(row.cells):
             if row.cells and width > 1 and not of_ranks:
                 empty.append(row.line)
-            elif row.cells or (width == 1 and kept):
+            elif row.cells or width == 1:
                 kept.append(Row(row.line, [""] * width))
         elif len(row.cells) < width or any(row.cells[width:]):
             raise InputError(

@@ -18,6 +18,7 @@ _ROUNDING = {False: 1e-13, True: 2e-6}
 _CANCELLATION = {False: 1e-8, True: 1e-3}
 # Shares of the step of a grid and of a constant. Wide enough for draws that went through text.
 _OF_A_STEP, _OF_A_CONSTANT = 1e-4, 1e-5
+_ABOUT_A_VALUE = 1e-2
 _FEWEST_TO_TELL = 5
 
 
@@ -37,18 +38,18 @@ class Precision:
         )
 
 
-def is_single(points: Floats) -> bool:
-    """Whether the truths or the draws in (replications, 1 + L) were held in single precision."""
-    return any(
-        22 <= _significant_bits(side).max(initial=0) <= 24 for side in np.hsplit(points, [1])
-    )
+def single_sides(points: Floats) -> list[bool]:
+    """Whether the truths, and the draws, in (replications, 1 + L) were in single precision."""
+    return [22 <= _significant_bits(side).max(initial=0) <= 24 for side in np.hsplit(points, [1])]
 
 
-def learn_precision(points: Floats, largest: Floats, distinct: Ints, any_single: bool) -> Precision:
+def learn_precision(
+    points: Floats, largest: Floats, distinct: Ints, any_single: tuple[bool, bool]
+) -> Precision:
     """From a quantity's (replications, 1 + L) points, the truth first.
 
     For each replication, `largest` is the greatest magnitude of any quantity, and `distinct` the
-    most distinct draws that any has. `any_single` says whether any is in single precision.
+    most distinct draws that any has. `any_single` is `single_sides` of all quantities together.
     """
     finite = np.isfinite(points).all(axis=1)
     points, largest, distinct = points[finite], largest[finite], distinct[finite]
@@ -56,9 +57,11 @@ def learn_precision(points: Floats, largest: Floats, distinct: Ints, any_single:
         return Precision()
     if ((points == np.round(points)) & (np.abs(points) < 2**53)).all():
         return Precision(share=0.0)
-    single, extent = is_single(points), np.ptp(points, axis=1)
+    single, extent = any(single_sides(points)), np.ptp(points, axis=1)
     distance = _grid_distance(points[:, 0])
-    small = extent <= _CANCELLATION[any_single] * largest
+    # Where no draws differ, any noise is the simulator's.
+    coarse = any(any_single) if np.ptp(points[:, 1:], axis=1).any() else any_single[0]
+    small = extent <= _CANCELLATION[coarse] * largest
     if small.mean() > 0.9 and _is_residue(points[small], distinct[small], single):
         distance = max(distance, 1e3 * extent[small].max())
     return Precision(single, _ROUNDING[single], distance)
@@ -124,6 +127,10 @@ def _is_residue(points: Floats, distinct: Ints, single: bool) -> bool:
             following = np.corrcoef(truth[:, 0] / reach, draws.mean(axis=1) / reach)[0, 1]
         if following > 4 / np.sqrt(len(truth)):
             return False
+    # It also lies close about some value, or else on both sides of zero.
+    wide = points[np.ptp(points, axis=1) > _ABOUT_A_VALUE * np.abs(truth[:, 0])]
+    if wide[:, 0].any() and not wide.min() < 0 < wide.max():
+        return False
     if _significant_bits(points).max() <= (20 if single else 44):
         return True
     nonzero = [row[row != 0] for row in draws]

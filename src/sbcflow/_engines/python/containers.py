@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sbcflow._engines.python.chains import Chains
+from sbcflow._engines.python.labels import Labels, labels_of
 from sbcflow._errors import InputError, listing
 from sbcflow._store.values import as_numpy, is_masked
 from sbcflow._types import Array
@@ -36,6 +37,11 @@ class Returned:
     statistics: dict[str, str] = field(default_factory=dict)
     # Whether one chain is all that is known of, though it may hold several.
     flat: bool = False
+    # Those that came as pandas or xarray objects, as they came.
+    labelled: dict[str, Any] = field(default_factory=dict)
+
+    def labels(self, name: str) -> Labels:
+        return labels_of(self.labelled[name], _CHAIN + _DRAW)
 
 
 def take_apart(output: Any, simulated: Collection[str], reference: str) -> Returned:
@@ -92,6 +98,8 @@ def _group(output: Any, name: str) -> Any:
 
 def _add(returned: Returned, name: Any, value: Any, known_axes: bool, reference: str) -> None:
     dims = [str(dim).lower() for dim in getattr(value, "dims", ())]
+    if hasattr(value, "iloc") or hasattr(value, "indexes"):
+        returned.labelled[name] = value
     if drawn := [
         dim for dim, low in zip(getattr(value, "dims", ()), dims, strict=True) if low in _DRAW
     ]:

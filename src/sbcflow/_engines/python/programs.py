@@ -7,6 +7,7 @@ import numpy as np
 
 from sbcflow._engines.python.axes import as_draws, find_axes
 from sbcflow._engines.python.containers import Returned, take_apart
+from sbcflow._engines.python.labels import labels_of, require_same_order
 from sbcflow._engines.python.loading import load_function
 from sbcflow._engines.python.values import AbsentName, generator, named_values, own_copy
 from sbcflow._errors import InputError
@@ -43,6 +44,10 @@ class PythonFitter(Fitter):
             observed, first = list(offer.stated), self._call(offer.data(offer.stated), draws, seed)
         else:
             observed, first = self._probe(offer, draws, seed)
+
+        for name in (name for name in first.labelled if name in offer.shapes):
+            truth = labels_of(own_copy(offer.data([name])).get(name))
+            require_same_order(name, truth, first.labels(name), self._reference)
 
         def again() -> Returned:
             return self._call(offer.data(observed), 50 * draws, seed)

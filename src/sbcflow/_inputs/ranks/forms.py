@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
 from sbcflow._errors import InputError, listing
 from sbcflow._inputs.ranks.columns import Columns, plain
+from sbcflow._inputs.tables import cell_number
 from sbcflow._types import Array, Floats, Ints
 
 _NAMES = ("quantity", "variable", "parameter", "param", "par", "name", "term", "var")
@@ -82,6 +84,7 @@ def _long(source: Columns, names: str, ranks: str) -> tuple[dict[str, Array], In
 
 def _wide(source: Columns, draws: int | None) -> tuple[dict[str, Array], Ints]:
     known = set(map(plain, _REPLICATIONS + _ROW_NUMBERS))
+    known -= {plain(n) for n, v in source.numbers.items() if n in _ROW_NUMBERS and _is_jumbled(v)}
     counters = [n for n, v in source.numbers.items() if plain(n) in known or _is_counter(v, draws)]
     named = source.find(*_REPLICATIONS)
     identity = named or next((n for n in counters if _counts_replications(source.numbers[n])), None)
@@ -91,15 +94,36 @@ def _wide(source: Columns, draws: int | None) -> tuple[dict[str, Array], Ints]:
     count = len(next(iter((source.numbers | source.texts).values()), ()))
     groups = _told_apart(source, np.full(count, "", object), identity, others)
     splitting = " ".join(set(groups))
-    if skipped := [
-        n
-        for n in [*counters, *source.texts]
-        if f"{n} = " not in splitting and plain(n) not in known
-    ]:
-        source.warnings.append(f"Left out {listing(skipped)}: text or row numbers, not ranks.")
+    skipped = [n for n in [*counters, *source.texts] if f"{n} = " not in splitting]
+    for name in (n for n in skipped if n in source.texts and _holds_some_ranks(source.texts[n])):
+        raise InputError(f"{source.problems[name]} For a fit that failed, write NA.")
+    # A name such as `seed` may be a parameter's, unless no value comes twice.
+    plainly = [n for n in skipped if plain(n) in known and _identifies(source, n, identity)]
+    if skipped := [name for name in skipped if name not in plainly]:
+        source.warnings.append(
+            f"Left out {listing(skipped)}: text or row numbers, not ranks. If one holds ranks, "
+            "rename it."
+        )
     values = np.array([source.values(name) for name in wide]).T
     quantity = np.array([name + group for group in groups for name in wide], object)
     return {"quantity": quantity, "rank": values.ravel()}, np.arange(count).repeat(len(wide))
+
+
+def _holds_some_ranks(cells: Array) -> bool:
+    """Whether its only words are a few notes, such as `failed`, in place of ranks."""
+    distinct = set(cells) - {""}
+    numbers = sum(cell_number(cell) is not None for cell in distinct)
+    return numbers >= 3 and len(distinct) - numbers <= 5
+
+
+def _identifies(source: Columns, name: str, identity: str | None) -> bool:
+    labels = source.labels(name)
+    return name == identity or len(set(labels)) == len(labels)
+
+
+def _is_jumbled(values: Floats) -> bool:
+    """As row numbers are not, so that a parameter may be called `index`."""
+    return bool(len(set(values)) < len(values) and (np.diff(values) < 0).mean() > 0.25)
 
 
 def _is_counter(values: Floats, draws: int | None) -> bool:
@@ -131,8 +155,14 @@ def _told_apart(
     splitting = [
         name
         for name, labels in groups.items()
-        if plain(name) in _METHODS or _is_balanced(quantity, labels)
+        if plain(name) in _METHODS
+        or _is_balanced(quantity, labels)
+        or (not identity and _is_in_blocks(quantity, labels))
     ]
+    if not identity:
+        ignored = [name for name in groups if name in source.texts and name not in splitting]
+        pooled = "were judged together. If it tells runs apart, call it 'method'."
+        source.warnings.extend(f"Rows that differ in '{name}' {pooled}" for name in ignored)
     if identity:
         replication = source.labels(identity)
 
@@ -175,6 +205,14 @@ def _divides(quantity: Array, labels: Array) -> bool:
     count = len(set(labels))
     few = 1 < count <= min(_MOST_GROUPS, len(labels) / 2)
     return few and len(set(zip(quantity, labels, strict=True))) > len(set(quantity))
+
+
+def _is_in_blocks(quantity: Array, labels: Array) -> bool:
+    """As runs that were put end to end are."""
+    counts = Counter(zip(quantity, labels, strict=True))
+    order = np.argsort(quantity, kind="stable")
+    blocks = sum(1 for _ in groupby(zip(quantity[order], labels[order], strict=True)))
+    return blocks == len(counts) and min(counts.values()) >= max(10, max(counts.values()) / 10)
 
 
 def _is_balanced(quantity: Array, labels: Array) -> bool:
