@@ -43,6 +43,15 @@ def test_what_is_read_from_a_workflow(project):
     assert "executed True" in output
 
 
+@pytest.mark.parametrize("arguments", [(), ("--max-jobs-per-timespan", "5/1s")])
+def test_only_the_default_rate_limit_is_lifted(project, arguments):
+    limit = "workflow.scheduler.job_rate_limiter"
+    start = f"onstart: ours.lift_default_rate_limit(); print('limit', {limit})"
+    project.write("Snakefile", re.sub("onstart: .*", start, SNAKEFILE))
+    output = project.call("snakemake", "--cores", 2, *arguments)
+    assert ("limit None" in output, "executed True" in output) == (not arguments, True)
+
+
 def test_no_other_module_touches_them():
     files = [*(REPO / "src").rglob("*.py"), *(REPO / "workflow").rglob("*.smk")]
     pattern = r"(?:from|import) snakemake\b.*|(?<![\w.])workflow\.(?:dag|modifier|\w+_settings)"

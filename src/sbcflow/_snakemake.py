@@ -64,6 +64,16 @@ class Workflow:
         modified = self._modifier.path_modifier.replace_prefix(f"{path}/")
         return Path(os.path.normpath(Path(modified).absolute()))
 
+    def lift_default_rate_limit(self) -> None:
+        """Each job that ends under a limit adds a timer that wakes the scheduler for good.
+
+        That took a tenth of a run's CPU time, and local jobs never come near the default limit.
+        """
+        limiter = self._workflow.scheduler.job_rate_limiter
+        is_default = limiter and (limiter.max_jobs, limiter.timespan) == (100, 1)
+        if is_default and self._workflow.local_exec:
+            self._workflow.scheduler.job_rate_limiter = None
+
     def jobs(self) -> Iterator[PlannedJob]:
         dag = self._workflow.dag
         for job in dag.jobs:

@@ -47,6 +47,7 @@ class Hooks:
         return self._progress is not None
 
     def start(self) -> None:
+        self._workflow.lift_default_rate_limit()
         results = self._plan.files.folder
         jobs = [job for job in self._workflow.jobs() if job.needed and "batch" in job.outputs]
         with refusing():
