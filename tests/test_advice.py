@@ -48,3 +48,10 @@ def said(n, ends, correlation, automatic=True, markov=True, chains=4, short=0.0,
 def test_advice(case, says, never):
     assert says in said(**case)
     assert never not in said(**case)
+
+
+@pytest.mark.parametrize(("chains", "markov"), [(0, False), (1, True)])
+def test_constant_draws_do_not_make_an_approximation_a_chain(chains, markov):
+    run = {"settings": {"thin": "auto"}, "roles": {}, "chains": chains}
+    fits = {"statuses": {"ok": 100}, "flags": {"constant": 4}, "diagnostics": {}}
+    assert Sampling.of(run, fits).markov == markov

@@ -40,10 +40,10 @@ class Sampling:
         shares = (
             fits["flags"].get(f, 0) / total for f in ("thinning_cap", "constant", "high_rhat")
         )
-        # Only a chain has an ESS, and ranks made elsewhere may be of one.
-        markov = "ess" in fits["diagnostics"] or "constant" in fits["flags"] or "roles" not in run
-        chains = run.get("chains", settings.get("options", {}).get("chains", 1))
-        return cls(markov, settings.get("thin") == "auto", chains, *shares)
+        # For runs that do not say: only a chain has an ESS, and ranks from elsewhere may be one's.
+        markov = "ess" in fits["diagnostics"] or "roles" not in run
+        chains = run.get("chains", settings.get("options", {}).get("chains", 1) if markov else 0)
+        return cls(chains > 0, settings.get("thin") == "auto", chains, *shares)
 
     def advice(self, tally: Tally) -> Advice:
         correlation = _correlation(tally)

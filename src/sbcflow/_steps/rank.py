@@ -149,6 +149,7 @@ def _provenance(
         assert job.traces
         hashes |= Traces(job.traces, source.file.parent).files(source.digest)
     scheduling = {"batch_size": spec.batch_size, "resources": asdict(spec.resources)}
+    chains = read_trial(job.input("preflight"))[1].head["diagnostics"]["chains"]
     thinned = (
         f"The draws of {listing(slow)} were still autocorrelated, so each is ranked among fewer of "
         "them. To rank it among all, set `thin` to a larger number."
@@ -159,7 +160,7 @@ def _provenance(
         "seed": spec.fit.simulation.seed,
         "settings": {**spec.settings, **scheduling, "target": spec.target},
         "roles": asdict(roles),
-        "chains": read_trial(job.input("preflight"))[1].head["diagnostics"]["chains"],
+        "chains": chains if algorithm_of(spec.fit).markov else 0,
         "warnings": findings.warnings + [thinned] * bool(slow),
         "inputs": {os.path.relpath(path, folder): hashes[path] for path in sorted(hashes)},
         "versions": versions,
