@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sbcflow._inputs.references import variable_of
+from sbcflow._inputs.references import element_name, variable_of
 from sbcflow._types import Array, Floats, Ints, Values
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]
@@ -74,7 +74,7 @@ def _layout(shapes: Shapes, selection: tuple[str, ...] | None) -> Layout:
     elements, row = [], 0
     for name, shape in shapes:
         for offset, index in enumerate(np.ndindex(shape) if name in used else ()):
-            element = f"{name}[{','.join(str(i + 1) for i in index)}]" if index else name
+            element = element_name(name, index)
             elements.append((element, row + offset, name in wanted or element in wanted))
         row += math.prod(shape)
     chosen = [position for position, (_, _, is_wanted) in enumerate(elements) if is_wanted]

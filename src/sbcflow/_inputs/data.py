@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sbcflow._errors import InputError
-from sbcflow._inputs.formats import RValues, read_any
+from sbcflow._inputs.formats import RValues, read_any, rows_as_columns
 from sbcflow._inputs.missing import Incomplete
 from sbcflow._inputs.numbers import INTEGER, is_missing, parse_number
 from sbcflow._inputs.tables import Table, looks_numeric
@@ -42,9 +42,7 @@ def _read(path: Path, warnings: list[str]) -> Values:
         warnings += content.warnings + _total_rows(content) + _units_row(content)
         return {name: _column(content, name) for name in content.columns}
     if isinstance(content, list) and all(isinstance(row, dict) for row in content):
-        # A data frame as R and pandas write it, with no entry for what is missing.
-        names = dict.fromkeys(name for row in content for name in row)
-        content = {name: [row.get(name) for row in content] for name in names}
+        content = rows_as_columns(content)
     if not isinstance(content, Mapping):
         found = "is empty" if content is None else "does not hold names with values"
         raise InputError(

@@ -62,6 +62,12 @@ def read_any(path: Path, warnings: list[str], of_ranks: bool = False) -> Any:
     )
 
 
+def rows_as_columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Of a data frame as R and pandas write it in JSON, with no entry for what is missing."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
 def _from_text(raw: bytes, path: Path, suffix: str, warnings: list[str], of_ranks: bool) -> Any:
     start = raw[:20_000].decode(encoding_of(raw), errors="replace").lstrip("\ufeff")
     if suffix == ".json":

@@ -12,5 +12,10 @@ def split_function(reference: str) -> tuple[Path, str | None]:
     return (Path(match[1]), match[2]) if match else (Path(reference), None)
 
 
+def element_name(variable: str, index: tuple[int, ...]) -> str:
+    """`index` counts from 0, and the name from 1."""
+    return f"{variable}[{','.join(str(i + 1) for i in index)}]" if index else variable
+
+
 def variable_of(quantity: str) -> str:
     return quantity.partition("[")[0]

@@ -127,8 +127,3 @@ def read_entries(path: Path, count: int | None = None) -> Iterator[Entry]:
 
 def read_records(path: Path) -> Iterator[Record]:
     return (entry.record.unpack() for entry in read_entries(path))
-
-
-def read_record(path: Path) -> Record:
-    (entry,) = read_entries(path, 1)
-    return entry.record.unpack()

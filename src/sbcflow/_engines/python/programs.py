@@ -46,7 +46,7 @@ class PythonFitter(Fitter):
             observed, first = self._probe(offer, draws, seed)
 
         for name in (name for name in first.labelled if name in offer.shapes):
-            truth = labels_of(own_copy(offer.data([name])).get(name))
+            truth = labels_of(offer.data([name]).get(name))
             require_same_order(name, truth, first.labels(name), self._reference)
 
         def again() -> Returned:

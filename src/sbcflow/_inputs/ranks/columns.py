@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from sbcflow._errors import InputError
-from sbcflow._inputs.formats import read_any
+from sbcflow._inputs.formats import read_any, rows_as_columns
 from sbcflow._inputs.numbers import is_missing
+from sbcflow._inputs.references import element_name
 from sbcflow._inputs.tables import Table
 from sbcflow._types import Array, Floats
 
@@ -79,8 +80,7 @@ def _add_cells(columns: Columns, table: Table) -> None:
 def _by_name(content: Any, path: Path) -> dict[str, Any]:
     """An array's first axis is that of the replications."""
     if isinstance(content, list) and content and all(isinstance(row, dict) for row in content):
-        names = dict.fromkeys(name for row in content for name in row)
-        return {name: [row.get(name) for row in content] for name in names}
+        return rows_as_columns(content)
     named = content if isinstance(content, Mapping) else {"column": content}
     columns = {}
     for name, values in named.items():
@@ -88,6 +88,5 @@ def _by_name(content: Any, path: Path) -> dict[str, Any]:
         if array.ndim == 0:
             raise InputError(f"{path}: '{name}' is not a column. Save a table of ranks.")
         for index in np.ndindex(array.shape[1:]):
-            element = f"{name}[{','.join(str(i + 1) for i in index)}]" if index else name
-            columns[element] = array[(slice(None), *index)]
+            columns[element_name(name, index)] = array[(slice(None), *index)]
     return columns

@@ -163,7 +163,7 @@ def _told_apart(
         ignored = [name for name in groups if name in source.texts and name not in splitting]
         pooled = "were judged together. If it tells runs apart, call it 'method'."
         source.warnings.extend(f"Rows that differ in '{name}' {pooled}" for name in ignored)
-    if identity:
+    else:
         replication = source.labels(identity)
 
         def first_repeat(names: list[str]) -> int | None:
