@@ -7,7 +7,8 @@ mkdir -p "$attempt"
 
 if [ -s "$attempt/exit" ]; then
     if [ "$(cat "$attempt/exit")" = 0 ]; then
-        rm -rf "$attempt" || true
+        # PBS and LSF deliver the log there after the script has ended.
+        is_queued "${1%%/*}" 2>/dev/null || rm -rf "$attempt" || true
         echo success
     else
         echo failed
