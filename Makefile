@@ -10,7 +10,7 @@ quick: setup
 	$(SNAKEMAKE) --configfile config/quick.yaml
 
 paper: setup
-	$(SNAKEMAKE)
+	$(SNAKEMAKE) --configfile config/paper.yaml
 
 test: setup .venv/dev-installed
 	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)

@@ -1,23 +1,12 @@
-from snakemake.utils import min_version
-
-min_version("9.27")
-
-
-include: "workflow/rules/common.smk"
-include: "workflow/rules/prepare.smk"
-include: "workflow/rules/simulate.smk"
-include: "workflow/rules/fit.smk"
-include: "workflow/rules/rank.smk"
-include: "workflow/rules/summarize.smk"
-include: "workflow/rules/figures.smk"
-include: "workflow/rules/report.smk"
-include: "workflow/rules/paper.smk"
+# The workflow is in workflow/Snakefile. As a module, this one leaves the run to its parent.
+is_guest = True
 
 
-report: "workflow/report/workflow.rst"
+include: "workflow/Snakefile"
 
 
-rule all:
+# Snakemake forgets the default target of a file that is included.
+rule default:
     default_target: True
     input:
-        plan.target_files("all"),
+        rules.all.input,

@@ -1,29 +1,36 @@
 # The experiments and figures of Talts et al. (arXiv:1804.06788); docs/paper.md has the results.
+reproduces: the paper
 seed: 1
 replications: 10000
 draws: 100
 
 experiments:
   regression: &regression
-    description: Linear regression by NUTS with Algorithm 2. Should pass.
+    description: Linear regression by NUTS with Algorithm 2.
+    expect: pass
+    expect_at: 10000
     simulator: ../models/regression/simulate.stan
     model: ../models/regression/model.stan
     data: ../models/regression/data.yaml
   regression_unthinned:
     <<: *regression
-    description: The same with 100 consecutive draws, which are autocorrelated.
+    description: The regression with 100 consecutive draws. The paper holds this analysis to be right.
     thin: none
   regression_narrow_prior:
     <<: *regression
     description: Fitted with a prior for the slope that is ten times too narrow, on purpose.
+    expect: fail
     model: ../models/regression/narrow_prior.stan
   regression_advi: &advi
     <<: *regression
     description: The regression by mean-field ADVI.
+    expect: fail
     algorithm: advi
 
   normal_exact: &normal
-    description: Independent draws from a known posterior. Should pass.
+    description: Independent draws from a known posterior.
+    expect: pass
+    expect_at: 10000
     simulator: ../models/normal/conjugate.py:simulate
     algorithm: ../models/normal/conjugate.py:fit
     data: {n: 1, noise: 1}
@@ -31,22 +38,28 @@ experiments:
   normal_autocorrelated:
     <<: *normal
     description: The right posterior through an AR(1) chain with coefficient 0.9, on purpose.
+    expect: fail
     options: {autocorrelation: 0.9}
   normal_too_wide:
     <<: *normal
     description: The posterior's sd multiplied by 1.5, on purpose.
+    expect: fail
     options: {scale: 1.5}
   normal_too_narrow:
     <<: *normal
     description: The posterior's sd divided by 1.5, on purpose.
+    expect: fail
     options: {scale: 0.6667}
   normal_biased:
     <<: *normal
     description: The posterior moved up by half its sd, on purpose.
+    expect: fail
     options: {shift: 0.5}
 
   schools_non_centred: &schools
-    description: Eight schools, non-centred, by NUTS with Algorithm 2. Should pass.
+    description: Eight schools, non-centred, by NUTS with Algorithm 2.
+    expect: pass
+    expect_at: 10000
     simulator: ../models/eight_schools/simulate.stan
     model: ../models/eight_schools/non_centred.stan
     data: ../models/eight_schools/data.json
@@ -54,56 +67,63 @@ experiments:
     quantities: [mu, tau, theta]
   schools_non_centred_unthinned:
     <<: *schools
-    description: The same with 100 consecutive draws.
+    description: Eight schools, non-centred, with 100 consecutive draws.
+    expect: fail
     thin: none
   schools_centred:
     <<: *schools
     description: Eight schools, centred, whose funnel NUTS cannot enter; 100 consecutive draws.
+    expect: fail
     model: ../models/eight_schools/centred.stan
     thin: none
 
   spatial: &spatial
-    description: HIV prevalence in a household survey, by INLA.
+    description: HIV prevalence in a household survey, by INLA, with the priors that the paper states.
+    expect: fail
+    expect_at: 1000
     simulator: ../models/spatial/simulate.py:simulate
     data: ../models/spatial/priors.yaml
     algorithm: inla
     observed: [y]
     replications: 1000
-
-  # `snakemake audit`: two habits of the authors' scripts, each run with and without.
-  audit_advi_own_seeds:
-    <<: *advi
-    description: ADVI with a seed for each fit.
-    target: audit
-  audit_advi_seed_1:
-    <<: *advi
-    description: ADVI with seed 1 for every fit.
-    options: {seed: 1}
-    target: audit
-  audit_advi_seed_2:
-    <<: *advi
-    description: ADVI with seed 2 for every fit.
-    options: {seed: 2}
-    target: audit
-  audit_advi_seed_3:
-    <<: *advi
-    description: ADVI with seed 3 for every fit.
-    options: {seed: 3}
-    target: audit
-  audit_inla_same_priors: &audit_inla
+  spatial_script_priors: &script
     <<: *spatial
-    description: Simulated and fitted with the priors that the authors' script simulates from.
+    description: The survey, simulated and fitted with the priors that the authors' script used for each.
     data:
       - ../models/spatial/priors.yaml
       - priors: {range: {below: 0.3, probability: 0.1}, tau: {above: 1, probability: 0.05}}
-    target: audit
-  audit_inla_other_priors:
-    <<: *audit_inla
-    description: The same data, fitted with the priors that R-INLA made of that script's call.
     options:
       priors:
         beta0: {mean: 0, precision: 0.001}
         tau: {precision_shape: 1, precision_rate: 0.05}
+
+  # `snakemake audit`: two habits of the authors' scripts, each run with and without.
+  audit_advi_own_seeds: &audit_advi
+    <<: *advi
+    description: ADVI with a seed for each fit.
+    expect: null
+    target: audit
+  audit_advi_seed_1:
+    <<: *audit_advi
+    description: ADVI with seed 1 for every fit.
+    options: {seed: 1}
+  audit_advi_seed_2:
+    <<: *audit_advi
+    description: ADVI with seed 2 for every fit.
+    options: {seed: 2}
+  audit_advi_seed_3:
+    <<: *audit_advi
+    description: ADVI with seed 3 for every fit.
+    options: {seed: 3}
+  audit_inla_other_priors: &audit_inla
+    <<: *script
+    description: Fitted with the priors that R-INLA made of the call in the authors' script.
+    expect: null
+    target: audit
+  audit_inla_same_priors:
+    <<: *audit_inla
+    description: The same data, fitted with the priors that they are simulated from.
+    options: {}
   audit_inla_quadrature:
     <<: *audit_inla
     description: The simulator's priors, with quadrature in place of one Laplace approximation.
@@ -112,62 +132,99 @@ experiments:
 
 figures:
   figure_01:
-    caption: Cook, Gelman and Rubin's quantiles for a correct regression, from unthinned draws.
-    panels: [{plot: quantiles, experiment: regression_unthinned, quantity: [alpha, beta], title: "Regression: alpha and beta pooled"}]
+    title: Figure 1
+    caption: >-
+      Cook, Gelman and Rubin's quantiles of alpha and beta, from unthinned draws of the regression.
+      The authors' bins are unknown.
+    claim: >-
+      Taken as continuous, these discrete quantiles look far from uniform although the fit is right.
+      Autocorrelation shows in them too.
+    panels:
+      - {plot: equal_width_quantiles, experiment: regression_unthinned, quantity: [alpha, beta], title: Bins of equal width}
+      - {plot: quantiles, experiment: regression_unthinned, quantity: [alpha, beta], title: A bin for each value, bins: each, shape: end_spikes}
   figure_02:
+    title: Figure 2
     caption: The regression's slope under Algorithm 2.
-    panels: [{experiment: regression, quantity: beta, title: "Regression: beta"}]
+    claim: Ranks among thinned draws of a right fit are uniform.
+    panels: [{experiment: regression, quantity: beta, title: "Regression: beta", shape: uniform}]
   figure_03:
+    title: Figure 3
     caption: Ranks among exact, independent draws.
-    panels: [{experiment: normal_exact, quantity: mu, title: Exact draws}]
+    claim: They are uniform.
+    panels: [{experiment: normal_exact, quantity: mu, title: Exact draws, shape: uniform}]
   figure_04:
+    title: Figure 4
     caption: Ranks among autocorrelated draws from the right posterior.
-    panels: [{experiment: normal_autocorrelated, quantity: mu, title: Autocorrelated draws}]
+    claim: Autocorrelation raises both ends.
+    panels: [{experiment: normal_autocorrelated, quantity: mu, title: Autocorrelated draws, shape: end_spikes}]
   figure_05:
-    caption: A posterior that is too wide gives a cap.
+    title: Figure 5
+    caption: A posterior whose sd is 1.5 times too large.
+    claim: Too wide a posterior gives a cap.
     panels:
       - {plot: prior_posterior, experiment: normal_too_wide, quantity: mu, title: Too wide}
-      - {experiment: normal_too_wide, quantity: mu, title: Its ranks}
+      - {experiment: normal_too_wide, quantity: mu, title: Its ranks, shape: too_wide}
   figure_06:
-    caption: A posterior that is too narrow gives a cup.
+    title: Figure 6
+    caption: A posterior whose sd is 1.5 times too small.
+    claim: Too narrow a posterior gives a cup.
     panels:
       - {plot: prior_posterior, experiment: normal_too_narrow, quantity: mu, title: Too narrow}
-      - {experiment: normal_too_narrow, quantity: mu, title: Its ranks}
+      - {experiment: normal_too_narrow, quantity: mu, title: Its ranks, shape: too_narrow}
   figure_07:
-    caption: A posterior that is too high gives ranks that are too low.
+    title: Figure 7
+    caption: A posterior that is half an sd too high.
+    claim: A bias tilts the ranks the other way.
     panels:
       - {plot: prior_posterior, experiment: normal_biased, quantity: mu, title: Too high}
-      - {experiment: normal_biased, quantity: mu, title: Its ranks}
+      - {experiment: normal_biased, quantity: mu, title: Its ranks, shape: biased_high}
   figure_08:
+    title: Figure 8
     caption: Three views of the ranks of exact draws.
+    claim: Uniform ranks keep to the band in each; the difference shows small departures best.
     panels:
-      - {experiment: normal_exact, quantity: mu, title: Histogram}
+      - {experiment: normal_exact, quantity: mu, title: Histogram, shape: uniform}
       - {plot: ecdf, experiment: normal_exact, quantity: mu, title: ECDF}
       - {plot: ecdf_difference, experiment: normal_exact, quantity: mu, title: ECDF difference}
   figure_09:
+    title: Figure 9
     caption: The slope, simulated from N(0, 10²) and fitted with N(0, 1).
-    panels: [{experiment: regression_narrow_prior, quantity: beta, title: "Prior too narrow: beta"}]
+    claim: Too narrow a prior gives a cup.
+    panels: [{experiment: regression_narrow_prior, quantity: beta, title: "Prior too narrow: beta", shape: too_narrow}]
   figure_10:
+    title: Figure 10
     caption: The centred eight schools under Algorithm 1.
+    claim: The draws of tau are biased. The paper's caption says high, and its text low.
     panels:
       - {experiment: schools_centred, quantity: "theta[1]", title: "Centred schools: theta[1]"}
-      - {experiment: schools_centred, quantity: tau, title: "Centred schools: tau"}
+      - {experiment: schools_centred, quantity: tau, title: "Centred schools: tau", shape: biased_high}
   figure_11:
+    title: Figure 11
     caption: The non-centred eight schools, with thinning and without.
+    claim: Thinned, the ranks are uniform. Unthinned, autocorrelation shows, with a large spike at one end.
     panels:
-      - {experiment: schools_non_centred, quantity: tau, title: "Non-centred, Algorithm 2: tau"}
-      - {experiment: schools_non_centred_unthinned, quantity: tau, title: "Non-centred, Algorithm 1: tau"}
+      - {experiment: schools_non_centred, quantity: tau, title: "Non-centred, Algorithm 2: tau", shape: uniform}
+      - {experiment: schools_non_centred_unthinned, quantity: tau, title: "Non-centred, Algorithm 1: tau", shape: end_spikes}
   figure_12:
+    title: Figure 12
     caption: The regression's slope under mean-field ADVI.
-    panels: [{experiment: regression_advi, quantity: beta, title: "ADVI on the regression: beta"}]
+    claim: ADVI is strongly biased to one side.
+    panels: [{experiment: regression_advi, quantity: beta, title: "ADVI on the regression: beta", shape: [biased_high, biased_low]}]
   figure_13:
-    caption: The first region's average prevalence under INLA.
+    title: Figure 13
+    caption: The first region's average prevalence under INLA. The authors' figure comes from their script.
+    claim: Low ranks are slightly too common, which the ECDF shows and the histogram does not.
+    rows: [With the priors of the authors' script, With the priors that the text states]
     panels:
-      - {experiment: spatial, quantity: "prevalence[1]", title: Prevalence in region 1}
+      - {experiment: spatial_script_priors, quantity: "prevalence[1]", title: Prevalence in region 1, shape: biased_high}
+      - {plot: ecdf, experiment: spatial_script_priors, quantity: "prevalence[1]", title: ECDF}
+      - {plot: ecdf_difference, experiment: spatial_script_priors, quantity: "prevalence[1]", title: ECDF difference}
+      - {experiment: spatial, quantity: "prevalence[1]", title: Prevalence in region 1, shape: biased_high}
       - {plot: ecdf, experiment: spatial, quantity: "prevalence[1]", title: ECDF}
       - {plot: ecdf_difference, experiment: spatial, quantity: "prevalence[1]", title: ECDF difference}
   survey_map:
-    caption: The survey's clusters, regions and mesh, over the field of the first replication.
+    title: The survey
+    caption: Its clusters, regions and mesh, over the field of the first replication.
     panels: [{plot: map, experiment: spatial}]
 
   audit_advi:

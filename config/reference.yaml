@@ -1,4 +1,4 @@
 # The paper on the engines that it used, in a results folder of its own.
-extends: paper.yaml
+extends: paper
 results: ../results/reference
 engines: {stan: cmdstan, inla: r-inla}

@@ -1,8 +1,10 @@
 import os
+import shutil
+import subprocess
 
 import pytest
 from hypothesis import settings
-from project import Project
+from project import REPO, Project
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -11,6 +13,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 
+OFFLINE = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+OFFLINE += ["--disable-background-networking", "--disable-component-update"]
 _LIBRARY_PATH = os.environ.get("LD_LIBRARY_PATH")
 
 
@@ -61,3 +65,39 @@ def project(tmp_path):
 def shared_project(tmp_path_factory):
     """One folder for a module whose tests all look at the same run."""
     return Project(tmp_path_factory.mktemp("project"))
+
+
+@pytest.fixture(scope="module")
+def browser(need):
+    from selenium import webdriver
+
+    driver = shutil.which("chromedriver")
+    need("browser", None if driver else "chromedriver is not installed")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium") or ""
+    for flag in OFFLINE + (["--no-sandbox"] if os.geteuid() == 0 else []):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        yield chrome
+
+
+@pytest.fixture(scope="session")
+def repository(tmp_path_factory):
+    """Of the working tree as it is now, under the tag v1."""
+    folder = tmp_path_factory.mktemp("source")
+    listed = subprocess.check_output(
+        ["git", "ls-files", "-zco", "--exclude-standard"], cwd=REPO, text=True
+    )
+    for name in filter(lambda name: (REPO / name).is_file(), listed.split("\0")):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(REPO / name, folder / name)
+    identity = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    for command in (
+        ("init",),
+        ("add", "."),
+        (*identity, "commit", "-m", "Snapshot"),
+        ("tag", "v1"),
+    ):
+        subprocess.run(["git", *command], cwd=folder, check=True, capture_output=True)
+    return folder

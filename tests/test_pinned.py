@@ -130,7 +130,8 @@ def test_figure(pinned, run):
 
 def test_report(pinned, tmp_path):
     stored = REPO / "tests" / "fixtures" / "format_1" / "starter"
-    write_report(tmp_path / "page", [stored], [], _specs.Plots("auto", 0.99, 200))
+    spec = _specs.ReportSpec((stored.name,), _specs.Plots("auto", 0.99, 200))
+    write_report(tmp_path / "page", stored.parent, spec)
     page = (tmp_path / "page").read_text().replace(f"sbcflow {__version__}", "")
     pinned([_specs.ReportSpec.VERSION], hashlib.sha256(page.encode()).hexdigest())
 

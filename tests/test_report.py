@@ -1,20 +1,32 @@
 """The report in a real browser."""
 
-import os
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
-from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
 from sbcflow._cli import main
 
 HOSTILE = ["<b>", "</script><script>document.title='run'</script>", "$x_$", "=1+1", "{{ 7 * 7 }}"]
-OFFLINE = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-OFFLINE += ["--disable-background-networking", "--disable-component-update"]
+
+
+# The centre and the scale of theta[1] and on.
+AWKWARD = [(0, 1), (0, 1e-15), (123456.7, 1e-3), (-1e12, 3e7), (-0.0123, 1e-4), (5, 0), (0, 3e4)]
+# Pairs of labels that overlap, and labels that leave their chart.
+CLASHES = """
+    const meet = (a, b) =>
+      a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+    const leaves = (a, b) => a.left < b.left - 1 || a.right > b.right + 1 || a.top < b.top - 1;
+    const boxed = (node) => [node.textContent, node.getBoundingClientRect()];
+    return [...document.querySelectorAll(".plots svg")].flatMap((svg) => {
+      const texts = [...svg.querySelectorAll("text")].map(boxed);
+      return texts.flatMap(([text, box], i) => [
+        ...texts.slice(0, i).filter(([, other]) => meet(box, other)).map(([t]) => [text, t]),
+        ...(leaves(box, svg.getBoundingClientRect()) ? [[text]] : []),
+      ]);
+    });
+"""
 
 
 @pytest.fixture(scope="module")
@@ -24,25 +36,17 @@ def report(shared_project):
     truth = rng.normal(size=(len(names), 200))
     ranks = rng.integers(0, 128, truth.shape)
     ranks[500] //= 2
-    table = {"quantity": np.repeat(names, 200), "rank": ranks.ravel(), "truth": truth.ravel()}
-    table |= {"mean": rng.normal(truth).ravel(), "sd": rng.uniform(0.5, 1, truth.size)}
+    table = {"quantity": np.repeat(names, 200), "rank": ranks.ravel()}
+    mean, sd = rng.normal(truth), rng.uniform(0.5, 1, truth.shape)
+    for row, (centre, scale) in enumerate(AWKWARD, len(HOSTILE)):
+        truth[row], mean[row] = (centre + scale * values[row] for values in (truth, mean))
+        sd[row] *= scale
+        mean[row, :3], sd[row, :2] = [1e134, -1e300, 1e30], 1e100
+    table |= {"truth": truth.ravel(), "mean": mean.ravel(), "sd": sd.ravel()}
     file = shared_project.folder / "a&amp;b.parquet"
     pd.DataFrame(table).to_parquet(file)
     assert main(["analyze", str(file), "--draws=127", f"--out={shared_project.results}"]) == 0
     return shared_project.results / "report.html"
-
-
-@pytest.fixture(scope="module")
-def browser(need):
-    driver = shutil.which("chromedriver")
-    need("browser", None if driver else "chromedriver is not installed")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium") or ""
-    for flag in OFFLINE + (["--no-sandbox"] if os.geteuid() == 0 else []):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
 
 
 @pytest.fixture(params=[1300, 360], ids=["wide", "narrow"])
@@ -88,6 +92,21 @@ def test_the_table_filters_sorts_and_pages(page):
     page.refresh()
     Select(select(page, "#verdict")[0]).select_by_visible_text("fail")
     assert names(page) == ["theta[496]"]
+
+
+@pytest.mark.parametrize("index", range(1, len(AWKWARD) + 1))
+def test_wild_fits_flatten_no_plot_and_labels_never_overlap(page, index):
+    select(page, "#search")[0].send_keys(f"theta[{index}]")
+    select(page, "#table button.name")[0].click()
+    assert page.execute_script(CLASHES) == []
+    assert "NaN" not in select(page, ".plots")[0].get_attribute("innerHTML")
+    if AWKWARD[index - 1][1]:
+        estimates = select(page, ".plots svg")[3]
+        assert [note.text for note in select(estimates, ".note")] == ["3 of 150 lie outside"]
+        heights = page.execute_script(
+            "return arguments[0].map((dot) => dot.cy.baseVal.value)", select(estimates, ".dot")
+        )
+        assert (len(heights), np.ptp(heights) > 100) == (147, True)
 
 
 def test_names_stay_text(page):

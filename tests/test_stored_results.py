@@ -9,7 +9,7 @@ from project import REPO
 import sbcflow
 from sbcflow._analysis.summary import summarize
 from sbcflow._report.page import write_report
-from sbcflow._specs import Plots, SummarySpec
+from sbcflow._specs import Plots, ReportSpec, SummarySpec
 
 FORMAT_1 = REPO / "tests" / "fixtures" / "format_1"
 
@@ -36,7 +36,9 @@ def test_format_1_opens_whole():
 def test_format_1_can_be_judged_and_reported_again(copy):
     summarize(copy, SummarySpec(0.01, 0.05))
     assert sbcflow.Experiment(copy).summary.replications.eq(20).all()
-    write_report(copy / "report.html", [copy], [], Plots("auto", 0.99, 200))
+    write_report(
+        copy / "report.html", copy.parent, ReportSpec((copy.name,), Plots("auto", 0.99, 200))
+    )
     assert "starter: no error found" in " ".join((copy / "report.html").read_text().split())
 
 

@@ -13,7 +13,7 @@ from sbcflow._config.load import load_config
 from sbcflow._config.schema import defaults
 from sbcflow._errors import InputError, SbcflowError, suggest
 from sbcflow._resources import ROOT, launch
-from sbcflow._specs import Plots
+from sbcflow._specs import Panel, Plots
 from sbcflow._store import layout, results
 from sbcflow._tracer.sitecustomize import WORKER
 
@@ -85,8 +85,9 @@ class Experiment:
         if kind not in RANK_PLOTS:
             raise InputError(f"There is no plot '{kind}'. {suggest(kind, RANK_PLOTS)}")
         settings = Plots(**defaults("plots"))
+        panel = Panel(self._folder.name, kind, (quantity,), None)
         with panel_grid(1) as (figure, (axes,)):
-            draw_panel(axes, self._folder, kind, [quantity], quantity, settings)
+            draw_panel(axes, self._folder, panel, quantity, settings)
         return figure
 
     def _table(self, name: str) -> "pd.DataFrame":

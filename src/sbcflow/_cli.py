@@ -9,21 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from sbcflow import __version__
+from sbcflow._analysis.expectations import Summary
 from sbcflow._config.load import load_config
-from sbcflow._config.resolve import name_after
 from sbcflow._config.schema import config_schema, experiment_schema, validated
-from sbcflow._console.outcomes import Summary
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import SettingError, as_shown
 from sbcflow._inputs.limits import MOST_DRAWS
-from sbcflow._inputs.references import split_function
 from sbcflow._resources import SHIPPED_CONFIGS
 from sbcflow._specs import SummarySpec
 
 FAILED_VERDICT = 3
 
 _EXPERIMENT_FLAGS = (
-    *("simulator", "data", "algorithm", "engine", "replications"),
+    *("simulator", "data", "engine", "replications"),
     *("draws", "thin", "timeout", "max_unfitted", "quantities"),
 )
 
@@ -78,11 +76,11 @@ def _run(arguments: argparse.Namespace) -> list[Summary]:
 
 
 def _check(arguments: argparse.Namespace) -> list[Summary]:
-    file, function = split_function(arguments.model)
+    from sbcflow._commands.check import experiments
+
     flags = {k: v for k, v in vars(arguments).items() if k in _EXPERIMENT_FLAGS and v is not None}
-    flags |= {"options": {"chains": arguments.chains}} if arguments.chains else {}
-    experiment = flags | {"algorithm" if function else "model": arguments.model}
-    return _workflow(arguments, [], seed=arguments.seed, experiments={name_after(file): experiment})
+    stated = experiments(arguments.model, arguments.algorithm or [], arguments.chains, flags)
+    return _workflow(arguments, [], seed=arguments.seed, experiments=stated)
 
 
 def _analyze(arguments: argparse.Namespace) -> list[Summary]:
@@ -170,7 +168,6 @@ def _parser() -> argparse.ArgumentParser:
     for flags, metavar, text in (
         (("-n", "--replications"), "N", "simulated data sets (default: 1000)"),
         (("--draws",), "L", "draws to rank among (default: 127)"),
-        (("--algorithm",), "A", f"{algorithms} (default: the first)"),
         (("--engine",), "E", f"{engines} (default: the first)"),
         (("--thin",), "T", "auto (default), none or a number"),
         (("--timeout",), "S", "seconds allowed per fit (default: 300)"),
@@ -179,6 +176,13 @@ def _parser() -> argparse.ArgumentParser:
         add(
             *flags, type=_setting(each[flags[-1][2:].replace("-", "_")]), metavar=metavar, help=text
         )
+    algorithm = _setting(each["algorithm"])
+    add(
+        "--algorithm",
+        type=lambda text: [algorithm(name.strip()) for name in text.split(",")],
+        metavar="A[,B]",
+        help=f"{algorithms} (default: the first); several are compared on the same data sets",
+    )
     chains = _setting(config_schema()["$defs"]["chains"])
     add("--chains", type=chains, metavar="K", help="chains per fit (default: 1)")
     add("--quantities", nargs="+", metavar="NAME", help="what to rank (default: all in common)")

@@ -82,6 +82,11 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return (", ".join(items[:most]) or "none") + rest
 
 
+def as_printed(text: str) -> str:
+    """Without what would steer a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", as_text(text))
+
+
 def as_text(text: str) -> str:
     """Python holds a file name that is not UTF-8 in characters that nothing can write."""
     return text.encode(errors="backslashreplace").decode()

@@ -34,6 +34,9 @@ class Variable:
 
     integer: bool
     dimensions: int
+    complex: bool = False
+    # Of a tuple.
+    members: tuple["Variable", ...] = ()
 
 
 @dataclass(frozen=True)
@@ -86,12 +89,14 @@ class Program:
 class Simulator(Program, ABC):
     @abstractmethod
     def simulate(self, data: Values, seed: int) -> Values:
-        """One draw of the parameters and the data."""
+        """One draw of the parameters and the data: real arrays, or what `encode` has made."""
 
 
 class Fitter(Program, ABC):
     # What `try_out` has found out, as JSON. It is set again in every process that fits.
     settled: Any = None
+    # Those that its job may keep busy.
+    threads: int = 1
 
     @abstractmethod
     def fit(self, data: Values, draws: int, seed: int) -> Draws:

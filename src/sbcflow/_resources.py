@@ -5,6 +5,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent
 ROOT = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parents[1]
+RULES = ROOT / "workflow" / "rules"
 # What `extends` may name in place of a file.
 SHIPPED_CONFIGS = {"paper": ROOT / "config" / "paper.yaml"}
 

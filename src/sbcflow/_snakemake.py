@@ -5,18 +5,23 @@ pyproject.toml allows only releases with which tests/test_snakemake.py has passe
 
 import io
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import chdir, redirect_stderr
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import chdir, contextmanager, redirect_stderr
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from sbcflow._errors import InputError
+
+Hook = Callable[[], None]
 
 
 @dataclass(frozen=True)
 class PlannedJob:
     rule: str
+    logs: Sequence[Path]
     # Those that are one file each.
     inputs: Mapping[str, Path]
     outputs: Mapping[str, Path]
@@ -27,14 +32,71 @@ class PlannedJob:
 class Workflow:
     """Wraps the `workflow` of a Snakefile."""
 
-    def __init__(self, workflow: Any) -> None:
-        self._workflow = workflow
+    def __init__(self, workflow: Any, is_guest: bool = False) -> None:
+        """A guest is never taken for the whole of its parent's workflow."""
+        self._workflow, self._is_guest = workflow, is_guest
+        self._rules = workflow.current_basedir
         # Taken now, since it is another one once the module's Snakefile has been read.
         self._modifier = workflow.modifier
 
     @property
     def is_module(self) -> bool:
         return not self._modifier.is_main_snakefile()
+
+    @cached_property
+    def deployed_config(self) -> Sequence[Path]:
+        """The files of a parent that hands on its `configfile` as it is, as snakedeploy's does."""
+        from snakemake.common.configfile import load_configfile
+        from snakemake.utils import update_config
+
+        parent = self._modifier.parent_modifier
+        if self._is_guest or not self.is_module or not parent.is_main_snakefile():
+            return []
+        files = self._workflow.configfiles[len(self.given_config[0]) :]
+        merged: dict[str, Any] = {}
+        for content in (
+            *map(load_configfile, files),
+            self._workflow.config_settings.overwrite_config,
+        ):
+            update_config(merged, content or {})
+        return list(map(Path, files)) if merged == self._modifier.globals["config"] else []
+
+    def adopt(self, start: Hook, succeed: Hook, fail: Hook) -> None:
+        """Snakemake drops a module's hooks, but a deployed workflow has no others."""
+        hooks = {"_onstart": start, "_onsuccess": succeed, "_onerror": fail}
+        unset = (getattr(self._workflow, name).__name__ == "<lambda>" for name in hooks)
+        for name, hook in hooks.items() if self.deployed_config and all(unset) else ():
+            setattr(self._workflow, name, lambda log, hook=hook: hook())
+
+    def has_rules_of(self, folder: Path) -> bool:
+        """Whether the rules that are being read, perhaps from a URL, are those in `folder`."""
+        if Path(str(self._rules)).resolve() == folder:
+            return True
+        cache = self._workflow.sourcecache
+        for file in folder.glob("*.smk"):
+            if not cache.exists(source := self._rules.join(file.name)):
+                return False
+            with cache.open(source) as theirs:
+                if theirs.read().split() != file.read_text(encoding="utf-8").split():
+                    return False
+        return True
+
+    @property
+    def is_linting(self) -> bool:
+        return "--lint" in sys.argv
+
+    @contextmanager
+    def diverting_log(self, stream: TextIO, other: TextIO) -> Iterator[None]:
+        """Its handlers keep the stream that they were made with."""
+        handlers = self._workflow.logger_manager.logger.handlers
+        diverted = [each for each in handlers if getattr(each, "stream", None) is stream]
+        for handler in diverted:
+            handler.setStream(other)
+        try:
+            yield
+        finally:
+            for handler in diverted:
+                handler.setStream(stream)
 
     @property
     def is_main_process(self) -> bool:
@@ -79,6 +141,7 @@ class Workflow:
         for job in dag.jobs:
             yield PlannedJob(
                 job.rule.name,
+                [Path(path) for path in job.log],
                 {name: Path(path) for name, path in job.input.items() if isinstance(path, str)},
                 {name: Path(path) for name, path in job.output.items()},
                 dag.needrun(job),

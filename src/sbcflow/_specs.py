@@ -20,6 +20,7 @@ from sbcflow._seeds import derive_seed
 S = TypeVar("S", bound="Spec")
 
 _KIND = "\0kind"
+EQUAL_WIDTH = "equal_width_quantiles"
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,8 @@ class Program(Spec):
     source: Source | None
     # The file of its conda environment, whose content `release` covers.
     environment: str = field(compare=False)
+    # What it is built with, which the digest of its source covers.
+    compile: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @property
     def reference(self) -> str | None:
@@ -205,7 +208,7 @@ class ExperimentSpec(Spec):
 
 @dataclass(frozen=True)
 class SummarySpec(Spec):
-    VERSION: ClassVar[int] = 2
+    VERSION: ClassVar[int] = 3
 
     level: float
     max_unfitted: float
@@ -228,22 +231,62 @@ class Panel(Spec):
     plot: str
     quantities: tuple[str, ...]
     title: str | None
+    bins: Literal["each"] | int | None = None
+    # Any of which the figure's claim is about.
+    shapes: tuple[str, ...] = ()
+
+    def bin_count(self, settings: Plots, ranks: int) -> int | None:
+        """`ranks` is the number of their possible values."""
+        usual = None if self.plot == EQUAL_WIDTH else settings.bin_count
+        return ranks if self.bins == "each" else self.bins or usual
 
 
 @dataclass(frozen=True)
 class FigureSpec(Spec):
+    VERSION: ClassVar[int] = 2
+
     panels: tuple[Panel, ...]
+    # A label for each, if the config gives them.
+    rows: tuple[str, ...]
+    columns: int
     plots: Plots
 
 
 @dataclass(frozen=True)
-class ReportSpec(Spec):
-    VERSION: ClassVar[int] = 2
+class Caption(Spec):
+    """What a report says of a figure."""
+
+    name: str
+    title: str
+    text: str
+    claim: str
+    columns: int
+    panels: tuple[Panel, ...]
+
+
+@dataclass(frozen=True)
+class Comparison(Spec):
+    """Experiments that fit the same data sets."""
 
     experiments: tuple[str, ...]
-    figures: tuple[str, ...]
-    captions: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ReportSpec(Spec):
+    VERSION: ClassVar[int] = 3
+
+    experiments: tuple[str, ...]
     plots: Plots
+    figures: tuple[Caption, ...] = ()
+    comparisons: tuple[Comparison, ...] = ()
+    # Whose expectations the experiments have.
+    reproduces: str = ""
+
+    @property
+    def needed(self) -> list[str]:
+        """Its experiments, and any others that its figures show."""
+        drawn = (panel.experiment for figure in self.figures for panel in figure.panels)
+        return list(dict.fromkeys([*self.experiments, *drawn]))
 
 
 def to_json(content: Any, inline_data: bool) -> str:

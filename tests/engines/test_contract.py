@@ -148,10 +148,63 @@ def test_nuts_options_reach_the_sampler(fitting, engine):
 
 
 @pytest.mark.parametrize("engine", STAN_ENGINES)
-def test_advi_at_its_iteration_limit_is_kept_and_flagged(fitting, engine):
-    for options, flags in [({"iter": 100}, ["iteration_limit"]), ({"tol_rel_obj": 0.9}, [])]:
-        fitter, data, _ = fitting(engine, "advi", **options)
-        assert fitter.fit(data, 10, 1).flags == flags
+@pytest.mark.parametrize(
+    ("algorithm", "short", "enough"),
+    [
+        ("advi", {"iter": 100}, {"tol_rel_obj": 0.9}),
+        ("laplace", {"iter": 2}, {}),
+        ("pathfinder", {"max_lbfgs_iters": 2}, {}),
+    ],
+)
+def test_a_fit_at_its_iteration_limit_is_kept_and_flagged(
+    fitting, engine, algorithm, short, enough
+):
+    for options, flags in [(short, ["iteration_limit"]), (enough, [])]:
+        fitter, data, _ = fitting(engine, algorithm, **options)
+        assert [fitter.fit(data, 10, seed).flags for seed in range(5)] == [flags] * 5
+
+
+@pytest.mark.parametrize("engine", STAN_ENGINES)
+def test_each_chain_starts_at_its_values_and_the_rest_at_random(fitting, engine):
+    still = {"adapt_engaged": False, "iter_warmup": 0, "step_size": 1e-9, "max_treedepth": 1}
+    inits = [{"B": Y.tolist(), "third": 0}, {"s": 50}]
+    fitter, data, _ = fitting(engine, "nuts", chains=2, inits=inits, **still)
+    B, s = (fitter.fit(data, 1, 1).values[name][:, 0] for name in "Bs")
+    assert B[0] == pytest.approx(Y) and s[1] == pytest.approx(50)
+    assert 0.01 < np.abs(B[1]).max() < 2 and abs(np.log(s[0])) < 2
+
+
+@pytest.mark.parametrize(("engine", "algorithm"), FITTERS)
+def test_initial_values_are_used_and_checked(fitting, engine, algorithm):
+    def fit(inits):
+        fitter, data, _ = fitting(engine, algorithm, inits=inits)
+        return fitter.fit(data, 10, 1).values["s"]
+
+    assert not np.array_equal(fit({"s": 2}), fit({"s": 3}))
+    with pytest.raises(InputError, match=r"'ss', which is not a parameter\. Did you mean 's'"):
+        fit({"ss": 2})
+    with pytest.raises(FitError, match="-1"):
+        fit({"s": -1})
+
+
+@pytest.mark.parametrize("engine", STAN_ENGINES)
+def test_chains_in_parallel_give_the_same_draws(fitting, engine):
+    fitter, data, _ = fitting(engine, "nuts", chains=3)
+    in_turn, fitter.threads = fitter.fit(data, 20, 1), 2
+    np.testing.assert_equal(fitter.fit(data, 20, 1).values, in_turn.values)
+
+
+@pytest.mark.parametrize("engine", STAN_ENGINES)
+def test_a_mistake_in_an_include_path_is_shown_where_it_is(need, project, engine):
+    need(engine, ENGINES[engine].problem())
+    wrong, model = (
+        project.write("lib/f.stan", "data { int }"),
+        project.write("m.stan", "#include f.stan"),
+    )
+    with pytest.raises(InputError, match="include_paths"):
+        ENGINES[engine].build(model, project.folder)
+    with pytest.raises(InputError, match=f"error in '{wrong}', line 1"):
+        ENGINES[engine].build(model, project.folder, {"include_paths": [str(wrong.parent)]})
 
 
 @pytest.mark.parametrize(("engine", "algorithm"), FITTERS)

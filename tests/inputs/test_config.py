@@ -67,7 +67,9 @@ def test_a_linked_file_keeps_its_name(project):
 
 
 def test_a_users_experiments_replace_the_papers(project):
-    config = load_config([project.configure({"m": NORMAL})], default="paper").resolved
+    config = load_config(
+        [project.configure({"m": NORMAL})], default=[REPO / "config" / "paper.yaml"]
+    ).resolved
     assert (list(config["experiments"]), config["figures"]) == (["m"], {})
 
 

@@ -207,6 +207,6 @@ def test_includes_are_found_and_staged_clean(project):
     project.write("a/deep.stan", "// deep")
     (project.folder / "up.stan").write_text("// up\r\n", encoding="utf-16")
     assert list(source_files(main)) == ["m.stan", "../up.stan", "sub/in.stan", "deep.stan"]
-    staged = stage(main, project.folder / "stage")
+    staged = stage(main, project.folder / "stage").main
     assert (staged.parent / "../up.stan").read_bytes() == b"// up\n"
     assert (staged.parent / "../up.stan").resolve().is_relative_to(project.folder / "stage")

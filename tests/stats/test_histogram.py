@@ -4,7 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from sbcflow._stats.histogram import bin_edges, histogram_band
+from sbcflow._stats.histogram import (
+    bin_edges,
+    equal_width_histogram,
+    histogram_band,
+    rank_histogram,
+)
 
 
 @given(st.integers(1, 50_000), st.integers(1, 2000), st.none() | st.integers(1, 3000))
@@ -44,3 +49,17 @@ def test_impossible_settings_are_refused():
         bin_edges(100, 7, bins=0)
     with pytest.raises(ValueError, match="between 0 and 1"):
         histogram_band(100, bin_edges(100, 7), coverage=99)
+
+
+@given(st.integers(1, 300), st.integers(1, 300))
+def test_a_wider_bin_is_no_taller(max_rank, bins):
+    counts = np.full(max_rank + 1, 10)
+    bars = rank_histogram(counts, bin_edges(counts.sum(), max_rank, bins), 0.99)
+    assert bars.heights == pytest.approx(bars.expected)
+    assert (bars.lower <= bars.expected).all() and (bars.expected <= bars.upper).all()
+
+
+def test_equal_bins_make_artefacts_of_uniform_ranks():
+    bars = equal_width_histogram(np.full(101, 100), None, 0.99)
+    assert np.bincount(bars.heights.astype(int) // 100).tolist() == [7, 85, 8]
+    assert (bars.expected, bars.edges[0], bars.edges[-1]) == (101, 0, 1)

@@ -1,7 +1,6 @@
 """sbcflow as a user gets it: installed outside the checkout, from a wheel or from git."""
 
 import os
-import shutil
 import subprocess
 import sys
 import sysconfig
@@ -9,7 +8,6 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from project import REPO
 
 pytestmark = pytest.mark.slow
 
@@ -48,29 +46,15 @@ class Installation:
 
 
 @pytest.fixture(scope="module")
-def source(tmp_path_factory):
-    """A repository of the working tree as it is now."""
-    folder = tmp_path_factory.mktemp("source")
-    listed = quietly("git", "ls-files", "-z", "-co", "--exclude-standard", cwd=REPO)
-    for name in filter(lambda name: (REPO / name).is_file(), listed.split("\0")):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(REPO / name, folder / name)
-    identity = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
-    for command in (("init",), ("add", "."), (*identity, "commit", "-m", "Snapshot")):
-        quietly("git", *command, cwd=folder)
-    return folder
-
-
-@pytest.fixture(scope="module")
-def wheel(source, tmp_path_factory):
+def wheel(repository, tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
-    quietly(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, source)
+    quietly(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, repository)
     return next(folder.glob("*.whl"))
 
 
 @pytest.fixture(scope="module")
-def installed(source, wheel, tmp_path_factory):
-    requirements = {"wheel": wheel, "git": f"git+{source.as_uri()}"}
+def installed(repository, wheel, tmp_path_factory):
+    requirements = {"wheel": wheel, "git": f"git+{repository.as_uri()}"}
     return {k: Installation(tmp_path_factory.mktemp(k), r) for k, r in requirements.items()}
 
 
@@ -94,6 +78,7 @@ def test_the_quick_paper_draws_every_figure(paper):
         assert (paper.results / f"paper/figure_{number:02}.png").stat().st_size > 10_000
     assert (paper.results / "report.html").read_text().count("<figure") == 14
     assert "synthetic" in paper.experiment("spatial").summary.engine[0]
+    assert "<h1>\n    This run agrees with the paper" in (paper.results / "report.html").read_text()
     assert not list(paper.results.glob("audit*"))
 
 

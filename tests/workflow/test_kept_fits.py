@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 from project import QUICK, Project, counted, wait_for
 
+pytestmark = pytest.mark.slow
+
 SAMPLER = """
     import os, time
 

@@ -8,6 +8,8 @@ import sys
 import pytest
 from project import QUICK, SIMULATE, Project, rewritten
 
+pytestmark = pytest.mark.slow
+
 HELPER = "SHIFT = 0\n"
 # Each route: an expression for the shift, and the file that holds "SHIFT = 0".
 ROUTES = {

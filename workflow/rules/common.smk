@@ -7,15 +7,25 @@ checkout_source = Path(str(workflow.current_basedir)).parents[1] / "src"
 if checkout_source.is_dir():
     sys.path.insert(0, str(checkout_source))
 
-from sbcflow._console.hooks import Hooks
-from sbcflow._plan.startup import make_plan
-from sbcflow._plan.tasks import Tasks
-from sbcflow._resources import environment_file, launch
-from sbcflow._snakemake import Workflow
-from sbcflow._store import layout
+INSTALL = (
+    "Install it beside Snakemake, from the same repository and tag as this workflow "
+    f"({workflow.current_basedir}):\n  pip install 'git+<URL of the repository>@<tag>'"
+)
+try:
+    from sbcflow._console.hooks import Hooks
+    from sbcflow._plan.startup import make_plan
+    from sbcflow._plan.tasks import Tasks
+    from sbcflow._resources import RULES, environment_file, launch
+    from sbcflow._snakemake import Workflow
+    from sbcflow._store import layout
+except ImportError as error:
+    sys.exit(f"Error: this workflow needs the sbcflow package ({error}). {INSTALL}")
 
-this_workflow = Workflow(workflow)
-plan = make_plan(this_workflow, config, default="paper")
+this_workflow = Workflow(workflow, globals().get("is_guest", False))
+if not this_workflow.has_rules_of(RULES):
+    sys.exit(f"Error: the sbcflow package that is installed is another release. {INSTALL}")
+
+plan = make_plan(this_workflow, config)
 files, tasks, hooks = plan.files, Tasks(plan), Hooks(plan, this_workflow)
 
 # Settings travel on standard input, so no text of the user's is ever parsed by the shell.
@@ -55,7 +65,9 @@ def batch(wildcards):
 # Snakemake does not track params that are made from `input`. That is wanted here: the keys in
 # the paths decide what reruns, so moving a folder or an environment refits nothing.
 def order(task):
-    return lambda wildcards, input, output: tasks.order(task(wildcards), input, output)
+    return lambda wildcards, input, output, threads: tasks.order(
+        task(wildcards), input, output, threads
+    )
 
 
 def command(wildcards, input):

@@ -1,7 +1,7 @@
 rule report:
     """Everything in one offline page."""
     input:
-        summaries=lambda w: plan.summaries(plan.reports[w.report].experiments),
+        summaries=lambda w: plan.summaries(plan.reports[w.report].needed),
         figures=lambda w: plan.pictures(plan.reports[w.report].figures, "png"),
         stamp=lambda w: plan.stamp("report", w.report),
     output:

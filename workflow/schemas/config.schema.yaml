@@ -1,4 +1,4 @@
-# Two keywords are sbcflow's own. `path` marks text that names a `file`, or `any` file or folder;
+# Two keywords are sbcflow's own. `path` marks text that names a `file`, a `folder` or `any`;
 # `keys: experiments` marks a section whose keys are the names of experiments.
 $schema: https://json-schema.org/draft/2020-12/schema
 description: An sbcflow config. Paths are relative to the file that states them.
@@ -7,6 +7,9 @@ additionalProperties: false
 properties:
   extends:
     description: A config that this one overrides key by key; `paper` is the shipped one.
+    type: string
+  reproduces:
+    description: Whose results the experiments `expect`, as in "agrees with the paper".
     type: string
   seed:
     description: The source of every random number.
@@ -98,6 +101,10 @@ $defs:
     minItems: 1
     uniqueItems: true
     items: {type: string}
+  flags:
+    type: object
+    propertyNames: {title: a name such as O1 or STAN_THREADS, pattern: '^[A-Za-z][\w-]*$'}
+    additionalProperties: {type: [boolean, integer, string]}
   replications:
     description: N, the number of simulated data sets.
     type: integer
@@ -135,6 +142,10 @@ $defs:
     required: [simulator]
     properties:
       description: {description: A line for the report., type: string, default: ""}
+      expect: {description: The verdict that its author expects., enum: [pass, fail, null]}
+      expect_at:
+        description: The N that `expect` is for; a pass at a smaller one contradicts nothing.
+        $ref: "#/$defs/replications"
       simulator:
         description: Draws parameters and data; a Stan file or file.py:function.
         type: string
@@ -155,6 +166,19 @@ $defs:
         default: nuts
       engine: {description: Overrides `engines`., enum: [embedded, cmdstan, r-inla]}
       options: {description: Options of the algorithm., type: object, default: {}}
+      compile:
+        description: How the Stan programs are built; all but `include_paths` are for CmdStan.
+        type: object
+        additionalProperties: false
+        default: {}
+        properties:
+          include_paths:
+            description: Each entry is a folder in which to look for included files.
+            type: array
+            items: {type: string, path: folder, description: Name a folder of included files.}
+          stanc_options: {description: Flags of stanc., $ref: "#/$defs/flags"}
+          cpp_options: {description: Variables of CmdStan's makefile., $ref: "#/$defs/flags"}
+          user_header: {description: C++ that defines declared functions., type: string, path: file}
       thin:
         description: "`auto` is Algorithm 2, `none` is Algorithm 1, and k keeps every kth draw."
         anyOf: [{enum: [auto, none]}, {type: integer, minimum: 1, maximum: 100000}]
@@ -225,6 +249,9 @@ $defs:
     additionalProperties: false
     required: [panels]
     properties:
+      title: {description: What the report calls it; by default its name., type: string}
+      claim: {description: What it should show; the report adds what was measured., type: string}
+      rows: {description: A label for each row of panels., $ref: "#/$defs/names"}
       caption: {description: Text under the figure in the report., type: string, default: ""}
       target: {$ref: "#/$defs/target"}
       panels:
@@ -239,13 +266,21 @@ $defs:
           properties:
             plot:
               description: What to draw.
-              enum: [histogram, ecdf, ecdf_difference, quantiles, prior_posterior, map]
+              enum: [histogram, ecdf, ecdf_difference, quantiles, equal_width_quantiles, prior_posterior, map]
               default: histogram
             experiment: {description: Whose results to draw., type: string}
             quantity:
-              description: The quantity, or for `quantiles` a list of them to pool.
+              description: The quantity, or for quantiles a list of them to pool.
               anyOf: [{type: string}, {$ref: "#/$defs/names"}]
             title: {description: Replaces the quantity's name above the plot., type: string}
+            bins:
+              description: Bins of this histogram; `each` gives every rank its own.
+              anyOf: [{enum: [each]}, {type: integer, minimum: 1, maximum: 100000}]
+            shape:
+              description: The shape that the claim is about, or a list of which any will do.
+              anyOf: [{$ref: "#/$defs/shape"}, {type: array, items: {$ref: "#/$defs/shape"}}]
+
+  shape: {enum: [uniform, too_narrow, too_wide, biased_high, biased_low, end_spikes, other]}
 
   # Options by algorithm. Stan's have cmdstanpy's names and defaults, but for one chain.
   positive: {type: number, exclusiveMinimum: 0}
@@ -254,7 +289,18 @@ $defs:
   iter_sampling:
     description: Draws per chain before thinning; by default what `thin` needs.
     $ref: "#/$defs/count"
-  inits: {description: Radius of the random start., type: number, minimum: 0, default: 2}
+  inits:
+    description: The radius of the random start, initial values, or those of each chain.
+    anyOf:
+      - {type: number, minimum: 0}
+      - {$ref: "#/$defs/values"}
+      - {$ref: "#/$defs/values_file"}
+      - type: array
+        minItems: 1
+        items: {anyOf: [{$ref: "#/$defs/values"}, {$ref: "#/$defs/values_file"}]}
+    default: 2
+  values: {type: object}
+  values_file: {title: a data file, type: string, pattern: '\.[A-Za-z]\w*$', path: file}
   fixed_seed:
     description: One seed for every fit, which ties their errors together; for audits only.
     type: integer
@@ -265,6 +311,8 @@ $defs:
     additionalProperties: false
     properties:
       chains: {$ref: "#/$defs/chains"}
+      parallel_chains: {description: Chains to ask threads for., type: integer, minimum: 1}
+      threads_per_chain: {description: For reduce_sum and map_rect., type: integer, minimum: 1, maximum: 1024}
       iter_warmup: {type: integer, minimum: 0, maximum: 100000000, default: 1000}
       iter_sampling: {$ref: "#/$defs/iter_sampling"}
       adapt_delta: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1, default: 0.8}

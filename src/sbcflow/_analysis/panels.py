@@ -1,45 +1,50 @@
 """Draws one panel of a figure from an experiment's stored results."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from sbcflow._analysis.tally import pooled_counts
 from sbcflow._errors import InputError, listing, suggest
 from sbcflow._plots import ranks
 from sbcflow._plots.style import label_panel
-from sbcflow._specs import Plots
+from sbcflow._specs import EQUAL_WIDTH, Panel, Plots
+from sbcflow._stats.histogram import bin_edges, equal_width_histogram, rank_histogram
 from sbcflow._store import layout, results
 
-RANK_PLOTS = ("histogram", "ecdf", "ecdf_difference", "quantiles", "prior_posterior")
+RANK_PLOTS = ("histogram", "ecdf", "ecdf_difference", "quantiles", EQUAL_WIDTH, "prior_posterior")
 
 
-def draw_panel(
-    axes: Axes, folder: Path, plot: str, names: Sequence[str], title: str, settings: Plots
-) -> None:
-    summary = results.read_summary(folder)
+def draw_panel(axes: Axes, folder: Path, panel: Panel, title: str, settings: Plots) -> None:
+    summary, names, plot = results.read_summary(folder), panel.quantities, panel.plot
     rows = {row["quantity"]: row for row in summary["quantities"] if row["replications"]}
     for name in names:
         if name not in rows:
             raise InputError(f"{folder} has no ranks of '{name}'. {suggest(name, rows)}")
     if len({rows[name]["max_rank"] for name in names}) > 1:
         raise InputError(f"{listing(names)} differ in their numbers of draws. Draw them apart.")
-    counts = np.sum([rows[name]["counts"] for name in names], axis=0)
-    coverage, bins = settings.coverage, settings.bin_count
-    band = f", {100 * coverage:g}% band"
+    counts, coverage = pooled_counts(summary, names), settings.coverage
+    draws, bins = len(counts) - 1, panel.bin_count(settings, len(counts))
+    note = f", {100 * coverage:g}% band"
     if plot == "prior_posterior":
         name = layout.RANKS if rows[names[0]]["kind"] == "quantity" else layout.CHECKS
         table = results.read_table(folder, name, names[0])
-        truth, draws = table["truth"].to_numpy(), table["draw"].to_numpy()
-        if not np.isfinite(draws).any():
+        truth, drawn = table["truth"].to_numpy(), table["draw"].to_numpy()
+        if not np.isfinite(drawn).any():
             raise InputError(f"{folder} holds ranks but no draws. Choose a plot of the ranks.")
-        ranks.prior_and_posterior(axes, truth, draws, names[0])
-        band = ""
+        outside = ranks.prior_and_posterior(axes, truth, drawn, names[0])
+        note = f", {outside:,} outside the plot" * bool(outside)
+    elif plot == EQUAL_WIDTH:
+        ranks.histogram(axes, equal_width_histogram(counts, bins, coverage), "Estimated quantile")
     elif plot in ("histogram", "quantiles"):
-        ranks.histogram(axes, counts, coverage, bins, as_quantiles=plot == "quantiles")
+        bars = rank_histogram(counts, bin_edges(int(counts.sum()), draws, bins), coverage)
+        if plot == "quantiles":
+            bars = replace(bars, edges=bars.edges / draws)
+        ranks.histogram(axes, bars, "Rank" if plot == "histogram" else "Estimated quantile")
     else:
         ranks.ecdf(axes, counts, coverage, difference=plot == "ecdf_difference")
-        band = f", {100 * coverage:g}% simultaneous band"
-    size = f"N = {rows[names[0]]['replications']:,}, L = {len(counts) - 1:,}"
-    label_panel(axes, title, f"{size}{band}\n{summary['engine']}")
+        note = f", {100 * coverage:g}% simultaneous band"
+    size = f"N = {rows[names[0]]['replications']:,}, L = {draws:,}"
+    label_panel(axes, title, f"{size}{note}\n{summary['engine']}")

@@ -8,15 +8,20 @@ import numpy as np
 
 from sbcflow._analysis.advice import Sampling
 from sbcflow._analysis.checks import LOG_DENSITY, explain_failure
+from sbcflow._analysis.comparison import INTERVALS
 from sbcflow._analysis.conclusion import conclude
 from sbcflow._analysis.tally import Tally, tally_fits, tally_ranks
 from sbcflow._analysis.warnings import fit_warnings, quantity_warnings
 from sbcflow._specs import SummarySpec
+from sbcflow._stats.coverage import central_coverage
+from sbcflow._stats.extent import bulk
 from sbcflow._stats.verdict import judge
 from sbcflow._store import layout, results
+from sbcflow._types import Floats
 
 Row = dict[str, Any]
 
+_EXPECTATIONS = ("expect", "expect_at")
 _PLOTTED_POINTS = 150
 # A few fits with this many times the prior's sd would swamp the contraction of all the others.
 _BLOWN_UP = 10
@@ -51,6 +56,7 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
             "level": spec.level,
             "verdict": outcome,
             "reason": reason,
+            **{key: value for key in _EXPECTATIONS if (value := run["settings"].get(key))},
             "replications": replications,
             "fitted": fitted,
             "rejection_rate": fits["rejected"] / (fits["rejected"] + replications),
@@ -78,6 +84,7 @@ def _describe(kind: str, name: str, tally: Tally) -> Row:
     elif tally.constant == ranked:
         row["diagnosis"] = "Not tested: it is constant, the same in the truth and in every draw."
     elif kind == "quantity":
+        row["coverage"] = {p: central_coverage(tally.counts, int(p) / 100) for p in INTERVALS}
         row |= _estimates(tally)
     elif name == LOG_DENSITY:
         row["outside_support"] = float(np.mean(tally.kept[0] == -np.inf))
@@ -99,11 +106,15 @@ def _estimates(tally: Tally) -> Row:
     points = {"truth": truth, "mean": mean, "z_score": z_score, "contraction": shrinkage}
     return {
         "contraction": float(contraction),
-        "points": {
-            name: [float(f"{value:.6g}") for value in values[:_PLOTTED_POINTS]]
-            for name, values in points.items()
-        },
+        "points": {name: _rounded(values[:_PLOTTED_POINTS]) for name, values in points.items()},
     }
+
+
+def _rounded(values: Floats) -> list[float]:
+    """Finely enough to plot, also where they differ only in their later digits."""
+    low, high = bulk(values)
+    shared = np.log10(max(-low, high) / (high - low)) if 0 < high - low < np.inf else 0
+    return [float(f"{value:.{6 + max(int(shared), 0)}g}") for value in values]
 
 
 def _apply(row: Row, verdict: Row, autocorrelated: bool) -> None:

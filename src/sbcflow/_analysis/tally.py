@@ -1,7 +1,7 @@
 """Reduces tables of any length to the few numbers per quantity that verdicts and plots need."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,6 +49,12 @@ def tally_ranks(chunks: Iterable[Chunk]) -> dict[str, Tally]:
     return tallies
 
 
+def pooled_counts(summary: Mapping[str, Any], names: Sequence[str]) -> Ints:
+    """Of quantities that are ranked among equally many draws."""
+    rows = (row for row in summary["quantities"] if row["quantity"] in names)
+    return np.asarray(np.sum([row["counts"] for row in rows], axis=0))
+
+
 def tally_fits(chunks: Iterable[Chunk]) -> dict[str, Any]:
     """Counts by status and flag, failures grouped by cause, and quantiles of each diagnostic."""
     statuses: Counter[str] = Counter()
@@ -57,11 +63,12 @@ def tally_fits(chunks: Iterable[Chunk]) -> dict[str, Any]:
     columns: dict[str, list[Array]] = {name: [] for name in _DIAGNOSTICS}
     notes: Counter[str] = Counter()
     examples: dict[str, str] = {}
-    rejected = 0
+    rejected, seconds = 0, 0.0
     for chunk in chunks:
         statuses.update(chunk["status"])
         flags.update(flag for text in chunk["flags"] if text for flag in text.split())
         rejected += int(np.nansum(chunk["rejected"]))
+        seconds += float(np.nansum(chunk["seconds"]))
         for name, parts in columns.items():
             parts.append(chunk[name].astype(np.float32))
         for flagged, message in zip(chunk["flags"], chunk["message"], strict=True):
@@ -82,6 +89,7 @@ def tally_fits(chunks: Iterable[Chunk]) -> dict[str, Any]:
         "flags": dict(flags),
         "commonest_note": next((examples[cause] for cause, _ in notes.most_common(1)), ""),
         "rejected": rejected,
+        "mean_seconds": seconds / max(statuses.total(), 1),
         "failures": sorted(causes.values(), key=lambda cause: -cause["count"]),
         "diagnostics": {
             name: quantiles for name, parts in columns.items() if (quantiles := _quantiles(parts))

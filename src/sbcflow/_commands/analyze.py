@@ -7,15 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from sbcflow import __version__
+from sbcflow._analysis.expectations import Summary
 from sbcflow._analysis.summary import summarize
 from sbcflow._config.resolve import name_after
 from sbcflow._config.schema import defaults
-from sbcflow._console.outcomes import Summary, outcomes_text
+from sbcflow._console.outcomes import outcomes_text
 from sbcflow._digests import file_digest
 from sbcflow._errors import InputError
 from sbcflow._inputs.ranks import read_ranks
 from sbcflow._report.page import write_report
-from sbcflow._specs import Plots, SummarySpec
+from sbcflow._specs import Plots, ReportSpec, SummarySpec
 from sbcflow._store import layout, results
 from sbcflow._store.lock import claim_folder
 from sbcflow._types import Array
@@ -65,10 +66,11 @@ def analyze(
     report = layout.report_name(layout.DEFAULT_TARGET)
     # The report of any workflow in this folder is about to be replaced, so it must be made again.
     shutil.rmtree(out / layout.STAMPS / "report" / Path(report).stem, ignore_errors=True)
-    write_report(out / report, [folder], [], Plots(**defaults("plots")))
+    page = ReportSpec((folder.name,), Plots(**defaults("plots")))
+    write_report(out / report, out, page)
     summaries: list[Summary] = [results.read_summary(folder)]
     print(textwrap.fill(direction, 100))
-    print(outcomes_text(out, summaries, [report]))
+    print(outcomes_text(out, summaries, {report: page}))
     return summaries
 
 

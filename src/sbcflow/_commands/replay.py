@@ -40,7 +40,9 @@ def replay(folder: Path, replication: int) -> None:
     def absolute(path: str) -> str:
         return os.path.normpath(folder.resolve() / path)
 
-    settings = convert_paths(run["settings"], experiment_schema(), absolute)
+    settings = convert_paths(run["settings"], experiment_schema(run["settings"]), absolute)
+    # Stored before there were any.
+    settings.setdefault("compile", {})
     if replication >= settings["replications"]:
         raise InputError(
             f"{folder} has replications 0 to {settings['replications'] - 1}. Choose one of those."
@@ -77,7 +79,7 @@ def _prepare(spec: ExperimentSpec, scratch: Path) -> Job[FitSpec]:
         if ENGINES[program.engine].builds:
             inputs[role] = [scratch / role / "program"]
             build_program(Job(program, {}, {"program": inputs[role][0]}, spec.timeout, None))
-    return Job(spec.fit, inputs, {}, spec.timeout, None)
+    return Job(spec.fit, inputs, {}, spec.timeout, None, spec.resources.threads)
 
 
 def _write(
@@ -97,6 +99,8 @@ def _plain(value: Any) -> Any:
     """As near as JSON comes."""
     if isinstance(value, Incomplete):
         return value.content
+    if isinstance(value, complex):
+        return [value.real, value.imag]
     if hasattr(value, "columns"):
         return {str(name): value[name].tolist() for name in value.columns}
     return value.tolist() if hasattr(value, "tolist") else repr(value)

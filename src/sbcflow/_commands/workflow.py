@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr
 from pathlib import Path
 
+from sbcflow._analysis.expectations import Summary
 from sbcflow._config.load import Config
 from sbcflow._console.hooks import Command, Hooks, clear_problems, run_problem
-from sbcflow._console.outcomes import Summary
+from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._plan.specify import Specifier
 from sbcflow._resources import ROOT
@@ -46,7 +47,7 @@ def run_workflow(
     )
     if retry_failed and snakemake.is_dry_run:
         raise InputError("--retry-failed changes stored fits, so it has no dry run. Leave one out.")
-    _anchor_python_path()
+    _anchor_path_variables()
     command = Hooks.command = Command(retry_failed)
     log = results / layout.LOGS / "snakemake.log"
     with ExitStack() as stack:
@@ -55,6 +56,7 @@ def run_workflow(
             log.parent.mkdir(exist_ok=True)
             messages = stack.enter_context(log.open("w", errors="backslashreplace"))
             stack.enter_context(redirect_stderr(messages))
+        stack.callback(command.close)
         succeeded = snakemake.run()
     if not succeeded and not (command.hooks and command.hooks.started):
         said = "" if extra else "\n".join(log.read_text().splitlines()[-8:])
@@ -75,11 +77,14 @@ def _read_data(config: Config, results: Path) -> None:
             store_data(Job(spec, {}, {"data": file}, 0, None))
 
 
-def _anchor_python_path() -> None:
+def _anchor_path_variables() -> None:
     """Jobs start in the results folder, but `PYTHONPATH=src` means the folder here."""
-    if stated := os.environ.get("PYTHONPATH"):
-        folders = (str(Path(entry).absolute()) for entry in stated.split(os.pathsep))
-        os.environ["PYTHONPATH"] = os.pathsep.join(folders)
+    for name in ("PYTHONPATH", *(n for engine in ENGINES.values() for n in engine.path_variables)):
+        if stated := os.environ.get(name):
+            # Whoever reads one may expand a tilde itself.
+            entries = stated.split(os.pathsep)
+            folders = (e if e.startswith("~") else str(Path(e).absolute()) for e in entries)
+            os.environ[name] = os.pathsep.join(folders)
 
 
 def _core_arguments(cores: int | None, extra: Sequence[str]) -> list[str]:

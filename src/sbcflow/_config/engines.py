@@ -1,6 +1,7 @@
 """Chooses an experiment's engines by what each declares, and checks its options."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from sbcflow._config.schema import Keys, config_schema, validated
 from sbcflow._engines.base import Engine
@@ -31,6 +32,7 @@ def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     for given in fitter.inputs:
         experiment.setdefault(given.setting, config[given.setting])
     _check_options(experiment, fitter, (*keys, "options"))
+    _check_compile(experiment["compile"], (simulator, fitter), (*keys, "compile"))
 
 
 def _family(reference: str, keys: Keys) -> Sequence[Engine]:
@@ -72,7 +74,30 @@ def _check_options(experiment: Settings, engine: Engine, keys: Keys) -> None:
     assert algorithm
     schema = config_schema()["$defs"][algorithm.schema]
     experiment["options"] = validated(experiment["options"], schema, keys)
-    try:
+    with _inside(keys):
         engine.check_options(experiment["options"])
+
+
+def _check_compile(stated: Settings, engines: Sequence[Engine], keys: Keys) -> None:
+    for key in stated:
+        if not any(key in engine.compile_keys for engine in engines):
+            other = next(engine for engine in ENGINES.values() if key in engine.compile_keys)
+            remedy = (
+                f"set `engine: {other.choice}`"
+                if engines[1].builds or engines[0].builds
+                else "name a program that is compiled"
+            )
+            raise SettingError(
+                (*keys, key), f"no engine of this experiment takes it. Remove it, or {remedy}."
+            )
+    with _inside(keys):
+        for engine in engines:
+            engine.compile_options(stated, {})
+
+
+@contextmanager
+def _inside(keys: Keys) -> Iterator[None]:
+    try:
+        yield
     except SettingError as error:
         raise SettingError((*keys, *error.keys), str(error)) from None

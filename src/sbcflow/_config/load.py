@@ -10,7 +10,13 @@ from typing import Any
 
 from sbcflow._config.paths import convert_paths
 from sbcflow._config.resolve import resolve
-from sbcflow._config.schema import Keys, config_schema, sections_by_experiment
+from sbcflow._config.schema import (
+    Keys,
+    Schema,
+    config_schema,
+    experiment_schema,
+    sections_by_experiment,
+)
 from sbcflow._errors import InputError, SettingError
 from sbcflow._inputs.documents import read_mapping
 from sbcflow._mappings import merge
@@ -28,23 +34,27 @@ class Config:
 @dataclass(frozen=True)
 class _Layer:
     origin: str
+    # What its paths are relative to.
+    folder: Path
     settings: dict[str, Any]
 
 
 def load_config(
     files: Sequence[Path] = (),
     overrides: Mapping[str, Any] | None = None,
-    default: str | None = None,
+    default: Sequence[Path] = (),
 ) -> Config:
     """Merge `files`, then `overrides`, whose paths are relative to the working directory.
 
-    If none of them names an experiment, they override the shipped config `default`.
+    If none of them names an experiment, they override the last of the files `default`, and so on.
     """
     layers = [layer for file in files for layer in _file_layers(file, ())]
     layers += _layers("the options given", dict(overrides or {}), Path.cwd(), ())
-    if default and not any("experiments" in layer.settings for layer in layers):
-        layers = _file_layers(SHIPPED_CONFIGS[default], ()) + layers
-    stated = _drop_removed(reduce(merge, (layer.settings for layer in layers), {}))
+    for file in reversed(default):
+        if not any("experiments" in layer.settings for layer in layers):
+            layers = _file_layers(file, ()) + layers
+    schema = _schema_of(reduce(merge, (layer.settings for layer in layers), {}))
+    stated = _drop_removed(reduce(merge, (_anchored(layer, schema) for layer in layers), {}))
     try:
         return Config(stated, resolve(stated))
     except SettingError as error:
@@ -69,22 +79,31 @@ def _file_layers(file: Path, extending: tuple[Path, ...]) -> list[_Layer]:
 def _layers(
     origin: str, settings: dict[str, Any], folder: Path, extending: tuple[Path, ...]
 ) -> list[_Layer]:
-    settings = _anchor(settings, folder)
+    settings = _plain(settings)
     if not isinstance(settings.get("extends"), str):
-        return [_Layer(origin, settings)]
+        return [_Layer(origin, folder, settings)]
     base = settings.pop("extends")
     inherited = _file_layers(SHIPPED_CONFIGS.get(base, folder / base), extending)
-    return [*inherited, _Layer(origin, settings)]
+    return [*inherited, _Layer(origin, folder, settings)]
 
 
-def _anchor(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _schema_of(settings: dict[str, Any]) -> Schema:
+    """Which options are paths depends on the algorithm, which another layer may state."""
+    schema, experiments = config_schema(), settings.get("experiments")
+    stated = experiments.items() if isinstance(experiments, dict) else ()
+    each = {name: experiment_schema(own) for name, own in stated if isinstance(own, dict)}
+    section = schema["properties"]["experiments"] | {"properties": each}
+    return schema | {"properties": schema["properties"] | {"experiments": section}}
+
+
+def _anchored(layer: _Layer, schema: Schema) -> dict[str, Any]:
     def absolute(path: str) -> str:
         # Path.expanduser would raise for a file whose name starts with a tilde.
-        full = folder / os.path.expanduser(path)  # noqa: PTH111
+        full = layer.folder / os.path.expanduser(path)  # noqa: PTH111
         # A linked file keeps its own name, which says what kind it is.
         return str(full.resolve() if full.is_dir() else full.parent.resolve() / full.name)
 
-    anchored: dict[str, Any] = convert_paths(_plain(settings), config_schema(), absolute)
+    anchored: dict[str, Any] = convert_paths(layer.settings, schema, absolute)
     return anchored
 
 

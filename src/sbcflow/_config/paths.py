@@ -7,7 +7,7 @@ from typing import Any
 from sbcflow._config.schema import Keys, Schema
 
 # Given a path, its place in the config and its schema.
-Visit = Callable[[str, Keys, Schema], str]
+Visit = Callable[[str, Keys, Schema], Any]
 
 
 def convert_paths(settings: Any, schema: Schema, convert: Callable[[str], str]) -> Any:

@@ -19,6 +19,7 @@ from sbcflow._engines.registry import PLOTTED_INPUTS
 from sbcflow._errors import InputError, SettingError, as_text, suggest
 from sbcflow._inputs.references import split_function
 from sbcflow._inputs.text import require_file
+from sbcflow._specs import EQUAL_WIDTH
 from sbcflow._store import layout
 from sbcflow._types import Settings
 
@@ -26,6 +27,7 @@ from sbcflow._types import Settings
 _UNUSABLE_IN_NAME = re.compile(r"[/\\{}<>\x00-\x1f]|^[.\s-]|\s$")
 
 _INHERITED = ("replications", "draws", "batch_size", "timeout", "max_unfitted")
+_POOLING = ("quantiles", EQUAL_WIDTH)
 _MOST_BATCHES = 200_000
 
 
@@ -36,6 +38,8 @@ def resolve(stated: Settings) -> Settings:
         _resolve_experiment(experiment, config, ("experiments", name))
     for name, figure in config["figures"].items():
         _check_name(("figures", name))
+        if len(figure["panels"]) % len(figure.get("rows", [""])):
+            raise SettingError(("figures", name, "rows"), "give each row equally many panels.")
         for index, panel in enumerate(figure["panels"]):
             _check_panel(panel, config["experiments"], ("figures", name, "panels", index))
     for section in sections_by_experiment():
@@ -60,8 +64,8 @@ def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> N
         experiment["data"] = [experiment["data"]]
     visit_paths(experiment, experiment_schema(), _require_path, keys)
     choose_engines(experiment, config, keys)
-    # Again, for any that it has inherited from the top level.
-    visit_paths(experiment, experiment_schema(), _require_path, keys)
+    # Again, for its options and for what it has inherited from the top level.
+    visit_paths(experiment, experiment_schema(experiment), _require_path, keys)
     _check_lengths(experiment, keys)
 
 
@@ -69,7 +73,7 @@ def _require_path(reference: str, keys: Keys, schema: Schema) -> str:
     try:
         if schema["path"] == "file":
             require_file(split_function(reference)[0])
-        elif not Path(reference).exists():
+        elif not (Path.is_dir if schema["path"] == "folder" else Path.exists)(Path(reference)):
             raise InputError(f"{reference} does not exist. {schema['description']}")
     except InputError as error:
         raise SettingError(keys, str(error)) from None
@@ -126,5 +130,5 @@ def _check_panel(panel: Settings, experiments: Settings, keys: Keys) -> None:
             )
     elif "quantity" not in panel:
         raise SettingError(keys, "'quantity' is missing. Name the quantity to draw.")
-    elif isinstance(panel["quantity"], list) and panel["plot"] != "quantiles":
-        raise SettingError(keys, "only `plot: quantiles` pools quantities. Name a single one.")
+    elif isinstance(panel["quantity"], list) and panel["plot"] not in _POOLING:
+        raise SettingError(keys, "only plots of quantiles pool quantities. Name a single one.")

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -45,9 +46,15 @@ def config_schema() -> Schema:
     return inlined
 
 
-def experiment_schema() -> Schema:
-    schema: Schema = config_schema()["$defs"]["experiment"]
-    return schema
+def experiment_schema(settings: Mapping[str, Any] | None = None) -> Schema:
+    """Given an experiment's settings, it covers the options of their algorithm too."""
+    definitions = config_schema()["$defs"]
+    schema: Schema = definitions["experiment"]
+    properties = schema["properties"]
+    named = settings and settings.get("algorithm", properties["algorithm"]["default"])
+    if named not in properties["algorithm"]["anyOf"][0]["enum"]:
+        return schema
+    return schema | {"properties": properties | {"options": definitions[named]}}
 
 
 def targets() -> list[str]:
@@ -134,7 +141,7 @@ def _explain(error: ValidationError, keys: Keys) -> SettingError:
 
 def _describe(schema: Schema) -> str:
     if "enum" in schema:
-        return " or ".join(f"'{choice}'" for choice in schema["enum"])
+        return " or ".join(f"'{choice}'" for choice in schema["enum"] if choice)
     if "title" in schema:
         return str(schema["title"])
     types = schema["type"] if isinstance(schema["type"], list) else [schema["type"]]

@@ -1,17 +1,21 @@
 """What happens around a run in Snakemake's main process: the lock, progress and the outcome."""
 
+import atexit
+import os
 import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from sbcflow._console.outcomes import Summary, outcomes_text
-from sbcflow._console.progress import Progress
+from sbcflow._analysis.expectations import Summary
+from sbcflow._console.display import Display
+from sbcflow._console.outcomes import outcomes_text
+from sbcflow._console.progress import Fits, Progress
 from sbcflow._errors import DISK_FULL, InputError, SbcflowError, damaged, is_nearly_full
 from sbcflow._plan.plan import Plan
 from sbcflow._plan.startup import refusing
-from sbcflow._snakemake import Workflow
+from sbcflow._snakemake import PlannedJob, Workflow
 from sbcflow._store import growing, layout
 from sbcflow._store.atomic import read_json
 from sbcflow._store.lock import claim_folder
@@ -26,15 +30,20 @@ class Command:
     # Set when Snakemake reads the Snakefile.
     hooks: "Hooks | None" = None
 
+    def close(self) -> None:
+        if self.hooks:
+            self.hooks.close()
+
 
 class Hooks:
     command: ClassVar[Command | None] = None
 
     def __init__(self, plan: Plan, workflow: Workflow) -> None:
         self._plan, self._workflow = plan, workflow
-        self._progress: Progress | None = None
+        self._display: Display | None = None
         # That of the rules' paths, which Snakemake leaves when it is done.
         self._directory = Path.cwd()
+        workflow.adopt(self.start, self.succeed, self.fail)
         if self.command:
             self.command.hooks = self
         if self.command and self.command.retry_failed:
@@ -44,20 +53,25 @@ class Hooks:
 
     @property
     def started(self) -> bool:
-        return self._progress is not None
+        return self._display is not None
 
     def start(self) -> None:
         self._workflow.lift_default_rate_limit()
         results = self._plan.files.folder
-        jobs = [job for job in self._workflow.jobs() if job.needed and "batch" in job.outputs]
+        jobs = [job for job in self._jobs() if job.needed and "batch" in job.outputs]
         with refusing():
             claim_folder(results)
             clear_problems(results)
             for job in jobs:
                 (growing.forget if job.forced else growing.set_aside)(job.outputs["batch"])
-        fits = (job for job in jobs if job.rule == "fit")
-        self._progress = Progress({job.outputs["batch"]: job.inputs["preflight"] for job in fits})
-        self._progress.start()
+        self._display = Display(Progress(self._fits(jobs)), self._workflow.diverting_log)
+        self._display.start()
+        # After Ctrl-C, no other hook may be called to give the terminal its cursor back.
+        atexit.register(self.close)
+
+    def close(self) -> None:
+        if self._display:
+            self._display.stop()
 
     def succeed(self) -> None:
         if self._finish():
@@ -70,7 +84,7 @@ class Hooks:
 
     def show_outcomes(self, results: Path) -> list[Summary]:
         """Of the experiments that this run brought up to date, or found so."""
-        jobs = list(self._workflow.jobs()) if self._workflow.has_executed else []
+        jobs = self._jobs() if self._workflow.has_executed else []
         stamped = (job for job in jobs if "stamp" in job.inputs)
         done = [job for job in stamped if is_sealed(self._directory / job.inputs["stamp"])]
         ranked, judged = (
@@ -80,13 +94,41 @@ class Hooks:
         names = [name for name in self._plan.experiments if name in ranked & judged]
         summaries = [_read(results / name / layout.DETAILS) for name in names]
         if summaries:
-            reports = [job.outputs["report"].name for job in done if "report" in job.outputs]
+            pages = (job.outputs["report"] for job in done if "report" in job.outputs)
+            reports = {page.name: self._plan.reports[page.stem] for page in pages}
             print(outcomes_text(results, summaries, reports))
         return summaries
 
+    def _jobs(self) -> list[PlannedJob]:
+        """Without those of a Snakefile that has this one as a module."""
+        return [
+            job
+            for job in self._workflow.jobs()
+            if any(
+                Path(os.path.normpath(self._directory / path)).is_relative_to(
+                    self._plan.files.folder / layout.WORK
+                )
+                for path in job.logs
+            )
+        ]
+
+    def _fits(self, jobs: list[PlannedJob]) -> dict[Path, Fits]:
+        folders: dict[Path, Fits] = {}
+        for job in jobs:
+            batch = job.outputs["batch"]
+            if batch.parents[1].name == layout.FIT_BATCHES:
+                key = batch.parent.name.partition("-")[0]
+                users = self._plan.users(self._plan[key])
+                name = ", ".join(
+                    user.name
+                    for user in users
+                    if layout.timed(key, user.timeout) == batch.parent.name
+                )
+                folders.setdefault(batch.parent, Fits(name, job.inputs["preflight"])).add(batch)
+        return folders
+
     def _finish(self) -> bool:
-        if self._progress:
-            self._progress.stop()
+        self.close()
         return self.started and not self.command
 
 

@@ -1,30 +1,30 @@
 """The closing table of verdicts."""
 
-import re
 import shlex
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-from sbcflow._errors import as_text, listing
+from sbcflow._analysis import comparison
+from sbcflow._analysis.expectations import Summary, lead, standing
+from sbcflow._errors import as_printed, listing
+from sbcflow._specs import ReportSpec
 from sbcflow._store import layout
 
-Summary = Mapping[str, Any]
-
 _MOST_FAILED, _MOST_CAUSES = 4, 4
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
-def outcomes_text(results: Path, summaries: Sequence[Summary], reports: Sequence[str]) -> str:
-    """`results` is the folder as the user would type it."""
-    rows = [("experiment", "verdict", "data sets", "engine")]
-    rows += [
-        (s["experiment"], s["verdict"], f"{s['fitted']:,} of {s['replications']:,}", s["engine"])
-        for s in summaries
-    ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), ""]
+def outcomes_text(
+    results: Path, summaries: Sequence[Summary], reports: Mapping[str, ReportSpec]
+) -> str:
+    """`results` is the folder as the user would type it; `reports` are by their files' names."""
+    figures = [figure for spec in reports.values() for figure in spec.figures]
+    source = next((spec.reproduces for spec in reports.values()), "")
+    lines = [""]
+    if first := lead(summaries, source, figures):
+        lines += [*(textwrap.fill(text, 100) for text in (f"{first.headline}.", *first.notes)), ""]
+    groups = (each.experiments for spec in reports.values() for each in spec.comparisons)
+    lines += [*_table(summaries, any(len(group) == len(summaries) for group in groups)), ""]
     # Details of many experiments would push the table off the screen; the report has them.
     for summary in summaries:
         details = list(_details(summary, results))
@@ -37,7 +37,25 @@ def outcomes_text(results: Path, summaries: Sequence[Summary], reports: Sequence
         lines.append(f"Figures: {results / layout.FIGURES}")
     folder = summaries[0]["experiment"] if len(summaries) == 1 else "<experiment>"
     lines.append(f"Tables:  {results / folder}")
-    return _CONTROL.sub("?", as_text("\n".join(lines)))
+    return as_printed("\n".join(lines))
+
+
+def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
+    columns = {key: [summary[key] for summary in summaries] for key in ("experiment", "verdict")}
+    if any(map(standing, summaries)):
+        columns["expected"] = [summary.get("expect", "") for summary in summaries]
+        columns["agrees"] = list(map(standing, summaries))
+    columns["data sets"] = [f"{s['fitted']:,} of {s['replications']:,}" for s in summaries]
+    if compared:
+        shared = comparison.shared_quantities(summaries)
+        for interval in comparison.INTERVALS:
+            shares = (comparison.coverage(summary, shared, interval) for summary in summaries)
+            columns[f"in {interval}%"] = [f"{share.mean:.0%}" if share else "" for share in shares]
+        columns["per fit"] = list(map(comparison.cost, summaries))
+    columns["engine"] = [summary["engine"] for summary in summaries]
+    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _details(summary: Summary, results: Path) -> Iterator[str]:

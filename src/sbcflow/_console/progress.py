@@ -1,21 +1,17 @@
 """Replications done and time left, read from the batch files as they grow."""
 
 import json
-import sys
-import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sbcflow._errors import SbcflowError
 from sbcflow._steps.findings import read_findings
 from sbcflow._store.batches import batch_range
 from sbcflow._store.growing import partial_files
 from sbcflow._store.records import frames
 
-_TERMINAL_SECONDS, _LOG_SECONDS = 2, 5
 # Fits of each experiment whose time is read, and the cost per replication outside the fit.
 _TIMED_FITS, _OVERHEAD_SECONDS = 200, 0.001
 
@@ -34,66 +30,80 @@ class _Batch:
 
 
 @dataclass
-class _Folder:
+class Fits:
     """The batches of one experiment's fits that this run makes."""
 
+    name: str
+    preflight: Path
     batches: list[_Batch] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     warned: bool = False
 
+    def add(self, batch: Path) -> None:
+        self.batches.append(_Batch(batch))
 
-class Progress(threading.Thread):
-    def __init__(self, batches: Mapping[Path, Path]) -> None:
-        """`batches` gives the preflight of each batch of fits."""
-        super().__init__(daemon=True)
-        self._preflights = {batch.parent: preflight for batch, preflight in batches.items()}
-        self._finished = threading.Event()
-        self._folders: dict[Path, _Folder] = {}
-        for path in batches:
-            self._folders.setdefault(path.parent, _Folder()).batches.append(_Batch(path))
-        self._total = sum(len(batch_range(path)) for path in batches)
+    @property
+    def size(self) -> int:
+        return sum(batch.size for batch in self.batches)
+
+    @property
+    def cost(self) -> float:
+        return _OVERHEAD_SECONDS + sum(self.seconds) / max(len(self.seconds), 1)
+
+
+@dataclass(frozen=True)
+class Status:
+    done: int
+    total: int
+    # The same two for each experiment that has begun and not ended.
+    running: dict[str, tuple[int, int]]
+    outlook: str
+    # Of the preflights that have ended since the last look.
+    warnings: list[str]
+
+
+class Progress:
+    def __init__(self, folders: Mapping[Path, Fits]) -> None:
+        self._folders = folders
+        self._sizes = [folder.size for folder in folders.values()]
+        self.total = sum(self._sizes)
         self._origin: tuple[float, list[int]] | None = None
 
-    def run(self) -> None:
-        pause: float = _TERMINAL_SECONDS if sys.stdout.isatty() else _LOG_SECONDS
-        began, last = time.monotonic(), ""
-        while self._total and not self._finished.wait(pause):
-            with suppress(OSError, ValueError, SbcflowError):
-                line = self.line()
-                if line != last:
-                    print(last := line, flush=True)
-            # A long run needs fewer lines, and a cluster's file system fewer visits.
-            pause = min(60, max(pause, (time.monotonic() - began) / 20))
-
-    def stop(self) -> None:
-        self._finished.set()
-        self.join()
-
-    def line(self) -> str:
+    def status(self) -> Status:
         done = [self._count(path, folder) for path, folder in self._folders.items()]
-        costs = [self._cost(path, folder) for path, folder in self._folders.items()]
-        line = f"{sum(done):,} of {self._total:,} replications done"
-        if sum(done) == self._total:
-            return f"{line}; judging and drawing"
+        counts = zip(self._folders.values(), done, self._sizes, strict=True)
+        running = {
+            folder.name: (n, size)
+            for folder, n, size in counts
+            if n < size and (n or any(batch.partial for batch in folder.batches))
+        }
+        warnings = [warning for folder in self._folders.values() for warning in _news(folder)]
+        return Status(sum(done), self.total, running, self._outlook(done), warnings)
+
+    def _outlook(self, done: list[int]) -> str:
+        if sum(done) == self.total:
+            return "judging and drawing"
         if self._origin is None:
             self._origin = (time.monotonic(), done) if any(done) else None
-            return line
-        began, before = self._origin
-        sizes = [sum(b.size for b in folder.batches) for folder in self._folders.values()]
+            return ""
+        (began, before), costs = self._origin, [folder.cost for folder in self._folders.values()]
         worked = sum(cost * (n - m) for cost, n, m in zip(costs, done, before, strict=True))
-        left = sum(cost * (size - n) for cost, size, n in zip(costs, sizes, done, strict=True))
+        left = sum(
+            cost * (size - n) for cost, size, n in zip(costs, self._sizes, done, strict=True)
+        )
         if worked <= 0:
-            return line
-        return f"{line}, about {duration((time.monotonic() - began) * left / worked)} left"
+            return ""
+        return f"about {duration((time.monotonic() - began) * left / worked)} left"
 
-    def _count(self, path: Path, folder: _Folder) -> int:
-        partials = partial_files(path)
-        for batch in (batch for batch in folder.batches if batch.done < batch.size):
+    def _count(self, path: Path, folder: Fits) -> int:
+        unfinished = [batch for batch in folder.batches if batch.done < batch.size]
+        partials = partial_files(path) if unfinished else {}
+        for batch in unfinished:
             with suppress(FileNotFoundError):
                 self._read(batch, partials.get(batch.path), folder)
         return sum(batch.done for batch in folder.batches)
 
-    def _read(self, batch: _Batch, partial: Path | None, folder: _Folder) -> None:
+    def _read(self, batch: _Batch, partial: Path | None, folder: Fits) -> None:
         finished = batch.path.exists()
         if finished and len(folder.seconds) >= _TIMED_FITS:
             batch.done = batch.size
@@ -109,15 +119,14 @@ class Progress(threading.Thread):
             batch.offset = file.tell()
         batch.done = batch.size if finished else batch.done
 
-    def _cost(self, path: Path, folder: _Folder) -> float:
-        """Seconds per replication; the preflight's fit stands in until there are others."""
-        preflight = self._preflights[path]
-        if not folder.warned and preflight.exists():
-            findings, folder.warned = read_findings(preflight), True
-            folder.seconds.append(findings.seconds)
-            for warning in findings.warnings:
-                print(f"Warning: {warning}", flush=True)
-        return _OVERHEAD_SECONDS + sum(folder.seconds) / max(len(folder.seconds), 1)
+
+def _news(folder: Fits) -> list[str]:
+    """The preflight's warnings, once. Its fit stands in for the others until there are some."""
+    if folder.warned or not folder.preflight.exists():
+        return []
+    findings, folder.warned = read_findings(folder.preflight), True
+    folder.seconds.append(findings.seconds)
+    return findings.warnings
 
 
 def duration(seconds: float) -> str:

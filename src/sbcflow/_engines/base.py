@@ -12,6 +12,8 @@ from typing import Any, ClassVar
 from sbcflow._digests import digest, file_digest
 from sbcflow._protocol import Fitter, Simulator
 
+Compile = Mapping[str, Any]
+
 
 @dataclass(frozen=True)
 class Algorithm:
@@ -23,6 +25,8 @@ class Algorithm:
     markov: bool = False
     # Whether the option `seed` replaces the seed of every fit.
     shares_seed: bool = False
+    # Whether it has the options `threads_per_chain` and `parallel_chains`, which ask for threads.
+    threaded: bool = False
     # Options that make the preflight's first fit quick.
     trial_options: Mapping[str, Any] = field(default_factory=dict)
 
@@ -81,12 +85,16 @@ class Engine(ABC):
     takes_model: ClassVar[bool] = False
     # Whether a program is built, once, before it is run.
     builds: ClassVar[bool] = False
+    # The keys of `compile` that it takes.
+    compile_keys: ClassVar[tuple[str, ...]] = ()
     # Whether its programs can load any code, so that what they load must be noted as they run.
     traced: ClassVar[bool] = False
     # Installed packages, beyond those in `versions`, whose upgrade may change its results.
     libraries: ClassVar[tuple[str, ...]] = ("numpy",)
     # Its file in envs/, for --sdm conda.
     environment: ClassVar[str] = "core"
+    # Environment variables that tell it of folders, which may be relative to the user's.
+    path_variables: ClassVar[tuple[str, ...]] = ()
     # Said when the preflight cannot tell which names a fit reads.
     data_advice: ClassVar[str] = ""
     # Said of a simulator whose seed makes no difference.
@@ -103,8 +111,16 @@ class Engine(ABC):
     def check_options(self, options: Mapping[str, Any]) -> None:  # noqa: B027
         """Raises SettingError for options that the schema allows, but not together."""
 
-    def fingerprint(self, reference: str) -> Fingerprint:
+    def compile_options(self, stated: Compile, options: Mapping[str, Any]) -> Compile:
+        """To build a program that runs with `options`. Raises SettingError for wrong ones."""
+        return {key: stated[key] for key in self.compile_keys if key in stated}
+
+    def fingerprint(self, reference: str, compile: Compile) -> Fingerprint:
         return file_fingerprint(Path(reference))
+
+    def installation(self, reference: str | None) -> Any:
+        """What else than its versions goes into that program, as JSON."""
+        return None
 
     def problem(self, reference: str | None = None) -> str | None:
         """What is missing to run that program, or else any, and how to get it."""
@@ -118,7 +134,7 @@ class Engine(ABC):
         name, version = next(iter(self.versions(reference).items()))
         return f"{name} {version} {algorithm.title}".strip()
 
-    def build(self, source: Path, folder: Path) -> None:
+    def build(self, source: Path, folder: Path, compile: Compile | None = None) -> None:
         raise NotImplementedError
 
     def simulator(self, program: str) -> Simulator:

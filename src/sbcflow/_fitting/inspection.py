@@ -10,9 +10,10 @@ from sbcflow._errors import InputError, listing, suggest
 from sbcflow._fitting.near_names import near_name
 from sbcflow._fitting.quantities import conform, layout, shapes_of
 from sbcflow._fitting.roles import Roles, data_for_fit
+from sbcflow._inputs.references import whole_of
 from sbcflow._protocol import Draws, Fitter, MissingData, Offer
 from sbcflow._specs import FitSpec
-from sbcflow._store.values import numeric
+from sbcflow._store.values import numeric, parts_of
 from sbcflow._types import Values
 
 _SHORT_DRAWS = 20
@@ -39,12 +40,12 @@ class Inspector:
         """Raises InputError for a mistake in the set-up; anything else is this fit failing."""
         simulated, seed = self._samples[replication], self._spec.seed(replication)
         observed, output = self._short_fit(simulated, seed)
-        for name in set(observed) & set(output.values):
+        for name in set(observed) & set(map(whole_of, output.values)):
             raise InputError(
                 f"{self._model} both reads and returns '{name}'. A fit must never see the true "
                 "value of a parameter: stop reading it, or if it is data, stop returning it."
             )
-        shared = [name for name in self.produced if name in output.values]
+        shared = [part for part in self._parts() if part in output.values]
         if not shared:
             raise InputError(
                 f"{self._simulator} and {self._model} have no quantity in common: the first "
@@ -65,6 +66,11 @@ class Inspector:
         ranked, density = self._ranked(shared), self._density(shared, output)
         self._review_seed(simulated, observed, seed, output)
         return Roles(observed, evidence, shared, ranked, density, self._fitter.settled)
+
+    def _parts(self) -> list[str]:
+        """Each simulated name, then those of any real parts that it has."""
+        parts = (p for n in self.produced for s in self._samples for p in (n, *parts_of(s, n)))
+        return list(dict.fromkeys(parts))
 
     def _short_fit(self, simulated: Values, seed: int) -> tuple[list[str], Draws]:
         stated = list(self._spec.observed or ())
@@ -95,7 +101,8 @@ class Inspector:
             )
 
     def _review_unused(self, observed: list[str], shared: list[str]) -> list[str]:
-        unused = [name for name in self.produced if name not in observed + shared]
+        used = {*observed, *shared, *map(whole_of, shared)}
+        unused = [name for name in self.produced if name not in used]
         self._require_read(observed, unused)
         if not observed:
             if not unused:
@@ -157,7 +164,8 @@ class Inspector:
         known = {*shared, *(element for each in shapes for element in layout(each).names)}
         ranked = []
         for stated in self._spec.quantities or shared:
-            ranked.append(stated if stated in shared else stated.replace(" ", ""))
+            parts = [name for name in shared if stated in (name, whole_of(name))]
+            ranked += parts or [stated.replace(" ", "")]
             if ranked[-1] not in known:
                 raise InputError(
                     f"`quantities` lists '{stated}', which {self._simulator} and {self._model} do "
@@ -167,7 +175,11 @@ class Inspector:
 
     def _density(self, shared: list[str], output: Draws) -> list[str]:
         declarations = self._fitter.declarations
-        parameters = list(declarations.parameters if declarations else output.values)
+        parameters = [
+            part
+            for name in (declarations.parameters if declarations else output.values)
+            for part in [n for n in output.values if name in (n, whole_of(n))] or [name]
+        ]
         absent = [n for n in parameters if n not in shared and np.size(output.values.get(n, ()))]
         if absent:
             self.warnings.append(

@@ -27,11 +27,12 @@ _EMPTY = np.empty(0)
 
 class Fitting:
     def __init__(
-        self, spec: FitSpec, data: Path, program: str | None, verbose: bool = False
+        self, spec: FitSpec, data: Path, program: str | None, threads: int, verbose: bool
     ) -> None:
         self._spec, self._fixed, self._algorithm = spec, read_fixed(data), algorithm_of(spec)
         self._start = partial(ENGINES[spec.model.engine].fitter, program, spec.algorithm)
         self._fitter = self._start(spec.options, verbose)
+        self._fitter.threads = threads
 
     @cached_property
     def _trial_fitter(self) -> Fitter:

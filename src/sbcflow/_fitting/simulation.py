@@ -11,6 +11,7 @@ from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
 from sbcflow._fitting.failures import describe_failure
 from sbcflow._fitting.roles import data_for_fit
+from sbcflow._inputs.references import whole_of
 from sbcflow._protocol import MissingData
 from sbcflow._seeds import derive_seed
 from sbcflow._specs import Program, SimulationSpec
@@ -32,7 +33,10 @@ class Simulation:
     def variation(self, names: Sequence[str] | None, count: int) -> Record:
         """Whether any of those names, or of all, differs among the first `count` simulations."""
         drawn = (self.draw(index)["values"] for index in range(count))
-        chosen = (pack({n: values.get(n) for n in names or values}) for values in drawn)
+        wholes = {*(names or ()), *map(whole_of, names or ())}
+        chosen = (
+            pack({n: v for n, v in each.items() if n in wholes or not names}) for each in drawn
+        )
         first = next(chosen)
         return {"varies": any(other != first for other in chosen)}
 

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 _FUNCTION = re.compile(r"(.*\.\w+):(\w+)", re.DOTALL)
+_PART = re.compile(r"(:\d+)*(\.real|\.imag)?\Z")
 
 
 def split_function(reference: str) -> tuple[Path, str | None]:
@@ -15,6 +16,11 @@ def split_function(reference: str) -> tuple[Path, str | None]:
 def element_name(variable: str, index: tuple[int, ...]) -> str:
     """`index` counts from 0, and the name from 1."""
     return f"{variable}[{','.join(str(i + 1) for i in index)}]" if index else variable
+
+
+def whole_of(name: str) -> str:
+    """The variable that `z.real` or `pair:1` is a part of; any other name is its own."""
+    return _PART.sub("", name)
 
 
 def variable_of(quantity: str) -> str:

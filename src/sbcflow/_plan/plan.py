@@ -6,8 +6,9 @@ from sbcflow._config.schema import targets
 from sbcflow._engines.registry import PLOTTED_INPUTS
 from sbcflow._errors import SbcflowError
 from sbcflow._plan.files import Files
-from sbcflow._plan.specify import Specifier, figure_spec
-from sbcflow._specs import ExperimentSpec, Plots, ReportSpec, Spec, SummarySpec
+from sbcflow._plan.pages import figure_spec, report_spec
+from sbcflow._plan.specify import Specifier
+from sbcflow._specs import Caption, ExperimentSpec, Plots, Spec, SummarySpec
 from sbcflow._store import layout
 from sbcflow._types import Settings
 
@@ -27,15 +28,7 @@ class Plan:
         }
         self.figures = {name: figure_spec(settings, plots) for name, settings in figures.items()}
         # By the name of the page, without its suffix.
-        self.reports: dict[str, ReportSpec] = {}
-        for target in targets():
-            drawn = tuple(name for name in figures if figures[name]["target"] == target)
-            self.reports[_page(target)] = ReportSpec(
-                tuple(name for name, each in self.experiments.items() if each.target == target),
-                drawn,
-                tuple(figures[name]["caption"] for name in drawn),
-                plots,
-            )
+        self.reports = {_page(t): report_spec(config, self.experiments, t) for t in targets()}
         self._parts: dict[str, Spec] = {}
         self._users: dict[str, list[ExperimentSpec]] = {}
         for experiment in self.experiments.values():
@@ -72,22 +65,21 @@ class Plan:
     def summaries(self, experiments: Iterable[str]) -> list[str]:
         return [self.files.path(name, layout.DETAILS) for name in experiments]
 
-    def pictures(self, figures: Iterable[str], suffix: str) -> list[str]:
-        return [self.files.path(layout.FIGURES, f"{name}.{suffix}") for name in figures]
+    def pictures(self, figures: Iterable[Caption], suffix: str) -> list[str]:
+        return [self.files.path(layout.FIGURES, f"{each.name}.{suffix}") for each in figures]
 
     def target_files(self, target: str) -> list[str]:
         """Stamps too, since Snakemake would not remake a missing one for its own sake."""
         report = self.reports[_page(target)]
         if not report.experiments:
             return []
-        panels = (panel for name in report.figures for panel in self.figures[name].panels)
-        names = dict.fromkeys([*report.experiments, *(panel.experiment for panel in panels)])
+        names = report.needed
         return [
             self.files.path(layout.report_name(target)),
             *self.pictures(report.figures, "pdf"),
             *self.summaries(names),
             *(self.stamp(step, name) for name in names for step in ("rank", "summarize")),
-            *(self.stamp("figure", name) for name in report.figures),
+            *(self.stamp("figure", each.name) for each in report.figures),
             self.stamp("report", _page(target)),
         ]
 

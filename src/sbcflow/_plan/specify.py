@@ -1,17 +1,19 @@
 """Turns a validated config into specifications. Nothing after this reads a setting by name."""
 
+import json
 import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-from sbcflow._config.paths import convert_paths
-from sbcflow._config.schema import experiment_schema
+from sbcflow._config.paths import convert_paths, visit_paths
+from sbcflow._config.schema import config_schema, experiment_schema
 from sbcflow._digests import digest, file_digest
-from sbcflow._engines.base import Engine, Fingerprint, file_fingerprint
-from sbcflow._engines.registry import ENGINES, INPUTS, engines_for
+from sbcflow._engines.base import Algorithm, Engine, Fingerprint, file_fingerprint
+from sbcflow._engines.registry import ENGINES, INPUTS, algorithm_of, engines_for
 from sbcflow._inputs.installed import release
 from sbcflow._inputs.references import split_function, variable_of
 from sbcflow._resources import ROOT, environment_file
@@ -19,11 +21,8 @@ from sbcflow._specs import (
     DataSpec,
     DerivedSpec,
     ExperimentSpec,
-    FigureSpec,
     FitSpec,
     Inline,
-    Panel,
-    Plots,
     Program,
     Resources,
     SimulationSpec,
@@ -42,7 +41,9 @@ class Specifier:
     def __init__(self, results: Path, in_conda: bool = False) -> None:
         self._results, self._in_conda = results.resolve(), in_conda
         self._hash, self._file = cache(file_digest), cache(self._read_file)
-        self._fingerprint = cache(lambda engine, reference: engine.fingerprint(reference))
+        self._fingerprint = cache(
+            lambda engine, reference, compile: engine.fingerprint(reference, json.loads(compile))
+        )
         self._release = cache(self._identify)
 
     def experiment(self, name: str, settings: Settings) -> ExperimentSpec:
@@ -68,11 +69,13 @@ class Specifier:
             training=replace(fit.simulation, purpose="training") if checks["data"] else None,
             training_size=checks["training"],
             settings=convert_paths(
-                kept, experiment_schema(), lambda path: os.path.relpath(path, self._results / name)
+                kept,
+                experiment_schema(kept),
+                lambda path: os.path.relpath(path, self._results / name),
             ),
             target=settings["target"],
             batch_size=settings["batch_size"],
-            resources=Resources(**settings["resources"]),
+            resources=_resources(settings, algorithm_of(fit)),
         )
 
     def function(self, reference: str, settings: Settings) -> Program:
@@ -85,6 +88,10 @@ class Specifier:
         assert algorithm
         named = stated in engine.algorithms
         simulator = ENGINES[settings["simulator_engine"]]
+        if named:
+            options = _with_files_read(options, algorithm)
+        if algorithm.threaded:
+            options.pop("parallel_chains", None)
         # The workflow applies these itself, the same way for every engine.
         first_length = options.pop("iter_sampling", None)
         shared_seed = options.pop("seed", None) if algorithm.shares_seed else None
@@ -96,7 +103,9 @@ class Specifier:
                 settings["seed"],
             ),
             filter=self.function(settings["filter"], settings) if "filter" in settings else None,
-            model=self._program(engine, settings.get("model") if named else stated, settings),
+            model=self._program(
+                engine, settings.get("model") if named else stated, settings, options
+            ),
             algorithm=stated if named else None,
             options=options,
             shared_seed=shared_seed,
@@ -123,14 +132,23 @@ class Specifier:
         )
         return DataSpec(tuple(sources), tuple(supplied))
 
-    def _program(self, engine: Engine, reference: str | None, settings: Settings) -> Program:
-        source = None
+    def _program(
+        self,
+        engine: Engine,
+        reference: str | None,
+        settings: Settings,
+        options: Settings | None = None,
+    ) -> Program:
+        source, compile = None, engine.compile_options(settings["compile"], options or {})
         if reference:
-            source = self._source(reference, self._fingerprint(engine, reference))
+            fingerprint = self._fingerprint(engine, reference, json.dumps(compile))
+            source = self._source(reference, fingerprint)
             source = self._traced(source, settings["depends_on"]) if engine.traced else source
         environment = settings.get("conda") or environment_file(engine.environment)
         identity = self._release(engine, environment if self._in_conda else None)
-        return Program(engine.name, identity, source, environment)
+        if not self._in_conda and (installed := engine.installation(reference)):
+            identity = digest(identity, installed)
+        return Program(engine.name, identity, source, environment, compile)
 
     def _traced(self, source: Source, depends_on: Sequence[str]) -> Source:
         others = [self._file(path) for path in depends_on]
@@ -158,10 +176,25 @@ class Specifier:
         return Source(reference, fingerprint.digest, files, named)
 
 
-def figure_spec(settings: Settings, plots: Plots) -> FigureSpec:
-    def panel(stated: Settings) -> Panel:
-        quantity = stated.get("quantity", ())
-        quantities = (quantity,) if isinstance(quantity, str) else tuple(quantity)
-        return Panel(stated["experiment"], stated["plot"], quantities, stated.get("title"))
+def _resources(settings: Settings, algorithm: Algorithm) -> Resources:
+    stated, options = Resources(**settings["resources"]), settings["options"]
+    if not algorithm.threaded:
+        return stated
+    at_once = min(options.get("parallel_chains", 1), options["chains"])
+    return replace(
+        stated, threads=max(stated.threads, at_once * options.get("threads_per_chain", 1))
+    )
 
-    return FigureSpec(tuple(map(panel, settings["panels"])), plots)
+
+def _with_files_read(options: Settings, algorithm: Algorithm) -> Settings:
+    """So that a key holds what a file of values says, and not where it is."""
+
+    def read(path: str, *_: object) -> Any:
+        # Here, since it loads NumPy.
+        from sbcflow._inputs.data import load_data
+        from sbcflow._inputs.missing import complete
+
+        values = {name: complete(value) for name, value in load_data([path]).items()}
+        return json.loads(json.dumps(values, default=lambda value: value.tolist()))
+
+    return dict(visit_paths(options, config_schema()["$defs"][algorithm.schema], read))

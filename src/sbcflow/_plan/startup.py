@@ -12,6 +12,7 @@ from sbcflow._errors import InputError, SbcflowError, as_shown
 from sbcflow._plan.files import Files
 from sbcflow._plan.plan import Plan
 from sbcflow._plan.specify import Specifier
+from sbcflow._resources import ROOT, SHIPPED_CONFIGS
 from sbcflow._snakemake import Workflow
 from sbcflow._types import Settings
 
@@ -31,13 +32,17 @@ def refusing() -> Iterator[None]:
         sys.exit(shown.exit_status)
 
 
-def make_plan(workflow: Workflow, config: Mapping[str, Any], default: str) -> Plan:
-    """`default` is the shipped config that applies if no other names an experiment."""
+def make_plan(workflow: Workflow, config: Mapping[str, Any]) -> Plan:
+    paper = SHIPPED_CONFIGS["paper"]
     with refusing():
         # Read again, since Snakemake's merge loses each path's origin and duplicate keys.
-        files, settings = ((), config) if workflow.is_module else workflow.given_config
-        resolved = load_config(files, settings, default).resolved
-        if workflow.is_main_process and not workflow.uses_conda:
+        if workflow.is_module and not workflow.deployed_config:
+            loaded = load_config((), config, [paper])
+        else:
+            own = workflow.deployed_config or [ROOT / "config" / "config.yaml"]
+            loaded = load_config(*workflow.given_config, [paper, *own])
+        resolved = loaded.resolved
+        if workflow.is_main_process and not workflow.uses_conda and not workflow.is_linting:
             require_engines(resolved["experiments"].values())
         results, workers = Path(resolved["results"]), _workers(*workflow.cores_and_jobs)
         paths = Files(results, workflow.on_disk, workers, verify=workflow.is_main_process)

@@ -84,7 +84,9 @@ class Tasks:
         spec = self._plan.reports[wildcards["report"]]
         return Task("_steps.report:report_experiments", spec, "report")
 
-    def order(self, task: Task, inputs: Mapping[str, Any], outputs: Mapping[str, str]) -> str:
+    def order(
+        self, task: Task, inputs: Mapping[str, Any], outputs: Mapping[str, str], threads: int
+    ) -> str:
         """What the job reads on its standard input."""
         return to_json(
             {
@@ -92,6 +94,7 @@ class Tasks:
                 "spec": task.spec,
                 "label": task.label,
                 "timeout": task.timeout,
+                "threads": threads,
                 "inputs": {n: [p] if isinstance(p, str) else list(p) for n, p in inputs.items()},
                 "outputs": dict(outputs.items()),
                 "results": str(self._plan.files.folder),

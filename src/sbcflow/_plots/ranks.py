@@ -3,22 +3,17 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from sbcflow._plots.style import BAND, DARK, GUIDE, LIGHT, MID
+from sbcflow._plots.style import BAND, DARK, GUIDE, LIGHT, MID, wrapped
 from sbcflow._stats.bands import ecdf_band
-from sbcflow._stats.histogram import bin_edges, histogram_band
+from sbcflow._stats.extent import bulk
+from sbcflow._stats.histogram import Histogram
 from sbcflow._types import Floats, Ints
 
 _MOST_OUTLINED_BINS = 130
 
 
-def histogram(
-    axes: Axes, counts: Ints, coverage: float, bins: int | None, as_quantiles: bool = False
-) -> None:
-    n, max_rank = int(counts.sum()), len(counts) - 1
-    edges = bin_edges(n, max_rank, bins)
-    heights = np.add.reduceat(counts, edges[:-1])
-    lower, median, upper = histogram_band(n, edges, coverage)
-    x = (edges - 0.5) / (max_rank if as_quantiles else 1)
+def histogram(axes: Axes, bars: Histogram, label: str) -> None:
+    x, heights, lower, upper = bars.edges, bars.heights, bars.lower, bars.upper
     # The band reaches past the bars, so that it shows where they would hide it.
     margin = 0.03 * (x[-1] - x[0])
     wide = np.concatenate([[x[0] - margin], x[1:-1], [x[-1] + margin]])
@@ -28,9 +23,9 @@ def histogram(
     if len(heights) <= _MOST_OUTLINED_BINS:
         axes.vlines(x[1:-1], 0, np.minimum(heights[1:], heights[:-1]), DARK, linewidth=0.2)
     axes.stairs(lower, wide, baseline=None, color=BAND, linewidth=0.7)
-    axes.stairs(median, wide, baseline=None, color="#333333", linewidth=0.8)
+    axes.axhline(bars.expected, color="#333333", linewidth=0.8)
     axes.set(xlim=(wide[0], wide[-1]), ylim=(0, 1.06 * max(heights.max(), upper.max())))
-    axes.set(xlabel="Estimated quantile" if as_quantiles else "Rank", ylabel="Count")
+    axes.set(xlabel=label, ylabel=bars.unit)
 
 
 def ecdf(axes: Axes, counts: Ints, coverage: float, difference: bool = False) -> None:
@@ -47,14 +42,22 @@ def ecdf(axes: Axes, counts: Ints, coverage: float, difference: bool = False) ->
     axes.set(xlabel="Rank", ylabel="ECDF minus uniform" if difference else "ECDF")
 
 
-def prior_and_posterior(axes: Axes, truth: Floats, draws: Floats, name: str) -> None:
-    """One posterior draw from each data set is a sample of the data-averaged posterior."""
-    both = np.concatenate([truth, draws])
-    low, high = np.quantile(both[np.isfinite(both)], [0.001, 0.999])
+def prior_and_posterior(axes: Axes, truth: Floats, draws: Floats, name: str) -> int:
+    """One posterior draw from each data set is a sample of the data-averaged posterior.
+
+    Returns how many values lie outside the plot.
+    """
+    both, (low, high) = np.concatenate([truth, draws]), bulk(truth, draws)
     bins = int(np.clip(np.sqrt(len(truth)) / 2, 8, 45))
     edges = np.histogram_bin_edges([], bins, (low, high))
     prior, averaged = (np.histogram(v, edges)[0] / len(v) / np.diff(edges) for v in (truth, draws))
     axes.stairs(prior, edges, fill=True, color=LIGHT, label="Prior")
     axes.stairs(averaged, edges, color=DARK, linewidth=1.2, label="Data-averaged posterior")
-    axes.set(xlabel=name, ylabel="Density", ylim=(0, 1.25 * max(prior.max(), averaged.max())))
+    axes.set(
+        xlabel=wrapped(name, 24),
+        ylabel="Density",
+        ylim=(0, 1.25 * max(prior.max(), averaged.max())),
+    )
     axes.legend(loc="upper center", ncols=2, handlelength=1.2, columnspacing=1, borderaxespad=0)
+    axes.locator_params(axis="x", nbins=5)
+    return int(((both < low) | (both > high)).sum())

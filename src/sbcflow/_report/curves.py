@@ -1,5 +1,6 @@
 """The numbers behind the report's plots, on grids coarse enough to keep the page small."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 from sbcflow._specs import Plots
 from sbcflow._stats import binomial
 from sbcflow._stats.bands import ecdf_band
-from sbcflow._stats.histogram import bin_edges, histogram_band
+from sbcflow._stats.extent import bulk
+from sbcflow._stats.histogram import bar_heights, bin_edges, rank_histogram
 from sbcflow._types import Ints
 
 _MOST_BINS, _MOST_STEPS, _MOST_INTERVALS = 256, 256, 32
@@ -34,14 +36,18 @@ class Grid:
         steps, cuts = _spaced(max_rank, _MOST_STEPS), _spaced(max_rank // 2, _MOST_INTERVALS)
         return cls(n, max_rank, edges, steps, cuts)
 
-    def bands(self, coverage: float) -> dict[str, Any]:
+    def bands(self, counts: Ints, coverage: float) -> dict[str, Any]:
+        """The same for any `counts` on this grid."""
+        bars = rank_histogram(counts, self.edges, coverage)
         nominal = 1 - 2 * self.cuts / (self.max_rank + 1)
         tail = (1 - coverage) / 2
         return {
             "n": self.n,
             "maxRank": self.max_rank,
             "edges": self.edges,
-            "binBand": histogram_band(self.n, self.edges, coverage),
+            "binBand": [bars.lower.round(2), bars.upper.round(2)],
+            "expected": bars.expected,
+            "unit": bars.unit,
             "steps": self.steps,
             "stepBand": [limit[self.steps] for limit in ecdf_band(self.n, self.max_rank, coverage)],
             "nominal": nominal.round(5),
@@ -51,10 +57,22 @@ class Grid:
     def curves(self, counts: Ints) -> dict[str, Any]:
         below = np.concatenate([[0], np.cumsum(counts)])
         return {
-            "bins": np.diff(below[self.edges]),
+            "bins": bar_heights(counts, self.edges).round(2),
             "cumulative": below[self.steps + 1],
             "covered": below[self.max_rank + 1 - self.cuts] - below[self.cuts],
         }
+
+
+def ranges(points: Mapping[str, Sequence[float | None]]) -> dict[str, tuple[float, ...]]:
+    """What each axis of the scatter plots must include."""
+    truth, mean, contraction, z_score = (
+        np.array(points[name], np.float64) for name in ("truth", "mean", "contraction", "z_score")
+    )
+    return {
+        "estimate": bulk(truth, mean),
+        "contraction": (0, 1, *bulk(contraction)),
+        "z_score": (-3, 3, *bulk(z_score)),
+    }
 
 
 def _spaced(last: int, most: int) -> Ints:

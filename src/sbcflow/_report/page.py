@@ -1,6 +1,5 @@
 """Fills the report's template."""
 
-import base64
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,8 +9,11 @@ import jinja2
 import numpy as np
 
 from sbcflow import __version__
-from sbcflow._report.curves import Grid
-from sbcflow._specs import Plots
+from sbcflow._analysis import comparison
+from sbcflow._analysis.expectations import AGREES, lead, standing
+from sbcflow._report.curves import Grid, ranges
+from sbcflow._report.figures import describe
+from sbcflow._specs import Plots, ReportSpec
 from sbcflow._store import results
 from sbcflow._store.atomic import strict_json, write_text
 
@@ -27,13 +29,17 @@ _DIAGNOSTICS = {
 }
 
 
-def write_report(
-    target: Path, folders: Sequence[Path], figures: Sequence[tuple[Path, str]], settings: Plots
-) -> None:
-    experiments: list[dict[str, Any]] = [
-        results.read_summary(f) | {"run": results.read_run(f)} for f in folders
-    ]
-    experiments.sort(key=lambda experiment: _ORDER[experiment["verdict"]])
+def write_report(target: Path, folder: Path, spec: ReportSpec) -> None:
+    """`folder` holds the results."""
+    by_name: dict[str, dict[str, Any]] = {
+        name: results.read_summary(folder / name) | {"run": results.read_run(folder / name)}
+        for name in spec.experiments
+    }
+    # A failure that is expected is no news.
+    experiments = sorted(
+        by_name.values(), key=lambda e: (standing(e) == AGREES, _ORDER[e["verdict"]])
+    )
+    comparisons = [_compared([by_name[n] for n in each.experiments]) for each in spec.comparisons]
     rows = [
         row | {key: experiment[key] for key in ("experiment", "engine")}
         for experiment in experiments
@@ -49,38 +55,58 @@ def write_report(
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {"p_value": _p_value, "count": "{:,}".format, "pretty": _pretty}
+    environment.filters["percent"] = "{:.0%}".format
+    environment.globals |= {
+        "standing": standing,
+        "coverage": comparison.coverage,
+        "cost": comparison.cost,
+    }
     page = environment.get_template("page.html").render(
         experiments=experiments,
         rows=rows,
-        plots=strict_json(_plot_data(rows, settings)),
-        figures=[(path.stem, _embedded(path), caption) for path, caption in figures],
+        lead=lead(list(by_name.values()), spec.reproduces, spec.figures),
+        plots=strict_json(_plot_data(rows, comparisons, spec.plots)),
+        figures=[describe(folder, caption, spec.plots) for caption in spec.figures],
+        comparisons=comparisons,
+        intervals=comparison.INTERVALS,
         diagnostics=_DIAGNOSTICS,
-        band=f"{100 * settings.coverage:g}%",
+        band=f"{100 * spec.plots.coverage:g}%",
         version=__version__,
     )
     write_text(target, page)
 
 
-def _plot_data(rows: Sequence[dict[str, Any]], settings: Plots) -> dict[str, Any]:
+def _compared(experiments: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"experiments": experiments, "quantities": comparison.shared_quantities(experiments)}
+
+
+def _plot_data(
+    rows: Sequence[dict[str, Any]], comparisons: Sequence[dict[str, Any]], settings: Plots
+) -> dict[str, Any]:
     grids: dict[str, Grid] = {}
+    bands: dict[str, Any] = {}
     quantities: list[dict[str, Any] | None] = []
     for row in rows:
         if row["verdict"] == "untested":
             quantities.append(None)
             continue
-        size = f"{row['replications']}/{row['max_rank']}"
+        size, counts = f"{row['replications']}/{row['max_rank']}", np.array(row["counts"])
         if size not in grids:
             grids[size] = Grid.of(row["replications"], row["max_rank"], settings)
-        curves = grids[size].curves(np.array(row["counts"]))
-        quantities.append({"size": size, "points": row.get("points"), **curves})
-    bands = {size: grid.bands(settings.coverage) for size, grid in grids.items()}
-    return {"bands": bands, "quantities": quantities}
-
-
-def _embedded(png: Path) -> dict[str, Any]:
-    content = png.read_bytes()
-    width, height = (int.from_bytes(content[at : at + 4], "big") for at in (16, 20))
-    return {"data": base64.b64encode(content).decode(), "wide": width > 1.5 * height}
+            bands[size] = grids[size].bands(counts, settings.coverage)
+        points = (
+            {"points": row["points"], "ranges": ranges(row["points"])} if "points" in row else {}
+        )
+        quantities.append({"size": size, **points, **grids[size].curves(counts)})
+    place = {(row["experiment"], row["quantity"]): index for index, row in enumerate(rows)}
+    overlays = [
+        [
+            (name, [place.get((e["experiment"], name)) for e in each["experiments"]])
+            for name in each["quantities"]
+        ]
+        for each in comparisons
+    ]
+    return {"bands": bands, "quantities": quantities, "comparisons": overlays}
 
 
 def _p_value(p: Any) -> str:

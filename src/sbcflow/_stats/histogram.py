@@ -1,13 +1,55 @@
 """Bins for the rank histogram, and the band that each bin's count should fall in."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from sbcflow._stats import binomial
-from sbcflow._types import Ints
+from sbcflow._types import Floats, Ints
 
 _RANKS_PER_BIN = 20
+
+
+@dataclass(frozen=True)
+class Histogram:
+    edges: Floats
+    heights: Floats
+    # The band of each bar, and the height that all should have.
+    lower: Floats
+    upper: Floats
+    expected: float
+    unit: str = "Count"
+
+
+def rank_histogram(counts: Ints, edges: Ints, coverage: float) -> Histogram:
+    """Each count is scaled to the commonest width, so that a wider bin is no taller."""
+    n, widths = int(counts.sum()), np.diff(edges)
+    usual = int(np.bincount(widths).argmax())
+    lower, _, upper = histogram_band(n, edges, coverage)
+    per = f" per {usual} ranks" if usual > 1 else " per rank"
+    return Histogram(
+        edges.astype(np.float64) - 0.5,
+        bar_heights(counts, edges),
+        lower * usual / widths,
+        upper * usual / widths,
+        n * usual / len(counts),
+        "Count" + per * bool(np.ptp(widths)),
+    )
+
+
+def bar_heights(counts: Ints, edges: Ints) -> Floats:
+    widths = np.diff(edges)
+    return np.asarray(np.add.reduceat(counts, edges[:-1]) * np.bincount(widths).argmax() / widths)
+
+
+def equal_width_histogram(counts: Ints, bins: int | None, coverage: float) -> Histogram:
+    """Of the quantiles rank / L as if they were continuous, with the artefacts that this has."""
+    n, draws = int(counts.sum()), len(counts) - 1
+    heights, edges = np.histogram(np.arange(draws + 1) / draws, bins or draws, weights=counts)
+    lower, _, upper = histogram_band(n, np.arange(len(edges)), coverage)
+    heights, lower, upper = np.array([heights, lower, upper], np.float64)
+    return Histogram(edges, heights, lower, upper, n / len(heights))
 
 
 def bin_edges(n: int, max_rank: int, bins: int | None = None) -> Ints:

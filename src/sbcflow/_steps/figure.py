@@ -18,7 +18,7 @@ def draw_figure(job: Job[FigureSpec]) -> None:
     hide_pandas()
     panels, settings = job.spec.panels, job.spec.plots
     simulated = zip(job.inputs.get("data", ()), job.inputs.get("data_sets", ()), strict=True)
-    with panel_grid(len(panels)) as (figure, grid):
+    with panel_grid(len(panels), job.spec.columns, job.spec.rows) as (figure, grid):
         for index, (panel, axes) in enumerate(zip(panels, grid, strict=True)):
             letter = f"({ascii_lowercase[index]}) " if len(panels) > 1 else ""
             given = PLOTTED_INPUTS.get(panel.plot)
@@ -31,7 +31,7 @@ def draw_figure(job: Job[FigureSpec]) -> None:
                 label_panel(axes, title, fixed[given.label])
             else:
                 folder = job.inputs["summaries"][index].parent
-                draw_panel(axes, folder, panel.plot, panel.quantities, title, settings)
+                draw_panel(axes, folder, panel, title, settings)
         for suffix, target in job.outputs.items():
             with replacing(target) as path:
                 # Without a date, the same results give the same file.

@@ -34,6 +34,7 @@ class Job(Generic[S]):
     timeout: float
     # None where nothing is stored under a key, so that no file needs watching.
     traces: Path | None
+    threads: int = 1
 
     def input(self, name: str) -> Path:
         return self.inputs[name][0]
@@ -51,6 +52,7 @@ def main() -> None:
         {name: Path(path).absolute() for name, path in order["outputs"].items()},
         order["timeout"],
         results / layout.TRACES,
+        order["threads"],
     )
     # As an exception, so that scratch files and child processes are cleared away.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -34,4 +34,4 @@ def store_data(job: Job[DataSpec]) -> None:
 
 def build_program(job: Job[Program]) -> None:
     with building(job.outputs["program"]) as folder, unchanged(job.spec.hashes):
-        ENGINES[job.spec.engine].build(Path(str(job.spec.reference)), folder)
+        ENGINES[job.spec.engine].build(Path(str(job.spec.reference)), folder, job.spec.compile)

@@ -6,6 +6,4 @@ from sbcflow._steps.job import Job
 
 
 def report_experiments(job: Job[ReportSpec]) -> None:
-    figures = list(zip(job.inputs.get("figures", ()), job.spec.captions, strict=True))
-    folders = [summary.parent for summary in job.inputs["summaries"]]
-    write_report(job.outputs["report"], folders, figures, job.spec.plots)
+    write_report(job.outputs["report"], job.inputs["summaries"][0].parents[1], job.spec)

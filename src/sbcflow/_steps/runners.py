@@ -20,7 +20,9 @@ def data_filter(job: Job[Spec], function: Program, observed: list[str]) -> Runne
 
 def fitter(job: Job[Spec], spec: FitSpec, verbose: bool = False) -> Runner:
     program = _program(job, "model", spec.model)
-    return runner(job, "_fitting.replication:Fitting", spec, [spec.model], program, verbose)
+    return runner(
+        job, "_fitting.replication:Fitting", spec, [spec.model], program, job.threads, verbose
+    )
 
 
 def deriver(job: Job[Spec], spec: DerivedSpec, observed: list[str]) -> Runner:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sbcflow._inputs.missing import Incomplete
+from sbcflow._inputs.references import whole_of
 from sbcflow._types import Array, Values
 
 KIND = "\0type"
@@ -67,8 +68,38 @@ def as_numpy(value: Any) -> Array:
 
 def numeric(stored: Values, names: Iterable[str]) -> dict[str, Array]:
     """Those of the named values that are present, as arrays with NaN for what is masked."""
-    found = ((name, _numbers(stored[name])) for name in names if name in stored)
+    found = (
+        (
+            name,
+            _numbers(stored[name])
+            if name in stored
+            else parts_of(stored, whole_of(name)).get(name),
+        )
+        for name in names
+    )
     return {name: array for name, array in found if array is not None}
+
+
+def parts_of(stored: Values, name: str) -> dict[str, Array]:
+    """The real arrays in complex numbers and tuples, named `z.real` and `pair:1`."""
+    kind = stored[name][KIND] if isinstance(stored.get(name), dict) else None
+    composite = kind in ("array", "dict", "list", "tuple")
+    return _real_parts(name, decode(stored[name])) if composite else {}
+
+
+def _real_parts(name: str, value: Any) -> dict[str, Array]:
+    if isinstance(value, dict | tuple):
+        members = value.items() if isinstance(value, dict) else enumerate(value, 1)
+        return {n: a for i, item in members for n, a in _real_parts(f"{name}:{i}", item).items()}
+    if isinstance(value, list):
+        # In an array of tuples, each member has the array's axes before its own.
+        items = [_real_parts(name, item) for item in value]
+        shapes = {tuple((n, a.shape) for n, a in item.items()) for item in items}
+        return {n: np.stack([i[n] for i in items]) for n in items[0]} if len(shapes) == 1 else {}
+    array = np.asarray(value)
+    if array.dtype.kind == "c":
+        return {f"{name}.real": array.real, f"{name}.imag": array.imag}
+    return {name: array} if array.dtype.kind in "biuf" else {}
 
 
 def numbers_by_name(stored: Values, names: Iterable[str]) -> dict[str, Array]:
@@ -226,6 +257,8 @@ def _parts(name: str, stored: Any) -> Iterator[tuple[str, Array]]:
         yield from ((name, numbers), (f"{name}/seen", numbers[~np.isnan(numbers)]))
     elif (numbers := _numbers(stored)) is not None:
         yield name, numbers
+    elif kind == "array":
+        yield from _real_parts(name, decode(stored)).items()
     elif kind in ("list", "tuple", "objects", "dict"):
         items = [item[1] if kind == "dict" else item for item in stored["items"]]
         parts = [part for i, item in enumerate(items) for part in _parts(f"{name}/{i}", item)]

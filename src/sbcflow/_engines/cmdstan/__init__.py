@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sbcflow._digests import digest
-from sbcflow._engines.base import Fingerprint, file_fingerprint
+from sbcflow._digests import digest, file_digest
+from sbcflow._engines.base import Compile, Fingerprint, file_fingerprint
 from sbcflow._engines.cmdstan import installation
+from sbcflow._engines.cmdstan import options as compiling
 from sbcflow._engines.stan import StanEngine, is_source
 from sbcflow._inputs.installed import version_of
 from sbcflow._inputs.references import split_function
@@ -15,21 +16,34 @@ from sbcflow._protocol import Fitter, Simulator
 
 class CmdStan(StanEngine):
     name = "cmdstan"
-    version = 2
+    version = 3
     choice = "cmdstan"
     programs = "a Stan file or a built executable"
     environment = "cmdstan"
+    compile_keys = ("include_paths", "stanc_options", "cpp_options", "user_header")
+    path_variables = ("CMDSTAN",)
 
     def takes(self, reference: str) -> bool:
         # An executable may have any name, but that of a script is surely a mistake.
         return split_function(reference)[1] is None and not reference.endswith(".py")
 
-    def fingerprint(self, reference: str) -> Fingerprint:
-        if is_source(reference):
-            return super().fingerprint(reference)
-        # An executable is run where it lies, so its place is part of what was built.
-        content = file_fingerprint(Path(reference))
-        return Fingerprint(digest(content.digest, reference), content.files)
+    def compile_options(self, stated: Compile, options: Mapping[str, Any]) -> Compile:
+        compiling.check(stated)
+        return compiling.normalised(stated, threaded=options.get("threads_per_chain", 1) > 1)
+
+    def fingerprint(self, reference: str, compile: Compile) -> Fingerprint:
+        if not is_source(reference):
+            # An executable is run where it lies, so its place is part of what was built.
+            content = file_fingerprint(Path(reference))
+            return Fingerprint(digest(content.digest, reference), content.files)
+        stan, header = super().fingerprint(reference, compile), compile.get("user_header")
+        headers = compiling.header_files(Path(header)) if header else []
+        flags = [compile.get(section) for section in ("stanc_options", "cpp_options")]
+        parts = digest(stan.digest, flags, list(map(file_digest, headers)))
+        return Fingerprint(parts, stan.files.union(headers))
+
+    def installation(self, reference: str | None) -> Any:
+        return installation.identity() if reference and is_source(reference) else None
 
     def problem(self, reference: str | None = None) -> str | None:
         return installation.problem(compiling=reference is None or is_source(reference))
@@ -43,10 +57,10 @@ class CmdStan(StanEngine):
             version = installation.executable_version(Path(reference))
         return {"CmdStan": version or "unknown", "cmdstanpy": version_of("cmdstanpy") or "unknown"}
 
-    def build(self, source: Path, folder: Path) -> None:
+    def build(self, source: Path, folder: Path, compile: Compile | None = None) -> None:
         from sbcflow._engines.cmdstan.program import build
 
-        build(source, folder)
+        build(source, folder, compile or {})
 
     def simulator(self, program: str) -> Simulator:
         from sbcflow._engines.cmdstan.methods import FixedParam

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+from sbcflow._digests import digest_if_present
 from sbcflow._errors import InputError
 from sbcflow._inputs.installed import version_of
 from sbcflow._inputs.text import require_file
@@ -14,6 +15,7 @@ from sbcflow._inputs.text import require_file
 _OLDEST = (2, 33)
 _OLDEST_FOR_CMDSTANPY_2 = (2, 37)
 _SECONDS_TO_ANSWER = 60
+_VERSION = re.compile(r"^stan_version_(?:major|minor|patch) = (\d+)", re.MULTILINE)
 _GET_CMDSTAN = (
     "Run `python -m cmdstanpy.install_cmdstan`, or set CMDSTAN to the folder of a built CmdStan."
 )
@@ -47,9 +49,18 @@ def problem(compiling: bool) -> str | None:
 def home() -> Path | None:
     """The folder that cmdstanpy will use: $CMDSTAN, or else the newest under ~/.cmdstan."""
     if named := os.environ.get("CMDSTAN"):
-        return Path(named)
+        return Path(named).absolute()
     installed = [path for path in (Path.home() / ".cmdstan").glob("cmdstan-*") if path.is_dir()]
     return max(installed, key=lambda p: (release(p.name), "-rc" not in p.name), default=None)
+
+
+def identity() -> list[object]:
+    """Changes when CmdStan is moved, which its executables do not survive, or set up anew."""
+    folder = home()
+    if folder is None or not (stanc := folder / "bin" / "stanc").is_file():
+        return []
+    settings = (folder / "make" / "local", Path.home() / ".config" / "stan" / "make.local")
+    return [str(folder.resolve()), stanc.stat().st_size, *map(digest_if_present, settings)]
 
 
 def version(home: Path) -> str | None:
@@ -62,7 +73,11 @@ def version(home: Path) -> str | None:
 
 
 def executable_version(executable: Path) -> str:
-    """The version that a built model reports; any other file is refused."""
+    return ".".join(_VERSION.findall(executable_info(executable)))
+
+
+def executable_info(executable: Path) -> str:
+    """What a built model says of itself; any other file is refused."""
     require_file(executable)
     remedy = "Name a .stan file, or an executable that CmdStan built for this machine."
     try:
@@ -77,11 +92,10 @@ def executable_version(executable: Path) -> str:
         raise InputError(f"{executable}: cannot be run ({error.strerror}). {remedy}") from None
     except subprocess.TimeoutExpired:
         raise InputError(f"{executable}: gave no answer to `info`. {remedy}") from None
-    numbers = re.findall(r"^stan_version_(?:major|minor|patch) = (\d+)", answer.stdout, re.M)
-    if len(numbers) != 3:
+    if len(_VERSION.findall(answer.stdout)) != 3:
         said = answer.stderr.strip().partition("\n")[0] or "it reports no Stan version"
         raise InputError(f"{executable}: does not run as a CmdStan model ({said}). {remedy}")
-    return ".".join(numbers)
+    return answer.stdout
 
 
 def version_problem(cmdstan: str, cmdstanpy: str) -> str | None:

@@ -3,6 +3,8 @@
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from functools import partial
 from itertools import takewhile
 from typing import Any
@@ -18,8 +20,16 @@ from cmdstanpy.cmdstan_args import (
 
 from sbcflow._engines.cmdstan.process import Output, Workspace, last_rejection, workspace
 from sbcflow._engines.cmdstan.program import Program
-from sbcflow._engines.stan.values import by_variable, nuts_diagnostics
+from sbcflow._engines.stan.columns import by_variable, positions, whole_values
+from sbcflow._engines.stan.data import conformed
+from sbcflow._engines.stan.runs import (
+    initial_values,
+    nuts_diagnostics,
+    path_was_cut_short,
+    require_known,
+)
 from sbcflow._protocol import Declarations, Draws, FitError, Fitter, MissingData, Offer, Simulator
+from sbcflow._store.values import encode
 from sbcflow._types import Array, Floats, Values
 
 _OUTSIDE_SUPPORT = re.compile("cannot unconstrain|Error during log_prob calculation")
@@ -38,41 +48,49 @@ class FixedParam(_Executable, Simulator):
     """Draws from a program's generated quantities."""
 
     def simulate(self, data: Values, seed: int) -> Values:
-        with workspace(self._program, data, seed, verbose=False) as space:
+        with workspace(self._program, data, seed) as space:
             output = _one_fixed_draw(space)
             # When generated quantities throw, CmdStan writes NaN and still exits with success.
             if np.isnan(output.table).any() and (reason := last_rejection(output.console)):
                 raise FitError(space.presentable(reason))
-        values = _variables(output.columns, output.table[0])
+        own = _own_columns(output.columns)
+        values = whole_values(output.columns[own:], output.table[0, own:])
         for name, variable in self._program.outputs.items():
             # A variable of size zero has no columns.
-            value = values.get(name, np.empty((0,) * variable.dimensions))
-            values[name] = value.astype(np.int64) if variable.integer else value
-        return values
+            empty: Any = np.empty((0,) * variable.dimensions) if variable.dimensions else {}
+            values[name] = conformed(name, values.get(name, empty), variable)
+        return {name: encode(value) for name, value in values.items()}
 
 
 class _Method(_Executable, Fitter):
     def __init__(self, program: Program, options: Mapping[str, Any], verbose: bool) -> None:
         super().__init__(program)
-        self._options = dict(options)
-        self._inits = self._options.pop("inits")
-        self._verbose = verbose
-        # Variables in the order of CmdStan's columns, parameters first, as of the last run.
-        self._order: list[str] = []
+        self._options, self._verbose = options, verbose
+        # Those that cmdstanpy takes under the same names.
+        self._arguments = {name: value for name, value in options.items() if name != "inits"}
+        # Those of the last fit, parameters first.
+        self._columns: list[str] = []
 
     @abstractmethod
-    def _draw(self, space: Workspace, draws: int) -> Draws: ...
+    def _draw(self, space: Workspace, draws: int) -> tuple[Draws, list[str]]:
+        """The draws, and CmdStan's columns."""
 
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
-        with workspace(self._program, data, seed, self._verbose) as space:
-            result = self._draw(space, draws)
+        threads = min(self._options.get("threads_per_chain", 1), self.threads)
+        with workspace(self._program, data, seed, self._verbose, threads) as space:
+            result, self._columns = self._draw(space, draws)
             # When generated quantities throw, CmdStan writes NaN and still exits with success.
             has_nan = any(np.isnan(value).any() for value in result.values.values())
             if has_nan and (reason := space.generated_quantities_error()):
                 result.flags.append("generated_quantities")
                 result.message = reason
-        self._order = list(result.values)
         return result
+
+    def _inits(self, chain: int = 0) -> Values | float:
+        values = initial_values(self._options, chain)
+        if values and self._program.outputs:
+            require_known(values, self._program.outputs)
+        return self._options["inits"] if values is None else values
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
         if self.declarations or offer.stated:
@@ -89,17 +107,15 @@ class _Method(_Executable, Fitter):
 
     def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:
         try:
-            with workspace(self._program, data, seed, verbose=False) as space:
-                if not self._order:
-                    output = _one_fixed_draw(space)
-                    self._order = list(_variables(output.columns, output.table))
-                return _densities(space, *_as_table(self._order, points))
+            with workspace(self._program, data, seed) as space:
+                self._columns = self._columns or _one_fixed_draw(space).columns
+                return _densities(space, *_as_table(self._columns, points))
         except FitError:
             return None
 
 
 class Nuts(_Method):
-    def _draw(self, space: Workspace, draws: int) -> Draws:
+    def _draw(self, space: Workspace, draws: int) -> tuple[Draws, list[str]]:
         options = self._options
         sampler = SamplerArgs(
             iter_warmup=options["iter_warmup"],
@@ -110,7 +126,13 @@ class Nuts(_Method):
             adapt_engaged=options["adapt_engaged"],
             adapt_delta=options["adapt_delta"] if options["adapt_engaged"] else None,
         )
-        chains = [space.run(sampler, self._inits, chain + 1) for chain in range(options["chains"])]
+
+        def run(chain: int) -> Output:
+            return space.run(copy(sampler), self._inits(chain), chain + 1)
+
+        at_once = min(self.threads // space.threads_per_chain, options["chains"])
+        with ThreadPoolExecutor(at_once) as pool:
+            chains = list((pool.map if at_once > 1 else map)(run, range(options["chains"])))
 
         def column(name: str) -> Floats:
             return np.stack([chain.column(name) for chain in chains])
@@ -118,7 +140,7 @@ class Nuts(_Method):
         columns = chains[0].columns
         if "energy__" not in columns:
             raise FitError("the model has no parameters, so NUTS has nothing to sample")
-        return Draws(
+        result = Draws(
             _variables(columns, np.stack([chain.table for chain in chains])),
             column("lp__"),
             nuts_diagnostics(
@@ -128,6 +150,7 @@ class Nuts(_Method):
                 options["max_treedepth"],
             ),
         )
+        return result, columns
 
 
 class Advi(_Method):
@@ -136,25 +159,27 @@ class Advi(_Method):
     ) -> None:
         super().__init__(program, {**options, "algorithm": family}, verbose)
 
-    def _draw(self, space: Workspace, draws: int) -> Draws:
-        output = space.run(VariationalArgs(output_samples=draws, **self._options), self._inits)
+    def _draw(self, space: Workspace, draws: int) -> tuple[Draws, list[str]]:
+        output = space.run(VariationalArgs(output_samples=draws, **self._arguments), self._inits())
         at_limit = "The maximum number of iterations is reached" in output.console
         # The first row is the mean of the approximation, not a draw from it.
         return _independent_draws(output, slice(1, None), "log_p__", at_limit)
 
 
 class Pathfinder(_Method):
-    def _draw(self, space: Workspace, draws: int) -> Draws:
-        path = PathfinderArgs(num_paths=1, num_draws=draws, num_psis_draws=draws, **self._options)
+    def _draw(self, space: Workspace, draws: int) -> tuple[Draws, list[str]]:
+        path = PathfinderArgs(num_paths=1, num_draws=draws, num_psis_draws=draws, **self._arguments)
+        output = space.run(path, self._inits())
+        at_limit = path_was_cut_short(output.console, self._options)
         # Stan writes all the draws of its ELBO estimate, even if fewer were asked for.
-        return _independent_draws(space.run(path, self._inits), slice(draws), "lp__", False)
+        return _independent_draws(output, slice(draws), "lp__", at_limit)
 
 
 class Laplace(_Method):
-    def _draw(self, space: Workspace, draws: int) -> Draws:
-        search = OptimizeArgs(algorithm="lbfgs", jacobian=True, **self._options)
-        mode = space.run(search, self._inits, csv="mode.csv")
-        output = space.run(LaplaceArgs(str(space.folder / "mode.csv"), draws, jacobian=True))
+    def _draw(self, space: Workspace, draws: int) -> tuple[Draws, list[str]]:
+        search = OptimizeArgs(algorithm="lbfgs", jacobian=True, **self._arguments)
+        mode = space.run(search, self._inits(), name="mode")
+        output = space.run(LaplaceArgs(str(mode.file), draws, jacobian=True))
         at_limit = "Maximum number of iterations hit" in mode.console
         return _independent_draws(output, slice(None), "log_p__", at_limit)
 
@@ -174,17 +199,24 @@ def _one_fixed_draw(space: Workspace) -> Output:
     )
 
 
-def _independent_draws(output: Output, rows: slice, density: str, at_limit: bool) -> Draws:
-    return Draws(
+def _independent_draws(
+    output: Output, rows: slice, density: str, at_limit: bool
+) -> tuple[Draws, list[str]]:
+    result = Draws(
         _variables(output.columns, output.table[None, rows]),
         output.column(density)[None, rows],
         flags=["iteration_limit"] if at_limit else [],
     )
+    return result, output.columns
+
+
+def _own_columns(columns: Sequence[str]) -> int:
+    """The number of the algorithm's own, which come before the program's."""
+    return len(list(takewhile(lambda column: column.endswith("__"), columns)))
 
 
 def _variables(columns: Sequence[str], table: Floats) -> dict[str, Array]:
-    """The program's variables, without the algorithm's own columns, which come first."""
-    own = len(list(takewhile(lambda column: column.endswith("__"), columns)))
+    own = _own_columns(columns)
     return by_variable(columns[own:], table[..., own:])
 
 
@@ -200,21 +232,16 @@ def _densities(space: Workspace, columns: list[str], rows: Floats) -> list[float
     return [density for row in rows for density in _densities(space, columns, row[None])]
 
 
-def _as_table(order: Sequence[str], points: list[Values]) -> tuple[list[str], Floats]:
-    """Points in CmdStan's layout: first index fastest.
+def _as_table(columns: list[str], points: list[Values]) -> tuple[list[str], Floats]:
+    """CmdStan reads as many leading columns as it has parameters, and checks their names.
 
-    CmdStan reads as many leading columns as it has parameters and checks their names, so the
-    table may end at the first variable that a point cannot supply.
+    So the table may end at the first column that a point cannot supply.
     """
-    columns: list[str] = []
-    blocks = [np.empty((len(points), 0))]
-    for name in takewhile(lambda name: all(name in point for point in points), order):
-        arrays = [np.asarray(point[name], dtype=np.float64) for point in points]
-        shape = arrays[0].shape
-        # CmdStan would read NaN as 0.
-        if not all(array.shape == shape and np.isfinite(array).all() for array in arrays):
-            break
-        for cell in np.ndindex(shape[::-1]):
-            columns.append(".".join([name, *(str(index + 1) for index in reversed(cell))]))
-        blocks.append(np.stack([array.ravel(order="F") for array in arrays]))
-    return columns, np.hstack(blocks)
+    columns = columns[_own_columns(columns) :]
+    rows = np.full((len(points), len(columns)), np.nan)
+    for name, index in positions(tuple(columns)).items():
+        if all(name in point and np.shape(point[name]) == index.shape for point in points):
+            rows[:, index] = [point[name] for point in points]
+    # CmdStan would read NaN as 0.
+    usable = int(np.argmin(np.append(np.isfinite(rows).all(axis=0), False)))
+    return columns[:usable], rows[:, :usable]

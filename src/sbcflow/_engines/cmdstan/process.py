@@ -4,11 +4,13 @@ cmdstanpy words the command lines. Its fit objects are bypassed: for a small mod
 costs as much as the sampling.
 """
 
+import os
 import re
 import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -20,7 +22,7 @@ import numpy as np
 from cmdstanpy.cmdstan_args import CmdStanArgs
 
 from sbcflow._engines.cmdstan.program import Program, reword
-from sbcflow._engines.stan.values import constraint_error, stan_data, to_json
+from sbcflow._engines.stan.data import constraint_error, stan_data, to_json
 from sbcflow._errors import InputError
 from sbcflow._protocol import FitError, MissingData
 from sbcflow._types import Floats, Values
@@ -31,6 +33,8 @@ _UNREADABLE = re.compile(r"processing stage=data initialization; variable name=(
 _REJECTION = re.compile(r"Exception: .*|Log probability evaluates to .*|Gradient evaluated at .*")
 _UNEXPLAINED = re.compile(r"(?<!following issue:\n)(?<!initial value.\n)^Exception: (.*)", re.M)
 _LONGEST_CAUSE = 1000
+# cmdstanpy's switch for its logging is not made for threads.
+_WORDING = threading.Lock()
 # Parsing numbers is most of this process's work, so columns that nothing reads are skipped.
 _UNUSED = {"accept_stat__", "stepsize__", "n_leapfrog__", "log_g__", "log_q__", "lp_approx__"}
 
@@ -41,6 +45,7 @@ class Output:
     # One row per draw.
     table: Floats
     console: str
+    file: Path
 
     def column(self, name: str) -> Floats:
         return self.table[:, self.columns.index(name)]
@@ -55,20 +60,28 @@ class Workspace:
     given: frozenset[str]
     seed: int
     verbose: bool
+    threads_per_chain: int
     # What each run so far has printed.
-    consoles: list[str] = field(default_factory=list)
+    consoles: dict[str, str] = field(default_factory=dict)
 
     def generated_quantities_error(self) -> str | None:
         """Unlike a rejected proposal, it comes with no lines of explanation."""
-        lines = (line for text in self.consoles for line in _UNEXPLAINED.findall(text))
+        texts = (self.consoles[name] for name in sorted(self.consoles))
+        lines = (line for text in texts for line in _UNEXPLAINED.findall(text))
         return next(map(self.presentable, lines), None)
 
     def run(
-        self, method: Any, inits: float | None = None, chain: int = 1, csv: str = "draws.csv"
+        self, method: Any, inits: Values | float | None = None, chain: int = 1, name: str = "draws"
     ) -> Output:
-        """`method` is one of cmdstanpy's argument objects, such as SamplerArgs."""
+        """`method` is one of cmdstanpy's argument objects, such as SamplerArgs.
+
+        Runs with different chains or names share no file, and may overlap.
+        """
+        csv, start = f"{name}{chain}.csv", self.folder / f"inits{chain}.json"
+        if isinstance(inits, dict):
+            start.write_text(to_json(inits), encoding="utf-8")
         try:
-            with cmdstanpy.disable_logging():
+            with _WORDING, cmdstanpy.disable_logging():
                 arguments = CmdStanArgs(
                     self.program.executable.name,
                     str(self.program.executable),
@@ -76,7 +89,7 @@ class Workspace:
                     method_args=method,
                     data=str(self.folder / "data.json"),
                     seed=self.seed,
-                    inits=inits,
+                    inits=str(start) if isinstance(inits, dict) else inits,
                     sig_figs=_DIGITS,
                 )
         except ValueError as error:
@@ -99,28 +112,29 @@ class Workspace:
         return self._execute(command, "density.csv").column("lp__")
 
     def _execute(self, command: list[str], csv: str) -> Output:
-        status, console, errors = self._spawn(command)
-        self.consoles.append(console + errors)
+        status, console, errors = self._spawn(command, self.folder / csv)
+        self.consoles[csv] = console + errors
         if status == 0:
             columns, table = _read_csv(self.folder / csv)
             if len(table):
-                return Output(columns, table, console)
+                return Output(columns, table, console, self.folder / csv)
         # CmdStan words an absent array as it does one of the wrong shape.
         if (variable := _UNREADABLE.search(errors)) and variable[1] not in self.given:
             raise MissingData(variable[1])
         cause = self.presentable(_cause(status, console, errors))
         raise constraint_error(cause, self.given) or FitError(cause)
 
-    def _spawn(self, command: list[str]) -> tuple[int, str, str]:
+    def _spawn(self, command: list[str], csv: Path) -> tuple[int, str, str]:
         # Files rather than pipes, so that CmdStan's many short lines do not wake this process.
         with (
-            (self.folder / "console.txt").open("w+", encoding="utf-8", errors="replace") as console,
-            (self.folder / "errors.txt").open("w+", encoding="utf-8", errors="replace") as errors,
+            csv.with_suffix(".out").open("w+", encoding="utf-8", errors="replace") as console,
+            csv.with_suffix(".err").open("w+", encoding="utf-8", errors="replace") as errors,
         ):
             try:
                 process = subprocess.Popen(
                     command,
                     cwd=self.folder,
+                    env=os.environ | {"STAN_NUM_THREADS": str(self.threads_per_chain)},
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE if self.verbose else console,
                     stderr=errors,
@@ -150,31 +164,21 @@ class Workspace:
 
 
 @contextmanager
-def workspace(program: Program, data: Values, seed: int, verbose: bool) -> Iterator[Workspace]:
-    if program.declarations is None:
-        data = {name: _integers_where_whole(value) for name, value in data.items()}
+def workspace(
+    program: Program, data: Values, seed: int, verbose: bool = False, threads_per_chain: int = 1
+) -> Iterator[Workspace]:
     with tempfile.TemporaryDirectory(prefix="cmdstan-") as scratch:
         folder = Path(scratch).absolute()
         # CmdStan itself says which are missing, and lets one of size zero be.
         text = to_json(stan_data(data, program.declarations))
         (folder / "data.json").write_text(text, encoding="utf-8")
-        yield Workspace(program, folder, frozenset(data), seed, verbose)
+        yield Workspace(program, folder, frozenset(data), seed, verbose, threads_per_chain)
 
 
 def last_rejection(console: str) -> str | None:
     """Why the program last refused a point, which CmdStan counts as information, not error."""
     reasons = _REJECTION.findall(console)
     return str(reasons[-1]).strip() if reasons else None
-
-
-def _integers_where_whole(value: Any) -> Any:
-    """Stan reads 5 as an int or a real but 5.0 only as a real, so 5 is right for either."""
-    if not isinstance(value, float | np.floating | np.ndarray):
-        return value
-    array = np.asarray(value)
-    if array.dtype.kind == "f" and np.all((array == np.floor(array)) & (np.abs(array) < 2**31)):
-        return array.astype(np.int64)
-    return value
 
 
 def _read_csv(path: Path) -> tuple[list[str], Floats]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sbcflow._engines.base import Algorithm, Engine, Fingerprint
+from sbcflow._engines.base import Algorithm, Compile, Engine, Fingerprint
 from sbcflow._inputs.references import split_function
 from sbcflow._protocol import Fitter, Simulator
 
@@ -28,7 +28,7 @@ class Python(Engine):
     def algorithm(self, stated: str) -> Algorithm | None:
         return _FUNCTION if self.takes(stated) else None
 
-    def fingerprint(self, reference: str) -> Fingerprint:
+    def fingerprint(self, reference: str, compile: Compile) -> Fingerprint:
         from sbcflow._engines.python.fingerprint import function_fingerprint
 
         return function_fingerprint(reference)

@@ -56,6 +56,7 @@ class RInla(_Inla):
     version = 1
     choice = "r-inla"
     environment = "r-inla"
+    path_variables = ("R_LIBS", "R_LIBS_USER")
 
     def problem(self, reference: str | None = None) -> str | None:
         return r_installation.problem()

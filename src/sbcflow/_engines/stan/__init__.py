@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from sbcflow._digests import digest
-from sbcflow._engines.base import Algorithm, Engine, Fingerprint
+from sbcflow._engines.base import Algorithm, Compile, Engine, Fingerprint
 from sbcflow._engines.stan.source import source_files
 from sbcflow._errors import SettingError
 
@@ -15,10 +15,16 @@ class StanEngine(Engine):
     programs = "a Stan file"
     takes_model = True
     builds = True
+    compile_keys: ClassVar[tuple[str, ...]] = ("include_paths",)
     seed_advice = "Draw the parameters and the data with _rng functions."
     algorithms: ClassVar = {
         "nuts": Algorithm(
-            "nuts", "NUTS", markov=True, shares_seed=True, trial_options={"iter_warmup": 50}
+            "nuts",
+            "NUTS",
+            markov=True,
+            shares_seed=True,
+            threaded=True,
+            trial_options={"iter_warmup": 50},
         ),
         "advi": Algorithm("advi", "mean-field ADVI", shares_seed=True),
         "advi_fullrank": Algorithm("advi_fullrank", "full-rank ADVI", shares_seed=True),
@@ -35,11 +41,17 @@ class StanEngine(Engine):
                 ["iter_warmup"],
                 "adaptation needs warm-up. Raise it, or set adapt_engaged to false.",
             )
+        inits, chains = options["inits"], options.get("chains", 1)
+        if isinstance(inits, list) and len(inits) != chains:
+            raise SettingError(
+                ["inits"],
+                f"there are {len(inits)} entries for {chains} chain{'s' * (chains > 1)}. "
+                "Give one for each, or a single one without a list.",
+            )
 
-    def fingerprint(self, reference: str) -> Fingerprint:
-        file = Path(reference)
-        texts = source_files(file)
-        return Fingerprint(digest(list(texts.values())), frozenset(file.parent / n for n in texts))
+    def fingerprint(self, reference: str, compile: Compile) -> Fingerprint:
+        files = source_files(Path(reference), compile.get("include_paths", ())).values()
+        return Fingerprint(digest([f.text for f in files]), frozenset(f.path for f in files))
 
 
 def is_source(reference: str) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from sbcflow._engines.base import Compile
 from sbcflow._engines.stan import StanEngine
 from sbcflow._inputs.installed import version_of
 from sbcflow._protocol import Fitter, Simulator
@@ -12,7 +13,7 @@ from sbcflow._protocol import Fitter, Simulator
 
 class Stanli(StanEngine):
     name = "stanli"
-    version = 2
+    version = 3
     choice = "embedded"
 
     def problem(self, reference: str | None = None) -> str | None:
@@ -23,10 +24,10 @@ class Stanli(StanEngine):
     def versions(self, reference: str | None = None) -> dict[str, str]:
         return {"stanli": version_of("stanli") or "unknown"}
 
-    def build(self, source: Path, folder: Path) -> None:
+    def build(self, source: Path, folder: Path, compile: Compile | None = None) -> None:
         from sbcflow._engines.stanli.program import compile_program
 
-        compile_program(source, folder)
+        compile_program(source, folder, (compile or {}).get("include_paths", ()))
 
     def simulator(self, program: str) -> Simulator:
         from sbcflow._engines.stanli.program import StanliSimulator

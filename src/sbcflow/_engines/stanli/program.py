@@ -3,27 +3,24 @@
 import re
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import stanli
 
-from sbcflow._engines.stan.source import source_files, stage
-from sbcflow._engines.stan.values import (
-    by_variable,
-    constraint_error,
-    nuts_diagnostics,
-    stan_data,
-    to_json,
-    variable_names,
-)
+from sbcflow._engines.stan.columns import by_variable, positions
+from sbcflow._engines.stan.data import constraint_error, stan_data, to_json
+from sbcflow._engines.stan.runs import nuts_diagnostics, path_was_cut_short
+from sbcflow._engines.stan.source import Staged, stage
 from sbcflow._engines.stanli import services
 from sbcflow._engines.stanli.mir import data_declarations
 from sbcflow._engines.stanli.rng import with_missing_generators
+from sbcflow._engines.stanli.starts import RADIUS, starts
 from sbcflow._errors import InputError
 from sbcflow._protocol import (
     Declarations,
@@ -43,36 +40,35 @@ _MOST_RETRIES = 50
 _TRY_CMDSTAN = "If the program and its data are right, use CmdStan: engines: {stan: cmdstan}."
 
 
-def compile_program(source: Path, folder: Path) -> None:
+def compile_program(source: Path, folder: Path, include_paths: Sequence[str]) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        staged = stage(source, Path(scratch))
+        staged = stage(source, Path(scratch), include_paths)
+        main = staged.main
         try:
-            mir = stanli.stan_to_mir(staged.read_text(encoding="utf-8"), [staged.parent])
+            mir = stanli.stan_to_mir(main.read_text(encoding="utf-8"), [main.parent])
         except RuntimeError as error:
-            message = str(error).replace("'string'", f"'{source}'")
-            message = message.replace(str(staged.parent.resolve()), str(source.parent)).strip()
+            message = staged.reworded(str(error).replace("'string'", f"'{source}'"))
             hint = "" if "error in '" in message else f"\n{_TRY_CMDSTAN}"
             raise InputError(f"{source} does not compile.\n{message}{hint}") from None
-        mir = _with_generators(staged, list(source_files(source))) or mir
-        text = _COMMENT.sub(" ", staged.read_text(encoding="utf-8"))
+        mir = _with_generators(staged) or mir
+        text = _COMMENT.sub(" ", main.read_text(encoding="utf-8"))
         if block := _GENERATED_BLOCK.search(text):
             with suppress(RuntimeError):
-                shortened = stanli.stan_to_mir(text[: block.start()], [staged.parent])
+                shortened = stanli.stan_to_mir(text[: block.start()], [main.parent])
                 (folder / _WITHOUT_GENERATED).write_text(shortened, encoding="utf-8")
     (folder / _MIR_FILE).write_text(mir, encoding="utf-8")
 
 
-def _with_generators(staged: Path, names: list[str]) -> str | None:
+def _with_generators(staged: Staged) -> str | None:
     """The program compiled again with the generators that stanli lacks, if it calls any."""
-    # Files included by an absolute path were not staged, and are the user's own.
-    files = [staged.parent / name for name in names if not Path(name).is_absolute()]
+    files = list(staged.originals)
     texts = [file.read_text(encoding="utf-8") for file in files]
     if (rewritten := with_missing_generators(texts)) == texts:
         return None
     for file, text in zip(files, rewritten, strict=True):
         file.write_text(text, encoding="utf-8")
     try:
-        return str(stanli.stan_to_mir(rewritten[0], [staged.parent]))
+        return str(stanli.stan_to_mir(rewritten[0], [staged.main.parent]))
     except RuntimeError:
         # A vectorised call, say; running the original will name the function that is missing.
         return None
@@ -83,7 +79,10 @@ class _Program:
         self._folder = folder
         self._mir = (folder / _MIR_FILE).read_text(encoding="utf-8")
         self._declared = data_declarations(self._mir)
-        self._variables = {n: Variable(d.integer, len(d.sizes)) for n, d in self._declared.items()}
+        self._variables = {
+            n: Variable(d.integer, len(d.sizes), "Complex" in d.element)
+            for n, d in self._declared.items()
+        }
         # stanli names the parameters only once it has data.
         self._parameters: tuple[str, ...] = ()
         self._latest: tuple[Values, stanli.Model] | None = None
@@ -103,7 +102,7 @@ class _Program:
             # A value that Stan's own checks refuse would fare no better under CmdStan.
             advice = "" if "must be" in str(error) else f". {_TRY_CMDSTAN}"
             raise constraint_error(str(error), data) or FitError(f"{error}{advice}") from None
-        self._parameters = variable_names(tuple(model.constrained_names))
+        self._parameters = tuple(positions(tuple(model.constrained_names)))
         return model
 
     def _json(self, data: Values) -> str:
@@ -163,15 +162,17 @@ class StanliFitter(_Program, Fitter):
         return replace(result, values=kept | result.values, message=message)
 
     def _run(self, model: stanli.Model, draws: int, seed: int) -> Draws:
+        start = starts(model, self._options, seed)
+        options = {**self._options, **({} if start is None else {"inits": RADIUS})}
         try:
             if self._algorithm == "nuts":
-                return self._sample(model, draws, seed)
-            output = self._approximate(model, draws, seed)
+                return self._sample(model, options, start, draws, seed)
+            run = {**options, "seed": seed, "draws": draws}
+            output, stopped = self._approximate(model, run, None if start is None else start[0])
         except RuntimeError as error:
             raise FitError(str(error)) from None
         if self._verbose:
             print(*output.log, sep="\n")
-        stopped = any("maximum number of iterations" in line.lower() for line in output.log)
         return Draws(
             by_variable(output.columns, output.values[None]),
             output.log_density[None],
@@ -189,13 +190,23 @@ class StanliFitter(_Program, Fitter):
                 densities.append(-np.inf)
         return densities
 
-    def _sample(self, model: stanli.Model, draws: int, seed: int) -> Draws:
-        options = self._options
+    def _sample(
+        self,
+        model: stanli.Model,
+        options: Mapping[str, Any],
+        start: Floats | None,
+        draws: int,
+        seed: int,
+    ) -> Draws:
+        # Never fewer than were asked for, since their number decides how sums are rounded.
+        threads_per_chain = options.get("threads_per_chain", 1)
         fit = model.sample(
             seed=seed,
             samples=draws,
             chains=options["chains"],
-            parallel_chains=1,
+            parallel_chains=max(self.threads // threads_per_chain, 1),
+            threads_per_chain=threads_per_chain,
+            inits=start,
             warmup=options["iter_warmup"],
             delta=options["adapt_delta"],
             adapt_engaged=options["adapt_engaged"],
@@ -213,15 +224,33 @@ class StanliFitter(_Program, Fitter):
         )
         return Draws(by_variable(fit.names, fit.draws()), column["lp__"], diagnostics)
 
-    def _approximate(self, model: stanli.Model, draws: int, seed: int) -> services.Output:
-        options, run = self._options, {"seed": seed, "draws": draws}
+    def _approximate(
+        self, model: stanli.Model, options: dict[str, Any], start: Floats | None
+    ) -> tuple[services.Output, bool]:
+        """The draws, and whether the search ended at its iteration limit."""
         if self._algorithm == "laplace":
-            mode = model.optimize(seed=seed, iter=options["iter"], init_radius=options["inits"])
-            return services.laplace(model, mode.unconstrained, run)
+            mode, stopped = _mode(model, options, start)
+            run = {name: options[name] for name in ("seed", "draws")}
+            return services.laplace(model, mode, run), stopped
+        options |= {} if start is None else {"init_values": start.ctypes.data}
         if self._algorithm == "pathfinder":
-            return services.pathfinder(model, {**options, **run})
+            output = services.pathfinder(model, options | {"refresh": options["max_lbfgs_iters"]})
+            return output, path_was_cut_short("\n".join(output.log), options)
         fullrank = self._algorithm == "advi_fullrank"
-        return services.variational(model, {**options, **run, "fullrank": fullrank})
+        output = services.variational(model, options | {"fullrank": fullrank})
+        return output, any("maximum number of iterations" in line.lower() for line in output.log)
+
+
+def _mode(
+    model: stanli.Model, options: Mapping[str, Any], start: Floats | None
+) -> tuple[Floats, bool]:
+    """stanli does not say why it stopped, but a search that was cut short goes on if it may."""
+    search = partial(model.optimize, seed=options["seed"], init=start, init_radius=options["inits"])
+    mode = search(iter=options["iter"]).unconstrained
+    try:
+        return mode, not np.array_equal(mode, search(iter=options["iter"] + 1).unconstrained)
+    except RuntimeError:
+        return mode, True
 
 
 def _extremity(variables: list[Array]) -> Floats:

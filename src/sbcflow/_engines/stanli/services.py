@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import stanli
 
+from sbcflow._engines.stan.columns import positions
 from sbcflow._errors import SbcflowError
 from sbcflow._protocol import FitError
 from sbcflow._types import Floats
@@ -94,6 +95,18 @@ class Output:
 def reseed(model: stanli.Model, seed: int) -> None:
     """Rebuild the model under `seed` if its transformed data are random, as CmdStan would."""
     model._forward_seed(seed)
+
+
+def variables(model: stanli.Model) -> list[str]:
+    """All that a draw holds."""
+    return list(positions(tuple(model._column_names()[0])))
+
+
+def constrain(model: stanli.Model, point: Floats) -> Floats:
+    """The values of `model.constrained_names`."""
+    values = np.full(len(model.constrained_names), np.nan)
+    _library().stanli_constrain(*map(c_void_p, (model._m, point.ctypes.data, values.ctypes.data)))
+    return values
 
 
 def fixed_param(model: stanli.Model, seed: int, at: Floats | None = None) -> Output:

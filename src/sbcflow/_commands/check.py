@@ -1,0 +1,39 @@
+"""The experiments that `sbcflow check` runs."""
+
+from collections.abc import Sequence
+
+from sbcflow._config.resolve import name_after
+from sbcflow._config.schema import experiment_schema
+from sbcflow._errors import InputError
+from sbcflow._inputs.references import split_function
+from sbcflow._types import Settings
+
+
+def experiments(
+    model: str, algorithms: Sequence[str], chains: int | None, shared: Settings
+) -> Settings:
+    """One that is named after the model's file, or one for each of several algorithms."""
+    (file, function), algorithms = split_function(model), list(dict.fromkeys(algorithms))
+    options = {"options": {"chains": chains}} if chains else {}
+    if len(algorithms) < 2:
+        own = {"algorithm": algorithms[0]} if algorithms else {}
+        own |= {"algorithm" if function else "model": model}
+        return {name_after(file): shared | options | own}
+    if function:
+        raise InputError(
+            f"{model} is a fit of its own, and takes no --algorithm. To compare it with others, "
+            f"name the model first and list it: --algorithm {algorithms[0]},{model}"
+        )
+    compared: Settings = {}
+    for algorithm in algorithms:
+        own_function = split_function(algorithm)[1]
+        name = f"{name_after(file)}_{own_function or algorithm}"
+        if name in compared:
+            raise InputError(f"Two of the algorithms would both be '{name}'. Rename a function.")
+        own = {"algorithm": algorithm} | ({} if own_function else {"model": model})
+        known = experiment_schema(own)["properties"]["options"]
+        has_chains = own_function or "chains" in known["properties"]
+        compared[name] = shared | own | (options if has_chains else {})
+    if chains and not any("options" in each for each in compared.values()):
+        raise InputError("None of these algorithms runs chains. Leave out --chains.")
+    return compared

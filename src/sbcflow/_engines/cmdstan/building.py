@@ -1,0 +1,89 @@
+"""Compiles a Stan program with the user's CmdStan."""
+
+import fcntl
+import json
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import cmdstanpy
+
+from sbcflow._engines.stan.source import Staged, stage
+from sbcflow._errors import InputError, SbcflowError
+
+# make splits and expands file names, so every program is compiled under this one.
+_PLAIN_NAME = "sbcflow_program.stan"
+_PLAIN_PATH = re.compile(r"[\w/.+-]+", re.ASCII)
+
+
+def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns stanc's list of declarations, and how to show the file names in its messages."""
+    with tempfile.TemporaryDirectory(prefix="sbcflow-build-", dir=_plain_scratch()) as scratch:
+        staged = stage(source, Path(scratch), options.get("include_paths", ()), _PLAIN_NAME)
+        info = _info(staged, source, "user_header" in options)
+        stanc = {"include-paths": [str(staged.main.parent)], **options.get("stanc_options", {})}
+        header = None
+        if "user_header" in options:
+            header = Path(scratch, "sbcflow_header.hpp")
+            header.write_bytes(b'#include "%s"\n' % os.fsencode(options["user_header"]))
+            # A header may open the namespace that is named after the model's own file.
+            if re.fullmatch(r"[A-Za-z]\w*", source.stem, re.ASCII):
+                stanc.setdefault("name", f"{source.stem}_model")
+        cpp = dict(options.get("cpp_options", {}))
+        try:
+            with cmdstanpy.disable_logging(), _one_at_a_time():
+                built = cmdstanpy.compile_stan_file(staged.main, False, stanc, cpp, header)
+        except ValueError as error:
+            raise _build_error(source, staged.reworded(str(error)), any(options.values())) from None
+        shutil.move(built, executable)
+    return {"info": info, "shown_as": {f"{staged.main.parent}/": "", _PLAIN_NAME: source.name}}
+
+
+@contextmanager
+def _one_at_a_time() -> Iterator[None]:
+    """Under new flags, make first rebuilds files in CmdStan's folder that every program needs."""
+    with Path(cmdstanpy.cmdstan_path(), "makefile").open() as makefile:
+        with suppress(OSError):
+            fcntl.flock(makefile, fcntl.LOCK_EX)
+        yield
+
+
+def _build_error(source: Path, said: str, has_options: bool) -> SbcflowError:
+    if not said.startswith("Failed to compile"):
+        return InputError(f"{source}: cmdstanpy refuses the `compile` options: {said}.")
+    lines = said.replace(_PLAIN_NAME, source.name).splitlines()
+    first = next((index for index, line in enumerate(lines) if "error" in line.lower()), -30)
+    return SbcflowError(
+        f"{source}: the program is valid, but CmdStan could not build it:\n"
+        + "\n".join(line[:300] for line in lines[first:][:30])
+        + f"\nCheck {'the `compile` options, and ' * has_options}the C++ toolchain with "
+        f"`make build` in {cmdstanpy.cmdstan_path()}."
+    )
+
+
+def _plain_scratch() -> str:
+    usual = str(Path(tempfile.gettempdir()).resolve())
+    return usual if _PLAIN_PATH.fullmatch(usual) else "/tmp"
+
+
+def _info(staged: Staged, source: Path, has_header: bool) -> Any:
+    """It also finds mistakes before the slow C++ step."""
+    stanc = Path(cmdstanpy.cmdstan_path(), "bin", "stanc")
+    flags = ["--info", f"--include-paths={staged.main.parent}", *["--allow-undefined"] * has_header]
+    answer = subprocess.run(
+        [stanc, *flags, staged.main], capture_output=True, encoding="utf-8", errors="replace"
+    )
+    if answer.returncode:
+        said = staged.reworded(answer.stderr)
+        if "without specifying a definition" in said:
+            said += "\nIf it is defined in C++, name that file under `compile: {user_header: }`."
+        raise InputError(
+            f"{source}: Stan cannot compile this program. Correct it as stanc says:\n{said}"
+        )
+    return json.loads(answer.stdout)

@@ -1,0 +1,40 @@
+"""What both Stan engines do alike around a run: where it starts, and what is said of it."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from sbcflow._errors import InputError, suggest
+from sbcflow._stats.sampler import sampler_diagnostics
+from sbcflow._types import Floats, Values
+
+# The start of a row of Pathfinder's table: the iteration, then the log density.
+_PATH_ROW = re.compile(r"^\s+(\d+)\s+-?\d\.\d{3}e[-+]\d+\s", re.MULTILINE)
+
+
+def initial_values(options: Mapping[str, Any], chain: int) -> Values | None:
+    """`chain` counts from 0. None where `inits` is only a radius."""
+    inits = options["inits"]
+    values = inits[chain] if isinstance(inits, list) else inits
+    return values if isinstance(values, dict) else None
+
+
+def require_known(values: Values, variables: Collection[str]) -> None:
+    """Stan would pass over a misspelt name, and start at random."""
+    for name in (name for name in values if name not in variables):
+        raise InputError(
+            f"`inits` gives a value for '{name}', which is not a parameter. "
+            f"{suggest(name, variables)}"
+        )
+
+
+def path_was_cut_short(log: str, options: Mapping[str, Any]) -> bool:
+    """Pathfinder does not say so, but the last row that it prints is its last iteration."""
+    return any(int(row) >= options["max_lbfgs_iters"] for row in _PATH_ROW.findall(log))
+
+
+def nuts_diagnostics(
+    divergent: Floats, treedepth: Floats, energy: Floats, max_treedepth: int
+) -> dict[str, float]:
+    """Summaries of the sampler's columns, each of shape (chains, draws)."""
+    return sampler_diagnostics(divergent, treedepth, treedepth >= max_treedepth, energy)

@@ -1,0 +1,44 @@
+"""Starting points from the initial values of some of the parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import stanli
+
+from sbcflow._engines.stan.columns import by_variable
+from sbcflow._engines.stan.data import to_json
+from sbcflow._engines.stan.runs import initial_values, require_known
+from sbcflow._engines.stanli import services
+from sbcflow._protocol import FitError
+from sbcflow._types import Floats, Values
+
+# As in Stan.
+RADIUS, _MOST_TRIES = 2.0, 100
+
+
+def starts(model: stanli.Model, options: Mapping[str, Any], seed: int) -> Floats | None:
+    """A row for each chain, on the unconstrained scale; None if no values are given."""
+    given = [initial_values(options, chain) for chain in range(options.get("chains", 1))]
+    if given[0] is None:
+        return None
+    return np.array([_start(model, each or {}, [seed, chain]) for chain, each in enumerate(given)])
+
+
+def _start(model: stanli.Model, given: Values, seed: list[int]) -> Floats:
+    """stanli wants every parameter, where CmdStan draws those that are left out."""
+    require_known(given, services.variables(model))
+    rng = np.random.default_rng(seed)
+    for _ in range(_MOST_TRIES):
+        drawn = services.constrain(model, rng.uniform(-RADIUS, RADIUS, model.n_unconstrained))
+        values = by_variable(model.constrained_names, drawn)
+        try:
+            point = model.unconstrain(to_json({n: given.get(n, v) for n, v in values.items()}))
+            density, gradient = model.log_prob_grad(point)
+        except (ValueError, RuntimeError) as error:
+            cause = str(error)
+            continue
+        if np.isfinite(density) and np.isfinite(gradient).all():
+            return np.asarray(point)
+        cause = "the log density or its gradient is not finite there"
+    raise FitError(f"Initialization from `inits` failed: {cause}")

@@ -1,0 +1,66 @@
+"""The specifications of figures and reports, from a validated config."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from sbcflow._specs import Caption, Comparison, ExperimentSpec, FigureSpec, Panel, Plots, ReportSpec
+from sbcflow._types import Settings
+
+
+def figure_spec(settings: Settings, plots: Plots) -> FigureSpec:
+    return FigureSpec(_panels(settings), tuple(settings.get("rows", ())), _columns(settings), plots)
+
+
+def report_spec(
+    config: Settings, experiments: Mapping[str, ExperimentSpec], target: str
+) -> ReportSpec:
+    shown = [each for each in experiments.values() if each.target == target]
+    captions = (
+        Caption(
+            name,
+            own.get("title", name),
+            own["caption"],
+            own.get("claim", ""),
+            _columns(own),
+            _panels(own),
+        )
+        for name, own in config["figures"].items()
+        if own["target"] == target
+    )
+    return ReportSpec(
+        tuple(each.name for each in shown),
+        Plots(**config["plots"]),
+        tuple(captions),
+        _comparisons(shown),
+        config.get("reproduces", ""),
+    )
+
+
+def _columns(figure: Settings) -> int:
+    count = len(figure["panels"])
+    return count // len(figure["rows"]) if "rows" in figure else 2 if count == 4 else min(count, 3)
+
+
+def _panels(figure: Settings) -> tuple[Panel, ...]:
+    def listed(value: str | Sequence[str]) -> tuple[str, ...]:
+        return (value,) if isinstance(value, str) else tuple(value)
+
+    return tuple(
+        Panel(
+            stated["experiment"],
+            stated["plot"],
+            listed(stated.get("quantity", ())),
+            stated.get("title"),
+            stated.get("bins"),
+            listed(stated.get("shape", ())),
+        )
+        for stated in figure["panels"]
+    )
+
+
+def _comparisons(experiments: Sequence[ExperimentSpec]) -> tuple[Comparison, ...]:
+    groups: dict[tuple[object, ...], list[str]] = defaultdict(list)
+    for each in experiments:
+        fit = each.fit
+        groups[fit.simulation.key, fit.filter and fit.filter.key].append(each.name)
+    return tuple(Comparison(tuple(names)) for names in groups.values() if len(names) > 1)

@@ -1,0 +1,71 @@
+"""What is said first of a run whose experiments have an `expect`."""
+
+import pytest
+from project import REPO
+
+from sbcflow._analysis.expectations import lead, standing
+from sbcflow._config.load import load_config
+from sbcflow._specs import Caption, Panel
+
+
+def summary(name, verdict, expect, n=1000, shape="uniform"):
+    stated = {"expect": expect, "expect_at": 1000} if expect else {}
+    rows = [{"quantity": "mu", "shape": shape}]
+    return {"experiment": name, "verdict": verdict, "replications": n, "quantities": rows} | stated
+
+
+@pytest.mark.parametrize(
+    ("verdict", "expect", "n", "outcome"),
+    [
+        ("fail", "fail", 10, "yes"),
+        ("pass", "pass", 10, "yes"),
+        ("fail", "pass", 10, "no"),
+        ("pass", "fail", 999, "N too small"),
+        ("pass", "fail", 1000, "no"),
+        ("inconclusive", "pass", 1000, "cannot tell"),
+        ("untested", "fail", 1000, "cannot tell"),
+        ("inconclusive", "pass", 5, "cannot tell"),
+        ("fail", None, 1000, ""),
+    ],
+)
+def test_a_pass_contradicts_only_at_the_stated_n(verdict, expect, n, outcome):
+    assert standing(summary("m", verdict, expect, n)) == outcome
+
+
+@pytest.mark.parametrize(
+    ("second", "headline"),
+    [
+        (("fail", "fail", 1000), "This run agrees with the paper on all 2 verdicts"),
+        (("pass", "pass", 9), "This run agrees with the paper on all 2 verdicts, as far as its"),
+        (("pass", "fail", 9), "This run agrees with the paper on 1 of 2 verdicts; N is too small"),
+        (("fail", "pass", 9), "This run disagrees with the paper on 1 of 2 verdicts"),
+        (("untested", "pass", 1000), "This run agrees with the paper on 1 of 2 verdicts; some"),
+    ],
+)
+def test_the_headline(second, headline):
+    summaries = [summary("a", "pass", "pass"), summary("b", *second), summary("c", "fail", None)]
+    first = lead(summaries, "the paper", [])
+    assert first.headline.startswith(headline)
+    assert "Failing, with no `expect`: c." in first.notes
+
+
+def test_nothing_leads_where_nothing_is_expected():
+    assert lead([summary("a", "fail", None)], "the paper", []) is None
+
+
+@pytest.mark.parametrize(("n", "named"), [(1000, True), (999, False)])
+def test_another_shape_is_named_once_n_can_tell(n, named):
+    panel = Panel("m", "histogram", ("mu",), None, shapes=("biased_high", "biased_low"))
+    figures = [Caption("f", "Figure 12", "", "", 1, (panel,))]
+    first = lead([summary("m", "fail", "fail", n, "too_narrow")], "", figures)
+    assert ("Figure 12" in " ".join(first.notes)) == named
+
+
+def test_each_experiment_of_the_paper_expects_and_each_figure_claims():
+    config = load_config([REPO / "config" / "paper.yaml"]).resolved
+    for each in config["experiments"].values():
+        assert bool(each["expect"]) == (each["target"] == "all")
+        assert each["expect_at"] == each["replications"]
+    assert [name for name, figure in config["figures"].items() if "claim" in figure] == [
+        f"figure_{number:02}" for number in range(1, 14)
+    ]

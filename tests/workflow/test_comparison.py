@@ -1,0 +1,92 @@
+"""Several algorithms on the same data sets."""
+
+import json
+import re
+
+import pytest
+from project import REGRESSION
+
+from sbcflow._commands.check import experiments
+from sbcflow._errors import InputError
+
+NAMES = ["model_nuts", "model_advi", "model_pathfinder"]
+
+
+@pytest.fixture(scope="module")
+def output(shared_project):
+    files = (
+        REGRESSION["model"],
+        "--simulator",
+        REGRESSION["simulator"],
+        "--data",
+        REGRESSION["data"],
+    )
+    flags = ("--algorithm", "nuts,advi,pathfinder", "--chains", 2, "-n", 200, "--cores", 1)
+    return shared_project.sbcflow("check", *files, *flags)
+
+
+def test_each_fits_the_same_data_sets(output, shared_project):
+    first, *others = (shared_project.experiment(name) for name in NAMES)
+    assert all(each.ranks.truth.equals(first.ranks.truth) for each in others)
+    assert (first.verdict, others[0].verdict) == ("pass", "fail")
+    assert first.provenance["chains"] == 2
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_table_has_coverage_and_cost(output, shared_project, name):
+    experiment = shared_project.experiment(name)
+    half, most, cost = map(
+        float, re.search(rf"{name} .* (\d+)% +(\d+)% +([\d.]+) ms", output).groups()
+    )
+    assert half == pytest.approx(100 * experiment.ranks["rank"].between(32, 95).mean(), abs=0.5)
+    assert most == pytest.approx(100 * experiment.ranks["rank"].between(6, 121).mean(), abs=2)
+    assert cost == pytest.approx(1000 * experiment.fits.seconds.mean(), rel=0.01)
+
+
+def test_the_report_overlays_them(output, shared_project, browser):
+    browser.get((shared_project.results / "report.html").as_uri())
+    count = "return [...document.querySelectorAll(arguments[0])].map((e) => e.classList.value)"
+    assert len(browser.execute_script(count, ".comparison tbody tr")) == 3
+    styles = browser.execute_script(count, ".comparison .swatch path")
+    assert browser.execute_script(count, ".comparison .plots .curve") == styles * 2
+    assert len(set(styles)) == 3
+    assert browser.get_log("browser") == []
+
+
+def test_expect_leads_and_changes_no_exit_status(output, shared_project):
+    stated = {
+        "model_nuts": REGRESSION | {"options": {"chains": 2}, "expect": "fail", "expect_at": 500}
+    }
+    stated["model_advi"] = REGRESSION | {"algorithm": "advi", "expect": "fail"}
+    panel = {"experiment": "model_advi", "quantity": "beta", "shape": "too_wide"}
+    figures = {"f": {"title": "<i>One", "claim": "A <b>cap", "panels": [panel]}}
+    shared_project.configure(stated, replications=200, reproduces="my thesis", figures=figures)
+    batches, said = shared_project.batches(), shared_project.run("--strict", status=3)
+    assert shared_project.batches() == batches
+    headline = "This run agrees with my thesis on 1 of 2 verdicts; N is too small to tell"
+    assert said.split("\n\n")[0].strip().startswith(headline)
+    page = (shared_project.results / "report.html").read_text()
+    parts = [headline, "A &lt;b&gt;cap", "beta fails", "another shape</span>", 'id="verdicts"']
+    assert sorted(parts, key=page.index) == parts
+    assert json.loads((shared_project.results / "model_advi/summary.json").read_text())["expect"]
+
+
+def test_names_and_options():
+    assert list(experiments("m.stan", ["advi", "advi"], None, {})) == ["m"]
+    assert experiments("m.stan", ["advi", "f.py:mine"], 2, {}) == {
+        "m_advi": {"algorithm": "advi", "model": "m.stan"},
+        "m_mine": {"algorithm": "f.py:mine", "options": {"chains": 2}},
+    }
+
+
+@pytest.mark.parametrize(
+    ("model", "algorithms", "complaint"),
+    [
+        ("f.py:fit", ["nuts", "advi"], "takes no --algorithm"),
+        ("m.stan", ["a.py:fit", "b.py:fit"], "both be 'm_fit'"),
+        ("m.stan", ["advi", "laplace"], "Leave out --chains"),
+    ],
+)
+def test_what_cannot_be_compared_is_refused(model, algorithms, complaint):
+    with pytest.raises(InputError, match=complaint):
+        experiments(model, algorithms, 2, {})
