@@ -3,7 +3,7 @@
 import pytest
 from project import REPO
 
-from sbcflow._analysis.expectations import lead, standing
+from sbcflow._analysis.expectations import lead, shape_standing, standing
 from sbcflow._config.load import load_config
 from sbcflow._specs import Caption, Panel
 
@@ -35,8 +35,8 @@ def test_a_pass_contradicts_only_at_the_stated_n(verdict, expect, n, outcome):
 @pytest.mark.parametrize(
     ("second", "headline"),
     [
-        (("fail", "fail", 1000), "This run agrees with the paper on all 2 verdicts"),
-        (("pass", "pass", 9), "This run agrees with the paper on all 2 verdicts, as far as its"),
+        (("fail", "fail", 1000), "This run agrees with the paper on both verdicts"),
+        (("pass", "pass", 9), "This run agrees with the paper on both verdicts, as far as its"),
         (("pass", "fail", 9), "This run agrees with the paper on 1 of 2 verdicts; N is too small"),
         (("fail", "pass", 9), "This run disagrees with the paper on 1 of 2 verdicts"),
         (("untested", "pass", 1000), "This run agrees with the paper on 1 of 2 verdicts; some"),
@@ -46,7 +46,7 @@ def test_the_headline(second, headline):
     summaries = [summary("a", "pass", "pass"), summary("b", *second), summary("c", "fail", None)]
     first = lead(summaries, "the paper", [])
     assert first.headline.startswith(headline)
-    assert "Failing, with no `expect`: c." in first.notes
+    assert "Failing, with nothing expected of it: c." in first.notes
 
 
 def test_nothing_leads_where_nothing_is_expected():
@@ -59,6 +59,19 @@ def test_another_shape_is_named_once_n_can_tell(n, named):
     figures = [Caption("f", "Figure 12", "", "", 1, (panel,))]
     first = lead([summary("m", "fail", "fail", n, "too_narrow")], "", figures)
     assert ("Figure 12" in " ".join(first.notes)) == named
+
+
+@pytest.mark.parametrize(
+    ("verdict", "shape", "outcome"),
+    [
+        ("inconclusive", "uniform", "cannot tell"),
+        ("fail", "too_narrow", "no"),
+        ("pass", "uniform", "yes"),
+    ],
+)
+def test_a_claim_of_uniform_ranks_at_a_small_n(verdict, shape, outcome):
+    panel = Panel("m", "histogram", ("mu",), None, shapes=("uniform",))
+    assert shape_standing(panel, summary("m", verdict, "pass", 9, shape)) == outcome
 
 
 def test_each_experiment_of_the_paper_expects_and_each_figure_claims():

@@ -173,6 +173,11 @@ class TestCompiledProgram:
         assert f"'{tmp_path / 'my model.stan'}', line 1" in str(caught.value)
         assert "sbcflow-build" not in str(caught.value)
 
+    def test_data_that_cmdstan_would_misread_are_refused(self, installed, project):
+        source = project.write("m.stan", "data { tuple(int, array[2] tuple(real, complex)) w; }")
+        with pytest.raises(InputError, match="misreads complex numbers"):
+            cmdstan.build(source, project.folder / "built")
+
     @pytest.mark.parametrize("algorithm", OPTIONS)
     def test_every_algorithm_finds_the_posterior_and_its_density(self, model, algorithm):
         method = fitter(model, algorithm)

@@ -167,7 +167,7 @@ def test_a_fit_at_its_iteration_limit_is_kept_and_flagged(
 @pytest.mark.parametrize("engine", STAN_ENGINES)
 def test_each_chain_starts_at_its_values_and_the_rest_at_random(fitting, engine):
     still = {"adapt_engaged": False, "iter_warmup": 0, "step_size": 1e-9, "max_treedepth": 1}
-    inits = [{"B": Y.tolist(), "third": 0}, {"s": 50}]
+    inits = [{"B": Y.tolist()}, {"s": 50}]
     fitter, data, _ = fitting(engine, "nuts", chains=2, inits=inits, **still)
     B, s = (fitter.fit(data, 1, 1).values[name][:, 0] for name in "Bs")
     assert B[0] == pytest.approx(Y) and s[1] == pytest.approx(50)
@@ -183,6 +183,8 @@ def test_initial_values_are_used_and_checked(fitting, engine, algorithm):
     assert not np.array_equal(fit({"s": 2}), fit({"s": 3}))
     with pytest.raises(InputError, match=r"'ss', which is not a parameter\. Did you mean 's'"):
         fit({"ss": 2})
+    with pytest.raises(InputError, match="'third', which is not a parameter"):
+        fit({"third": 0})
     with pytest.raises(FitError, match="-1"):
         fit({"s": -1})
 

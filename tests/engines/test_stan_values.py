@@ -9,7 +9,7 @@ from sbcflow._engines.stan.columns import by_variable, whole_values
 from sbcflow._engines.stan.data import conformed, to_json
 from sbcflow._errors import InputError
 from sbcflow._protocol import Variable
-from sbcflow._store.values import encode, numeric, parts_of
+from sbcflow._store.values import decode, encode, numeric, parts_of
 
 COLUMNS = """mu z.real z.imag v.1.real v.1.imag v.2.real v.2.imag
     t.1:1 t.1:2.1.1 t.1:2.2.1 t.2:1 t.2:2.1.1 t.2:2.2.1 n:1:1.real n:1:1.imag n:2""".split()  # noqa: SIM905
@@ -42,6 +42,12 @@ def test_a_tuple_takes_its_declared_form(value):
     assert to_json(conformed("t", value, PAIR)).replace(".0,", ",").replace(".0]", "]") == (
         '{"1": 3, "2": [[1, 2]]}'
     )
+
+
+def test_a_python_tuple_of_a_real_and_a_complex_number():
+    variable = Variable(False, 0, members=(Variable(False, 0), Variable(False, 0, complex=True)))
+    given = conformed("t", decode(encode((1.5, 2j))), variable)
+    assert to_json(given) == '{"1": 1.5, "2": [0.0, 2.0]}'
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import re
 import pytest
 from project import REGRESSION
 
+from sbcflow._analysis import comparison
 from sbcflow._commands.check import experiments
 from sbcflow._errors import InputError
 
@@ -69,6 +70,18 @@ def test_expect_leads_and_changes_no_exit_status(output, shared_project):
     parts = [headline, "A &lt;b&gt;cap", "beta fails", "another shape</span>", 'id="verdicts"']
     assert sorted(parts, key=page.index) == parts
     assert json.loads((shared_project.results / "model_advi/summary.json").read_text())["expect"]
+
+
+def test_a_quantity_that_one_lacks_still_counts_against_the_others():
+    def summary(name, **shares):
+        rows = [{"quantity": q, "p_value": s, "coverage": {"50": s}} for q, s in shares.items()]
+        return {"experiment": name, "quantities": rows}
+
+    narrow, partial = summary("narrow", a=0.5, b=0.1), summary("partial", a=0.5)
+    names = comparison.quantities([partial, narrow])
+    assert (names, comparison.coverage(narrow, "50").mean) == (["b", "a"], pytest.approx(0.3))
+    assert comparison.lacking(narrow, names) == ""
+    assert comparison.lacking(partial, names) == "The coverage of partial leaves out b."
 
 
 def test_names_and_options():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from sbcflow._analysis.expectations import Summary
+from sbcflow._errors import listing
 
 # The central intervals whose coverage a summary holds, in per cent.
 INTERVALS = ("50", "90")
@@ -19,23 +20,26 @@ class Coverage:
     most: float
 
 
-def shared_quantities(summaries: Sequence[Summary]) -> list[str]:
-    """Those that each has tested, with the worst of any first."""
-    tested = [
-        {row["quantity"]: row["p_value"] for row in each["quantities"] if "coverage" in row}
-        for each in summaries
-    ]
-    # One that could test nothing does not keep the others from being compared.
-    tested = [each for each in tested if each] or [{}]
-    shared = [name for name in tested[0] if all(name in each for each in tested)]
-    return sorted(shared, key=lambda name: min(each[name] for each in tested))
+def quantities(summaries: Sequence[Summary]) -> list[str]:
+    """Those that any has tested, the worst first."""
+    rows = (row for summary in summaries for row in _tested(summary))
+    return list(dict.fromkeys(row["quantity"] for row in sorted(rows, key=lambda r: r["p_value"])))
 
 
-def coverage(summary: Summary, quantities: Sequence[str], interval: str) -> Coverage | None:
-    wanted = set(quantities)
-    rows = (row for row in summary["quantities"] if row["quantity"] in wanted)
-    shares = [row["coverage"][interval] for row in rows if "coverage" in row]
+def lacking(summary: Summary, names: Sequence[str]) -> str:
+    """A remark, if its coverage is over fewer quantities than those."""
+    own = {row["quantity"] for row in _tested(summary)}
+    missing = [name for name in names if name not in own]
+    return f"The coverage of {summary['experiment']} leaves out {listing(missing)}." * bool(missing)
+
+
+def coverage(summary: Summary, interval: str) -> Coverage | None:
+    shares = [row["coverage"][interval] for row in _tested(summary)]
     return Coverage(fmean(shares), min(shares), max(shares)) if shares else None
+
+
+def _tested(summary: Summary) -> list[Summary]:
+    return [row for row in summary["quantities"] if "coverage" in row]
 
 
 def cost(summary: Summary) -> str:

@@ -31,14 +31,20 @@ def standing(summary: Summary) -> str:
 
 
 def shape_standing(panel: Panel, summary: Summary) -> str:
-    """Few ranks may show that something is wrong, and yet not what."""
+    """A failure at a small N shows that the ranks are not uniform, but not surely what they are."""
     rows = [row for row in summary["quantities"] if row["quantity"] in panel.quantities]
     shapes = {row.get("shape") for row in rows}
-    if not panel.shapes or (shapes and shapes <= set(panel.shapes)):
-        return AGREES if panel.shapes else ""
-    if not shapes or None in shapes:
+    if not panel.shapes:
+        return ""
+    if (
+        not shapes
+        or None in shapes
+        or ("uniform" in shapes and summary["verdict"] == "inconclusive")
+    ):
         return UNKNOWN
-    return TOO_FEW if _is_small(summary) else DIFFERS
+    if shapes <= set(panel.shapes):
+        return AGREES
+    return TOO_FEW if _is_small(summary) and panel.shapes != ("uniform",) else DIFFERS
 
 
 def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) -> Lead | None:
@@ -51,25 +57,26 @@ def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) 
         for outcome in (DIFFERS, TOO_FEW, UNKNOWN)
     )
     source, total = source or "what is expected", len(expecting)
-    verdicts = f"{total} verdict{'s' * (total > 1)}"
     small = [summary for summary in expecting if _is_small(summary)]
     if differing:
-        headline = f"This run disagrees with {source} on {len(differing)} of {verdicts}"
+        headline = f"This run disagrees with {source}"
+        headline += f" on {len(differing)} of {total} verdicts" * (total > 1)
     elif too_few or unknown:
         cause = "some are inconclusive" if unknown else "N is too small to tell for the rest"
         agreeing = total - len(too_few) - len(unknown)
-        headline = f"This run agrees with {source} on {agreeing} of {verdicts}; {cause}"
+        headline = f"This run agrees with {source} on {agreeing} of {total} verdicts; {cause}"
         if not agreeing:
             cause = "This run cannot" if unknown else "N is too small to"
             headline = f"{cause} tell whether the results agree with {source}"
     else:
-        headline = f"This run agrees with {source}" + f" on all {verdicts}" * (total > 1)
+        headline = f"This run agrees with {source}"
+        headline += {1: "", 2: " on both verdicts"}.get(total, f" on all {total} verdicts")
         headline += ", as far as its small N can tell" * bool(small)
     notes = {
         "Not as expected: {}.": differing,
         "Expected to fail, which may take a larger N: {}.": too_few,
         "Neither passed nor failed: {}.": unknown,
-        "Failing, with no `expect`: {}.": [
+        "Failing, with nothing expected of it: {}.": [
             s["experiment"] for s in summaries if s["verdict"] == "fail" and not standing(s)
         ],
         "The ranks have another shape than is claimed in {}.": _other_shapes(summaries, figures),

@@ -77,6 +77,7 @@ def _prepare(spec: ExperimentSpec, scratch: Path) -> Job[FitSpec]:
     store_data(Job(spec.fit.data, {}, {"data": scratch / "data"}, spec.timeout, None))
     for role, program in (("simulator", spec.fit.simulation.simulator), ("model", spec.fit.model)):
         if ENGINES[program.engine].builds:
+            print(f"Building {program.reference}", flush=True)
             inputs[role] = [scratch / role / "program"]
             build_program(Job(program, {}, {"program": inputs[role][0]}, spec.timeout, None))
     return Job(spec.fit, inputs, {}, spec.timeout, None, spec.resources.threads)

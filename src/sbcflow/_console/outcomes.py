@@ -32,6 +32,8 @@ def outcomes_text(
             details = details[: summary["verdict"] == "inconclusive"]
         if details:
             lines += [f"{summary['experiment']}:", *details, ""]
+    if len(summaries) > 3 and (warned := [s["experiment"] for s in summaries if s["warnings"]]):
+        lines += [textwrap.fill(f"The report has warnings on {listing(warned)}.", 100), ""]
     lines += [f"Report:  {results / report}" for report in reports]
     if reports and (results / layout.FIGURES).is_dir():
         lines.append(f"Figures: {results / layout.FIGURES}")
@@ -47,15 +49,16 @@ def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
         columns["agrees"] = list(map(standing, summaries))
     columns["data sets"] = [f"{s['fitted']:,} of {s['replications']:,}" for s in summaries]
     if compared:
-        shared = comparison.shared_quantities(summaries)
         for interval in comparison.INTERVALS:
-            shares = (comparison.coverage(summary, shared, interval) for summary in summaries)
+            shares = (comparison.coverage(summary, interval) for summary in summaries)
             columns[f"in {interval}%"] = [f"{share.mean:.0%}" if share else "" for share in shares]
         columns["per fit"] = list(map(comparison.cost, summaries))
     columns["engine"] = [summary["engine"] for summary in summaries]
     widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
     rows = [list(columns), *zip(*columns.values(), strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    names = comparison.quantities(summaries) if compared else []
+    return [*lines, *filter(None, (comparison.lacking(summary, names) for summary in summaries))]
 
 
 def _details(summary: Summary, results: Path) -> Iterator[str]:

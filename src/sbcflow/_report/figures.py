@@ -24,11 +24,14 @@ def describe(folder: Path, caption: Caption, settings: Plots) -> dict[str, Any]:
 
 
 def _measurements(folder: Path, caption: Caption, settings: Plots) -> Iterator[dict[str, str]]:
-    """One for each set of panels that show the same ranks."""
-    alike: dict[tuple[Any, ...], list[int]] = defaultdict(list)
+    """One for each set of panels that show the same ranks and claim the same of them."""
+    alike: dict[object, list[int]] = defaultdict(list)
     for index, panel in enumerate(caption.panels):
+        ranks = (panel.experiment, panel.quantities)
+        same = (p for p in caption.panels if (p.experiment, p.quantities) == ranks)
+        shapes = panel.shapes or next((p.shapes for p in same if p.shapes), ())
         if panel.quantities:
-            alike[panel.experiment, panel.quantities, panel.plot == EQUAL_WIDTH].append(index)
+            alike[index if panel.plot == EQUAL_WIDTH else (ranks, shapes)].append(index)
     for indices in alike.values():
         panel = max((caption.panels[index] for index in indices), key=lambda p: bool(p.shapes))
         summary = results.read_summary(folder / panel.experiment)

@@ -60,6 +60,7 @@ def write_report(target: Path, folder: Path, spec: ReportSpec) -> None:
         "standing": standing,
         "coverage": comparison.coverage,
         "cost": comparison.cost,
+        "lacking": comparison.lacking,
     }
     page = environment.get_template("page.html").render(
         experiments=experiments,
@@ -77,7 +78,7 @@ def write_report(target: Path, folder: Path, spec: ReportSpec) -> None:
 
 
 def _compared(experiments: list[dict[str, Any]]) -> dict[str, Any]:
-    return {"experiments": experiments, "quantities": comparison.shared_quantities(experiments)}
+    return {"experiments": experiments, "quantities": comparison.quantities(experiments)}
 
 
 def _plot_data(

@@ -27,6 +27,11 @@ def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) 
     with tempfile.TemporaryDirectory(prefix="sbcflow-build-", dir=_plain_scratch()) as scratch:
         staged = stage(source, Path(scratch), options.get("include_paths", ()), _PLAIN_NAME)
         info = _info(staged, source, "user_header" in options)
+        for name in (name for name, entry in info["inputs"].items() if _is_misread(entry)):
+            raise InputError(
+                f"{source}: CmdStan misreads complex numbers in an array of tuples, such as "
+                f"'{name}'. Declare a tuple of arrays, or separate variables."
+            )
         stanc = {"include-paths": [str(staged.main.parent)], **options.get("stanc_options", {})}
         header = None
         if "user_header" in options:
@@ -43,6 +48,13 @@ def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) 
             raise _build_error(source, staged.reworded(str(error)), any(options.values())) from None
         shutil.move(built, executable)
     return {"info": info, "shown_as": {f"{staged.main.parent}/": "", _PLAIN_NAME: source.name}}
+
+
+def _is_misread(entry: Mapping[str, Any], in_array: bool = False) -> bool:
+    """stanc 2.35 steps through them two at a time, without an error."""
+    if not isinstance(entry["type"], list):
+        return in_array and entry["type"] == "complex"
+    return any(_is_misread(each, in_array or entry["dimensions"] > 0) for each in entry["type"])
 
 
 @contextmanager

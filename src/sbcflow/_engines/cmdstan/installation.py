@@ -1,5 +1,6 @@
 """Which CmdStan and cmdstanpy there are, found without importing cmdstanpy."""
 
+import importlib.util
 import os
 import re
 import shutil
@@ -33,6 +34,8 @@ def problem(compiling: bool) -> str | None:
         return "cmdstanpy is not installed. Run `pip install 'cmdstanpy>=1.3,<3'`."
     if release(driver) < (1, 3):
         return f"cmdstanpy {driver} is too old. Run `pip install 'cmdstanpy>=1.3,<3'`."
+    for needed in (name for name in ("stanio", "tqdm") if not importlib.util.find_spec(name)):
+        return f"cmdstanpy needs {needed}, which is missing. Run `pip install {needed}`."
     if not compiling:
         return None
     folder = home()

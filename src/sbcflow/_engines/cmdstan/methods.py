@@ -88,8 +88,8 @@ class _Method(_Executable, Fitter):
 
     def _inits(self, chain: int = 0) -> Values | float:
         values = initial_values(self._options, chain)
-        if values and self._program.outputs:
-            require_known(values, self._program.outputs)
+        if values and self.declarations:
+            require_known(values, self.declarations.parameters)
         return self._options["inits"] if values is None else values
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:

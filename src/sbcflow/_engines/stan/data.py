@@ -76,7 +76,9 @@ def _tuples(name: str, value: Any, variable: Variable) -> Any:
         return [_tuples(name, item, inner) for item in value]
     keys = [str(index + 1) for index in range(count)]
     if is_sequence and len(value) == count:
-        value = dict(zip(keys, value, strict=True))
+        # A tuple of scalars may have become one array, all of it complex.
+        items = (np.real(v) if np.isscalar(v) and not np.imag(v) else v for v in value)
+        value = dict(zip(keys, items, strict=True))
     given = {str(k): item for k, item in value.items()} if isinstance(value, Mapping) else None
     if variable.dimensions or given is None or not given.keys() <= set(keys):
         what = "an array of tuples" if variable.dimensions else f"a tuple of {count}"

@@ -20,7 +20,7 @@ def initial_values(options: Mapping[str, Any], chain: int) -> Values | None:
 
 
 def require_known(values: Values, variables: Collection[str]) -> None:
-    """Stan would pass over a misspelt name, and start at random."""
+    """Stan would pass over a misspelt name or a transformed parameter, and start at random."""
     for name in (name for name in values if name not in variables):
         raise InputError(
             f"`inits` gives a value for '{name}', which is not a parameter. "

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import stanli
 
-from sbcflow._engines.stan.columns import positions
 from sbcflow._errors import SbcflowError
 from sbcflow._protocol import FitError
 from sbcflow._types import Floats
@@ -95,11 +94,6 @@ class Output:
 def reseed(model: stanli.Model, seed: int) -> None:
     """Rebuild the model under `seed` if its transformed data are random, as CmdStan would."""
     model._forward_seed(seed)
-
-
-def variables(model: stanli.Model) -> list[str]:
-    """All that a draw holds."""
-    return list(positions(tuple(model._column_names()[0])))
 
 
 def constrain(model: stanli.Model, point: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import stanli
 
-from sbcflow._engines.stan.columns import by_variable
+from sbcflow._engines.stan.columns import by_variable, positions
 from sbcflow._engines.stan.data import to_json
 from sbcflow._engines.stan.runs import initial_values, require_known
 from sbcflow._engines.stanli import services
@@ -27,7 +27,7 @@ def starts(model: stanli.Model, options: Mapping[str, Any], seed: int) -> Floats
 
 def _start(model: stanli.Model, given: Values, seed: list[int]) -> Floats:
     """stanli wants every parameter, where CmdStan draws those that are left out."""
-    require_known(given, services.variables(model))
+    require_known(given, positions(tuple(model.constrained_names)))
     rng = np.random.default_rng(seed)
     for _ in range(_MOST_TRIES):
         drawn = services.constrain(model, rng.uniform(-RADIUS, RADIUS, model.n_unconstrained))
@@ -41,4 +41,7 @@ def _start(model: stanli.Model, given: Values, seed: list[int]) -> Floats:
         if np.isfinite(density) and np.isfinite(gradient).all():
             return np.asarray(point)
         cause = "the log density or its gradient is not finite there"
-    raise FitError(f"Initialization from `inits` failed: {cause}")
+    raise FitError(
+        f"Initialization from `inits` failed: {cause}. Give values within the bounds, also for "
+        "any parameter whose bounds depend on them."
+    )
