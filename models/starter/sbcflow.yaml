@@ -6,4 +6,5 @@ experiments:
     data: data.json           # fixed inputs, given to both
     algorithm: nuts           # advi, advi_fullrank, pathfinder, laplace, or fit.py:function
     replications: 500         # raising this later fits only the new ones
+    stop_early: true          # once a failure is sure
     options: {adapt_delta: 0.8}

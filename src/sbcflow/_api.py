@@ -40,6 +40,11 @@ class Experiment:
         return str(self._summary["verdict"])
 
     @property
+    def cause(self) -> str | None:
+        """Of a failure, where the agreement check points to one: `model` or `sampler`."""
+        return self._summary.get("cause")
+
+    @property
     def warnings(self) -> list[str]:
         return list(self._summary["warnings"])
 

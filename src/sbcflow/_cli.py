@@ -15,6 +15,7 @@ from sbcflow._config.schema import config_schema, experiment_schema, validated
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import SettingError, as_shown
 from sbcflow._inputs.limits import MOST_DRAWS
+from sbcflow._mappings import merge
 from sbcflow._resources import SHIPPED_CONFIGS
 from sbcflow._specs import SummarySpec
 
@@ -22,7 +23,7 @@ FAILED_VERDICT = 3
 
 _EXPERIMENT_FLAGS = (
     *("simulator", "data", "engine", "replications"),
-    *("draws", "thin", "timeout", "max_unfitted", "quantities"),
+    *("draws", "thin", "timeout", "max_unfitted", "quantities", "fit"),
 )
 
 
@@ -63,6 +64,11 @@ def _workflow(arguments: argparse.Namespace, files: list[Path], **given: Any) ->
 
     overrides = given | ({"results": arguments.out} if arguments.out else {})
     config = load_config(files, overrides)
+    if getattr(arguments, "stop_early", None) is not None:
+        each = {
+            name: {"stop_early": arguments.stop_early} for name in config.resolved["experiments"]
+        }
+        config = load_config((), merge(config.stated, {"experiments": each}))
     return run_workflow(config, arguments.cores, arguments.retry_failed, arguments.extra)
 
 
@@ -156,7 +162,12 @@ def _parser() -> argparse.ArgumentParser:
         sub.set_defaults(command=function)
         return sub.add_argument
 
-    add = command(_check, "check one model, with no config", running)
+    stopping = argparse.ArgumentParser(add_help=False)
+    stopping.add_argument(
+        "--stop-early", action=argparse.BooleanOptionalAction, help="stop once a failure is sure"
+    )
+
+    add = command(_check, "check one model, with no config", running, stopping)
     add("model", help="the Stan file to fit, or fit.py:function")
     add("--simulator", required=True, metavar="FILE", help="a Stan file, or sim.py:function")
     add(
@@ -185,10 +196,17 @@ def _parser() -> argparse.ArgumentParser:
     )
     chains = _setting(config_schema()["$defs"]["chains"])
     add("--chains", type=chains, metavar="K", help="chains per fit (default: 1)")
+    add(
+        "--no-fit",
+        dest="fit",
+        action="store_false",
+        default=None,
+        help="only check that the model and the simulator agree",
+    )
     add("--quantities", nargs="+", metavar="NAME", help="what to rank (default: all in common)")
     add("--seed", type=_setting(top["seed"]), default=top["seed"]["default"], help="default: 1")
 
-    add = command(_run, "run the experiments of a config", running)
+    add = command(_run, "run the experiments of a config", running, stopping)
     add("config", type=Path, help="a YAML or JSON file")
 
     add = command(_paper, "run the experiments and draw the figures of Talts et al", running)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,6 +27,14 @@ class BrokenConstraint(FitError):
     def __init__(self, name: str, detail: str) -> None:
         super().__init__(f"'{name}' breaks the constraint that it is declared with: {detail}")
         self.name, self.detail = name, detail
+
+
+class RuledOut(FitError):
+    """The model gives the true values no density, on account of `variables` if it can tell."""
+
+    def __init__(self, reason: str, variables: Sequence[str] = ()) -> None:
+        super().__init__(reason)
+        self.variables = variables
 
 
 @dataclass(frozen=True)
@@ -92,7 +101,17 @@ class Simulator(Program, ABC):
         """One draw of the parameters and the data: real arrays, or what `encode` has made."""
 
 
-class Fitter(Program, ABC):
+class Model(Program, ABC):
+    @abstractmethod
+    def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
+        """The offered names that are its data, and values of all that it gives for them."""
+
+    def declared_data(self, offer: Offer) -> list[str]:
+        declared = self.declarations.data if self.declarations else ()
+        return list(offer.stated or (name for name in offer.names if name in declared))
+
+
+class Fitter(Model):
     # What `try_out` has found out, as JSON. It is set again in every process that fits.
     settled: Any = None
     # Those that its job may keep busy.
@@ -103,11 +122,44 @@ class Fitter(Program, ABC):
         """At least `draws` for each of the option `chains`; the same seed gives the same draws."""
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
-        """The offered names that are this fit's data, and a fit to them."""
-        declared = self.declarations.data if self.declarations else ()
-        observed = list(offer.stated or (name for name in offer.names if name in declared))
+        observed = self.declared_data(offer)
         return observed, self.fit(offer.data(observed), draws, seed)
 
     def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:
         """The log density at each point of the parameters, or None if the engine has none."""
         return None
+
+
+@dataclass(frozen=True)
+class Located:
+    """True values as a point on the unconstrained scale."""
+
+    # Of each coordinate: the element that it stands for, or else its variable.
+    names: Sequence[str]
+    point: Floats
+    density: float
+    slopes: Floats
+
+
+class Posterior(ABC):
+    """Log densities on the unconstrained scale, Jacobian included, up to a constant."""
+
+    @abstractmethod
+    def locate(self, truth: Values) -> Located:
+        """May raise RuledOut."""
+
+    @abstractmethod
+    def log_densities(self, points: Floats, near: Located) -> Floats:
+        """Of each row; minus infinity where the model rejects it."""
+
+
+class Target(Model):
+    """A model that is evaluated and never fitted. The values from `try_out` have only shapes."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> Sequence[str]:
+        """Known after `try_out`."""
+
+    @abstractmethod
+    def given(self, data: Values, seed: int) -> AbstractContextManager[Posterior]: ...

@@ -7,7 +7,7 @@ Raise a version whenever the step's code gives other results; tests/test_pinned.
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeVar
@@ -16,6 +16,7 @@ from sbcflow._digests import digest
 from sbcflow._inputs.references import split_function
 from sbcflow._lookup import lookup
 from sbcflow._seeds import derive_seed
+from sbcflow._stages import Stage, stages
 
 S = TypeVar("S", bound="Spec")
 
@@ -125,23 +126,14 @@ class Thinning(Spec):
 
 
 @dataclass(frozen=True)
-class FitSpec(Spec):
-    """Also that of the preflight, and of the filter, which needs the roles that it settles."""
-
-    VERSION: ClassVar[int] = 2
+class Pairing(Spec):
+    """A model, and the simulations that it is given."""
 
     simulation: SimulationSpec
     filter: Program | None
     model: Program
-    # None where the user's function is the algorithm.
-    algorithm: str | None
-    options: Mapping[str, Any]
-    shared_seed: int | None
-    thinning: Thinning
-    # None leaves each of these to the preflight.
+    # None leaves it to be found out.
     observed: tuple[str, ...] | None
-    quantities: tuple[str, ...] | None
-    log_density: bool
 
     @property
     def data(self) -> DataSpec:
@@ -149,13 +141,40 @@ class FitSpec(Spec):
 
     @property
     def title(self) -> str:
-        """What to call the fit in a message."""
+        """What to call the model in a message."""
+        return str(self.model.reference)
+
+    def seed(self, replication: int) -> int:
+        return derive_seed(self.simulation.seed, "fit", replication)
+
+
+@dataclass(frozen=True)
+class AgreementSpec(Pairing):
+    def seed(self, replication: int) -> int:
+        return derive_seed(self.simulation.seed, "agreement", replication)
+
+
+@dataclass(frozen=True)
+class FitSpec(Pairing):
+    """Also that of the preflight, and of the filter, which needs the roles that it settles."""
+
+    VERSION: ClassVar[int] = 2
+
+    # None where the user's function is the algorithm.
+    algorithm: str | None
+    options: Mapping[str, Any]
+    shared_seed: int | None
+    thinning: Thinning
+    # None leaves them to the preflight.
+    quantities: tuple[str, ...] | None
+    log_density: bool
+
+    @property
+    def title(self) -> str:
         return str(self.model.reference or self.algorithm)
 
     def seed(self, replication: int) -> int:
-        if self.shared_seed is not None:
-            return self.shared_seed
-        return derive_seed(self.simulation.seed, "fit", replication)
+        return super().seed(replication) if self.shared_seed is None else self.shared_seed
 
 
 @dataclass(frozen=True)
@@ -185,7 +204,7 @@ class Resources(Spec):
 class ExperimentSpec(Spec):
     """That of the step which ranks."""
 
-    VERSION: ClassVar[int] = 2
+    VERSION: ClassVar[int] = 3
 
     name: str
     fit: FitSpec
@@ -199,16 +218,37 @@ class ExperimentSpec(Spec):
     # The simulations that the data check learns from, and their number.
     training: SimulationSpec | None
     training_size: int
+    agreement: AgreementSpec | None
+    # False where the agreement check runs alone.
+    fits: bool
+    # The level, if the experiment stops once it is sure to fail.
+    stop_level: float | None
     # For run.json: as the config states them, with paths relative to the experiment's folder.
     settings: Mapping[str, Any]
     target: str = field(compare=False)
     batch_size: Literal["auto"] | int = field(compare=False)
     resources: Resources = field(compare=False)
 
+    @cached_property
+    def stages(self) -> tuple[Stage, ...]:
+        return stages(self.replications, self.fits, bool(self.agreement), bool(self.stop_level))
+
+    @cached_property
+    def gate(self) -> str:
+        """What the paths of its work files end in, if looks decide which of them are needed."""
+        return f"_{replace(self, name='', settings={}).key}" * (len(self.stages) > 1)
+
+
+@dataclass(frozen=True)
+class LookSpec(Spec):
+    experiment: ExperimentSpec
+    # Of the stage.
+    index: int
+
 
 @dataclass(frozen=True)
 class SummarySpec(Spec):
-    VERSION: ClassVar[int] = 3
+    VERSION: ClassVar[int] = 4
 
     level: float
     max_unfitted: float
@@ -273,7 +313,7 @@ class Comparison(Spec):
 
 @dataclass(frozen=True)
 class ReportSpec(Spec):
-    VERSION: ClassVar[int] = 3
+    VERSION: ClassVar[int] = 4
 
     experiments: tuple[str, ...]
     plots: Plots

@@ -35,6 +35,9 @@ RUN_STEP = "exec >{log:q} 2>&1; exec {params.command:q} < <(printf %s {params.or
 wildcard_constraints:
     key="[0-9a-f]{16}",
     timeout=r"\d[\d.e+-]*",
+    # Empty, unless an experiment may stop early.
+    gate="(_[0-9a-f]{16})?",
+    stage=r"\d+",
     start=r"\d+",
     stop=r"\d+",
     experiment="|".join(map(re.escape, plan.experiments)),

@@ -4,7 +4,7 @@ rule figure:
         summaries=lambda w: plan.summaries(p.experiment for p in plan.figures[w.figure].panels),
         data=lambda w: ancient([files.data(e.fit.data) for e in plan.simulated_panels(w.figure)]),
         data_sets=lambda w: ancient(
-            [files.data_sets(e.fit, range(1))[0] for e in plan.simulated_panels(w.figure)]
+            [files.first_data_set(e) for e in plan.simulated_panels(w.figure)]
         ),
         stamp=lambda w: plan.stamp("figure", w.figure),
     output:

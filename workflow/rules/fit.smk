@@ -3,12 +3,13 @@ rule fit:
     input:
         data=lambda w: ancient(files.data(plan[w.key].data)),
         model=lambda w: ancient(files.programs(plan[w.key].model)),
-        preflight=lambda w: ancient(files.preflight(plan[w.key])),
-        data_sets=lambda w: ancient(files.data_sets(plan[w.key], batch(w))),
+        preflight=lambda w: ancient(files.preflight(plan[w.key], w.gate)),
+        data_sets=lambda w: ancient(files.data_sets(plan[w.key], batch(w), w.gate)),
+        gate=lambda w: plan.gate(w.gate, fit=int(w.start)),
     output:
-        batch=files.work("fits/{key}-{timeout}/{start}-{stop}.rec"),
+        batch=files.work("fits/{key}-{timeout}{gate}/{start}-{stop}.rec"),
     log:
-        files.log("fit/{key}-{timeout}/{start}-{stop}"),
+        files.log("fit/{key}-{timeout}{gate}/{start}-{stop}"),
     conda:
         environment(tasks.fit)
     threads: threads_of(tasks.fit)
@@ -28,13 +29,14 @@ rule derive:
     """The derived quantities of one file, at the truth and the draws of a batch of fits."""
     input:
         data=lambda w: ancient(files.data(plan[w.key].fit.data)),
-        preflight=lambda w: ancient(files.preflight(plan[w.key].fit)),
-        data_sets=lambda w: ancient(files.data_sets(plan[w.key].fit, batch(w))),
-        fits=lambda w: files.fits(plan[w.key].fit, float(w.timeout), batch(w)),
+        preflight=lambda w: ancient(files.preflight(plan[w.key].fit, w.gate)),
+        data_sets=lambda w: ancient(files.data_sets(plan[w.key].fit, batch(w), w.gate)),
+        fits=lambda w: files.fits(plan[w.key].fit, float(w.timeout), batch(w), w.gate),
+        gate=lambda w: plan.gate(w.gate, fit=int(w.start)),
     output:
-        batch=files.work("derived/{key}-{timeout}/{start}-{stop}.rec"),
+        batch=files.work("derived/{key}-{timeout}{gate}/{start}-{stop}.rec"),
     log:
-        files.log("derive/{key}-{timeout}/{start}-{stop}"),
+        files.log("derive/{key}-{timeout}{gate}/{start}-{stop}"),
     priority: 2
     conda:
         environment(tasks.derive)

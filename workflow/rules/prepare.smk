@@ -52,10 +52,11 @@ rule preflight:
         data=lambda w: ancient(files.data(plan[w.key].data)),
         simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
         model=lambda w: ancient(files.programs(plan[w.key].model)),
+        gate=lambda w: plan.gate(w.gate, fit=0),
     output:
-        preflight=files.work("preflight/{key}.rec"),
+        preflight=files.work("preflight/{key}{gate}.rec"),
     log:
-        files.log("preflight/{key}"),
+        files.log("preflight/{key}{gate}"),
     priority: 4
     conda:
         environment(tasks.preflight)

@@ -1,23 +1,18 @@
 rule rank:
     """The rank of each truth among its draws."""
     input:
-        data=lambda w: ancient(files.data(experiment(w).fit.data)),
-        programs=lambda w: ancient(
-            files.programs(experiment(w).fit.simulation.simulator, experiment(w).fit.model)
-        ),
-        preflight=lambda w: ancient(files.preflight(experiment(w).fit)),
-        simulations=lambda w: ancient(
-            files.simulations(experiment(w).fit.simulation, range(experiment(w).replications))
-        ),
-        data_sets=lambda w: ancient(
-            files.data_sets(experiment(w).fit, range(experiment(w).replications))
-        ),
-        training=lambda w: ancient(files.training(experiment(w))),
-        fits=lambda w: files.fits(
-            experiment(w).fit, experiment(w).timeout, range(experiment(w).replications)
-        ),
-        derived=lambda w: files.derived(experiment(w)),
-        stamp=lambda w: plan.stamp("rank", w.experiment),
+        data=lambda w: ancient(plan.needs(w).data),
+        programs=lambda w: ancient(plan.needs(w).programs),
+        preflight=lambda w: ancient(plan.needs(w).preflight),
+        simulations=lambda w: ancient(plan.needs(w).simulations),
+        data_sets=lambda w: ancient(plan.needs(w).data_sets),
+        training=lambda w: ancient(plan.needs(w).training),
+        agreement_plan=lambda w: ancient(plan.needs(w).agreement_plan),
+        agreement=lambda w: plan.needs(w).agreement,
+        fits=lambda w: plan.needs(w).fits,
+        derived=lambda w: plan.needs(w).derived,
+        look=lambda w: plan.needs(w).look,
+        stamp=lambda w: plan.stamp("rank", w.experiment) if w.get("experiment") else [],
     output:
         ranks=files.path("{experiment}", layout.RANKS),
         checks=files.path("{experiment}", layout.CHECKS),
@@ -39,3 +34,21 @@ rule rank:
         "Ranking {wildcards.experiment}"
     shell:
         RUN_STEP
+
+
+# Under `stop_early`. Once a look finds a sure failure, the jobs behind it write empty files.
+use rule rank as look with:
+    output:
+        look=files.work("looks/{gate}/{stage}.json"),
+    log:
+        files.log("look/{gate}/{stage}"),
+    conda:
+        environment(tasks.look)
+    resources:
+        mem_mb=memory(tasks.look),
+        runtime=minutes(tasks.look),
+    params:
+        order=order(tasks.look),
+        command=command,
+    message:
+        "Looking for a sure failure"

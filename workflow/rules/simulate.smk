@@ -3,10 +3,12 @@ rule simulate:
     input:
         data=lambda w: ancient(files.data(plan[w.key].data)),
         simulator=lambda w: ancient(files.programs(plan[w.key].simulator)),
+        gate=lambda w: plan.gate(w.gate, simulation=int(w.start)),
     output:
-        batch=files.work("simulations/{key}/{start}-{stop}.rec"),
+        batch=files.work("simulations/{key}{gate}/{start}-{stop}.rec"),
     log:
-        files.log("simulate/{key}/{start}-{stop}"),
+        files.log("simulate/{key}{gate}/{start}-{stop}"),
+    priority: 1
     conda:
         environment(tasks.simulate)
     threads: 1
@@ -27,10 +29,11 @@ rule simulate_training:
     input:
         data=lambda w: ancient(files.data(plan[w.key].data)),
         simulator=lambda w: ancient(files.programs(plan[w.key].simulator)),
+        gate=lambda w: plan.gate(w.gate, fit=0),
     output:
-        batch=files.work("training/{key}/{start}-{stop}.rec"),
+        batch=files.work("training/{key}{gate}/{start}-{stop}.rec"),
     log:
-        files.log("simulate_training/{key}/{start}-{stop}"),
+        files.log("simulate_training/{key}{gate}/{start}-{stop}"),
     priority: 1
     conda:
         environment(tasks.simulate)
@@ -52,12 +55,13 @@ rule filter:
     input:
         data=lambda w: ancient(files.data(plan[w.key].data)),
         simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
-        preflight=lambda w: ancient(files.preflight(plan[w.key])),
-        simulations=lambda w: ancient(files.simulations(plan[w.key].simulation, batch(w))),
+        preflight=lambda w: ancient(files.preflight(plan[w.key], w.gate)),
+        simulations=lambda w: ancient(files.simulations(plan[w.key].simulation, batch(w), w.gate)),
+        gate=lambda w: plan.gate(w.gate, fit=int(w.start)),
     output:
-        batch=files.work("filtered/{key}/{start}-{stop}.rec"),
+        batch=files.work("filtered/{key}{gate}/{start}-{stop}.rec"),
     log:
-        files.log("filter/{key}/{start}-{stop}"),
+        files.log("filter/{key}{gate}/{start}-{stop}"),
     conda:
         environment(tasks.filter)
     threads: 1

@@ -41,6 +41,7 @@ properties:
   batch_size: {$ref: "#/$defs/batch_size", default: auto}
   timeout: {$ref: "#/$defs/timeout", default: 300}
   max_unfitted: {$ref: "#/$defs/max_unfitted", default: 0.05}
+  stop_early: {$ref: "#/$defs/stop_early", default: false}
   design: {$ref: "#/$defs/design", default: synthetic}
   plots:
     description: Settings of the figures and the report.
@@ -128,6 +129,7 @@ $defs:
     type: number
     minimum: 0
     maximum: 1
+  stop_early: {description: Whether to stop once a failure is sure., type: boolean}
   design:
     description: The survey for `inla`; `synthetic`, a folder of CSV files or an RData file.
     anyOf: [{enum: [synthetic]}, {type: string, path: any}]
@@ -218,6 +220,7 @@ $defs:
         additionalProperties: false
         default: {}
         properties:
+          agreement: {description: The model against its simulator., type: boolean, default: true}
           data: {description: Distance from a prediction made from the data., type: boolean, default: true}
           log_density: {description: The model's log density., type: boolean, default: true}
           dependence: {description: Dependence between quantities., type: boolean, default: true}
@@ -241,6 +244,8 @@ $defs:
       batch_size: {$ref: "#/$defs/batch_size"}
       timeout: {$ref: "#/$defs/timeout"}
       max_unfitted: {$ref: "#/$defs/max_unfitted"}
+      stop_early: {$ref: "#/$defs/stop_early"}
+      fit: {description: False runs only the agreement check., type: boolean, default: true}
       design: {$ref: "#/$defs/design"}
       target: {$ref: "#/$defs/target"}
 

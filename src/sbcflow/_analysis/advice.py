@@ -21,6 +21,7 @@ _INDEPENDENT = Advice(
     "The draws were effectively independent, so thinning will not help.",
     f"The draws were effectively independent, so {_LIGHT_TAILS}",
 )
+NO_ADVICE = Advice(None, "", "", "")
 _NO_CLAIM = Advice(False, "", "", f"Either {_LIGHT_TAILS}")
 
 

@@ -44,4 +44,6 @@ def _tested(summary: Summary) -> list[Summary]:
 
 def cost(summary: Summary) -> str:
     seconds = summary["fits"]["mean_seconds"]
+    if not seconds:
+        return ""
     return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:,.1f} s"

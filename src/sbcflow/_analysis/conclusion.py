@@ -28,6 +28,21 @@ def conclude(
     return "inconclusive" if reason else "pass", reason
 
 
+def conclude_without_fits(rows: Sequence[Row], check: Row, max_unfitted: float) -> tuple[str, str]:
+    """From the agreement check alone, as run.json describes it."""
+    if any(row["verdict"] == "fail" for row in rows):
+        return "fail", ""
+    unusable, total = check.get("unusable"), check["simulations"]
+    if unusable and unusable["count"] / total > max_unfitted:
+        return "inconclusive", (
+            f"{' '.join(unusable['commonest'].split()).rstrip('.')}. In all, {unusable['count']:,} "
+            f"of {total:,} simulations could not be used, more than `max_unfitted` allows."
+        )
+    if not any(math.isfinite(row["missed_shift"]) for row in rows):
+        return "inconclusive", "The log density says too little to rule out even a large error."
+    return "pass", ""
+
+
 def _unfitted(fitted: int, total: int, failures: Sequence[Row], most: float) -> str:
     if (total - fitted) / total <= most:
         return ""

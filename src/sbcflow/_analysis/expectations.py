@@ -20,6 +20,11 @@ class Lead:
     notes: list[str]
 
 
+def is_unfitted(summary: Summary) -> bool:
+    """Whether the verdict is the agreement check's alone."""
+    return "simulations" in summary and not summary["fits"]["statuses"]
+
+
 def standing(summary: Summary) -> str:
     """Empty if nothing is expected. A failure is as sure at a small N as at any."""
     expected, verdict = summary.get("expect"), summary["verdict"]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from sbcflow._analysis.expectations import is_unfitted
 from sbcflow._analysis.tally import pooled_counts
 from sbcflow._errors import InputError, listing, suggest
 from sbcflow._plots import ranks
@@ -19,6 +20,12 @@ RANK_PLOTS = ("histogram", "ecdf", "ecdf_difference", "quantiles", EQUAL_WIDTH, 
 
 def draw_panel(axes: Axes, folder: Path, panel: Panel, title: str, settings: Plots) -> None:
     summary, names, plot = results.read_summary(folder), panel.quantities, panel.plot
+    if is_unfitted(summary) and not {row["quantity"] for row in summary["quantities"]} >= set(
+        names
+    ):
+        axes.set_axis_off()
+        label_panel(axes, title, f"Nothing was fitted.\n{summary['engine']}")
+        return
     rows = {row["quantity"]: row for row in summary["quantities"] if row["replications"]}
     for name in names:
         if name not in rows:

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from sbcflow._analysis.advice import Sampling
+from sbcflow._analysis import agreement, cause
+from sbcflow._analysis.advice import NO_ADVICE, Sampling
+from sbcflow._analysis.agreement import is_agreement
 from sbcflow._analysis.checks import LOG_DENSITY, explain_failure
 from sbcflow._analysis.comparison import INTERVALS
-from sbcflow._analysis.conclusion import conclude
+from sbcflow._analysis.conclusion import conclude, conclude_without_fits
 from sbcflow._analysis.tally import Tally, tally_fits, tally_ranks
 from sbcflow._analysis.warnings import fit_warnings, quantity_warnings
 from sbcflow._specs import SummarySpec
 from sbcflow._stats.coverage import central_coverage
 from sbcflow._stats.extent import bulk
-from sbcflow._stats.verdict import judge
+from sbcflow._stats.verdict import fails, judge, single_level
 from sbcflow._store import layout, results
 from sbcflow._types import Floats
 
@@ -29,24 +31,20 @@ _BLOWN_UP = 10
 
 def summarize(folder: Path, spec: SummarySpec) -> None:
     run = results.read_run(folder)
-    fits = tally_fits(results.read_chunks(folder, layout.FITS))
-    tallies = [
-        (kind, name, tally)
-        for kind, table in (("quantity", layout.RANKS), ("check", layout.CHECKS))
-        for name, tally in tally_ranks(results.read_chunks(folder, table)).items()
-    ]
-    rows = [_describe(*entry) for entry in tallies]
-    tested = [i for i, row in enumerate(rows) if "diagnosis" not in row]
-    sampling = Sampling.of(run, fits)
-    advice = [sampling.advice(tallies[i][2]) for i in tested]
-    verdicts = judge([tallies[i][2].counts for i in tested], spec.level, advice)
-    # A check sums over quantities, so it shows less autocorrelation than it feels.
-    autocorrelated = any(sampling.may_show(tallies[i][2]) for i in tested)
-    for index, verdict in zip(tested, verdicts, strict=True):
-        _apply(rows[index], asdict(verdict), autocorrelated)
-    replications = run["settings"]["replications"]
-    fitted = fits["statuses"].get("ok", 0) if fits["statuses"] else run.get("ranked", replications)
-    outcome, reason = conclude(rows, fitted, replications, fits["failures"], spec.max_unfitted)
+    fits, check = tally_fits(results.read_chunks(folder, layout.FITS)), run.get("agreement")
+    rows = _judged(folder, run, Sampling.of(run, fits), spec.level)
+    replications, stopped = run["settings"]["replications"], run.get("stopped_at")
+    tried = sum(fits["statuses"].values()) or replications
+    fitted = (
+        fits["statuses"].get("ok", 0)
+        if fits["statuses"] or check
+        else run.get("ranked", replications)
+    )
+    if check and not fits["statuses"]:
+        outcome, reason = conclude_without_fits(rows, check, spec.max_unfitted)
+    else:
+        outcome, reason = conclude(rows, fitted, tried, fits["failures"], spec.max_unfitted)
+    warnings = [*fit_warnings(fits, outcome), *quantity_warnings(rows), *cause.warnings(check)]
     results.write_summary(
         folder,
         {
@@ -56,14 +54,76 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
             "level": spec.level,
             "verdict": outcome,
             "reason": reason,
+            **cause.explain(rows, check, fitted),
             **{key: value for key in _EXPECTATIONS if (value := run["settings"].get(key))},
             "replications": replications,
             "fitted": fitted,
-            "rejection_rate": fits["rejected"] / (fits["rejected"] + replications),
-            "warnings": [*run["warnings"], *fit_warnings(fits, outcome), *quantity_warnings(rows)],
+            **({"stopped_at": stopped["fits"]} if stopped else {}),
+            **({"simulations": check["simulations"]} if check and "rows" in check else {}),
+            "rejection_rate": fits["rejected"] / (fits["rejected"] + tried),
+            "warnings": [*run["warnings"], *warnings],
             "fits": fits,
             "quantities": rows,
         },
+    )
+
+
+def any_fails(folder: Path, level: float) -> bool:
+    return fails([t.counts for kind, name, t in _tallies(folder) if not _untested(name, t)], level)
+
+
+def _tallies(folder: Path) -> list[tuple[str, str, Tally]]:
+    return [
+        (kind, name, tally)
+        for kind, table in (("quantity", layout.RANKS), ("check", layout.CHECKS))
+        for name, tally in tally_ranks(results.read_chunks(folder, table)).items()
+    ]
+
+
+def _judged(folder: Path, run: Row, sampling: Sampling, level: float) -> list[Row]:
+    entries, share = _tallies(folder), run.get("level_share", 1)
+    rows = [_describe(*entry) for entry in entries]
+    tested = [
+        (row, entry[2]) for row, entry in zip(rows, entries, strict=True) if "diagnosis" not in row
+    ]
+    counts, of_fits = (
+        [tally.counts for _, tally in tested],
+        [t for row, t in tested if not is_agreement(row)],
+    )
+    advice = [NO_ADVICE if is_agreement(row) else sampling.advice(tally) for row, tally in tested]
+    verdicts = judge(counts, level, advice, share)
+    disagree = any(
+        is_agreement(row) and not v.passed for (row, _), v in zip(tested, verdicts, strict=True)
+    )
+    if disagree and of_fits:
+        # Advice on the sampler would lead away from the model.
+        verdicts = judge(
+            counts,
+            level,
+            [NO_ADVICE._replace(autocorrelated=a.autocorrelated) for a in advice],
+            share,
+        )
+    # A check sums over quantities, so it shows less autocorrelation than it feels.
+    autocorrelated = any(map(sampling.may_show, of_fits))
+    for (row, tally), verdict in zip(tested, verdicts, strict=True):
+        found = asdict(verdict)
+        row |= {"verdict": "pass" if found.pop("passed") else "fail"} | found
+        if row["kind"] == "check":
+            # Shapes and sizes speak of a parameter's posterior, which a check is not.
+            row |= dict.fromkeys(("size", "missed_bias", "missed_sd_error"))
+        if is_agreement(row):
+            line = run["agreement"]["rows"][row["quantity"]]
+            row |= agreement.describe(row, tally, line, single_level(level * share, len(tested)))
+        elif row["kind"] == "check":
+            row |= _meaning(row, autocorrelated)
+    return rows
+
+
+def _untested(name: str, tally: Tally) -> str:
+    if not tally.counts.any():
+        return "it cannot be evaluated at the truth" if name == LOG_DENSITY else "it is always NaN"
+    return "it is constant, the same in the truth and in every draw" * (
+        tally.constant == int(tally.counts.sum())
     )
 
 
@@ -78,11 +138,8 @@ def _describe(kind: str, name: str, tally: Tally) -> Row:
         "verdict": "untested",
         "counts": tally.counts,
     }
-    if not ranked:
-        cause = "cannot be evaluated at the truth" if name == LOG_DENSITY else "is always NaN"
-        row["diagnosis"] = f"Not tested: it {cause}."
-    elif tally.constant == ranked:
-        row["diagnosis"] = "Not tested: it is constant, the same in the truth and in every draw."
+    if reason := _untested(name, tally):
+        row["diagnosis"] = f"Not tested: {reason}."
     elif kind == "quantity":
         row["coverage"] = {p: central_coverage(tally.counts, int(p) / 100) for p in INTERVALS}
         row |= _estimates(tally)
@@ -117,16 +174,10 @@ def _rounded(values: Floats) -> list[float]:
     return [float(f"{value:.{6 + max(int(shared), 0)}g}") for value in values]
 
 
-def _apply(row: Row, verdict: Row, autocorrelated: bool) -> None:
-    row["verdict"] = "pass" if verdict.pop("passed") else "fail"
-    row |= verdict
-    if row["kind"] == "check":
-        # Shapes and sizes speak of a parameter's posterior, which a check is not.
-        row |= dict.fromkeys(("size", "missed_bias", "missed_sd_error"))
-        if row["verdict"] == "pass":
-            row["diagnosis"] = "The ranks are consistent with uniform."
-        else:
-            meaning = explain_failure(row["quantity"], row["shape"], autocorrelated)
-            row |= {"shape": "other", "diagnosis": meaning}
-            if share := row.get("outside_support"):
-                row["diagnosis"] += f" The model rules out {share:.0%} of the true values."
+def _meaning(check: Row, autocorrelated: bool) -> Row:
+    if check["verdict"] == "pass":
+        return {"diagnosis": "The ranks are consistent with uniform."}
+    meaning = explain_failure(check["quantity"], check["shape"], autocorrelated)
+    if share := check.get("outside_support"):
+        meaning += f" The model rules out {share:.0%} of the true values."
+    return {"shape": "other", "diagnosis": meaning}

@@ -35,14 +35,17 @@ def replay(folder: Path, replication: int) -> None:
     """Programs are built afresh, so that a print statement added since the run takes effect."""
     run = results.read_run(folder)
     if "roles" not in run:
-        raise InputError(f"{folder} holds ranks made elsewhere, so there is no fit to replay.")
+        raise InputError(
+            f"{folder} holds ranks that needed no fit here, so there is none to replay."
+        )
 
     def absolute(path: str) -> str:
         return os.path.normpath(folder.resolve() / path)
 
     settings = convert_paths(run["settings"], experiment_schema(run["settings"]), absolute)
-    # Stored before there were any.
-    settings.setdefault("compile", {})
+    # Settings that were added since it was stored.
+    settings = {"compile": {}, "fit": True, "stop_early": False} | settings
+    settings["checks"].setdefault("agreement", False)
     if replication >= settings["replications"]:
         raise InputError(
             f"{folder} has replications 0 to {settings['replications'] - 1}. Choose one of those."

@@ -15,7 +15,7 @@ from sbcflow._config.schema import (
     targets,
     validated,
 )
-from sbcflow._engines.registry import PLOTTED_INPUTS
+from sbcflow._engines.registry import ENGINES, PLOTTED_INPUTS
 from sbcflow._errors import InputError, SettingError, as_text, suggest
 from sbcflow._inputs.references import split_function
 from sbcflow._inputs.text import require_file
@@ -26,7 +26,7 @@ from sbcflow._types import Settings
 # What a folder name or a Snakemake path cannot hold.
 _UNUSABLE_IN_NAME = re.compile(r"[/\\{}<>\x00-\x1f]|^[.\s-]|\s$")
 
-_INHERITED = ("replications", "draws", "batch_size", "timeout", "max_unfitted")
+_INHERITED = ("replications", "draws", "batch_size", "timeout", "max_unfitted", "stop_early")
 _POOLING = ("quantiles", EQUAL_WIDTH)
 _MOST_BATCHES = 200_000
 
@@ -67,6 +67,16 @@ def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> N
     # Again, for its options and for what it has inherited from the top level.
     visit_paths(experiment, experiment_schema(experiment), _require_path, keys)
     _check_lengths(experiment, keys)
+    if experiment["stop_early"]:
+        experiment["level"] = config["level"]
+    if not experiment["fit"] and not (
+        experiment["checks"]["agreement"] and ENGINES[experiment["fit_engine"]].has_density
+    ):
+        raise SettingError(
+            (*keys, "fit"),
+            "without fits there is only the agreement check, which needs a model with a log "
+            "density, such as a Stan file, and `checks.agreement` on. Let it fit.",
+        )
 
 
 def _require_path(reference: str, keys: Keys, schema: Schema) -> str:

@@ -54,7 +54,7 @@ def _lines() -> Iterator[Show]:
 
     def show(status: Status) -> None:
         nonlocal last
-        line = f"{status.done:,} of {status.total:,} replications done"
+        line = f"{status.done:,} of {status.total:,} {status.unit} done"
         if (line := ", ".join(filter(None, [line, status.outlook]))) != last:
             print(last := line, flush=True)
 
@@ -83,7 +83,13 @@ def _bars(divert: Divert) -> Iterator[Show]:
     running: dict[str, TaskID] = {}
 
     def show(status: Status) -> None:
-        bars.update(overall, completed=status.done, total=status.total, outlook=status.outlook)
+        bars.update(
+            overall,
+            description=f"All {status.unit}",
+            completed=status.done,
+            total=status.total,
+            outlook=status.outlook,
+        )
         for ended in running.keys() - status.running.keys():
             bars.remove_task(running.pop(ended))
         for experiment, (done, total) in status.running.items():

@@ -11,7 +11,7 @@ from typing import ClassVar
 from sbcflow._analysis.expectations import Summary
 from sbcflow._console.display import Display
 from sbcflow._console.outcomes import outcomes_text
-from sbcflow._console.progress import Fits, Progress
+from sbcflow._console.progress import Progress, Work
 from sbcflow._errors import DISK_FULL, InputError, SbcflowError, damaged, is_nearly_full
 from sbcflow._plan.plan import Plan
 from sbcflow._plan.startup import refusing
@@ -48,8 +48,8 @@ class Hooks:
             self.command.hooks = self
         if self.command and self.command.retry_failed:
             for experiment in plan.experiments.values():
-                for folder in plan.files.folders_with_failures(experiment):
-                    growing.reopen_failed(folder, experiment.replications, experiment.timeout)
+                for folder, count in plan.files.folders_with_failures(experiment).items():
+                    growing.reopen_failed(folder, count, experiment.timeout)
 
     @property
     def started(self) -> bool:
@@ -64,7 +64,7 @@ class Hooks:
             clear_problems(results)
             for job in jobs:
                 (growing.forget if job.forced else growing.set_aside)(job.outputs["batch"])
-        self._display = Display(Progress(self._fits(jobs)), self._workflow.diverting_log)
+        self._display = Display(Progress(self._work(jobs)), self._workflow.diverting_log)
         self._display.start()
         # After Ctrl-C, no other hook may be called to give the terminal its cursor back.
         atexit.register(self.close)
@@ -112,19 +112,20 @@ class Hooks:
             )
         ]
 
-    def _fits(self, jobs: list[PlannedJob]) -> dict[Path, Fits]:
-        folders: dict[Path, Fits] = {}
+    def _work(self, jobs: list[PlannedJob]) -> dict[Path, Work]:
+        folders: dict[Path, Work] = {}
         for job in jobs:
-            batch = job.outputs["batch"]
-            if batch.parents[1].name == layout.FIT_BATCHES:
-                key = batch.parent.name.partition("-")[0]
+            folder = job.outputs["batch"].parent
+            if folder.parent.name not in (layout.FIT_BATCHES, layout.AGREEMENT_BATCHES):
+                continue
+            if folder not in folders:
+                key = layout.key_of(folder.name)
                 users = self._plan.users(self._plan[key])
-                name = ", ".join(
-                    user.name
-                    for user in users
-                    if layout.timed(key, user.timeout) == batch.parent.name
+                names = (
+                    u.name for u in users if layout.timed(key, u.timeout) + u.gate == folder.name
                 )
-                folders.setdefault(batch.parent, Fits(name, job.inputs["preflight"])).add(batch)
+                folders[folder] = Work(", ".join(names), job.inputs.get("preflight"))
+            folders[folder].add(job.outputs["batch"])
         return folders
 
     def _finish(self) -> bool:

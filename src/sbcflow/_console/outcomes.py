@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sbcflow._analysis import comparison
 from sbcflow._analysis.expectations import Summary, lead, standing
+from sbcflow._analysis.remarks import data_sets, remarks
 from sbcflow._errors import as_printed, listing
 from sbcflow._specs import ReportSpec
 from sbcflow._store import layout
@@ -44,11 +45,13 @@ def outcomes_text(
 
 def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
     columns = {key: [summary[key] for summary in summaries] for key in ("experiment", "verdict")}
+    if any("cause" in summary for summary in summaries):
+        columns["cause"] = [summary.get("cause", "") for summary in summaries]
     if any(map(standing, summaries)):
         columns["expected"] = [summary.get("expect", "") for summary in summaries]
         columns["agrees"] = list(map(standing, summaries))
-    columns["data sets"] = [f"{s['fitted']:,} of {s['replications']:,}" for s in summaries]
-    if compared:
+    columns["data sets"] = list(map(data_sets, summaries))
+    if compared := compared and any(summary["fitted"] for summary in summaries):
         for interval in comparison.INTERVALS:
             shares = (comparison.coverage(summary, interval) for summary in summaries)
             columns[f"in {interval}%"] = [f"{share.mean:.0%}" if share else "" for share in shares]
@@ -63,12 +66,14 @@ def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
 
 def _details(summary: Summary, results: Path) -> Iterator[str]:
     tested = [row for row in summary["quantities"] if row["verdict"] != "untested"]
-    failed = [row for row in tested if row["verdict"] == "fail"]
+    # The remarks speak for the agreement check's rows.
+    failed = [row for row in tested if row["verdict"] == "fail" and "variable" not in row]
     failed.sort(key=lambda row: row["p_value"])
     # A wrong parameter makes the checks fail too, and says more than they do.
     explained = ([row for row in failed if row["kind"] == "quantity"] or failed)[:_MOST_FAILED]
     if summary["verdict"] == "inconclusive":
         yield _wrapped(f"Inconclusive: {summary['reason']}")
+    yield from map(_wrapped, remarks(summary))
     for row in explained:
         yield _wrapped(f"{row['quantity']} fails. {row['diagnosis']}")
     if others := [row["quantity"] for row in failed if row not in explained]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from sbcflow._digests import digest, file_digest
-from sbcflow._protocol import Fitter, Simulator
+from sbcflow._protocol import Fitter, Simulator, Target
 
 Compile = Mapping[str, Any]
 
@@ -85,6 +85,8 @@ class Engine(ABC):
     takes_model: ClassVar[bool] = False
     # Whether a program is built, once, before it is run.
     builds: ClassVar[bool] = False
+    # Whether it has a `target`, for the agreement check.
+    has_density: ClassVar[bool] = False
     # The keys of `compile` that it takes.
     compile_keys: ClassVar[tuple[str, ...]] = ()
     # Whether its programs can load any code, so that what they load must be noted as they run.
@@ -139,6 +141,9 @@ class Engine(ABC):
 
     def simulator(self, program: str) -> Simulator:
         """`program` is the folder that `build` filled, or else the reference."""
+        raise NotImplementedError
+
+    def target(self, program: str) -> Target:
         raise NotImplementedError
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """How the failures of a user's program are put into words."""
 
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sbcflow._errors import (
@@ -13,7 +13,7 @@ from sbcflow._errors import (
     listing,
 )
 from sbcflow._inputs.tracebacks import describe_exception
-from sbcflow._protocol import FitError
+from sbcflow._protocol import BrokenConstraint, FitError
 from sbcflow._store.records import Record
 
 _LONGEST_MESSAGE = 2000
@@ -29,6 +29,16 @@ def describe_failure(error: BaseException) -> str:
 
 def failed(error: BaseException) -> Record:
     return {"status": "error", "message": describe_failure(error)[:_LONGEST_MESSAGE]}
+
+
+def failed_on(error: BaseException, simulated: Sequence[str]) -> Record:
+    """Of a model that was given those simulated names."""
+    if isinstance(error, BrokenConstraint) and error.name in simulated:
+        error = FitError(
+            f"the simulated '{error.name}' breaks the constraint that the model declares for "
+            f"it ({error.detail}), so the model and the simulator disagree"
+        )
+    return failed(error)
 
 
 def nan_message(quantities: Iterable[str]) -> str:

@@ -1,157 +1,40 @@
-"""Settles from one short fit which simulated names are data and which are ranked."""
+"""Settles from one short fit what each simulated name is to it, and which are ranked."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing, suggest
-from sbcflow._fitting.near_names import near_name
-from sbcflow._fitting.quantities import conform, layout, shapes_of
+from sbcflow._fitting.matching import SHORT_DRAWS, Match, Matching
+from sbcflow._fitting.quantities import layout, shapes_of
 from sbcflow._fitting.roles import Roles, data_for_fit
 from sbcflow._inputs.references import whole_of
-from sbcflow._protocol import Draws, Fitter, MissingData, Offer
+from sbcflow._protocol import Draws, Fitter
 from sbcflow._specs import FitSpec
-from sbcflow._store.values import numeric, parts_of
+from sbcflow._store.values import numeric
 from sbcflow._types import Values
 
-_SHORT_DRAWS = 20
 
+class Inspector(Matching):
+    _spec: FitSpec
+    _program: Fitter
 
-class Inspector:
-    """`samples` are a few simulations, since one may lack a variable whose size is simulated."""
-
-    def __init__(
-        self,
-        spec: FitSpec,
-        fitter: Fitter,
-        fixed: Values,
-        samples: Sequence[Values],
-        derived: Sequence[str],
-    ) -> None:
-        self._spec, self._fitter, self._fixed, self._samples = spec, fitter, fixed, samples
-        self._simulator, self._model = spec.simulation.simulator.reference, spec.title
-        self._derived = derived
-        self.produced = list(dict.fromkeys(name for sample in samples for name in sample))
-        self.warnings: list[str] = []
-
-    def roles(self, replication: int) -> Roles:
-        """Raises InputError for a mistake in the set-up; anything else is this fit failing."""
-        simulated, seed = self._samples[replication], self._spec.seed(replication)
-        observed, output = self._short_fit(simulated, seed)
-        for name in set(observed) & set(map(whole_of, output.values)):
-            raise InputError(
-                f"{self._model} both reads and returns '{name}'. A fit must never see the true "
-                "value of a parameter: stop reading it, or if it is data, stop returning it."
-            )
-        shared = [part for part in self._parts() if part in output.values]
-        if not shared:
-            raise InputError(
-                f"{self._simulator} and {self._model} have no quantity in common: the first "
-                f"produces {listing(self.produced)}, the second {listing(output.values)}. "
-                "Give each parameter the same name in both."
-            )
-        truth = numeric(simulated, shared)
-        for name in (name for name in shared if name in simulated and name not in truth):
-            raise InputError(
-                f"{self._model} returns draws of '{name}', which is not an array of numbers in "
-                f"{self._simulator}. Make it one, or give it another name."
-            )
-        if mismatch := conform(shapes_of(truth, truth), output.values):
-            raise InputError(f"{self._model}: {mismatch}. Declare it alike in {self._simulator}.")
-        evidence = self._review_unused(observed, shared)
-        # A lone name that is not a parameter of the fit can only be the data.
-        observed = evidence if len(evidence) == 1 else observed
-        ranked, density = self._ranked(shared), self._density(shared, output)
-        self._review_seed(simulated, observed, seed, output)
-        return Roles(observed, evidence, shared, ranked, density, self._fitter.settled)
-
-    def _parts(self) -> list[str]:
-        """Each simulated name, then those of any real parts that it has."""
-        parts = (p for n in self.produced for s in self._samples for p in (n, *parts_of(s, n)))
-        return list(dict.fromkeys(parts))
-
-    def _short_fit(self, simulated: Values, seed: int) -> tuple[list[str], Draws]:
-        stated = list(self._spec.observed or ())
-        for name in stated:
-            self._require_produced(name, f"`observed` lists '{name}'")
-        try:
-            # A fixed value would hide that the fit needs the simulated one of its name.
-            fixed = {
-                name: v for name, v in self._fixed.items() if stated or name not in self.produced
-            }
-            shapes = {name: array.shape for name, array in numeric(simulated, simulated).items()}
-            offer = Offer(self.produced, partial(data_for_fit, fixed, simulated), shapes, stated)
-            return self._fitter.try_out(offer, _SHORT_DRAWS, seed)
-        except MissingData as error:
-            self._require_produced(error.name, f"{self._model} reads '{error.name}'")
-            raise InputError(
-                f"{self._model} reads '{error.name}'. Add it to `observed` if it is data."
-            ) from None
-        except InputError as error:
-            named = str(error).startswith(self._model)
-            raise InputError(error if named else f"{self._model}: {error}") from None
-
-    def _require_produced(self, name: str, context: str) -> None:
-        if name not in self.produced:
-            raise InputError(
-                f"{context}, which nobody supplies. Add it to `data`, or produce it in "
-                f"{self._simulator}. {suggest(name, [*self.produced, *self._fixed])}"
-            )
-
-    def _review_unused(self, observed: list[str], shared: list[str]) -> list[str]:
-        used = {*observed, *shared, *map(whole_of, shared)}
-        unused = [name for name in self.produced if name not in used]
-        self._require_read(observed, unused)
-        if not observed:
-            if not unused:
-                self.warnings.append(
-                    f"{self._simulator} produces no data, so this checks the prior."
-                )
-                return []
-            self.warnings.append(
-                f"{self._model} reads none of the simulated data ({listing(unused)}). "
-                f"{ENGINES[self._spec.model.engine].data_advice}".strip()
-            )
-            return unused
-        if unused and not self._spec.observed:
-            self.warnings.append(
-                f"The fit neither reads nor returns {listing(unused)}, which the simulator "
-                "produces. List the names that are data under `observed` to settle what they are."
-            )
-        return observed
-
-    def _require_read(self, observed: list[str], unused: list[str]) -> None:
-        """A fit of the same fixed data every time would be blamed for the set-up."""
-        declared = self._fitter.declarations.data if self._fitter.declarations else None
-        reads_none = not any(declared is None or name in declared for name in observed)
-        fixed = [
-            n for n in self._fixed if n not in self.produced and n in (declared or self._fixed)
-        ]
-        idle = observed + unused if reads_none else [] if self._spec.observed else unused
-        for name in idle:
-            if near := near_name(name, fixed, loosely=reads_none):
-                raise InputError(
-                    f"{self._model} takes '{near}' from the fixed data, and never reads the "
-                    f"simulated '{name}'. If they are the same thing, rename '{name}' to '{near}' "
-                    f"in {self._simulator}."
-                    + ("" if reads_none else " If not, list the simulated data under `observed`.")
-                )
-        if reads_none and declared and idle:
-            raise InputError(
-                f"{self._model} reads none of the simulated data ({listing(idle)}), only "
-                f"{listing(declared)} from the fixed data. Give its data the same names in "
-                f"{self._simulator}."
-            )
+    def roles(self, replication: int, derived: Sequence[str]) -> Roles:
+        match, seed = self.match(replication), self._spec.seed(replication)
+        ranked, density = self._ranked(match.shared, derived), self._density(match)
+        self._review_seed(self._samples[replication], match.observed, seed, match.output)
+        return Roles(
+            match.observed, match.evidence, match.shared, ranked, density, self._program.settled
+        )
 
     def _review_seed(self, simulated: Values, observed: list[str], seed: int, first: Draws) -> None:
         if self._spec.algorithm is not None:
             return
         data = data_for_fit(self._fixed, simulated, observed)
-        other = self._fitter.fit(data, _SHORT_DRAWS, seed + 1).values
+        other = self._program.fit(data, SHORT_DRAWS, seed + 1).values
         drawn = [(a[0].ravel(), other[n][0].ravel()) for n, a in first.values.items() if n in other]
-        varied = any(len(np.unique(one)) > _SHORT_DRAWS / 2 for one, _ in drawn)
+        varied = any(len(np.unique(one)) > SHORT_DRAWS / 2 for one, _ in drawn)
         if varied and all(np.array_equal(one, two) for one, two in drawn):
             self.warnings.append(
                 f"{self._model} gives the same draws whatever its seed, so the ranks are not "
@@ -159,7 +42,7 @@ class Inspector:
                 + ENGINES[self._spec.model.engine].seed_advice
             )
 
-    def _ranked(self, shared: list[str]) -> list[str]:
+    def _ranked(self, shared: list[str], derived: Sequence[str]) -> list[str]:
         shapes = (shapes_of(numeric(sample, shared), shared) for sample in self._samples)
         known = {*shared, *(element for each in shapes for element in layout(each).names)}
         ranked = []
@@ -169,18 +52,14 @@ class Inspector:
             if ranked[-1] not in known:
                 raise InputError(
                     f"`quantities` lists '{stated}', which {self._simulator} and {self._model} do "
-                    f"not both produce. {suggest(stated, sorted({*known, *self._derived}))}"
+                    f"not both produce. {suggest(stated, sorted({*known, *derived}))}"
                 )
         return ranked
 
-    def _density(self, shared: list[str], output: Draws) -> list[str]:
-        declarations = self._fitter.declarations
-        parameters = [
-            part
-            for name in (declarations.parameters if declarations else output.values)
-            for part in [n for n in output.values if name in (n, whole_of(n))] or [name]
-        ]
-        absent = [n for n in parameters if n not in shared and np.size(output.values.get(n, ()))]
+    def _density(self, match: Match) -> list[str]:
+        declarations, output = self._program.declarations, match.output
+        declared = declarations.parameters if declarations else list(output.values)
+        parameters, absent = self.parameters(declared, match)
         if absent:
             self.warnings.append(
                 f"The simulator does not produce {listing(absent)}, which the fit samples. "

@@ -11,11 +11,11 @@ import numpy as np
 from sbcflow._engines.registry import ENGINES, algorithm_of
 from sbcflow._errors import InputError
 from sbcflow._fitting.chains import thinned_draws
-from sbcflow._fitting.failures import failed, nan_message
+from sbcflow._fitting.failures import failed, failed_on, nan_message
 from sbcflow._fitting.inspection import Inspector
 from sbcflow._fitting.quantities import Shapes, conform, layout, shapes_of
 from sbcflow._fitting.roles import Roles, data_for_fit
-from sbcflow._protocol import BrokenConstraint, Draws, FitError, Fitter, MissingData
+from sbcflow._protocol import Draws, FitError, Fitter, MissingData
 from sbcflow._specs import FitSpec
 from sbcflow._store.fixed import read_fixed
 from sbcflow._store.records import Packed, Record
@@ -42,13 +42,13 @@ class Fitting:
     def inspect(self, replication: int, samples: list[Packed], derived: list[str]) -> Record:
         """The roles, from a short fit to one of the first few simulations."""
         simulations = [sample.unpack()["values"] for sample in samples]
-        inspector = Inspector(self._spec, self._trial_fitter, self._fixed, simulations, derived)
+        inspector = Inspector(self._spec, self._trial_fitter, self._fixed, simulations)
         try:
-            roles = inspector.roles(replication)
+            roles = inspector.roles(replication, derived)
         except InputError:
             raise
         except BaseException as error:
-            return self._failed(error, inspector.produced)
+            return failed_on(error, inspector.produced)
         found = {"roles": asdict(roles), "produced": inspector.produced}
         return {"status": "ok", "warnings": inspector.warnings, **found}
 
@@ -60,7 +60,7 @@ class Fitting:
         except MissingData as error:
             record = {"status": "error", "message": f"{error}. List it under `observed`."}
         except BaseException as error:
-            record = self._failed(error, roles["observed"])
+            record = failed_on(error, roles["observed"])
         return record | {"seconds": time.perf_counter() - began}
 
     def last_draw(self, simulation: Packed, roles: dict[str, Any], seed: int) -> Record:
@@ -72,14 +72,6 @@ class Fitting:
         except BaseException as error:
             return failed(error)
         return {"status": "ok", "values": {n: v[0, -1] for n, v in output.values.items()}}
-
-    def _failed(self, error: BaseException, simulated: list[str]) -> Record:
-        if isinstance(error, BrokenConstraint) and error.name in simulated:
-            error = FitError(
-                f"the simulated '{error.name}' breaks the constraint that the model declares for "
-                f"it ({error.detail}), so the model and the simulator disagree"
-            )
-        return failed(error)
 
     def _fit(self, simulated: Values, roles: Roles, seed: int) -> Record:
         """Keeps every variable, ranked or not, for derived quantities that may be added later."""

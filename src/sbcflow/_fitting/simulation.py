@@ -28,7 +28,11 @@ class Simulation:
     def draw(self, replication: int, attempt: int = 0, purpose: str | None = None) -> Record:
         """Each attempt follows a data set that the filter rejected."""
         seed = derive_seed(self._spec.seed, purpose or self._spec.purpose, replication, attempt)
-        return {"values": self._simulate(replication, seed), "rejected": attempt, "seed": seed}
+        return {
+            "values": self._simulate(replication, seed, purpose),
+            "rejected": attempt,
+            "seed": seed,
+        }
 
     def variation(self, names: Sequence[str] | None, count: int) -> Record:
         """Whether any of those names, or of all, differs among the first `count` simulations."""
@@ -40,7 +44,7 @@ class Simulation:
         first = next(chosen)
         return {"varies": any(other != first for other in chosen)}
 
-    def _simulate(self, replication: int, seed: int) -> Values:
+    def _simulate(self, replication: int, seed: int, purpose: str | None) -> Values:
         source = self._spec.simulator.reference
         try:
             values = self._simulator.simulate(self._fixed, seed)
@@ -55,6 +59,8 @@ class Simulation:
             if self._spec.purpose == "training":
                 which = "one of the extra data sets on which the data check is trained"
                 otherwise = " To go without them, set `checks: {data: false}` in a config."
+            elif purpose == "pilot":
+                which = "one of the extra data sets on which the agreement check is planned"
             raise InputError(
                 f"{source} failed to simulate {which}: {describe_failure(error)}\nCorrect the "
                 f"simulator, its priors or its data; it must succeed every time.{otherwise}"

@@ -10,6 +10,7 @@ from pathlib import Path
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError
 from sbcflow._specs import (
+    AgreementSpec,
     DataSpec,
     DerivedSpec,
     ExperimentSpec,
@@ -17,9 +18,13 @@ from sbcflow._specs import (
     Program,
     SimulationSpec,
 )
+from sbcflow._stages import Stage
 from sbcflow._store import layout
 from sbcflow._store.batches import batch_name, finished_batches, plan_batches
 from sbcflow._store.seals import stamp_name
+
+# In a batch of the agreement check, for a `batch_size` that was chosen with fits in mind.
+_CHECKS_PER_FIT, _FEWEST_CHECKS = 10, 200
 
 
 class Files:
@@ -46,13 +51,25 @@ class Files:
     def expect(self, experiments: Iterable[ExperimentSpec]) -> None:
         """Experiments that share a folder share one division into batches."""
         for each in sorted(experiments, key=lambda each: each.replications):
-            fit, goal = each.fit, (each.replications, each.batch_size)
-            folders = (_simulations(fit.simulation), _data_sets(fit), _fits(fit, each.timeout))
-            for folder in set(folders):
-                self._goals[folder].append(goal)
+            for stage in each.stages:
+                self._expect(each, stage)
         for each in sorted(experiments, key=lambda each: each.training_size):
             if each.training:
-                self._goals[_simulations(each.training)].append((each.training_size,) * 2)
+                self._goals[_simulations(each.training) + each.gate].append(
+                    (each.training_size,) * 2
+                )
+
+    def _expect(self, each: ExperimentSpec, stage: Stage) -> None:
+        fit, size = each.fit, each.batch_size
+        simulations = _simulations(fit.simulation)
+        # Batches of fits need no simulations of their own where all are divided automatically.
+        folders = {_fits(fit, each.timeout), _data_sets(fit), simulations}
+        for folder in folders - ({simulations} if size == "auto" and each.agreement else set()):
+            self._goals[folder + each.gate].append((stage.fits, size))
+        if each.agreement:
+            larger = size if size == "auto" else max(_CHECKS_PER_FIT * size, _FEWEST_CHECKS)
+            for folder in (simulations, _agreement(each.agreement, each.timeout)):
+                self._goals[folder + each.gate].append((stage.simulations, larger))
 
     def path(self, *parts: str) -> str:
         return os.path.normpath(Path(self._root, *parts))
@@ -71,40 +88,54 @@ class Files:
         built = (program for program in programs if ENGINES[program.engine].builds)
         return [self.work("programs", program.key, "program.json") for program in built]
 
-    def preflight(self, fit: FitSpec) -> str:
-        return self.work("preflight", f"{fit.key}.rec")
+    def preflight(self, fit: FitSpec, gate: str = "") -> str:
+        return self.work("preflight", f"{fit.key}{gate}.rec")
 
-    def simulations(self, spec: SimulationSpec, wanted: range) -> list[str]:
-        return self._covering(_simulations(spec), wanted)
+    def simulations(self, spec: SimulationSpec, wanted: range, gate: str) -> list[str]:
+        return self._covering(_simulations(spec) + gate, wanted)
 
-    def data_sets(self, fit: FitSpec, wanted: range) -> list[str]:
+    def data_sets(self, fit: FitSpec, wanted: range, gate: str) -> list[str]:
         """What is fitted: the simulations, or those that the filter keeps."""
-        return self._covering(_data_sets(fit), wanted)
+        return self._covering(_data_sets(fit) + gate, wanted)
 
-    def training(self, experiment: ExperimentSpec) -> list[str]:
-        spec, wanted = experiment.training, range(experiment.training_size)
-        return self.simulations(spec, wanted) if spec else []
+    def first_data_set(self, each: ExperimentSpec) -> str:
+        """Unfiltered where it may never be fitted."""
+        if each.stages[0].fits:
+            return self.data_sets(each.fit, range(1), each.gate)[0]
+        return self.simulations(each.fit.simulation, range(1), each.gate)[0]
 
-    def fits(self, fit: FitSpec, timeout: float, wanted: range) -> list[str]:
-        return self._covering(_fits(fit, timeout), wanted)
+    def fits(self, fit: FitSpec, timeout: float, wanted: range, gate: str) -> list[str]:
+        return self._covering(_fits(fit, timeout) + gate, wanted)
 
-    def derived(self, experiment: ExperimentSpec) -> list[str]:
+    def derived(self, experiment: ExperimentSpec, fits: list[str]) -> list[str]:
         """For each file of functions in turn, a batch for each batch of fits."""
-        fits = self.fits(experiment.fit, experiment.timeout, range(experiment.replications))
-        folders = [_derived(each, experiment.timeout) for each in experiment.derived]
+        folders = [_derived(d, experiment.timeout) + experiment.gate for d in experiment.derived]
         return [self.work(folder, Path(fit).name) for folder in folders for fit in fits]
 
-    def folders_with_failures(self, experiment: ExperimentSpec) -> list[Path]:
-        """Those whose records may have failed."""
-        derived = (_derived(each, experiment.timeout) for each in experiment.derived)
-        folders = (_fits(experiment.fit, experiment.timeout), *derived)
-        return [self.folder / layout.WORK / folder for folder in folders]
+    def agreement_plan(self, spec: AgreementSpec) -> str:
+        return self.work("agreement_plans", f"{spec.key}.rec")
+
+    def agreement(self, spec: AgreementSpec, timeout: float, wanted: range, gate: str) -> list[str]:
+        return self._covering(_agreement(spec, timeout) + gate, wanted)
+
+    def look_before(self, gate: str, stage: int) -> list[str]:
+        return [self.work("looks", gate, f"{stage - 1}.json")] if stage else []
+
+    def folders_with_failures(self, each: ExperimentSpec) -> dict[Path, int]:
+        """Those whose records may have failed, and how many of them it uses."""
+        derived, whole = (_derived(spec, each.timeout) for spec in each.derived), each.stages[-1]
+        counts = dict.fromkeys([_fits(each.fit, each.timeout), *derived], whole.fits)
+        if each.agreement:
+            counts[_agreement(each.agreement, each.timeout)] = whole.simulations
+        return {self.folder / layout.WORK / folder: count for folder, count in counts.items()}
 
     def _stamp(self, step: str, name: str, key: str) -> str:
         folder = Path(layout.STAMPS, step, name)
         return self.path(str(folder), stamp_name(self.folder / folder, key, self._verify))
 
     def _covering(self, folder: str, wanted: range) -> list[str]:
+        if not wanted:
+            return []
         while not (batches := self._batches.get(folder)) or batches[-1].stop < wanted.stop:
             # A batch of fits that is left from a larger N may reach past every N of today.
             self._goals[folder] += [(wanted.stop, "auto")] * (folder in self._batches)
@@ -126,6 +157,10 @@ def _data_sets(fit: FitSpec) -> str:
 
 def _fits(fit: FitSpec, timeout: float) -> str:
     return f"{layout.FIT_BATCHES}/{layout.timed(fit.key, timeout)}"
+
+
+def _agreement(spec: AgreementSpec, timeout: float) -> str:
+    return f"{layout.AGREEMENT_BATCHES}/{layout.timed(spec.key, timeout)}"
 
 
 def _derived(spec: DerivedSpec, timeout: float) -> str:

@@ -1,14 +1,15 @@
 """All that a config asks for: its specifications by key, and the files of each target."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from sbcflow._config.schema import targets
 from sbcflow._engines.registry import PLOTTED_INPUTS
 from sbcflow._errors import SbcflowError
 from sbcflow._plan.files import Files
+from sbcflow._plan.needs import Needs
 from sbcflow._plan.pages import figure_spec, report_spec
 from sbcflow._plan.specify import Specifier
-from sbcflow._specs import Caption, ExperimentSpec, Plots, Spec, SummarySpec
+from sbcflow._specs import Caption, ExperimentSpec, Plots, S, Spec, SummarySpec
 from sbcflow._store import layout
 from sbcflow._types import Settings
 
@@ -29,6 +30,7 @@ class Plan:
         self.figures = {name: figure_spec(settings, plots) for name, settings in figures.items()}
         # By the name of the page, without its suffix.
         self.reports = {_page(t): report_spec(config, self.experiments, t) for t in targets()}
+        self._gated = {each.gate: each for each in self.experiments.values()}
         self._parts: dict[str, Spec] = {}
         self._users: dict[str, list[ExperimentSpec]] = {}
         for experiment in self.experiments.values():
@@ -37,10 +39,23 @@ class Plan:
                 self._users.setdefault(key, []).append(experiment)
 
     def __getitem__(self, key: str) -> Spec:
-        # A cluster job plans again, and so finds other keys after an edit.
-        if key not in self._parts:
-            raise SbcflowError("A model, its data or the config changed during the run. Run again.")
-        return self._parts[key]
+        return _planned(self._parts, key)
+
+    def needs(self, wildcards: Mapping[str, str]) -> Needs:
+        """Of a look, or of an experiment as a whole."""
+        if gate := wildcards.get("gate"):
+            return Needs(self.files, _planned(self._gated, gate), int(wildcards["stage"]))
+        experiment = self.experiments[wildcards["experiment"]]
+        return Needs(self.files, experiment, len(experiment.stages) - 1)
+
+    def gate(self, gate: str, fit: int | None = None, simulation: int = 0) -> list[str]:
+        """The look, if any, that says whether that fit or else that simulation is needed."""
+        stages = _planned(self._gated, gate).stages if gate else ()
+        enough = (
+            max(stage.fits, stage.simulations) > simulation if fit is None else stage.fits > fit
+            for stage in stages
+        )
+        return self.files.look_before(gate, next((i for i, is_in in enumerate(enough) if is_in), 0))
 
     def users(self, spec: Spec) -> list[ExperimentSpec]:
         """The experiments that share a step, those with the longest time limit first."""
@@ -82,6 +97,13 @@ class Plan:
             *(self.stamp("figure", each.name) for each in report.figures),
             self.stamp("report", _page(target)),
         ]
+
+
+def _planned(specs: Mapping[str, S], key: str) -> S:
+    # A cluster job plans again, and so finds other keys after an edit.
+    if key not in specs:
+        raise SbcflowError("A model, its data or the config changed during the run. Run again.")
+    return specs[key]
 
 
 def _page(target: str) -> str:

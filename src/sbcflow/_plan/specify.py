@@ -18,6 +18,7 @@ from sbcflow._inputs.installed import release
 from sbcflow._inputs.references import split_function, variable_of
 from sbcflow._resources import ROOT, environment_file
 from sbcflow._specs import (
+    AgreementSpec,
     DataSpec,
     DerivedSpec,
     ExperimentSpec,
@@ -56,6 +57,7 @@ class Specifier:
             q for q in listed if spelt[q] not in derived and variable_of(spelt[q]) not in derived
         ]
         fit = self._fit(settings, tuple(own) or None)
+        has_density = ENGINES[fit.model.engine].has_density
         kept = {key: value for key, value in settings.items() if key not in _SCHEDULING}
         return ExperimentSpec(
             name=name,
@@ -68,6 +70,11 @@ class Specifier:
             dependence=checks["dependence"],
             training=replace(fit.simulation, purpose="training") if checks["data"] else None,
             training_size=checks["training"],
+            agreement=AgreementSpec(fit.simulation, fit.filter, fit.model, fit.observed)
+            if has_density and checks["agreement"]
+            else None,
+            fits=settings["fit"],
+            stop_level=settings["level"] if settings["stop_early"] else None,
             settings=convert_paths(
                 kept,
                 experiment_schema(kept),

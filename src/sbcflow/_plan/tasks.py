@@ -10,6 +10,7 @@ from sbcflow._specs import (
     DataSpec,
     ExperimentSpec,
     FitSpec,
+    LookSpec,
     PreflightSpec,
     Program,
     Resources,
@@ -67,6 +68,17 @@ class Tasks:
 
     def derive(self, wildcards: Wildcards) -> Task:
         return self._batch("_steps.derive:derive_batch", wildcards)
+
+    def plan_agreement(self, wildcards: Wildcards) -> Task:
+        return self._batch("_steps.agreement:plan_agreement", wildcards)
+
+    def agreement(self, wildcards: Wildcards) -> Task:
+        return self._batch("_steps.agreement:agreement_batch", wildcards)
+
+    def look(self, wildcards: Wildcards) -> Task:
+        needs = self._plan.needs(wildcards)
+        spec, own = LookSpec(needs.experiment, needs.index), needs.experiment
+        return Task("_steps.look:look", spec, own.name, resources=own.resources)
 
     def rank(self, wildcards: Wildcards) -> Task:
         spec = self._plan.experiments[wildcards["experiment"]]

@@ -7,7 +7,7 @@ from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
 
-from sbcflow._analysis.expectations import Summary, shape_standing
+from sbcflow._analysis.expectations import Summary, is_unfitted, shape_standing
 from sbcflow._analysis.tally import pooled_counts
 from sbcflow._specs import EQUAL_WIDTH, Caption, Panel, Plots
 from sbcflow._stats.histogram import equal_width_histogram
@@ -35,6 +35,8 @@ def _measurements(folder: Path, caption: Caption, settings: Plots) -> Iterator[d
     for indices in alike.values():
         panel = max((caption.panels[index] for index in indices), key=lambda p: bool(p.shapes))
         summary = results.read_summary(folder / panel.experiment)
+        if is_unfitted(summary):
+            continue
         letters = ", ".join(ascii_lowercase[index] for index in indices)
         text = (
             _bins(panel, summary, settings) if panel.plot == EQUAL_WIDTH else _ranks(panel, summary)

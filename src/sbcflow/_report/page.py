@@ -10,7 +10,8 @@ import numpy as np
 
 from sbcflow import __version__
 from sbcflow._analysis import comparison
-from sbcflow._analysis.expectations import AGREES, lead, standing
+from sbcflow._analysis.expectations import AGREES, is_unfitted, lead, standing
+from sbcflow._analysis.remarks import data_sets, remarks
 from sbcflow._report.curves import Grid, ranges
 from sbcflow._report.figures import describe
 from sbcflow._specs import Plots, ReportSpec
@@ -40,13 +41,13 @@ def write_report(target: Path, folder: Path, spec: ReportSpec) -> None:
         by_name.values(), key=lambda e: (standing(e) == AGREES, _ORDER[e["verdict"]])
     )
     comparisons = [_compared([by_name[n] for n in each.experiments]) for each in spec.comparisons]
+    comparisons = [each for each in comparisons if each["quantities"]]
     rows = [
         row | {key: experiment[key] for key in ("experiment", "engine")}
         for experiment in experiments
         for row in experiment["quantities"]
     ]
-    # A failed parameter says more than a failed check, however small the check's p-value.
-    rows.sort(key=lambda r: (_ORDER[r["verdict"]], r["kind"] == "check", r.get("p_value", 1)))
+    rows.sort(key=_urgency)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -58,6 +59,9 @@ def write_report(target: Path, folder: Path, spec: ReportSpec) -> None:
     environment.filters["percent"] = "{:.0%}".format
     environment.globals |= {
         "standing": standing,
+        "remarks": remarks,
+        "data_sets": data_sets,
+        "is_unfitted": is_unfitted,
         "coverage": comparison.coverage,
         "cost": comparison.cost,
         "lacking": comparison.lacking,
@@ -75,6 +79,16 @@ def write_report(target: Path, folder: Path, spec: ReportSpec) -> None:
         version=__version__,
     )
     write_text(target, page)
+
+
+def _urgency(row: dict[str, Any]) -> tuple[float, ...]:
+    """A disagreement says most, and then a parameter, however small another check's p-value."""
+    return (
+        _ORDER[row["verdict"]],
+        -row.get("departure", 0),
+        row["kind"] == "check",
+        row.get("p_value", 1),
+    )
 
 
 def _compared(experiments: list[dict[str, Any]]) -> dict[str, Any]:

@@ -40,7 +40,7 @@ class Precision:
 
 def single_sides(points: Floats) -> list[bool]:
     """Whether the truths, and the draws, in (replications, 1 + L) were in single precision."""
-    return [22 <= _significant_bits(side).max(initial=0) <= 24 for side in np.hsplit(points, [1])]
+    return [22 <= significant_bits(side).max(initial=0) <= 24 for side in np.hsplit(points, [1])]
 
 
 def learn_precision(
@@ -131,7 +131,7 @@ def _is_residue(points: Floats, distinct: Ints, single: bool) -> bool:
     wide = points[np.ptp(points, axis=1) > _ABOUT_A_VALUE * np.abs(truth[:, 0])]
     if wide[:, 0].any() and not wide.min() < 0 < wide.max():
         return False
-    if _significant_bits(points).max() <= (20 if single else 44):
+    if significant_bits(points).max() <= (20 if single else 44):
         return True
     nonzero = [row[row != 0] for row in draws]
     expected = np.minimum(distinct, [len(row) for row in nonzero]).sum()
@@ -140,7 +140,7 @@ def _is_residue(points: Floats, distinct: Ints, single: bool) -> bool:
     return bool(few and among and (points.min() < 0 < points.max() or not truth.any()))
 
 
-def _significant_bits(values: Floats) -> Ints:
+def significant_bits(values: Floats) -> Ints:
     """Of each finite value: 0 for zero, 1 for a power of two, and at most 53."""
     mantissa = np.abs(np.ldexp(np.frexp(values[np.isfinite(values)])[0], 53)).astype(np.int64)
     trailing = np.bitwise_count((mantissa & -mantissa) - 1).astype(np.int64)

@@ -57,10 +57,12 @@ def judge(
     counts: Sequence[Ints],
     level: float = 0.01,
     advice: Sequence[Advice] | None = None,
+    share: float = 1,
 ) -> list[Verdict]:
     """Judge each tally of the ranks 0..L. If all are uniform, any fails with chance <= level.
 
-    `advice` changes each one's diagnosis, never a p-value.
+    `advice` changes each one's diagnosis, never a p-value. `share` is that of the level which this
+    look may use, and is allowed for in `p_adjusted`.
     """
     if not 0 < level < 1:
         raise ValueError(f"The level must lie between 0 and 1, not {level}.")
@@ -69,18 +71,15 @@ def judge(
     if len(advice) != len(tallies):
         raise ValueError(f"There are {len(tallies)} quantities but advice for {len(advice)}.")
 
-    sizes = [(int(tally.sum()), len(tally) - 1) for tally in tallies]
-    tests, missed = {}, {}
-    # Quantities of one size go together, so that each null distribution is built only once.
-    for index in sorted(range(len(tallies)), key=sizes.__getitem__):
-        tests[index] = _test(tallies[index])
-        missed[index] = detectable_errors(*sizes[index], level / (_TESTS * len(tallies)))
-    p_values = np.array([min(_TESTS * min(tests[index]), 1.0) for index in range(len(tallies))])
+    tests, p_values = _tested(tallies)
+    single = single_level(level * share, len(tallies))
 
     verdicts = []
-    for index, p_adjusted in enumerate(holm(p_values).tolist()):
+    for index, p_adjusted in enumerate(np.minimum(holm(p_values) / share, 1).tolist()):
         passed = p_adjusted > level
-        bias, sd_error = missed[index] if passed else (math.nan, math.nan)
+        bias, sd_error = (
+            detectable_errors(*_size(tallies[index]), single) if passed else (math.nan, math.nan)
+        )
         shape, size, sentence = (
             _pass(bias, sd_error) if passed else diagnose(tallies[index], advice[index])
         )
@@ -100,12 +99,33 @@ def judge(
     return verdicts
 
 
+def fails(counts: Sequence[Ints], level: float) -> bool:
+    """Whether `judge` would fail any, for less work."""
+    return bool(counts and holm(_tested(counts)[1]).min() <= level)
+
+
+def single_level(level: float, quantities: int) -> float:
+    """That at which any one test of one of them surely fails it."""
+    return level / (_TESTS * max(quantities, 1))
+
+
 def holm(p_values: Floats) -> Floats:
     """Holm's adjusted p-values, which hold under any dependence between the tests."""
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1.0)
+
+
+def _size(counts: Ints) -> tuple[int, int]:
+    return int(counts.sum()), len(counts) - 1
+
+
+def _tested(tallies: Sequence[Ints]) -> tuple[dict[int, _PValues], Floats]:
+    # Quantities of one size go together, so that each null distribution is built only once.
+    order = sorted(range(len(tallies)), key=lambda index: _size(tallies[index]))
+    tests = {index: _test(tallies[index]) for index in order}
+    return tests, np.array([min(_TESTS * min(tests[i]), 1.0) for i in range(len(tallies))])
 
 
 def _checked(counts: Ints, index: int) -> Ints:

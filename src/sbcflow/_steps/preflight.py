@@ -2,14 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
 
 from sbcflow._engines.registry import ENGINES, algorithm_of
 from sbcflow._errors import InputError, SbcflowError, cause_of
 from sbcflow._running.worker import LostError
-from sbcflow._specs import FitSpec, PreflightSpec
+from sbcflow._specs import Pairing, PreflightSpec, SimulationSpec, Spec
 from sbcflow._steps import derive, runners
 from sbcflow._steps.filling import recorded
-from sbcflow._steps.findings import Findings, write_findings
+from sbcflow._steps.findings import Findings, read_findings, read_trial, write_findings
 from sbcflow._steps.job import Job
 from sbcflow._steps.simulate import Simulations
 from sbcflow._store import layout
@@ -24,11 +26,13 @@ MOST_TIMEOUTS, LONGEST_WAIT_SECONDS = 3, 600
 
 
 def preflight(job: Job[PreflightSpec]) -> None:
+    if _copied(job.outputs["preflight"]):
+        return
     spec, derived = job.spec.fit, [name for each in job.spec.derived for name in each.names]
     with Simulations(job, spec.simulation) as simulations, runners.fitter(job, spec) as fitter:
         samples = [simulations.draw(index) for index in range(MOST_FAILURES)]
         warnings = read_warnings(job.input("data"))
-        warnings += _repeatability(job, samples[0], simulations.draw(0))
+        warnings += repeatability(job, spec.simulation, samples[0], simulations.draw(0))
         simulations.require_variation(None)
         _, inspection = _first_success(
             job, samples, lambda index: fitter.each("inspect", [(index, samples, derived)])
@@ -47,7 +51,7 @@ def preflight(job: Job[PreflightSpec]) -> None:
     if spec.shared_seed is not None:
         warnings.append("Every fit has the same seed, so the ranks are not independent.")
     label = ENGINES[spec.model.engine].label(spec.model.reference, algorithm_of(spec))
-    findings = Findings(roles, produced, warnings, label, _versions(spec), trial.head["seconds"])
+    findings = Findings(roles, produced, warnings, label, versions(spec), trial.head["seconds"])
     fits = job.outputs["preflight"].parents[1] / layout.FIT_BATCHES
     leave_spare(
         fits / layout.timed(spec.key, job.timeout), Entry(trial, index, samples[index].checksum)
@@ -55,20 +59,19 @@ def preflight(job: Job[PreflightSpec]) -> None:
     write_findings(job.outputs["preflight"], findings, samples[index], trial)
 
 
-def _versions(spec: FitSpec) -> dict[str, str]:
+def versions(spec: Pairing) -> dict[str, str]:
     """The fit's first."""
-    versions: dict[str, str] = {}
+    found: dict[str, str] = {}
     for program in (spec.model, spec.simulation.simulator):
         for name, version in ENGINES[program.engine].versions(program.reference).items():
-            versions.setdefault(name, version)
-    return versions
+            found.setdefault(name, version)
+    return found
 
 
-def _repeatability(job: Job[PreflightSpec], first: Packed, again: Packed) -> list[str]:
+def repeatability(job: Job[Spec], spec: SimulationSpec, first: Packed, again: Packed) -> list[str]:
     """Refuses a generator with a seed of its own, which would give each batch the same data."""
     if again == first:
         return []
-    spec = job.spec.fit.simulation
     problem = f"{spec.simulator.reference} draws from a generator other than `rng`"
     with Simulations(job, spec) as afresh:
         if afresh.draw(0) == first:
@@ -78,14 +81,27 @@ def _repeatability(job: Job[PreflightSpec], first: Packed, again: Packed) -> lis
     return [f"{problem}, so the results cannot be reproduced or replayed."]
 
 
+def whole_first(samples: list[Packed]) -> list[int]:
+    """Those with every variable: one whose simulated size is zero would go unseen."""
+    return sorted(range(len(samples)), key=lambda index: -len(samples[index].head["values"]))
+
+
+def _copied(target: Path) -> bool:
+    """From the same preflight behind another gate, or none."""
+    for path in target.parent.glob(f"{layout.key_of(target.name)}*.rec"):
+        with suppress(SbcflowError, FileNotFoundError):
+            write_findings(target, read_findings(path), *read_trial(path))
+            return True
+    return False
+
+
 def _first_success(
     job: Job[PreflightSpec],
     samples: list[Packed],
     call: Callable[[int], Iterable[Packed | LostError]],
 ) -> tuple[int, Packed]:
     failures = []
-    # Those with every variable first: one whose simulated size is zero would go unseen.
-    for index in sorted(range(len(samples)), key=lambda i: -len(samples[i].head["values"])):
+    for index in whole_first(samples):
         (record,) = (recorded(outcome, job.timeout) for outcome in call(index))
         if record.head["status"] == "ok":
             return index, record

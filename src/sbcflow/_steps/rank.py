@@ -1,33 +1,30 @@
 """Gathers an experiment's batches into its tables of ranks and fits."""
 
-import os
-import sys
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
-from sbcflow import __version__
-from sbcflow._analysis import checks
+from sbcflow._analysis import agreement, checks
 from sbcflow._analysis.ranking import Ranking
 from sbcflow._analysis.replications import Outcome, outcome_of, precisions, slow_quantities
-from sbcflow._engines.registry import INPUTS, algorithm_of
-from sbcflow._errors import SbcflowError, listing
+from sbcflow._engines.registry import algorithm_of
+from sbcflow._errors import InputError, SbcflowError
 from sbcflow._fitting.roles import Roles
-from sbcflow._inputs.installed import version_of
 from sbcflow._inputs.references import variable_of
-from sbcflow._specs import ExperimentSpec, Source
+from sbcflow._specs import ExperimentSpec
+from sbcflow._stages import Stage
 from sbcflow._stats.rounding import Precision
-from sbcflow._steps.findings import Findings, read_findings, read_trial
+from sbcflow._steps.agreement import read_plan
+from sbcflow._steps.findings import Findings, read_findings
 from sbcflow._steps.job import Job, hide_pandas
-from sbcflow._store import layout, results
+from sbcflow._steps.provenance import Ranked, provenance
+from sbcflow._store import layout, looks, results
 from sbcflow._store.batches import batch_range, read_range
 from sbcflow._store.built import built_files
-from sbcflow._store.fixed import read_fixed
 from sbcflow._store.records import Entry, Record
-from sbcflow._store.traces import Traces
+from sbcflow._store.results import TableWriter
 
 _FITS_PER_WRITE = 5000
 # The replications from which precision, and a derived quantity's autocorrelation, are learnt.
@@ -36,31 +33,55 @@ _FIRST_FEW, _MOST_VALUES_AT_ONCE = 100, 3_000_000
 
 def rank_experiment(job: Job[ExperimentSpec]) -> list[Path]:
     """Returns the work files behind the tables, whose loss should have them made again."""
-    hide_pandas()
-    folder, findings = job.outputs["ranks"].parent, read_findings(job.input("preflight"))
+    folder, stopped_at = job.outputs["ranks"].parent, looks.stopped_at(job.inputs.get("look", ()))
     built = [file for program in job.inputs.get("programs", ()) for file in built_files(program)]
     # An older verdict must not stand beside the new ranks if the run ends here.
     for name in (layout.SUMMARY, layout.DETAILS):
         (folder / name).unlink(missing_ok=True)
-    if job.spec.fit.filter:
-        # They are only needed to filter again, but a damaged one should be named now.
-        deque(read_range(job.inputs["simulations"], range(job.spec.replications)), 0)
-    roles, slow = _roles(job.spec, findings), _slow(job)
+    stage = job.spec.stages[-1 if stopped_at is None else stopped_at]
+    results.write_run(folder, provenance(job, stage, write_tables(job, folder, stage)))
+    return [*built, *(path for paths in job.inputs.values() for path in paths)]
+
+
+def write_tables(job: Job[ExperimentSpec], folder: Path, stage: Stage) -> Ranked:
+    hide_pandas()
+    ranked, spec = Ranked(), job.spec
+    # Those that are not read below are needed only to go on, but a damaged one should be named now.
+    deque(read_range(job.inputs["simulations"], range(max(stage.fits, stage.simulations))), 0)
     with (
         results.table_writer(folder, layout.RANKS) as ranks,
         results.table_writer(folder, layout.CHECKS) as check_ranks,
         results.table_writer(folder, layout.FITS) as fits,
     ):
-        seed, data_check = job.spec.fit.simulation.seed, _data_check(job, roles)
-        ranking = Ranking(
-            ranks, check_ranks, seed, data_check, job.spec.dependence, slow, _precisions(job, roles)
-        )
-        fit_rows = _rank_each(job, roles, ranking)
-        while chunk := list(islice(fit_rows, _FITS_PER_WRITE)):
-            fits.write({c: [row.get(c) for row in chunk] for c in results.FIT_COLUMNS.names})
-        ranking.flush()
-    results.write_run(folder, _provenance(job, findings, roles, slow))
-    return [*built, *(path for paths in job.inputs.values() for path in paths)]
+        if stage.fits:
+            so_far = replace(job, spec=replace(spec, replications=stage.fits))
+            ranked = _rank_fits(so_far, ranks, check_ranks, fits)
+        if spec.agreement:
+            plan = read_plan(job.input("agreement_plan"))
+            if plan["problem"] and not spec.fits:
+                raise InputError(
+                    f"The agreement check cannot run, since {plan['problem']}. Mend that, or "
+                    "let the experiment fit."
+                )
+            entries = read_range(job.inputs["agreement"], range(stage.simulations))
+            records = (entry.record.unpack() for entry in entries)
+            ranked = replace(ranked, agreement=agreement.write_rows(check_ranks, plan, records))
+    return ranked
+
+
+def _rank_fits(
+    job: Job[ExperimentSpec], ranks: TableWriter, check_ranks: TableWriter, fits: TableWriter
+) -> Ranked:
+    roles, slow = _roles(job.spec, read_findings(job.input("preflight"))), _slow(job)
+    seed, data_check = job.spec.fit.simulation.seed, _data_check(job, roles)
+    ranking = Ranking(
+        ranks, check_ranks, seed, data_check, job.spec.dependence, slow, _precisions(job, roles)
+    )
+    fit_rows = _rank_each(job, roles, ranking)
+    while chunk := list(islice(fit_rows, _FITS_PER_WRITE)):
+        fits.write({c: [row.get(c) for row in chunk] for c in results.FIT_COLUMNS.names})
+    ranking.flush()
+    return Ranked(roles, tuple(slow))
 
 
 def _roles(spec: ExperimentSpec, findings: Findings) -> Roles:
@@ -134,43 +155,3 @@ def _require_made_from(entry: Entry, source: Entry, paths: Sequence[Path]) -> No
         raise SbcflowError(
             f"{path} was made from other values than are now stored. Delete it and run again."
         )
-
-
-def _provenance(
-    job: Job[ExperimentSpec], findings: Findings, roles: Roles, slow: Mapping[str, int]
-) -> dict[str, Any]:
-    spec, folder = job.spec, job.outputs["run"].parent.resolve()
-    versions = findings.versions | {"sbcflow": __version__, "Python": sys.version.split()[0]}
-    for package in ("numpy", "scipy", "pyarrow", "snakemake"):
-        if version := version_of(package):
-            versions[package] = version
-    hashes = spec.hashes
-    for source in spec.parts(Source) if job.traces else ():
-        assert job.traces
-        hashes |= Traces(job.traces, source.file.parent).files(source.digest)
-    scheduling = {"batch_size": spec.batch_size, "resources": asdict(spec.resources)}
-    chains = read_trial(job.input("preflight"))[1].head["diagnostics"]["chains"]
-    thinned = (
-        f"The draws of {listing(slow)} were still autocorrelated, so each is ranked among fewer of "
-        "them. To rank it among all, set `thin` to a larger number."
-    )
-    return {
-        "experiment": spec.name,
-        "engine": _engine_label(job, findings),
-        "seed": spec.fit.simulation.seed,
-        "settings": {**spec.settings, **scheduling, "target": spec.target},
-        "roles": asdict(roles),
-        "chains": chains if algorithm_of(spec.fit).markov else 0,
-        "warnings": findings.warnings + [thinned] * bool(slow),
-        "inputs": {os.path.relpath(path, folder): hashes[path] for path in sorted(hashes)},
-        "versions": versions,
-    }
-
-
-def _engine_label(job: Job[ExperimentSpec], findings: Findings) -> str:
-    fit, parts = job.spec.fit, [findings.label]
-    if algorithm_of(fit).markov:
-        named: dict[str | int, str] = {"auto": "thinned by ESS", "none": "unthinned"}
-        parts.append(named.get(fit.thinning.thin, f"thinned by {fit.thinning.thin}"))
-    fixed = read_fixed(job.input("data"))
-    return ", ".join([*parts, *(fixed[INPUTS[each.setting].label] for each in fit.data.supplied)])

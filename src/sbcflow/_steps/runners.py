@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from sbcflow._running.runner import Runner
-from sbcflow._specs import DerivedSpec, FitSpec, Program, SimulationSpec, Spec
+from sbcflow._specs import AgreementSpec, DerivedSpec, FitSpec, Program, SimulationSpec, Spec
 from sbcflow._steps.job import Job
 from sbcflow._store.built import built_folder
+from sbcflow._store.records import Record
 
 
 def simulator(job: Job[Spec], spec: SimulationSpec) -> Runner:
@@ -23,6 +24,11 @@ def fitter(job: Job[Spec], spec: FitSpec, verbose: bool = False) -> Runner:
     return runner(
         job, "_fitting.replication:Fitting", spec, [spec.model], program, job.threads, verbose
     )
+
+
+def agreement(job: Job[AgreementSpec], plan: Record) -> Runner:
+    spec, program = job.spec, _program(job, "model", job.spec.model)
+    return runner(job, "_fitting.agreement:Agreement", spec, [spec.model], program, plan)
 
 
 def deriver(job: Job[Spec], spec: DerivedSpec, observed: list[str]) -> Runner:

@@ -7,7 +7,7 @@ from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, SbcflowError, listing
 from sbcflow._running.runner import Runner
 from sbcflow._running.worker import LostError
-from sbcflow._specs import FitSpec, SimulationSpec, Spec
+from sbcflow._specs import FitSpec, Pairing, SimulationSpec, Spec
 from sbcflow._steps import runners
 from sbcflow._steps.filling import fill
 from sbcflow._steps.findings import read_findings
@@ -28,7 +28,9 @@ def filter_batch(job: Job[FitSpec]) -> None:
     with Simulations(job, job.spec.simulation) as simulations:
         simulations.filter_for(job.spec, read_findings(job.input("preflight")).observed)
         fill(
-            job, ["simulations"], lambda given: (simulations.kept(i, *first) for i, first in given)
+            job,
+            ["simulations"],
+            lambda given: (simulations.kept(i, first) for i, (first,) in given),
         )
 
 
@@ -46,7 +48,7 @@ class Simulations:
         for runner in filter(None, [self._simulator, self._filter]):
             runner.stop()
 
-    def filter_for(self, fit: FitSpec, observed: list[str]) -> None:
+    def filter_for(self, fit: Pairing, observed: list[str]) -> None:
         if fit.filter:
             self._filter = runners.data_filter(self._job, fit.filter, observed)
             self._filter_name = fit.filter.reference
@@ -74,10 +76,10 @@ class Simulations:
                 f"{self._name} gives the same {what} every time, whatever its seed. {self._advice}"
             )
 
-    def kept(self, replication: int, first: Packed) -> Packed:
+    def kept(self, replication: int, first: Packed, purpose: str | None = None) -> Packed:
         """The first of the replication's simulations that any filter keeps."""
         for attempt in range(MOST_REJECTIONS):
-            simulation = self.draw(replication, attempt) if attempt else first
+            simulation = self.draw(replication, attempt, purpose) if attempt else first
             try:
                 if not self._filter or self._filter.call("judge", simulation).head["kept"]:
                     return simulation

@@ -2,7 +2,7 @@
 
 Each job appends to a file of its own, so none ever waits for a lock. Before it makes a record it
 looks for one in every other file of its step: those of killed jobs, those that were set aside, and
-batches of another size or time limit. Folders `<key>-<timeout>` with one key belong together.
+batches of another size or time limit. Folders whose names start with one key belong together.
 """
 
 import heapq
@@ -15,6 +15,7 @@ from pathlib import Path
 
 from sbcflow._store.atomic import write_bytes
 from sbcflow._store.batches import batch_name, batch_range, finished_batches
+from sbcflow._store.layout import key_of
 from sbcflow._store.records import Entry, Record, frames, whole_entries
 
 # What follows a batch's name: a job writes or wrote it; it was set aside; so, less its failures.
@@ -109,7 +110,7 @@ def _beside(batch: Path, suffix: str) -> Path:
 
 
 def _overlapping(batch: Path) -> list[Path]:
-    wanted, key = batch_range(batch), batch.parent.name.partition("-")[0]
+    wanted, key = batch_range(batch), key_of(batch.parent.name)
     files = batch.parent.parent.glob(f"{key}*/*.rec*")
     return [
         path

@@ -1,5 +1,7 @@
 """The name of every file in a results folder."""
 
+import re
+
 RANKS = "ranks.parquet"
 CHECKS = "checks.parquet"
 FITS = "fits.parquet"
@@ -17,11 +19,16 @@ TRACES = f"{WORK}/traces"
 PROBLEMS = f"{WORK}/problems"
 LOGS = f"{WORK}/logs"
 LOCK = f"{WORK}/lock"
-FIT_BATCHES = "fits"
+FIT_BATCHES, AGREEMENT_BATCHES = "fits", "agreement"
 
 
 def fixed_data(key: str) -> str:
     return f"{WORK}/data/{key}.rec"
+
+
+def key_of(name: str) -> str:
+    """In the name of a step's folder or file."""
+    return re.split("[-_.]", name)[0]
 
 
 def timed(key: str, timeout: float) -> str:

@@ -11,7 +11,7 @@ from sbcflow._engines.cmdstan import options as compiling
 from sbcflow._engines.stan import StanEngine, is_source
 from sbcflow._inputs.installed import version_of
 from sbcflow._inputs.references import split_function
-from sbcflow._protocol import Fitter, Simulator
+from sbcflow._protocol import Fitter, Simulator, Target
 
 
 class CmdStan(StanEngine):
@@ -67,6 +67,12 @@ class CmdStan(StanEngine):
         from sbcflow._engines.cmdstan.program import load
 
         return FixedParam(load(Path(program)))
+
+    def target(self, program: str) -> Target:
+        from sbcflow._engines.cmdstan.program import load
+        from sbcflow._engines.cmdstan.target import CmdStanTarget
+
+        return CmdStanTarget(load(Path(program)))
 
     def fitter(
         self, program: str | None, algorithm: str | None, options: Mapping[str, Any], verbose: bool

@@ -16,6 +16,7 @@ import cmdstanpy
 
 from sbcflow._engines.stan.source import Staged, stage
 from sbcflow._errors import InputError, SbcflowError
+from sbcflow._protocol import Variable
 
 # make splits and expands file names, so every program is compiled under this one.
 _PLAIN_NAME = "sbcflow_program.stan"
@@ -27,7 +28,7 @@ def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) 
     with tempfile.TemporaryDirectory(prefix="sbcflow-build-", dir=_plain_scratch()) as scratch:
         staged = stage(source, Path(scratch), options.get("include_paths", ()), _PLAIN_NAME)
         info = _info(staged, source, "user_header" in options)
-        for name in (name for name, entry in info["inputs"].items() if _is_misread(entry)):
+        for name in (name for name, entry in info["inputs"].items() if is_misread(declared(entry))):
             raise InputError(
                 f"{source}: CmdStan misreads complex numbers in an array of tuples, such as "
                 f"'{name}'. Declare a tuple of arrays, or separate variables."
@@ -50,11 +51,17 @@ def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) 
     return {"info": info, "shown_as": {f"{staged.main.parent}/": "", _PLAIN_NAME: source.name}}
 
 
-def _is_misread(entry: Mapping[str, Any], in_array: bool = False) -> bool:
-    """stanc 2.35 steps through them two at a time, without an error."""
-    if not isinstance(entry["type"], list):
-        return in_array and entry["type"] == "complex"
-    return any(_is_misread(each, in_array or entry["dimensions"] > 0) for each in entry["type"])
+def declared(entry: Mapping[str, Any]) -> Variable:
+    """From an entry of stanc's list."""
+    kind = entry["type"]
+    members = tuple(map(declared, kind)) if isinstance(kind, list) else ()
+    return Variable(kind == "int", entry["dimensions"], kind == "complex", members)
+
+
+def is_misread(variable: Variable, in_array: bool = False) -> bool:
+    """stanc 2.35 steps through complex numbers in an array of tuples two at a time."""
+    inner = in_array or variable.dimensions > 0
+    return (in_array and variable.complex) or any(is_misread(m, inner) for m in variable.members)
 
 
 @contextmanager

@@ -28,14 +28,23 @@ from sbcflow._engines.stan.runs import (
     path_was_cut_short,
     require_known,
 )
-from sbcflow._protocol import Declarations, Draws, FitError, Fitter, MissingData, Offer, Simulator
+from sbcflow._protocol import (
+    Declarations,
+    Draws,
+    FitError,
+    Fitter,
+    MissingData,
+    Model,
+    Offer,
+    Simulator,
+)
 from sbcflow._store.values import encode
 from sbcflow._types import Array, Floats, Values
 
 _OUTSIDE_SUPPORT = re.compile("cannot unconstrain|Error during log_prob calculation")
 
 
-class _Executable:
+class Executable:
     def __init__(self, program: Program) -> None:
         self._program = program
 
@@ -44,7 +53,24 @@ class _Executable:
         return self._program.declarations
 
 
-class FixedParam(_Executable, Simulator):
+def probing(model: Model, offer: Offer, run: Callable[[Values], Draws]) -> tuple[list[str], Draws]:
+    """A built executable lists no declarations, but names each one that it is not given."""
+    named = model.declared_data(offer)
+    while True:
+        try:
+            return named, run(offer.data(named))
+        except MissingData as missing:
+            if (
+                model.declarations
+                or offer.stated
+                or missing.name in named
+                or missing.name not in offer.names
+            ):
+                raise
+            named.append(missing.name)
+
+
+class FixedParam(Executable, Simulator):
     """Draws from a program's generated quantities."""
 
     def simulate(self, data: Values, seed: int) -> Values:
@@ -53,7 +79,7 @@ class FixedParam(_Executable, Simulator):
             # When generated quantities throw, CmdStan writes NaN and still exits with success.
             if np.isnan(output.table).any() and (reason := last_rejection(output.console)):
                 raise FitError(space.presentable(reason))
-        own = _own_columns(output.columns)
+        own = own_columns(output.columns)
         values = whole_values(output.columns[own:], output.table[0, own:])
         for name, variable in self._program.outputs.items():
             # A variable of size zero has no columns.
@@ -62,7 +88,7 @@ class FixedParam(_Executable, Simulator):
         return {name: encode(value) for name, value in values.items()}
 
 
-class _Method(_Executable, Fitter):
+class _Method(Executable, Fitter):
     def __init__(self, program: Program, options: Mapping[str, Any], verbose: bool) -> None:
         super().__init__(program)
         self._options, self._verbose = options, verbose
@@ -93,17 +119,7 @@ class _Method(_Executable, Fitter):
         return self._options["inits"] if values is None else values
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
-        if self.declarations or offer.stated:
-            return super().try_out(offer, draws, seed)
-        # A built executable lists no declarations, but names each one that it is not given.
-        named: list[str] = []
-        while True:
-            try:
-                return named, self.fit(offer.data(named), draws, seed)
-            except MissingData as missing:
-                if missing.name in named or missing.name not in offer.names:
-                    raise
-                named.append(missing.name)
+        return probing(self, offer, lambda data: self.fit(data, draws, seed))
 
     def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:
         try:
@@ -141,7 +157,7 @@ class Nuts(_Method):
         if "energy__" not in columns:
             raise FitError("the model has no parameters, so NUTS has nothing to sample")
         result = Draws(
-            _variables(columns, np.stack([chain.table for chain in chains])),
+            variables(columns, np.stack([chain.table for chain in chains])),
             column("lp__"),
             nuts_diagnostics(
                 column("divergent__"),
@@ -203,20 +219,20 @@ def _independent_draws(
     output: Output, rows: slice, density: str, at_limit: bool
 ) -> tuple[Draws, list[str]]:
     result = Draws(
-        _variables(output.columns, output.table[None, rows]),
+        variables(output.columns, output.table[None, rows]),
         output.column(density)[None, rows],
         flags=["iteration_limit"] if at_limit else [],
     )
     return result, output.columns
 
 
-def _own_columns(columns: Sequence[str]) -> int:
+def own_columns(columns: Sequence[str]) -> int:
     """The number of the algorithm's own, which come before the program's."""
     return len(list(takewhile(lambda column: column.endswith("__"), columns)))
 
 
-def _variables(columns: Sequence[str], table: Floats) -> dict[str, Array]:
-    own = _own_columns(columns)
+def variables(columns: Sequence[str], table: Floats) -> dict[str, Array]:
+    own = own_columns(columns)
     return by_variable(columns[own:], table[..., own:])
 
 
@@ -237,7 +253,7 @@ def _as_table(columns: list[str], points: list[Values]) -> tuple[list[str], Floa
 
     So the table may end at the first column that a point cannot supply.
     """
-    columns = columns[_own_columns(columns) :]
+    columns = columns[own_columns(columns) :]
     rows = np.full((len(points), len(columns)), np.nan)
     for name, index in positions(tuple(columns)).items():
         if all(name in point and np.shape(point[name]) == index.shape for point in points):

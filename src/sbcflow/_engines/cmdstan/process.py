@@ -33,6 +33,7 @@ _UNREADABLE = re.compile(r"processing stage=data initialization; variable name=(
 _REJECTION = re.compile(r"Exception: .*|Log probability evaluates to .*|Gradient evaluated at .*")
 _UNEXPLAINED = re.compile(r"(?<!following issue:\n)(?<!initial value.\n)^Exception: (.*)", re.M)
 _LONGEST_CAUSE = 1000
+_STATE, _DENSITIES = "state.csv", "density.csv"
 # cmdstanpy's switch for its logging is not made for threads.
 _WORDING = threading.Lock()
 # Parsing numbers is most of this process's work, so columns that nothing reads are skipped.
@@ -71,7 +72,12 @@ class Workspace:
         return next(map(self.presentable, lines), None)
 
     def run(
-        self, method: Any, inits: Values | float | None = None, chain: int = 1, name: str = "draws"
+        self,
+        method: Any,
+        inits: Values | float | None = None,
+        chain: int = 1,
+        name: str = "draws",
+        diagnostics: bool = False,
     ) -> Output:
         """`method` is one of cmdstanpy's argument objects, such as SamplerArgs.
 
@@ -94,7 +100,12 @@ class Workspace:
                 )
         except ValueError as error:
             raise InputError(f"options: cmdstanpy refuses them. {error}") from None
-        return self._execute(arguments.compose_command(0, csv), csv)
+        command = arguments.compose_command(0, csv, diagnostic_file=_STATE if diagnostics else None)
+        return self._execute(command, csv)
+
+    def diagnostics(self) -> Output:
+        """Of the last run that asked for them: coordinates, momenta and slopes."""
+        return Output(*_read_csv(self.folder / _STATE), "", self.folder / _STATE)
 
     def log_prob(self, columns: Sequence[str], rows: Floats) -> Floats:
         """cmdstanpy's own log_prob takes one point a process, and no seed."""
@@ -102,14 +113,29 @@ class Workspace:
         lines = ["# method = sample", ",".join(["lp__", *columns])]
         lines += [",".join(map(repr, [0.0, *row])) for row in rows.tolist()]
         (self.folder / "points.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
-        command = [
+        command = self._log_prob("constrained_params=points.csv")
+        return self._execute(command, _DENSITIES).column("lp__")
+
+    def unconstrained_log_prob(self, rows: Floats) -> list[float]:
+        """Up to the first row that the model rejects."""
+        (self.folder / "points.json").write_text(to_json({"params_r": rows}), encoding="utf-8")
+        (file := self.folder / _DENSITIES).write_text("")
+        status, console, errors = self._spawn(
+            self._log_prob("unconstrained_params=points.json"), file
+        )
+        if status and "Error during log_prob calculation" not in errors:
+            raise FitError(self.presentable(_cause(status, console, errors)))
+        with file.open(encoding="utf-8", errors="replace") as lines:
+            return [float(line.partition(",")[0]) for line in lines if line[0] not in "#l\n"]
+
+    def _log_prob(self, points: str) -> list[str]:
+        return [
             str(self.program.executable),
-            *("log_prob", "constrained_params=points.csv", "jacobian=1"),
+            *("log_prob", points, "jacobian=1"),
             *("data", "file=data.json"),
             *("random", f"seed={self.seed}"),
-            *("output", "file=density.csv", f"sig_figs={_DIGITS}"),
+            *("output", f"file={_DENSITIES}", f"sig_figs={_DIGITS}"),
         ]
-        return self._execute(command, "density.csv").column("lp__")
 
     def _execute(self, command: list[str], csv: str) -> Output:
         status, console, errors = self._spawn(command, self.folder / csv)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sbcflow._engines.cmdstan import installation
-from sbcflow._engines.cmdstan.building import compile_program
+from sbcflow._engines.cmdstan.building import compile_program, declared
 from sbcflow._errors import InputError
 from sbcflow._protocol import Declarations, Variable
 
@@ -43,9 +43,9 @@ def load(folder: Path) -> Program:
     if "info" not in record:
         return Program(executable, None, {}, {})
     info = record["info"]
-    data = {name: _variable(entry) for name, entry in info["inputs"].items()}
+    data = {name: declared(entry) for name, entry in info["inputs"].items()}
     outputs = {
-        name: _variable(entry) for block in _OUTPUT_BLOCKS for name, entry in info[block].items()
+        name: declared(entry) for block in _OUTPUT_BLOCKS for name, entry in info[block].items()
     }
     declarations = Declarations(data, tuple(info["parameters"]))
     return Program(executable, declarations, outputs, record["shown_as"])
@@ -55,12 +55,6 @@ def reword(message: str, shown_as: Mapping[str, str]) -> str:
     for internal, shown in shown_as.items():
         message = message.replace(internal, shown)
     return message
-
-
-def _variable(entry: Mapping[str, Any]) -> Variable:
-    kind = entry["type"]
-    members = tuple(map(_variable, kind)) if isinstance(kind, list) else ()
-    return Variable(kind == "int", entry["dimensions"], kind == "complex", members)
 
 
 def _adopt(executable: Path, threaded: bool) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sbcflow._inputs.references import whole_of
+from sbcflow._inputs.references import element_name, whole_of
 from sbcflow._types import Array, Floats, Ints, Values
 
 _INDEX = re.compile(r"\.(\d+)")
@@ -49,6 +49,12 @@ def positions(columns: tuple[str, ...]) -> dict[str, Ints]:
         for cell, position in found.items():
             layout[name][cell] = position
     return layout
+
+
+def element_of(column: str) -> str:
+    """The name that a column is ranked under."""
+    cell = tuple(int(index) - 1 for index in _INDEX.findall(column))
+    return element_name(_INDEX.sub("", column), cell)
 
 
 def _dotted(column: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from sbcflow._engines.base import Compile
 from sbcflow._engines.stan import StanEngine
 from sbcflow._inputs.installed import version_of
-from sbcflow._protocol import Fitter, Simulator
+from sbcflow._protocol import Fitter, Simulator, Target
 
 
 class Stanli(StanEngine):
@@ -33,6 +33,11 @@ class Stanli(StanEngine):
         from sbcflow._engines.stanli.program import StanliSimulator
 
         return StanliSimulator(Path(program))
+
+    def target(self, program: str) -> Target:
+        from sbcflow._engines.stanli.target import StanliTarget
+
+        return StanliTarget(Path(program))
 
     def fitter(
         self, program: str | None, algorithm: str | None, options: Mapping[str, Any], verbose: bool

@@ -74,7 +74,7 @@ def _with_generators(staged: Staged) -> str | None:
         return None
 
 
-class _Program:
+class Compiled:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._mir = (folder / _MIR_FILE).read_text(encoding="utf-8")
@@ -115,7 +115,7 @@ class _Program:
         return to_json(given)
 
 
-class StanliSimulator(_Program, Simulator):
+class StanliSimulator(Compiled, Simulator):
     def simulate(self, data: Values, seed: int) -> Values:
         output = services.fixed_param(self.model(data, seed), seed)
         if (cause := _failure(output)) is not None:
@@ -124,7 +124,7 @@ class StanliSimulator(_Program, Simulator):
         return {name: _whole_if_possible(value) for name, value in values.items()}
 
 
-class StanliFitter(_Program, Fitter):
+class StanliFitter(Compiled, Fitter):
     def __init__(
         self, folder: Path, algorithm: str, options: Mapping[str, Any], verbose: bool
     ) -> None:

@@ -96,6 +96,21 @@ def reseed(model: stanli.Model, seed: int) -> None:
     model._forward_seed(seed)
 
 
+def columns(model: stanli.Model) -> tuple[str, ...]:
+    return tuple(model._column_names()[0])
+
+
+def log_densities(model: stanli.Model, points: Floats) -> Floats:
+    """Without the gradient, which `log_prob_grad` would also compute."""
+    points, densities = np.ascontiguousarray(points, np.float64), np.empty(len(points))
+    evaluate, handle, width = _library().stanli_grad, model._m, 8 * points.shape[1]
+    first, into = points.ctypes.data, densities.ctypes.data
+    for row in range(len(points)):
+        if evaluate(handle, first + row * width, into + 8 * row, None):
+            densities[row] = -np.inf
+    return densities
+
+
 def constrain(model: stanli.Model, point: Floats) -> Floats:
     """The values of `model.constrained_names`."""
     values = np.full(len(model.constrained_names), np.nan)
@@ -160,6 +175,7 @@ def _library() -> ctypes.CDLL:
     library = ctypes.CDLL(stanli._lib._name)
     if library.stanli_abi_version() != ABI_VERSION:
         raise _mismatch(f"its ABI version is {library.stanli_abi_version()}, not {ABI_VERSION}")
+    library.stanli_grad.argtypes = [c_void_p] * 4
     return library
 
 

@@ -1,0 +1,111 @@
+"""The agreement check's rows: writing them, and putting what they say into words."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from sbcflow._analysis.tally import Tally
+from sbcflow._errors import cause_of
+from sbcflow._stats import conditional
+from sbcflow._stats.diagnosis import rounded
+from sbcflow._stats.sensitivity import detectable_errors
+from sbcflow._store.records import Record
+from sbcflow._store.results import TableWriter
+
+Row = dict[str, Any]
+
+_PREFIX = "agreement__("
+_RECORDS_PER_WRITE = 2000
+_FINDINGS = {
+    "biased_high": "the model puts it higher than it is simulated",
+    "biased_low": "the model puts it lower than it is simulated",
+    "too_narrow": "the model holds it more tightly than it is simulated",
+    "end_spikes": "the model finds some of its simulated values far too unlikely",
+    "too_wide": "the model holds it more loosely than it is simulated",
+}
+
+
+def row_name(line: str) -> str:
+    return f"{_PREFIX}{line})"
+
+
+def is_agreement(row: Mapping[str, Any]) -> bool:
+    return bool(row["kind"] == "check" and row["quantity"].startswith(_PREFIX))
+
+
+def write_rows(writer: TableWriter, plan: Record, records: Iterable[Record]) -> Row:
+    """Returns what run.json says of the check."""
+    if plan["problem"]:
+        return {"problem": plan["problem"]}
+    names = np.array([row_name(line["name"]) for line in plan["lines"]], object)
+    notes: dict[str, Counter[str]] = {"unusable": Counter(), "ruled_out": Counter()}
+    examples: dict[str, str] = {}
+    numbered, total = enumerate(records), 0
+    while chunk := list(islice(numbered, _RECORDS_PER_WRITE)):
+        total += len(chunk)
+        for _, record in chunk:
+            for kind, key in (("unusable", "message"), ("ruled_out", "ruled_out")):
+                if key in record:
+                    notes[kind][cause_of(record[key])] += 1
+                    examples.setdefault(cause_of(record[key]), record[key])
+        if ranked := [(index, record) for index, record in chunk if record["status"] == "ok"]:
+            rank, mean, sd = np.hstack([record["table"] for _, record in ranked])
+            writer.write(
+                {
+                    "replication": [index for index, record in ranked for _ in record["lines"]],
+                    "quantity": names[[line for _, record in ranked for line in record["lines"]]],
+                    "rank": rank,
+                    "max_rank": np.full(len(rank), conditional.MAX_RANK),
+                    "truth": np.where(np.isnan(sd), -np.inf, 0),
+                    "mean": mean,
+                    "sd": sd,
+                    "ties": np.zeros(len(rank)),
+                }
+            )
+    kept = ("variable", "oriented")
+    return {
+        "simulations": total,
+        **{
+            kind: {"count": causes.total(), "commonest": examples[causes.most_common(1)[0][0]]}
+            for kind, causes in notes.items()
+            if causes
+        },
+        "untested": plan["untested"],
+        "rows": {
+            n: {key: line[key] for key in kept}
+            for n, line in zip(names, plan["lines"], strict=True)
+        },
+    }
+
+
+def describe(row: Row, tally: Tally, line: Row, level: float) -> Row:
+    """For a row that has been judged. `level` is that of one of its tests."""
+    truth, _, sd, _ = tally.kept
+    found = {"variable": line["variable"], "outside_support": float(np.mean(truth == -np.inf))}
+    if row["verdict"] == "fail":
+        finding = _FINDINGS.get(row["shape"], "it does not follow the model's density")
+        if row["shape"].startswith("biased") and not line["oriented"]:
+            finding = "the model puts it elsewhere than it is simulated"
+        diagnosis = f"Given the data and the other true values, {finding}."
+        if share := found["outside_support"]:
+            diagnosis = f"The model rules out {rounded(100 * share)}% of the true values."
+        departure = conditional.departure(tally.counts)
+        return found | {"shape": "other", "diagnosis": diagnosis, "departure": departure}
+    worth = int(row["replications"] * conditional.informative_share(sd[np.isfinite(sd)]))
+    # Rounded down, so that rows share the work of finding it.
+    worth = int(1.25 ** math.floor(math.log(worth, 1.25))) if worth else 0
+    shift = detectable_errors(worth, conditional.MAX_RANK, level)[0] if worth else math.inf
+    diagnosis = f"The model and the simulator agree, but {missed(shift)}."
+    return found | {"diagnosis": diagnosis, "missed_shift": shift}
+
+
+def missed(shift: float) -> str:
+    if math.isinf(shift):
+        return "even a large error could have been missed"
+    return (
+        f"a shift of up to {rounded(shift)} sd, given the other parameters, could have been missed"
+    )

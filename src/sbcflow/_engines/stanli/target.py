@@ -1,0 +1,96 @@
+"""A model's log density on the unconstrained scale."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+
+import numpy as np
+import stanli
+
+from sbcflow._engines.stan.columns import positions
+from sbcflow._engines.stan.data import to_json
+from sbcflow._engines.stanli import services
+from sbcflow._engines.stanli.program import Compiled
+from sbcflow._inputs.references import variable_of
+from sbcflow._protocol import Draws, FitError, Located, Offer, Posterior, RuledOut, Target
+from sbcflow._types import Floats, Values
+
+_CULPRIT = re.compile(r"\(starting value for (\w+)\)")
+
+
+class StanliTarget(Compiled, Target):
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.declarations.parameters
+
+    def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
+        observed = self.declared_data(offer)
+        columns = positions(services.columns(self.model(offer.data(observed), seed)))
+        return observed, Draws({n: np.zeros((1, 1, *index.shape)) for n, index in columns.items()})
+
+    @contextmanager
+    def given(self, data: Values, seed: int) -> Iterator[Posterior]:
+        yield _Posterior(self.model(data, seed))
+
+
+class _Posterior(Posterior):
+    def __init__(self, model: stanli.Model) -> None:
+        self._model = model
+
+    def locate(self, truth: Values) -> Located:
+        try:
+            point = self._model.unconstrain(to_json(truth))
+        except ValueError as error:
+            if "must be" in str(error) or "is not" in str(error):
+                culprits = _CULPRIT.findall(str(error))
+                raise RuledOut(_CULPRIT.sub(r"(in \1)", str(error)), culprits) from None
+            raise FitError(str(error)) from None
+        names = _coordinates(self._model, point)
+        if not np.isfinite(point).all():
+            on_bounds = [variable_of(names[i]) for i in np.flatnonzero(~np.isfinite(point))]
+            raise RuledOut("it lies on a bound", on_bounds)
+        try:
+            density, slopes = self._model.log_prob_grad(point)
+        except RuntimeError:
+            density, slopes = -np.inf, np.full(len(point), np.nan)
+        return Located(names, point, density, slopes)
+
+    def log_densities(self, points: Floats, near: Located) -> Floats:
+        return services.log_densities(self._model, points)
+
+
+def _coordinates(model: stanli.Model, point: Floats) -> tuple[str, ...]:
+    elements = tuple(model.constrained_names)
+    known = _known_coordinates(elements, len(point))
+    if not known:
+        # stanli does not name them, but each moves the element of its own before any other.
+        base = services.constrain(model, point)
+        if np.isnan(base).any():
+            raise RuledOut("its log density cannot be evaluated")
+        known += _unique_or_whole(
+            [elements[_first_moved(model, point, base, i)] for i in range(len(point))]
+        )
+    return tuple(known)
+
+
+@lru_cache(maxsize=64)
+def _known_coordinates(elements: tuple[str, ...], count: int) -> list[str]:
+    """To be filled, unless scalars and vectors leave no doubt."""
+    return list(elements) if len(elements) == count and "," not in "".join(elements) else []
+
+
+def _first_moved(model: stanli.Model, point: Floats, base: Floats, index: int) -> int:
+    for step in (0.01, -0.01, 1e-6, -1e-6, -point[index]):
+        moved = point.copy()
+        moved[index] += step
+        if (changed := np.abs(services.constrain(model, moved) - base) > 0).any():
+            return int(changed.argmax())
+    raise FitError("a true value is too extreme to be moved")
+
+
+def _unique_or_whole(names: list[str]) -> list[str]:
+    """Where two coordinates move one element first, none of that variable has its own."""
+    shared = {variable_of(name) for name, count in Counter(names).items() if count > 1}
+    return [variable_of(name) if variable_of(name) in shared else name for name in names]

@@ -1,0 +1,174 @@
+"""In a worker: the agreement check of a model with its simulator, which needs no fit."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sbcflow._engines.registry import ENGINES
+from sbcflow._errors import InputError, listing
+from sbcflow._fitting.failures import failed_on
+from sbcflow._fitting.lines import MOST_JOINT_COORDINATES, Line, Pilot, choose_lines, spans
+from sbcflow._fitting.matching import Matching
+from sbcflow._fitting.quantities import layout, shapes_of
+from sbcflow._fitting.roles import data_for_fit
+from sbcflow._inputs.references import whole_of
+from sbcflow._protocol import FitError, Located, Posterior, RuledOut
+from sbcflow._specs import AgreementSpec
+from sbcflow._stats import conditional
+from sbcflow._stats.rounding import significant_bits
+from sbcflow._store.fixed import read_fixed
+from sbcflow._store.records import Packed, Record
+from sbcflow._store.values import decode, numeric
+from sbcflow._types import Floats, Values
+
+_FEWEST_PILOTS = 60
+# Lines for each simulation, and the most coordinates on all of them together. A large model's
+# lines take turns.
+_FEWEST_AT_ONCE, _MOST_AT_ONCE, _MOST_COORDINATES = 4, 44, 20_000
+
+
+class Agreement:
+    def __init__(self, spec: AgreementSpec, data: Path, program: str, plan: Record) -> None:
+        """`plan` is what `inspect` and `choose` have returned; empty while they have yet to."""
+        self._spec, self._fixed = spec, read_fixed(data)
+        self._target = ENGINES[spec.model.engine].target(program)
+        self._plan, self._lines = plan, [Line(**line) for line in plan.get("lines", ())]
+        self._layout = tuple(plan.get("layout", ()))
+
+    def inspect(self, replication: int, samples: list[Packed]) -> Record:
+        simulations = [sample.unpack()["values"] for sample in samples]
+        matching = Matching(self._spec, self._target, self._fixed, simulations)
+        try:
+            match = matching.match(replication)
+        except InputError:
+            raise
+        except BaseException as error:
+            return failed_on(error, matching.produced)
+        parameters, absent = matching.parameters(self._target.parameters, match)
+        problem = f"the simulator does not produce {listing(absent)}" if absent else ""
+        return {
+            "status": "ok",
+            "observed": match.observed,
+            "parameters": parameters,
+            "problem": problem if parameters else "the model has no parameters",
+            "warnings": matching.warnings,
+        }
+
+    def pilot(self, replication: int, simulation: Packed, plan: Record) -> Record:
+        simulated = simulation.unpack()["values"]
+        truth = numeric(simulated, plan["parameters"])
+        try:
+            with self._posterior(replication, simulated, plan) as posterior:
+                at = posterior.locate(_whole_values(simulated, plan))
+        except BaseException as error:
+            return failed_on(error, plan["observed"])
+        if not np.isfinite(at.density):
+            return {"status": "error"}
+        elements = layout(shapes_of(truth, truth))
+        values = dict(zip(elements.names, elements.flatten(truth), strict=True))
+        own = np.array([values.get(name, np.nan) for name in at.names])
+        count = len(at.point)
+        wanted = max(_FEWEST_PILOTS, 3 * count * (count <= MOST_JOINT_COORDINATES))
+        return {
+            "status": "ok",
+            "pilot": asdict(Pilot(at.names, at.point, at.slopes, own)),
+            "wanted": wanted,
+        }
+
+    def choose(self, records: list[Packed], parameters: list[str]) -> Record:
+        pilots = [Pilot(**record.unpack()["pilot"]) for record in records]
+        lines, untested = choose_lines(pilots)
+        # Those that no pilot has shown, as when the model rules out every truth.
+        seen = {whole_of(name) for name in (*untested, *(line.variable for line in lines))}
+        lines += [
+            Line(name, name, None, [0.5]) for name in parameters if whole_of(name) not in seen
+        ]
+        names = pilots[0].names if any(line.joint for line in lines) else []
+        return {"lines": list(map(asdict, lines)), "untested": untested, "layout": names}
+
+    def rank(self, replication: int, simulation: Packed) -> Record:
+        simulated, began = simulation.unpack()["values"], time.perf_counter()
+        try:
+            with self._posterior(replication, simulated, self._plan) as posterior:
+                at = posterior.locate(_whole_values(simulated, self._plan))
+                record = self._ranks(replication, posterior, at)
+        except RuledOut as error:
+            record = self._ruled_out(error, simulated)
+        except BaseException as error:
+            record = failed_on(error, self._plan["observed"])
+        return record | {"seconds": time.perf_counter() - began}
+
+    def _posterior(self, replication: int, simulated: Values, plan: Record) -> Any:
+        data = data_for_fit(self._fixed, simulated, plan["observed"])
+        return self._target.given(data, self._spec.seed(replication))
+
+    def _ranks(self, replication: int, posterior: Posterior, at: Located) -> Record:
+        names, count = tuple(at.names), len(self._lines)
+        at_once = min(
+            count, _MOST_AT_ONCE, max(_MOST_COORDINATES // max(len(names), 1), _FEWEST_AT_ONCE)
+        )
+        turn = sorted((replication * at_once + step) % count for step in range(at_once))
+        uniforms = np.random.default_rng(self._spec.seed(replication)).random((at_once, 4))
+        directions = np.zeros((at_once, len(names)))
+        for index, direction, uniform in zip(
+            turn, directions, uniforms[:, 3].tolist(), strict=True
+        ):
+            self._aim(direction, self._lines[index], names, uniform)
+        usable = directions.any(axis=1)
+        lines, uniforms = np.array(turn)[usable].tolist(), uniforms[usable]
+        places, offsets = conditional.grid(uniforms[:, :2])
+        densities, others = np.full(offsets.shape, at.density), offsets != 0
+        points = at.point + offsets[:, :, None] * directions[usable, None]
+        densities[others] = posterior.log_densities(points[others], at)
+        if not np.isfinite(at.density):
+            # To blame are those along which the density comes back.
+            mending = np.array(lines)[np.isfinite(densities).any(axis=1)]
+            culprits = [
+                self._lines[index].variable for index in mending if not self._lines[index].joint
+            ]
+            raise RuledOut("its log density is not finite", culprits)
+        ranks, mean, sd = conditional.conditional_ranks(densities, places, uniforms[:, 2])
+        return {"status": "ok", "lines": lines, "table": np.array([ranks, mean, sd])}
+
+    def _aim(self, direction: Floats, line: Line, names: tuple[str, ...], uniform: float) -> None:
+        """Leaves it at zero where a simulated size lacks the line's coordinates."""
+        span = _spans(names).get(line.variable, range(0))
+        offset = int(uniform * len(span)) if line.offset is None else line.offset
+        if line.joint and names == self._layout:
+            direction[:] = line.steps
+        elif not line.joint and offset < len(span):
+            direction[span[offset]] = line.steps[offset % len(line.steps)]
+
+    def _ruled_out(self, error: RuledOut, simulated: Values) -> Record:
+        parameters = self._plan["parameters"]
+        suspects = [name for name in parameters if whole_of(name) in map(whole_of, error.variables)]
+        if any(map(_may_be_rounded, numeric(simulated, suspects or parameters).values())):
+            return failed_on(
+                FitError(f"a true value may have been rounded onto a bound: {error}"), ()
+            )
+        lines = [
+            i for i, line in enumerate(self._lines) if line.variable in (suspects or parameters)
+        ]
+        table = np.array([[0], [np.nan], [np.nan]]).repeat(len(lines), axis=1)
+        return {"status": "ok", "lines": lines, "table": table, "ruled_out": str(error)}
+
+
+_spans = lru_cache(maxsize=64)(spans)
+
+
+def _whole_values(simulated: Values, plan: Record) -> Values:
+    """Stan leaves out a variable of size zero."""
+    names: Sequence[str] = [whole_of(name) for name in plan["parameters"]]
+    return {name: decode(simulated.get(name, np.empty(0))) for name in names}
+
+
+def _may_be_rounded(values: Floats) -> bool:
+    """To a round number, to single precision, or to its neighbour."""
+    flat = np.ravel(values).astype(np.float64)
+    tiny = (np.abs(flat) < np.finfo(np.float64).tiny).any()
+    return bool(tiny or (significant_bits(flat) <= 24).any() or (np.diff(flat) == 0).any())
