@@ -4,24 +4,26 @@ import argparse
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+from measuring import Rows, print_table, with_interval
 from numpy.random import Generator
 from scipy import stats
 from scipy.special import ndtr
 
 from sbcflow._analysis.checks import dependence
+from sbcflow._stages import Stage, stages
 from sbcflow._stats.bands import ecdf_band
+from sbcflow._stats.conditional import MAX_RANK
 from sbcflow._stats.histogram import bin_edges
 from sbcflow._stats.prediction import train
 from sbcflow._stats.ranks import rank_among
-from sbcflow._stats.verdict import holm, judge
+from sbcflow._stats.verdict import fails, holm, judge
 from sbcflow._types import Array, Floats, Ints
 
 LEVEL = 0.01
 Repeats = Callable[[int], int]
-Rows = Iterator[Sequence[str]]
 
 
 def false_alarms(rng: Generator, repeats: Repeats) -> Rows:
@@ -68,6 +70,39 @@ def power(rng: Generator, repeats: Repeats) -> Rows:
             percent(ks_distance(counts) > critical),
             *(percent(chi_squared_p_value(counts, bins) <= LEVEL) for bins in (101, 10)),
         )
+
+
+def looks(rng: Generator, repeats: Repeats) -> Rows:
+    """Of N = 1,000 and L = 100, with one quantity wrong and an agreement row for each."""
+    yield "Posterior", "Quantities", "Fails, no looks", "Fails, with looks", "Stopped by N = 50"
+    planned = stages(1000, fits=True, agreement=True, stop_early=True)
+    cases = [
+        ("right", 0, 1, 1),
+        ("right", 0, 1, 20),
+        ("1 sd too high", 1, 1, 20),
+        ("0.1 sd too high", 0.1, 1, 1),
+        ("0.15 sd too high", 0.15, 1, 20),
+        ("sd 7% too small", 0, 0.93, 1),
+        ("sd 10% too small", 0, 0.9, 20),
+    ]
+    for name, bias, ratio, quantities in cases:
+        shape = (repeats(2000), quantities)
+        fitted, checked = np.zeros((*shape, 101), int), np.zeros((*shape, MAX_RANK + 1), int)
+        wrong = rng.binomial(100, ndtr((rng.normal(size=(shape[0], 1000)) - bias) / ratio))
+        stops, before = np.full(shape[0], np.inf), Stage(0, 0, 0)
+        for look in planned:
+            for counts, more in (
+                (fitted, look.fits - before.fits),
+                (checked, look.simulations - before.simulations),
+            ):
+                counts += rng.multinomial(more, [1 / counts.shape[2]] * counts.shape[2], shape)
+            fitted[:, 0] = tallies(wrong[:, : look.fits], 100)
+            rows = [[*a, *(f if look.fits else ())] for a, f in zip(checked, fitted, strict=True)]
+            for index in np.flatnonzero(stops == np.inf):
+                stops[index] = look.fits if fails(rows[index], LEVEL * look.share) else np.inf
+            before = look
+        once = np.array([fails(each, LEVEL) for each in rows])
+        yield name, str(quantities), percent(once), percent(stops < np.inf), percent(stops <= 50)
 
 
 def hidden_bugs(rng: Generator, repeats: Repeats) -> Rows:
@@ -164,20 +199,8 @@ def percent(outcomes: Sequence[bool] | Array) -> str:
     return f"{np.mean(outcomes):.1%}"
 
 
-def with_interval(outcomes: Array) -> str:
-    """The rate, and its exact 95% confidence interval."""
-    low, high = stats.binomtest(int(outcomes.sum()), len(outcomes)).proportion_ci()
-    return f"{outcomes.mean():.2%} ({100 * low:.2f} to {100 * high:.2f})"
-
-
-def print_table(rows: Rows) -> None:
-    header = next(rows)
-    for row in itertools.chain([header, ["---"] * len(header)], rows):
-        print(f"| {' | '.join(row)} |", flush=True)
-
-
 def main() -> None:
-    studies = {study.__name__: study for study in (false_alarms, power, hidden_bugs, band_coverage)}
+    studies = {s.__name__: s for s in (false_alarms, power, hidden_bugs, band_coverage, looks)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=studies, help="run one study")
     parser.add_argument("--effort", type=float, default=1.0, help="scales the number of repeats")

@@ -4,13 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from sbcflow._protocol import Draws
 from sbcflow._specs import Thinning
 from sbcflow._stats import thinning
 from sbcflow._stats.ess import SHORTEST_CHAIN
-from sbcflow._stats.rhat import chance_rhat, rhat
+from sbcflow._stats.rhat import chance_rhat, largest_rhat
 from sbcflow._types import Floats, Ints
 
 # Algorithm 2's first run: Stan's usual length, or ten draws for each one that is kept.
@@ -69,7 +67,7 @@ def thinned_draws(run: Run, spec: Thinning, markov: bool) -> Thinned:
         "thin": table[0].size / wanted,
         "reruns": reruns,
         "ess": ess,
-        "rhat": float(np.fmax.reduce(rhat(table))) if markov else math.nan,
+        "rhat": largest_rhat(table) if markov else math.nan,
     }
     kept = table[:, chain, iteration]
     if wanted > 1 and (kept == kept[:, :1]).all():

@@ -29,8 +29,11 @@ class Layout:
         """(quantities, *leading) from arrays of shape (*leading, *shape of the variable)."""
         count = math.prod(leading)
         parts = [np.asarray(values[name]).reshape(count, -1).T for name, _ in self.shapes]
-        table = np.concatenate(parts or [np.empty((0, count))], dtype=np.float64)
-        return table[self.chosen].reshape(len(self.names), *leading)
+        table = np.empty((sum(map(len, parts)), count))
+        if parts:
+            np.concatenate(parts, out=table)
+        table = table if len(table) == len(self.names) else table[self.chosen]
+        return table.reshape(len(self.names), *leading)
 
     def split(self, table: Floats) -> dict[str, Floats]:
         """The reverse, where every element is chosen: (draws, *shape) from (quantities, draws)."""

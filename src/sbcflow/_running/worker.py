@@ -19,7 +19,9 @@ from sbcflow._running.channel import Channel
 from sbcflow._store.records import Packed
 from sbcflow._tracer.sitecustomize import WORKER
 
-_POLL_SECONDS, _GATHER_SECONDS = 0.2, 0.01
+_POLL_SECONDS, _GATHER_SECONDS = 0.2, 0.1
+# Replies are left to gather only while they fit in the socket's buffer.
+_GATHER_BYTES = 2**16
 # For a user's exit handlers and unflushed files; a thread that goes on may not hold up the job.
 _EXIT_SECONDS = 2
 # Waits for its input to close, which happens however the job ends, and then clears up after it.
@@ -65,33 +67,36 @@ class Worker:
         self.pid = self._process.pid
         self._socket.settimeout(_POLL_SECONDS)
         self._channel = Channel(self._socket, self._check)
-        self._began, self._limit, self._unanswered, self._in_a_hurry = 0.0, 0.0, 0, False
+        self._asked, self._began, self._limit, self._gather = 0.0, 0.0, 0.0, 0.0
+        self._answered, self._unanswered = 0, 0
         self._traced = traced
 
     def ask(self, name: str, calls: Sequence[tuple[Any, ...]], limit: float) -> None:
         """The first call makes the object `module:class`; the others name its methods."""
         self._began, self._limit, self._unanswered = time.monotonic(), limit, len(calls)
+        self._asked, self._answered, self._gather = self._began, 0, 0
         with suppress(ConnectionError):
             self._channel.send((name, calls))
 
     def reply(self) -> Packed:
         """To the next of those calls, each of which may take `limit` seconds."""
-        if self._in_a_hurry and not self._channel.has_more:
+        if self._gather and not self._channel.has_more:
             # Being woken for each quick reply would cost more than a small simulation does.
-            time.sleep(_GATHER_SECONDS)
+            time.sleep(self._gather)
         try:
             reply: Packed | SbcflowError = self._channel.receive()
         except (EOFError, ConnectionError):
             while True:
                 self._check()
-                time.sleep(_GATHER_SECONDS)
+                time.sleep(0.01)
         if isinstance(reply, SbcflowError):
             self._unanswered = 0
             raise reply
-        before, self._began = self._began, time.monotonic()
-        self._unanswered -= 1
-        quick = self._began - before < 2 * _GATHER_SECONDS and len(reply.arrays) < 2**15
-        self._in_a_hurry = quick and self._unanswered > 1
+        self._began = time.monotonic()
+        self._answered, self._unanswered = self._answered + 1, self._unanswered - 1
+        each = (self._began - self._asked) / self._answered
+        room = min(self._unanswered // 2, _GATHER_BYTES // (len(reply.header) + len(reply.arrays)))
+        self._gather = min(each * room, _GATHER_SECONDS) if each < _GATHER_SECONDS else 0
         return reply
 
     def close(self) -> None:

@@ -4,6 +4,9 @@ Written here because arviz-stats takes 45 ms for the 19 indicators of 10 quantit
 small Stan fit. Indicators are bits, so their short lags come from AND and a population count.
 """
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 from sbcflow._types import Array, Floats
@@ -11,12 +14,11 @@ from sbcflow._types import Array, Floats
 PROBABILITIES = np.arange(1, 20) / 20
 SHORTEST_CHAIN = 12
 # Quantities are taken in groups of about this many draws, which keeps memory flat.
-VALUES_PER_PASS = 50_000
+_VALUES_PER_PASS = 50_000
 
 # Most of Geyer's sequences end within a few lags; only those that do not are looked at again.
-_BIT_LAGS = (8, 32)
-# With fewer series than this, the shortest pass saves less than it costs.
-_MANY_SERIES = 100
+# With few series, the shortest passes save less than they cost.
+_BIT_LAGS = {100: (32,), 500: (16, 48), math.inf: (6, 16, 48)}
 
 
 def split_chains(draws: Array) -> Array:
@@ -27,19 +29,31 @@ def split_chains(draws: Array) -> Array:
 
 def quantile_ess(draws: Floats) -> Floats:
     """ESS (quantities, 19) of draws (quantities, chains, n); NaN where an indicator is constant."""
+    return np.concatenate([np.empty((0, PROBABILITIES.size)), *quantile_ess_in_passes(draws)])
+
+
+def quantile_ess_in_passes(draws: Floats) -> Iterator[Floats]:
+    return map(_quantile_ess, in_passes(draws))
+
+
+def in_passes(draws: Floats) -> Iterator[Floats]:
+    step = max(1, _VALUES_PER_PASS // max(draws[:1].size, 1))
+    return (draws[first : first + step] for first in range(0, len(draws), step))
+
+
+def _quantile_ess(draws: Floats) -> Floats:
     quantities, chains, n = draws.shape
-    if n < SHORTEST_CHAIN or not quantities:
+    if n < SHORTEST_CHAIN:
         return np.full((quantities, PROBABILITIES.size), np.nan)
-    step = max(1, VALUES_PER_PASS // (chains * n))
-    if quantities > step:
-        return np.concatenate(
-            [quantile_ess(draws[i : i + step]) for i in range(0, quantities, step)]
-        )
     # No draw lies between an interpolated quantile and the order statistic below it.
     below = np.floor(PROBABILITIES * (chains * n - 1) + 1e-9).astype(np.int64)
     ordered = np.sort(draws.reshape(quantities, -1), axis=1)
-    indicators = split_chains(draws)[:, None] <= ordered.take(below, axis=1)[:, :, None, None]
-    ess = _indicator_ess(indicators.reshape(-1, 2 * chains, n // 2)).reshape(quantities, -1)
+    half = n // 2
+    # Filled up to whole words with values that are below nothing.
+    padded = np.full((quantities, 2 * chains, 64 * (half // 64 + 1)), np.nan)
+    padded[:, :chains, :half], padded[:, chains:, :half] = draws[..., :half], draws[..., -half:]
+    indicators = padded.reshape(quantities, 1, -1) <= ordered.take(below, axis=1)[:, :, None]
+    ess = _indicator_ess(indicators.reshape(-1, *padded.shape[1:]), half).reshape(quantities, -1)
     ess[np.isnan(ordered[:, -1])] = np.nan
     return ess
 
@@ -54,14 +68,15 @@ def mean_ess(chain: Floats) -> float:
     return float(_from_time(_geyer_time(rho, n)[1], 2 * n)[0])
 
 
-def _indicator_ess(indicators: Array) -> Floats:
-    series, chains, n = indicators.shape
+def _indicator_ess(indicators: Array, n: int) -> Floats:
+    """Of the first n of each chain."""
+    series, chains, _ = indicators.shape
     words = _pack(indicators)
     means = np.bitwise_count(words).sum(axis=0) / n
     times = np.full(series, np.nan)
     pending = np.flatnonzero(means.any(axis=0) & (means < 1).any(axis=0))
     # A chain that fits in one word is done in a single pass.
-    passes = _BIT_LAGS[series < _MANY_SERIES :] if n >= 64 else ()
+    passes = next(lags for most, lags in _BIT_LAGS.items() if series < most) if n >= 64 else ()
     for lags in (*passes, n):
         if not pending.size:
             break
@@ -70,7 +85,7 @@ def _indicator_ess(indicators: Array) -> Floats:
         if lags < 64:
             covariance = _bit_autocovariance(words.take(pending, axis=-1), centres, n, lags)
         else:
-            covariance = _fft_autocovariance(indicators[pending])
+            covariance = _fft_autocovariance(indicators[pending, :, :n])
         ended, time = _geyer_time(_correlation(covariance, centres, n), n)
         times[pending[ended]] = time[ended]
         pending = pending[~ended]
@@ -94,9 +109,11 @@ def _from_time(times: Floats, total: int) -> Floats:
 def _pack(indicators: Array) -> Array:
     """64 draws to a word, as (words, chains, series), with a last word of zeros."""
     series, chains, n = indicators.shape
-    packed = np.zeros((series, chains, 8 * (n // 64 + 2)), np.uint8)
-    packed[..., : (n + 7) // 8] = np.packbits(indicators, axis=-1, bitorder="little")
-    return np.ascontiguousarray(packed.view("<u8").transpose(2, 1, 0))
+    words = np.zeros((n // 64 + 1, chains, series), np.uint64)
+    words[:-1] = (
+        np.packbits(indicators, bitorder="little").view("<u8").reshape(series, chains, -1).T
+    )
+    return words
 
 
 def _bit_autocovariance(words: Array, means: Floats, n: int, lags: int) -> Floats:
@@ -105,14 +122,16 @@ def _bit_autocovariance(words: Array, means: Floats, n: int, lags: int) -> Float
     shifted = words[:-1] >> lag[..., None]
     shifted |= words[1:] << (np.uint64(64) - lag[..., None])
     shifted &= words[:-1]
-    products = np.bitwise_count(shifted).sum(axis=1, dtype=np.uint32)
+    products = np.bitwise_count(shifted).sum(axis=(1, 2), dtype=np.uint32)
     # Centring needs the ones that each lag leaves out at either end.
     word, bit = divmod(n - lags, 64)
     last = (words[word] >> np.uint64(bit)) | (words[word + 1] << np.uint64(64 - bit))
     ends = np.bitwise_count(words[0] & ((np.uint64(1) << lag) - np.uint64(1)))
     ends += np.bitwise_count(last >> (np.uint64(lags) - lag))
-    centred = products + means * (ends - (n + lag) * means)
-    covariance: Floats = centred.sum(axis=1) / (n * means.shape[0])
+    covariance: Floats = np.einsum("lcs,cs->ls", ends, means)
+    covariance += products
+    covariance -= (n + lag[:, 0]) * np.einsum("cs,cs->s", means, means)
+    covariance /= n * len(means)
     return covariance
 
 

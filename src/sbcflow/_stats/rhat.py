@@ -7,18 +7,33 @@ from typing import Literal
 
 import numpy as np
 
-from sbcflow._stats.ess import SHORTEST_CHAIN, VALUES_PER_PASS, split_chains
+from sbcflow._stats.ess import SHORTEST_CHAIN, in_passes, split_chains
 from sbcflow._types import Floats, Ints
+
+# Sorting is most of the cost. From this many quantities and draws to half a chain, histograms
+# first show which quantities cannot have the largest R-hat.
+_MANY_QUANTITIES, _MANY_DRAWS = 40, 200
+# A quantity with more than this share of its draws in one bin is never set aside.
+_BINS, _FULLEST_BIN = 128, 0.08
+
+
+def largest_rhat(draws: Floats) -> float:
+    quantities, _, n = draws.shape
+    if quantities >= _MANY_QUANTITIES and n >= 2 * _MANY_DRAWS:
+        gaps = np.concatenate(list(map(_rough_gaps, in_passes(draws))))
+        draws = draws[~(gaps < 0.85 * np.fmax.reduce(gaps) - 0.5)]
+    return float(np.fmax.reduce(rhat(draws)))
 
 
 def rhat(draws: Floats) -> Floats:
     """The larger of bulk and folded R-hat of draws (quantities, chains, n); NaN if undefined."""
+    if draws.shape[2] < SHORTEST_CHAIN or not len(draws):
+        return np.full(len(draws), np.nan)
+    return np.concatenate(list(map(_rhat, in_passes(draws))))
+
+
+def _rhat(draws: Floats) -> Floats:
     quantities, chains, n = draws.shape
-    if n < SHORTEST_CHAIN or not quantities:
-        return np.full(quantities, np.nan)
-    step = max(1, VALUES_PER_PASS // (chains * n))
-    if quantities > step:
-        return np.concatenate([rhat(draws[i : i + step]) for i in range(0, quantities, step)])
     length, size = n // 2, 2 * chains * (n // 2)
     # Everything stays in sorted order, with each value labelled by its half of a chain.
     ordered, origin = _sorted_rows(split_chains(draws).reshape(quantities, size), None)
@@ -57,6 +72,33 @@ def chance_rhat(quantities: int, chains: int, n: int) -> float:
     chi_squared = between * (1 - spread + z * math.sqrt(spread)) ** 3
     ratio = math.expm1(chi_squared / (within + between / 2 - 1)) * within / between
     return math.sqrt((length - 1 + ratio) / length)
+
+
+def _rough_gaps(draws: Floats) -> Floats:
+    """How far the halves' means lie apart, in standard errors; NaN where bins are too coarse."""
+    halves = split_chains(draws)
+    quantities, groups, length = halves.shape
+    low, high = halves.min(axis=(1, 2), keepdims=True), halves.max(axis=(1, 2), keepdims=True)
+    with np.errstate(all="ignore"):
+        halves -= low
+        halves *= (_BINS - 0.5) / (high - low)
+        bins = halves.astype(np.uint8) & (_BINS - 1)
+    starts = np.arange(quantities * groups).reshape(quantities, groups, 1) * _BINS
+    counts = np.bincount((starts + bins).ravel(), minlength=starts.size * _BINS)
+    counts = counts.reshape(quantities, groups, _BINS)
+    totals = counts.sum(axis=1)
+    reached = totals.cumsum(axis=1)
+    # Folded about the edge that is nearest to the median.
+    edge = (2 * reached - totals < groups * length).sum(axis=1, keepdims=True)
+    distance = np.abs(2 * (np.arange(_BINS) - edge) + 1) // 2
+    distance += np.arange(quantities)[:, None] * _BINS
+    folded = np.bincount(distance.ravel(), totals.ravel(), totals.size).reshape(totals.shape)
+    table = _score_table(groups * length)
+    doubled = (2 * folded.cumsum(axis=1) - folded - 1).astype(np.int64).take(distance)
+    scores = table.take(np.stack([2 * reached - totals - 1, doubled], axis=2), mode="clip")
+    gaps: Floats = np.sqrt((counts @ scores).var(axis=1, ddof=1).max(axis=1) / length)
+    gaps[totals.max(axis=1) > _FULLEST_BIN * groups * length] = np.nan
+    return gaps
 
 
 def _sorted_rows(values: Floats, kind: Literal["stable"] | None) -> tuple[Floats, Ints]:

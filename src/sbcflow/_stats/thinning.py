@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbcflow._stats.ess import quantile_ess
+from sbcflow._stats.ess import quantile_ess, quantile_ess_in_passes
 from sbcflow._types import Floats, Ints
 
 # A rerun of exactly L / ESS times the length would fall short again half of the time.
@@ -31,11 +31,13 @@ def least_ess(draws: Floats) -> float:
 
 def assess(draws: Floats) -> Mixing:
     """Algorithm 2's measure of draws (quantities, chains, n)."""
-    ess = quantile_ess(draws)
-    # The mean over indicators, since the tails of an antithetic chain look ordinary.
-    if (ess - draws[0].size).sum(axis=1, where=~np.isnan(ess)).max() > 0:
-        return Mixing(least_ess(draws[..., ::2]), stride=2)
-    return Mixing(_least(ess))
+    least = []
+    for ess in quantile_ess_in_passes(draws):
+        # The mean over indicators, since the tails of an antithetic chain look ordinary.
+        if (ess - draws[0].size).sum(axis=1, where=~np.isnan(ess)).max() > 0:
+            return Mixing(least_ess(draws[..., ::2]), stride=2)
+        least.append(_least(ess))
+    return Mixing(_least(np.array(least)))
 
 
 def rerun_length(length: int, mixing: Mixing, draws: int, longest: int) -> int | None:

@@ -8,13 +8,13 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import stanli
 
 from sbcflow._engines.stan.columns import by_variable, positions
-from sbcflow._engines.stan.data import constraint_error, stan_data, to_json
+from sbcflow._engines.stan.data import conformed, constraint_error, to_json
 from sbcflow._engines.stan.runs import nuts_diagnostics, path_was_cut_short
 from sbcflow._engines.stan.source import Staged, stage
 from sbcflow._engines.stanli import services
@@ -74,6 +74,12 @@ def _with_generators(staged: Staged) -> str | None:
         return None
 
 
+class _Written(NamedTuple):
+    value: Any
+    conformed: Any
+    text: str
+
+
 class Compiled:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -86,6 +92,7 @@ class Compiled:
         # stanli names the parameters only once it has data.
         self._parameters: tuple[str, ...] = ()
         self._latest: tuple[Values, stanli.Model] | None = None
+        self._written: dict[str, _Written] = {}
 
     @property
     def declarations(self) -> Declarations:
@@ -106,13 +113,23 @@ class Compiled:
         return model
 
     def _json(self, data: Values) -> str:
-        given = stan_data(data, self.declarations)
+        given: Values = {}
+        for name, variable in self._variables.items():
+            if name in data:
+                # Fixed data are the same objects for every data set.
+                if name not in self._written or self._written[name].value is not data[name]:
+                    array = conformed(name, data[name], variable)
+                    self._written[name] = _Written(data[name], array, to_json({name: array})[1:-1])
+                given[name] = self._written[name].conformed
+        parts = [self._written[name].text for name in given]
         for name, declaration in self._declared.items():
-            if name not in given and not declaration.is_empty(given):
-                raise MissingData(name)
-            given.setdefault(name, [])
+            if name not in given:
+                if not declaration.is_empty(given):
+                    raise MissingData(name)
+                given[name] = []
+                parts.append(f'"{name}": []')
             declaration.check_shape(name, given)
-        return to_json(given)
+        return f"{{{', '.join(parts)}}}"
 
 
 class StanliSimulator(Compiled, Simulator):

@@ -1,0 +1,13 @@
+# Each is a model, the variable that is wrong, a piece of the model's text, and what replaces it.
+A prior's mean is off by 1: [logistic, alpha, "normal(-1, 1.5)", "normal(0, 1.5)"]
+A scale is given for a rate: [logistic, tau, "exponential(2)", "exponential(0.5)"]
+A prior is stated twice: [logistic, beta, "beta ~ normal(0, 1);", "beta ~ normal(0, 1); beta ~ normal(0, 1);"]
+A Jacobian is left out: [counts, phi, "phi ~ lognormal(1, 0.5)", "log(phi) ~ normal(1, 0.5)"]
+An offset is left out: [counts, alpha, " + log(exposure)", ""]
+A loop stops one short: [counts, "beta[3]", "beta ~ normal(0, 0.3);", "for (k in 1:2) beta[k] ~ normal(0, 0.3);"]
+A prior's variance is given for its sd: [robust, beta, "normal(0, 2)", "normal(0, 4)"]
+The likelihood takes sigma for a variance: [robust, sigma, "X * beta, sigma)", "X * beta, sqrt(sigma))"]
+A prior's shift is left out: [robust, nu, "nu - 1 ~", "nu ~"]
+A bound is too tight: [switching, rho, "<lower=-1, upper=1>", "<lower=0, upper=1>"]
+A prior's arguments are swapped: [switching, share, "beta(2, 8)", "beta(8, 2)"]
+A prior is of another family: [switching, sigma, "lognormal(0, 0.5)", "exponential(1)"]
