@@ -157,6 +157,13 @@ def test_embedded_stan(pinned, tmp_path):
     pinned([engine.version], [simulated["y"][:3], found])
 
 
+def test_agreement(pinned, project):
+    project.configure({"m": REGRESSION | {"fit": False}}, replications=1)
+    project.run()
+    rows = project.experiment("m").checks[["quantity", "rank", "mean", "sd"]]
+    pinned([*DATA, Stanli.version, _specs.AgreementSpec.VERSION], rows[:6])
+
+
 def test_embedded_inla(pinned):
     data = load_design("synthetic") | load_data([f"{MODELS}/spatial/priors.yaml"])
     simulated = simulate_survey(np.random.default_rng(1), data)

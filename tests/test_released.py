@@ -120,7 +120,8 @@ def test_every_config_key_and_target(project):
     assert {status for each in results.values() for status in each.fits.status} == {"ok"}
     stored = results["python"].provenance["settings"]
     paths = {"simulator", "algorithm", "data", "derived", "filter", "depends_on", "conda"}
-    assert all(stored[key] == PYTHON[key] for key in PYTHON.keys() - paths)
+    assert all(stored[key] == PYTHON[key] for key in PYTHON.keys() - paths - {"checks"})
+    assert stored["checks"].items() >= PYTHON["checks"].items()
     for name in ("report.html", "audit.html", "paper/all.pdf", "python/earlier_methods.csv"):
         assert (project.folder / "out" / name).is_file()
 

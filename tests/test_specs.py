@@ -30,6 +30,8 @@ CHANGES = {
     "timeout": ({"timeout": 9}, "rank"),
     "max_unfitted": ({"max_unfitted": 0.5}, "rank"),
     "replications": ({"replications": 9}, "rank"),
+    "stop_early": ({"stop_early": True}, "rank"),
+    "fit": ({"fit": False}, "rank"),
     "description": ({"description": "New"}, "rank"),
     "expect": ({"expect": "pass"}, "rank"),
     "expect_at": ({"expect_at": 9}, "rank"),

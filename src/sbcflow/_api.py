@@ -45,6 +45,11 @@ class Experiment:
         return self._summary.get("cause")
 
     @property
+    def explanation(self) -> str:
+        """What the agreement check says of the verdict; empty where it did not run."""
+        return str(self._summary.get("explanation", ""))
+
+    @property
     def warnings(self) -> list[str]:
         return list(self._summary["warnings"])
 

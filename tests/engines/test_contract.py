@@ -12,7 +12,7 @@ from sbcflow._engines.registry import ENGINES
 from sbcflow._engines.spatial.design import load_design
 from sbcflow._errors import InputError
 from sbcflow._inputs.data import load_data
-from sbcflow._protocol import FitError, MissingData, Offer
+from sbcflow._protocol import FitError, MissingData, Offer, RuledOut
 
 STAN_ENGINES = [name for name, entry in ENGINES.items() if entry.family == "stan"]
 STAN_ALGORITHMS = ["nuts", "advi", "advi_fullrank", "pathfinder", "laplace"]
@@ -134,6 +134,28 @@ def test_finds_a_known_posterior_in_stans_array_order(fitting, engine, algorithm
     assert np.ptp(output.log_density[0] - exact) < 1e-8
     assert np.ptp(evaluated - exact[:3]) < 1e-8
     assert set(fitter.declarations.parameters) == {"B", "s"}
+
+
+@pytest.mark.parametrize("engine", [name for name in ENGINES if ENGINES[name].has_density])
+def test_the_log_density_is_the_known_one_on_the_unconstrained_scale(built, engine):
+    target, data = ENGINES[engine].target(built(engine, "model")), {"k": 1, "Y": Y}
+    observed, _ = target.try_out(Offer(["s", "Y"], lambda names: data), 1, 1)
+    assert (observed, set(target.parameters)) == (["Y"], {"B", "s"})
+    B = np.arange(6.0).reshape(2, 3)
+    with target.given(data, 1) as posterior:
+        at = posterior.locate({"B": B, "s": 2.0})
+        points = at.point + np.random.default_rng(0).normal(size=(9, 7))
+        points[4, 6] = np.nan
+        found = posterior.log_densities(points, at) - at.density
+        with pytest.raises(RuledOut):
+            posterior.locate({"B": B, "s": -2.0})
+    mode, precision = np.append(Y.T / 2, 1), np.append([2] * 6, 1 / 0.09)
+    assert [name[0] for name in at.names] == [*"BBBBBBs"]
+    np.testing.assert_allclose(at.point, np.append(B.T, np.log(2)))
+    np.testing.assert_allclose(at.slopes, precision * (mode - at.point))
+    exact = ((at.point - mode) ** 2 - (points - mode) ** 2) @ precision / 2
+    np.testing.assert_allclose(np.delete(found, 4), np.delete(exact, 4))
+    assert not np.isfinite(found[4])
 
 
 @pytest.mark.parametrize("engine", STAN_ENGINES)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sbcflow._stats.ess import mean_ess, quantile_ess
-from sbcflow._stats.rhat import rhat
+from sbcflow._stats.rhat import largest_rhat, rhat
 
 # From R's posterior 1.4.0 on `chain(...)`: ess_quantile at 5%, 50% and 90%, rhat, and ess_basic
 # of the first chain.
@@ -71,6 +71,18 @@ def test_constant_nan_and_short_chains_have_no_value():
     assert np.isnan(quantile_ess(draws)).all(axis=1).tolist() == [True, True, False]
     assert np.isnan(rhat(draws)).tolist() == [True, True, False]
     assert np.isnan(quantile_ess(draws[..., :5])).all()
+
+
+@given(st.integers(0, 999), st.sampled_from([1, 3]), st.sampled_from([400, 601]))
+def test_the_largest_rhat_of_many_is_exact(seed, chains, n):
+    rng = np.random.default_rng(seed)
+    draws = rng.normal(size=(60, chains, n))
+    draws[:30, :, 1:] += draws[:30, :, :-1]
+    # One that only the folded R-hat sees, and others that no histogram resolves.
+    draws[0, 0, : n // 2] *= 1 + seed % 3 / 4
+    draws[1], draws[2], draws[3] = np.exp(5 * draws[1]), draws[2] > 0, 7
+    draws[4, 0, 0], draws[5, 0, 0] = np.inf, np.nan
+    assert largest_rhat(draws) == pytest.approx(np.nanmax(rhat(draws)), rel=1e-12)
 
 
 def test_chains_stuck_in_different_places_have_a_huge_rhat():

@@ -29,6 +29,7 @@ def test_the_starter_project_passes(project):
 def test_the_planted_bug_is_found_and_its_fix_passes(project):
     results = run_example(project, "planted_bug")
     assert shape(results["buggy"], "rate") == "biased_low"
+    assert results["buggy"].cause == "model"
     assert results["fixed"].verdict == "pass"
 
 

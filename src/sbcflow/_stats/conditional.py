@@ -18,7 +18,7 @@ _STEP, _JITTER = 0.6, 2.0
 _SHARP, _FLAT = 0.5, 3.3
 # The share of such grids that counts as exact ranks in the conditional would.
 _EFFICIENCY = 0.6
-_MAD_OF_NORMAL = 0.6745
+_MAD_OF_NORMAL, _TYLER_ROUNDS = 0.6745, 25
 _INDICES = np.arange(POINTS)
 
 
@@ -74,10 +74,13 @@ def joint_directions(slopes: Floats) -> tuple[Floats, Floats]:
         scales = np.median(_sizes(slopes), axis=0)
         scales = np.where((scales > 0) & np.isfinite(scales), scales, 1)
         scaled = np.nan_to_num(slopes / scales, nan=0).clip(-1e6, 1e6)
-    # So that the sharpest few data sets do not decide.
-    scaled /= np.sqrt(np.vecdot(scaled, scaled))[:, None] + 1e-300
-    precision = scaled.T @ scaled + 1e-9 * np.eye(count)
-    covariance = np.linalg.inv(precision)
+    covariance = np.eye(count)
+    # Tyler's estimate, so that the sharpest few data sets do not decide.
+    for _ in range(_TYLER_ROUNDS):
+        weighted = scaled / np.sqrt(np.vecdot(scaled @ covariance, scaled) + 1e-200)[:, None]
+        precision = weighted.T @ weighted * count / n
+        precision += np.diag(1e-8 * precision.diagonal() + 1e-30)
+        covariance = np.linalg.inv(precision)
     directions = covariance / covariance.diagonal()[:, None] * scales[:, None] / scales
     # An inverse from few simulations is too large by this factor.
     chance = n / max(n - count, 1)

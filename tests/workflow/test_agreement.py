@@ -1,0 +1,163 @@
+"""The agreement check, and whose fault it says that a failure is."""
+
+import pytest
+from project import MODELS, NORMAL, REPO
+
+RIGHT = REPO / "benchmarks" / "right"
+SCHOOLS = MODELS / "eight_schools"
+
+MODEL = """
+data { vector[4] y; vector[2] z; }
+parameters { real mu; real<lower=0> sigma; real other; }
+model {
+  mu ~ normal(0, 2);
+  sigma ~ lognormal(0, 0.5);
+  other ~ std_normal();
+  y ~ normal(mu, sigma);
+  z ~ normal(other, 0.1);
+}
+generated quantities { real twice = 2 * mu; }
+"""
+SIMULATORS = """
+import numpy as np
+
+def simulate(rng, data):
+    mu, sigma, other = rng.normal(0, 2), rng.lognormal(0, 0.5), rng.normal()
+    y, z = rng.normal(mu, sigma, 4), rng.normal(other, 0.1, 2)
+    return {"mu": mu, "sigma": sigma, "other": other, "twice": 2 * mu, "y": y, "z": z}
+
+def lacking(rng, data):
+    return {name: value for name, value in simulate(rng, data).items() if name != "other"}
+
+def positive(data):
+    return bool(data["y"][0] > 0)
+
+def ridge(rng, data):
+    a, b = rng.normal(size=2)
+    return {"a": a, "b": b, "y": rng.normal(a + b, 0.001)}
+
+def many(rng, data):
+    tau = rng.lognormal(0, 0.3)
+    x = rng.normal(0, tau, 2000)
+    return {"tau": tau, "x": x, "y": rng.normal(x[0])}
+
+def direction(rng, data):
+    u, mu = rng.normal(size=3), rng.normal()
+    u /= np.linalg.norm(u)
+    return {"u": u, "mu": mu, "y": rng.normal(mu + u)}
+"""
+OTHERS = {
+    "ridge": "data { real y; } parameters { real a; real b; }"
+    "model { a ~ normal(1, 1); b ~ std_normal(); y ~ normal(a + b, 0.001); }",
+    "many": "data { real y; } parameters { real<lower=0> tau; vector[2000] x; }"
+    "model { tau ~ lognormal(0, 0.3); x ~ normal(0, tau); y ~ normal(x[1], 1); }",
+    "direction": "data { vector[3] y; } parameters { unit_vector[3] u; real mu; }"
+    "model { mu ~ std_normal(); y ~ normal(mu + u, 1); }",
+}
+
+
+@pytest.fixture
+def check(project):
+    project.write("s.py", SIMULATORS)
+
+    def run(text, status=0, **own):
+        project.write("m.stan", text)
+        settings = {"model": "m.stan", "simulator": "s.py:simulate", "replications": 100}
+        project.configure({"m": settings | own})
+        output = " ".join(project.run(status=status).split())
+        return None if status else project.experiment("m"), output
+
+    return run
+
+
+def changed(old, new):
+    assert old in MODEL
+    return MODEL.replace(old, new)
+
+
+def test_without_fits_a_pass_says_what_it_has_not_seen(project, check):
+    project.write("m.stan", MODEL)
+    flags = ("--simulator", "s.py:simulate", "-n", 100, "--no-fit", "--strict", "--cores", 1)
+    output = " ".join(project.sbcflow("check", "m.stan", *flags).split())
+    assert "No sampler was tested" in output and "could have been missed" in output
+    experiment = project.experiment("m")
+    assert (len(experiment.fits), experiment.cause, project.batches()) == (0, None, {})
+    assert experiment.summary.replications.tolist() == [400] * 3
+    assert "No sampler was tested" in (project.results / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("sigma ~ lognormal(0,", "sigma ~ lognormal(0.4,", "about sigma. Given"),
+        ("real mu;", "real<lower=-1> mu;", "about mu. The model rules out"),
+    ],
+)
+def test_a_wrong_model_is_blamed_with_its_variable(check, old, new, words):
+    experiment, output = check(changed(old, new), fit=False)
+    assert (experiment.verdict, experiment.cause) == ("fail", "model")
+    assert words in experiment.explanation and words in output
+
+
+@pytest.mark.slow
+def test_a_wrong_prior_shows_along_a_ridge(check):
+    experiment, _ = check(OTHERS["ridge"], simulator="s.py:ridge", fit=False)
+    failed = experiment.summary.query("verdict == 'fail'").quantity
+    assert len(failed) and failed.str.endswith(", jointly)").all()
+
+
+def test_the_centred_schools_are_the_samplers_fault(check):
+    own = {"simulator": f"{SCHOOLS}/simulate.stan", "data": f"{SCHOOLS}/data.json", "thin": "none"}
+    experiment, output = check((SCHOOLS / "centred.stan").read_text(), **own)
+    assert (experiment.verdict, experiment.cause) == ("fail", "sampler")
+    assert "points to the sampler" in output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("z ~ normal(other, 0.1);", "", "cannot see data that the model ignores"),
+        ("2 * mu", "3 * mu", "does not cover what fails"),
+    ],
+)
+def test_the_sampler_is_not_blamed_for_what_the_check_cannot_see(check, old, new, words):
+    experiment, _ = check(changed(old, new))
+    assert (experiment.verdict, experiment.cause) == ("fail", None)
+    assert words in experiment.explanation
+
+
+@pytest.mark.slow
+def test_it_needs_every_parameter(check):
+    experiment, output = check(MODEL, simulator="s.py:lacking", replications=20)
+    assert "agreement check was not run" in output and not experiment.explanation
+    assert "does not produce other" in check(MODEL, 2, simulator="s.py:lacking", fit=False)[1]
+
+
+def test_it_needs_a_log_density(project):
+    project.configure({"m": NORMAL | {"fit": False}})
+    assert "needs a model with a log density" in project.run(status=2)
+
+
+@pytest.mark.slow
+def test_a_filter_and_a_unit_vector_raise_no_alarm(check):
+    assert check(MODEL, filter="s.py:positive", fit=False)[0].verdict == "pass"
+    experiment, output = check(OTHERS["direction"], simulator="s.py:direction", fit=False)
+    assert experiment.verdict == "pass" and "leaves out unit vectors: u" in output
+
+
+@pytest.mark.slow
+def test_thousands_of_parameters_share_a_row(check):
+    experiment, _ = check(OTHERS["many"], simulator="s.py:many", fit=False)
+    assert experiment.summary.quantity.tolist() == ["agreement__(tau)", "agreement__(x)"]
+    assert experiment.verdict == "pass"
+    wrong = OTHERS["many"].replace("normal(0, tau)", "normal(tau, tau)")
+    assert check(wrong, simulator="s.py:many", fit=False)[0].cause == "model"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", sorted(RIGHT.glob("*.stan")), ids=lambda model: model.stem)
+def test_right_models_of_every_constraint_pass(check, model):
+    simulator = f"{RIGHT}/simulators.py:{model.stem}"
+    experiment, _ = check(model.read_text(), simulator=simulator, fit=False)
+    assert (experiment.verdict, experiment.warnings) == ("pass", [])
