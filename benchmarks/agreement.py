@@ -1,18 +1,18 @@
 """The agreement check on right models and on planted bugs. Run it on an otherwise idle machine."""
 
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import yaml
 from measuring import HERE, REGRESSION, Bench, Rows, main, with_interval
+from rank_power import sizes_for
 
 from sbcflow._stages import stages
 from sbcflow._stats.verdict import fails
 
-LEVEL, POWER, RESAMPLES = 0.01, 0.9, 200
+LEVEL = 0.01
 # The fewest that the check is ever judged on.
 SIMULATIONS = 200
 
@@ -81,52 +81,41 @@ def both(bench: Bench) -> Rows:
 
 
 def planted_bugs(bench: Bench) -> Rows:
-    """A run that stops early, against ranks alone at the N that catches the bug 9 times in 10."""
-    yield "Bug", "Named first", "Stopped at", "CPU", "A fit", "N for ranks", "Their CPU", "Ratio"
-    rng, ratios, named = np.random.default_rng(1), [], 0
+    """`--no-fit --stop-early`, against fits at the N that catches the bug 9 times in 10."""
+    yield "Bug", "Named first", "Simulations", "CPU", "A fit", "N for fits", "Their CPU", "Ratio"
+    ratios, named, caught = [], 0, []
     bugs = yaml.safe_load((HERE / "planted" / "bugs.yaml").read_text())
-    for index, (title, (name, variable, old, new)) in enumerate(bugs.items()):
-        right, model = HERE / "planted" / f"{name}.stan", bench.folder / f"bug{index}.stan"
+    for seed, (title, (name, variable, old, new)) in enumerate(bugs.items()):
+        right, model = HERE / "planted" / f"{name}.stan", bench.folder / f"bug{seed}.stan"
         assert old in right.read_text()
         model.write_text(right.read_text().replace(old, new))
         bug = files_of(right) | {"model": str(model), "data": covariates()}
-        ours = bench.run(f"early{index}", bug | {"stop_early": True}, 1000, 1, seed=index).cpu
-        found = bench.experiment(f"early{index}")
+        alone = bug | {"fit": False, "stop_early": True}
+        ours = bench.run(f"early{seed}", alone, bench.n(50_000), 1, seed=seed).cpu
+        found = bench.experiment(f"early{seed}")
         first = found.explanation.partition("disagree about ")[2].split(" ")[0].rstrip(".,")
         named += variable in (first, first.partition("[")[0])
-        stop = found.provenance.get("stopped_at", {"fits": 1000, "simulations": 2000})
-        n, reached, theirs, seconds = ordinary(bench, index, bug, rng)
-        ratios.append(theirs / ours if found.verdict == "fail" else 0)
-        over = "" if reached else "over "
+        even, n = sizes_for((0.5, 0.9), right, model, covariates(), LEVEL)
+        # A real run gives the cost, and where it can be afforded, tests that N.
+        tried = n if n <= bench.n(400) else 40
+        ordinary = bug | {"checks": {"agreement": False}}
+        spent = bench.run(f"fits{seed}", ordinary, tried, 1, seed=seed).cpu
+        fitted = bench.experiment(f"fits{seed}")
+        caught += [fitted.verdict == "fail"] * (tried == n)
+        each = fitted.fits.seconds.mean()
+        theirs = spent + each * (np.array([even, n]) - tried)
+        ratios.append(theirs / ours * (found.verdict == "fail"))
         yield (
-            *(title, first or "nothing", f"{stop['simulations']:,} and {stop['fits']} fits"),
-            *(f"{ours:.1f} s", f"{seconds:.2f} s", f"{over}{n:,}", f"{theirs:.0f} s"),
-            f"{over}{ratios[-1]:.1f}",
+            *(title, first or "nothing", f"{found.provenance['agreement']['simulations']:,}"),
+            *(f"{ours:.0f} s", f"{each:.2f} s", f"{n:,}", f"{theirs[1]:,.0f} s"),
+            f"{ratios[-1][1]:.1f}",
         )
-    yield "all", f"{named} of {len(bugs)}", "", "", "", "", "", f"median {median(ratios):.1f}"
-
-
-def ordinary(
-    bench: Bench, index: int, bug: dict[str, Any], rng: np.random.Generator
-) -> tuple[int, bool, float, float]:
-    """The N, whether it has the power, the CPU time of a run at that N, and that of a fit.
-
-    Power is that of resamples of a longer run, which overstates it and so errs against the check.
-    """
-    bug, name, spent = bug | {"checks": {"agreement": False}}, f"ranks{index}", []
-    sizes = [round(10 * 2 ** (step / 4)) for step in range(33)]
-    pool, most = 40, bench.n(1280)
-    while True:
-        spent.append(bench.run(name, bug, pool, 2, seed=index).cpu)
-        table, seconds = Table(ranks_of(bench, name)), bench.experiment(name).fits.seconds.mean()
-        for n in (n for n in sizes if n <= pool / 2 or n <= pool >= most):
-            resamples = rng.integers(pool, size=(RESAMPLES, n))
-            if reached := np.mean([fails(table.counts(r), LEVEL) for r in resamples]) >= POWER:
-                break
-        if reached or pool >= most:
-            start_up = spent[0] - bench.experiment(name).fits.seconds[:40].sum()
-            return n, bool(reached), start_up + n * seconds, seconds
-        pool *= 2
+    at_half, at_most = np.median(ratios, axis=0)
+    yield (
+        *("all", f"{named} of {len(bugs)}", "", "", ""),
+        *(f"{sum(caught)} of {len(caught)} real runs at that N fail", ""),
+        f"median {at_most:.1f}; {at_half:.1f} against a power of one half",
+    )
 
 
 def files_of(model: Path) -> dict[str, Any]:

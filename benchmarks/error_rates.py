@@ -73,7 +73,7 @@ def power(rng: Generator, repeats: Repeats) -> Rows:
 
 
 def looks(rng: Generator, repeats: Repeats) -> Rows:
-    """Of N = 1,000 and L = 100, with one quantity wrong and an agreement row for each."""
+    """Of N = 1,000 and L = 100, with one quantity wrong and two agreement rows for each."""
     yield "Posterior", "Quantities", "Fails, no looks", "Fails, with looks", "Stopped by N = 50"
     planned = stages(1000, fits=True, agreement=True, stop_early=True)
     cases = [
@@ -87,7 +87,10 @@ def looks(rng: Generator, repeats: Repeats) -> Rows:
     ]
     for name, bias, ratio, quantities in cases:
         shape = (repeats(2000), quantities)
-        fitted, checked = np.zeros((*shape, 101), int), np.zeros((*shape, MAX_RANK + 1), int)
+        fitted, checked = (
+            np.zeros((*shape, 101), int),
+            np.zeros((shape[0], 2 * quantities, MAX_RANK + 1), int),
+        )
         wrong = rng.binomial(100, ndtr((rng.normal(size=(shape[0], 1000)) - bias) / ratio))
         stops, before = np.full(shape[0], np.inf), Stage(0, 0, 0)
         for look in planned:
@@ -95,7 +98,9 @@ def looks(rng: Generator, repeats: Repeats) -> Rows:
                 (fitted, look.fits - before.fits),
                 (checked, look.simulations - before.simulations),
             ):
-                counts += rng.multinomial(more, [1 / counts.shape[2]] * counts.shape[2], shape)
+                counts += rng.multinomial(
+                    more, [1 / counts.shape[2]] * counts.shape[2], counts.shape[:2]
+                )
             fitted[:, 0] = tallies(wrong[:, : look.fits], 100)
             rows = [[*a, *(f if look.fits else ())] for a, f in zip(checked, fitted, strict=True)]
             for index in np.flatnonzero(stops == np.inf):

@@ -1,10 +1,11 @@
 """How far an experiment has come each time that it is judged. Only the config decides that."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 _FIRST_LOOK, _FEWEST_SIMULATIONS = 25, 200
-# The simulations that the agreement check has had before the first fit, where it may stop a run.
-_BEFORE_ANY_FIT = 2000
+# The agreement check has this many simulations for each fit, until they reach this number.
+_PER_FIT, _BEFORE_ANY_FIT = 4, 4000
 # The share of the level that the early looks divide. It costs at most 2 points of power.
 _EARLY_SHARE = 0.15
 
@@ -22,18 +23,20 @@ def stages(replications: int, fits: bool, agreement: bool, stop_early: bool) -> 
     """The last is the whole experiment."""
 
     def simulations(n: int) -> int:
-        return max(min(4 * n, n + 1000), _FEWEST_SIMULATIONS) * agreement
+        several = min(_PER_FIT * n, max(_BEFORE_ANY_FIT, n + 1000))
+        return max(several, _FEWEST_SIMULATIONS) * agreement
 
-    whole, ahead = (
-        (replications * fits, simulations(replications)),
-        min(simulations(replications), _BEFORE_ANY_FIT),
-    )
-    early = [(0, _FEWEST_SIMULATIONS), (0, ahead)] * agreement
-    n = _FIRST_LOOK
-    # A look that is nearly at the end would save little.
-    while fits and n <= 0.75 * replications:
-        early.append((n, max(ahead, simulations(n))))
-        n *= 2
+    whole = replications * fits, simulations(replications)
+    ahead = min(whole[1], _BEFORE_ANY_FIT) if fits else whole[1]
+    early = [(0, n) for n in _looks(_FEWEST_SIMULATIONS, 4, ahead)] + [(0, ahead)] * agreement
+    early += [(n, max(ahead, simulations(n))) for n in _looks(_FIRST_LOOK, 2, whole[0])]
     early = [each for each in dict.fromkeys(early) if each != whole] * stop_early
     looks = (Stage(*each, _EARLY_SHARE / len(early)) for each in early)
     return (*looks, Stage(*whole, 1 - _EARLY_SHARE * bool(early)))
+
+
+def _looks(first: int, factor: int, end: int) -> Iterator[int]:
+    # One that is nearly at the end would save little.
+    while first <= 0.75 * end:
+        yield first
+        first *= factor

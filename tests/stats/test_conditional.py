@@ -9,19 +9,23 @@ from sbcflow._stats.sensitivity import detectable_errors
 from sbcflow._stats.verdict import fails, single_level
 
 
-def counts(rng, truths, density, step):
+def counts(rng, truths, density, step, centre=None):
     uniforms = rng.random((len(truths), 3))
     places, offsets = conditional.grid(uniforms[:, :2])
     densities = density(truths[:, None] + step * offsets)
-    ranks, _, sds = conditional.conditional_ranks(densities, places, uniforms[:, 2])
+    ranks, means, sds = conditional.conditional_ranks(densities, places, uniforms[:, 2])
+    if centre is not None:
+        middles = truths + step * means * (offsets[:, 1] - offsets[:, 0])
+        ranks = conditional.outwards(ranks, middles - centre)
     return np.bincount(ranks, minlength=conditional.MAX_RANK + 1), sds
 
 
 @pytest.mark.parametrize("step", [1e-3, 0.6, 50])
 @pytest.mark.parametrize("law", [stats.norm(), stats.cauchy(), stats.gamma(0.7), stats.dgamma(9)])
-def test_ranks_are_uniform_whatever_the_step(law, step):
+@pytest.mark.parametrize("centre", [None, 0.3])
+def test_ranks_are_uniform_whatever_the_step(law, step, centre):
     rng = np.random.default_rng(1)
-    tally, _ = counts(rng, law.rvs(50_000, random_state=rng), law.logpdf, step)
+    tally, _ = counts(rng, law.rvs(50_000, random_state=rng), law.logpdf, step, centre)
     assert not fails([tally], 1e-3)
 
 
@@ -29,6 +33,18 @@ def test_ranks_are_uniform_whatever_the_step(law, step):
 def test_another_density_fails(law):
     rng = np.random.default_rng(1)
     assert fails([counts(rng, rng.normal(size=1000), law.logpdf, 0.6)[0]], 1e-3)
+
+
+def test_only_outward_ranks_see_a_priors_width_under_strong_data():
+    rng = np.random.default_rng(1)
+    truths = rng.normal(size=3000)
+    y = rng.normal(truths, 0.15)[:, None]
+
+    def density(x):
+        return stats.norm.logpdf(x, 0, 0.7) + stats.norm.logpdf(y, x, 0.15)
+
+    failed = [fails([counts(rng, truths, density, 0.09, centre)[0]], 1e-3) for centre in (None, 0)]
+    assert failed == [False, True]
 
 
 @pytest.mark.parametrize("step", [0.25, 0.6, 2])

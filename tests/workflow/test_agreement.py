@@ -82,7 +82,7 @@ def test_without_fits_a_pass_says_what_it_has_not_seen(project, check):
     assert "No sampler was tested" in output and "could have been missed" in output
     experiment = project.experiment("m")
     assert (len(experiment.fits), experiment.cause, project.batches()) == (0, None, {})
-    assert experiment.summary.replications.tolist() == [400] * 3
+    assert experiment.summary.replications.tolist() == [400] * 6
     assert "No sampler was tested" in (project.results / "report.html").read_text()
 
 
@@ -90,6 +90,7 @@ def test_without_fits_a_pass_says_what_it_has_not_seen(project, check):
     ("old", "new", "words"),
     [
         ("sigma ~ lognormal(0,", "sigma ~ lognormal(0.4,", "about sigma. Given"),
+        ("mu ~ normal(0, 2)", "mu ~ normal(0, 1)", "as a narrower prior would"),
         ("real mu;", "real<lower=-1> mu;", "about mu. The model rules out"),
     ],
 )
@@ -103,7 +104,7 @@ def test_a_wrong_model_is_blamed_with_its_variable(check, old, new, words):
 def test_a_wrong_prior_shows_along_a_ridge(check):
     experiment, _ = check(OTHERS["ridge"], simulator="s.py:ridge", fit=False)
     failed = experiment.summary.query("verdict == 'fail'").quantity
-    assert len(failed) and failed.str.endswith(", jointly)").all()
+    assert len(failed) and failed.str.contains(", jointly").all()
 
 
 def test_the_centred_schools_are_the_samplers_fault(check):
@@ -149,7 +150,7 @@ def test_a_filter_and_a_unit_vector_raise_no_alarm(check):
 @pytest.mark.slow
 def test_thousands_of_parameters_share_a_row(check):
     experiment, _ = check(OTHERS["many"], simulator="s.py:many", fit=False)
-    assert experiment.summary.quantity.tolist() == ["agreement__(tau)", "agreement__(x)"]
+    assert experiment.summary.quantity[::2].tolist() == ["agreement__(tau)", "agreement__(x)"]
     assert experiment.verdict == "pass"
     wrong = OTHERS["many"].replace("normal(0, tau)", "normal(tau, tau)")
     assert check(wrong, simulator="s.py:many", fit=False)[0].cause == "model"

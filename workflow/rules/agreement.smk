@@ -50,4 +50,4 @@ rule agreement:
     message:
         "Checking the agreement of simulations {wildcards.start} to {wildcards.stop}"
     shell:
-        RUN_STEP
+        RUN_UNLESS_STOPPED

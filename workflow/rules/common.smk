@@ -17,7 +17,7 @@ try:
     from sbcflow._plan.tasks import Tasks
     from sbcflow._resources import RULES, environment_file, launch
     from sbcflow._snakemake import Workflow
-    from sbcflow._store import layout
+    from sbcflow._store import layout, looks
 except ImportError as error:
     sys.exit(f"Error: this workflow needs the sbcflow package ({error}). {INSTALL}")
 
@@ -30,6 +30,9 @@ files, tasks, hooks = plan.files, Tasks(plan), Hooks(plan, this_workflow)
 
 # Settings travel on standard input, so no text of the user's is ever parsed by the shell.
 RUN_STEP = "exec >{log:q} 2>&1; exec {params.command:q} < <(printf %s {params.order:q})"
+# Behind a look that has stopped the experiment, a job is not worth starting Python for.
+STOPPED = f"grep -qs {looks.STOPPED} /dev/null"
+RUN_UNLESS_STOPPED = STOPPED + " {input.gate:q} && exec touch {output:q}; " + RUN_STEP
 
 
 wildcard_constraints:

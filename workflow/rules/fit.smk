@@ -22,7 +22,7 @@ rule fit:
     message:
         "Fitting replications {wildcards.start} to {wildcards.stop}"
     shell:
-        RUN_STEP
+        RUN_UNLESS_STOPPED
 
 
 rule derive:
@@ -50,4 +50,4 @@ rule derive:
     message:
         "Deriving quantities for replications {wildcards.start} to {wildcards.stop}"
     shell:
-        RUN_STEP
+        RUN_UNLESS_STOPPED

@@ -70,7 +70,7 @@ rule preflight:
     message:
         "Trying one simulation and one fit"
     shell:
-        RUN_STEP
+        RUN_UNLESS_STOPPED
 
 
 rule stamp:

@@ -21,7 +21,7 @@ rule simulate:
     message:
         "Simulating replications {wildcards.start} to {wildcards.stop}"
     shell:
-        RUN_STEP
+        RUN_UNLESS_STOPPED
 
 
 rule simulate_training:
@@ -47,7 +47,7 @@ rule simulate_training:
     message:
         "Simulating training data for the data check"
     shell:
-        RUN_STEP
+        RUN_UNLESS_STOPPED
 
 
 rule filter:
@@ -74,4 +74,4 @@ rule filter:
     message:
         "Filtering replications {wildcards.start} to {wildcards.stop}"
     shell:
-        RUN_STEP
+        RUN_UNLESS_STOPPED

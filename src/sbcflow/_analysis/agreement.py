@@ -15,14 +15,22 @@ from sbcflow._stats.diagnosis import rounded
 from sbcflow._stats.sensitivity import detectable_errors
 from sbcflow._store.records import Record
 from sbcflow._store.results import TableWriter
+from sbcflow._types import Array
 
 Row = dict[str, Any]
 
 _PREFIX = "agreement__("
 _RECORDS_PER_WRITE = 2000
+# For ranks that are too low, and too high.
+_SHIFTS = {
+    "upwards": [f"the model puts it {way} than it is simulated" for way in ("higher", "lower")],
+    "along": ["the model puts it elsewhere than it is simulated"] * 2,
+    "outwards": [
+        f"the model puts it {side} its typical values than it is simulated, as a {how} prior would"
+        for side, how in (("further from", "wider"), ("nearer to", "narrower"))
+    ],
+}
 _FINDINGS = {
-    "biased_high": "the model puts it higher than it is simulated",
-    "biased_low": "the model puts it lower than it is simulated",
     "too_narrow": "the model holds it more tightly than it is simulated",
     "end_spikes": "the model finds some of its simulated values far too unlikely",
     "too_wide": "the model holds it more loosely than it is simulated",
@@ -41,7 +49,16 @@ def write_rows(writer: TableWriter, plan: Record, records: Iterable[Record]) -> 
     """Returns what run.json says of the check."""
     if plan["problem"]:
         return {"problem": plan["problem"]}
-    names = np.array([row_name(line["name"]) for line in plan["lines"]], object)
+    rows = {
+        row_name(line["name"] + ", outwards" * outwards): {
+            "name": line["name"].partition(", ")[0],
+            "variable": line["variable"],
+            "ranks": "outwards" if outwards else "upwards" if line["oriented"] else "along",
+        }
+        for line in plan["lines"]
+        for outwards in (False, True)
+    }
+    names = np.array(list(rows), object).reshape(-1, 2)
     notes: dict[str, Counter[str]] = {"unusable": Counter(), "ruled_out": Counter()}
     examples: dict[str, str] = {}
     numbered, total = enumerate(records), 0
@@ -53,20 +70,7 @@ def write_rows(writer: TableWriter, plan: Record, records: Iterable[Record]) -> 
                     notes[kind][cause_of(record[key])] += 1
                     examples.setdefault(cause_of(record[key]), record[key])
         if ranked := [(index, record) for index, record in chunk if record["status"] == "ok"]:
-            rank, mean, sd = np.hstack([record["table"] for _, record in ranked])
-            writer.write(
-                {
-                    "replication": [index for index, record in ranked for _ in record["lines"]],
-                    "quantity": names[[line for _, record in ranked for line in record["lines"]]],
-                    "rank": rank,
-                    "max_rank": np.full(len(rank), conditional.MAX_RANK),
-                    "truth": np.where(np.isnan(sd), -np.inf, 0),
-                    "mean": mean,
-                    "sd": sd,
-                    "ties": np.zeros(len(rank)),
-                }
-            )
-    kept = ("variable", "oriented")
+            writer.write(_columns(ranked, names))
     return {
         "simulations": total,
         **{
@@ -75,11 +79,25 @@ def write_rows(writer: TableWriter, plan: Record, records: Iterable[Record]) -> 
             if causes
         },
         "untested": plan["untested"],
-        "rows": {
-            n: {key: line[key] for key in kept}
-            for n, line in zip(names, plan["lines"], strict=True)
-        },
+        "rows": rows,
     }
+
+
+def _columns(ranked: list[tuple[int, Record]], names: Array) -> dict[str, Array]:
+    """`names` has the two rows of each line."""
+    table = np.hstack([record["table"] for _, record in ranked])
+    rank, mean, sd = table[:2].T.ravel(), table[2].repeat(2), table[3].repeat(2)
+    columns = {
+        "replication": np.repeat([i for i, record in ranked for _ in record["lines"]], 2),
+        "quantity": names[[line for _, record in ranked for line in record["lines"]]].ravel(),
+        "rank": rank,
+        "max_rank": np.full(len(rank), conditional.MAX_RANK),
+        "truth": np.where(np.isnan(sd), -np.inf, 0),
+        "mean": mean,
+        "sd": sd,
+        "ties": np.zeros(len(rank)),
+    }
+    return {name: column[~np.isnan(rank)] for name, column in columns.items()}
 
 
 def describe(row: Row, tally: Tally, line: Row, level: float) -> Row:
@@ -88,8 +106,8 @@ def describe(row: Row, tally: Tally, line: Row, level: float) -> Row:
     found = {"variable": line["variable"], "outside_support": float(np.mean(truth == -np.inf))}
     if row["verdict"] == "fail":
         finding = _FINDINGS.get(row["shape"], "it does not follow the model's density")
-        if row["shape"].startswith("biased") and not line["oriented"]:
-            finding = "the model puts it elsewhere than it is simulated"
+        if row["shape"].startswith("biased"):
+            finding = _SHIFTS[line["ranks"]][row["shape"] == "biased_low"]
         diagnosis = f"Given the data and the other true values, {finding}."
         if share := found["outside_support"]:
             diagnosis = f"The model rules out {rounded(100 * share)}% of the true values."

@@ -83,7 +83,7 @@ def _disagreement(failed: list[Row], check: Row) -> str:
     ruled_out = {row["variable"] for row in failed if row["outside_support"]}
     if first["outside_support"] and len(ruled_out) > 1 and ruled_out == variables:
         return f"The model and the simulator disagree. {first['diagnosis']} Compare their bounds."
-    name = first["quantity"].removeprefix(row_name("")[:-1])[:-1].removesuffix(", jointly")
+    name = check["rows"][first["quantity"]]["name"]
     rest = list(dict.fromkeys(r["variable"] for r in others if r["variable"] != first["variable"]))
     less = f", and less so about {listing(rest)}" if rest else ""
     compare = (

@@ -86,7 +86,7 @@ class Agreement:
         # Those that no pilot has shown, as when the model rules out every truth.
         seen = {whole_of(name) for name in (*untested, *(line.variable for line in lines))}
         lines += [
-            Line(name, name, None, [0.5]) for name in parameters if whole_of(name) not in seen
+            Line(name, name, None, [0.5], [0]) for name in parameters if whole_of(name) not in seen
         ]
         names = pilots[0].names if any(line.joint for line in lines) else []
         return {"lines": list(map(asdict, lines)), "untested": untested, "layout": names}
@@ -108,18 +108,16 @@ class Agreement:
         return self._target.given(data, self._spec.seed(replication))
 
     def _ranks(self, replication: int, posterior: Posterior, at: Located) -> Record:
-        names, count = tuple(at.names), len(self._lines)
+        names, count = at.names, len(self._lines)
         at_once = min(
             count, _MOST_AT_ONCE, max(_MOST_COORDINATES // max(len(names), 1), _FEWEST_AT_ONCE)
         )
         turn = sorted((replication * at_once + step) % count for step in range(at_once))
         uniforms = np.random.default_rng(self._spec.seed(replication)).random((at_once, 4))
         directions = np.zeros((at_once, len(names)))
-        for index, direction, uniform in zip(
-            turn, directions, uniforms[:, 3].tolist(), strict=True
-        ):
-            self._aim(direction, self._lines[index], names, uniform)
-        usable = directions.any(axis=1)
+        aims = zip(turn, directions, uniforms[:, 3].tolist(), strict=True)
+        from_centres = np.array([self._aim(row, self._lines[i], at, u) for i, row, u in aims])
+        usable = ~np.isnan(from_centres)
         lines, uniforms = np.array(turn)[usable].tolist(), uniforms[usable]
         places, offsets = conditional.grid(uniforms[:, :2])
         densities, others = np.full(offsets.shape, at.density), offsets != 0
@@ -133,16 +131,22 @@ class Agreement:
             ]
             raise RuledOut("its log density is not finite", culprits)
         ranks, mean, sd = conditional.conditional_ranks(densities, places, uniforms[:, 2])
-        return {"status": "ok", "lines": lines, "table": np.array([ranks, mean, sd])}
+        middles = from_centres[usable] + mean * (offsets[:, 1] - offsets[:, 0])
+        table = np.array([ranks, conditional.outwards(ranks, middles), mean, sd])
+        return {"status": "ok", "lines": lines, "table": table}
 
-    def _aim(self, direction: Floats, line: Line, names: tuple[str, ...], uniform: float) -> None:
-        """Leaves it at zero where a simulated size lacks the line's coordinates."""
-        span = _spans(names).get(line.variable, range(0))
+    def _aim(self, direction: Floats, line: Line, at: Located, uniform: float) -> float:
+        """Also gives the truth's steps from the centre: NaN if a simulated size lacks the line."""
+        span = _spans(tuple(at.names)).get(line.variable, range(0))
         offset = int(uniform * len(span)) if line.offset is None else line.offset
-        if line.joint and names == self._layout:
-            direction[:] = line.steps
-        elif not line.joint and offset < len(span):
-            direction[span[offset]] = line.steps[offset % len(line.steps)]
+        if offset >= len(span) or (line.joint and tuple(at.names) != self._layout):
+            return np.nan
+        step, centre = (each[offset % len(each)] for each in (line.steps, line.centres))
+        if line.joint:
+            direction[:] = np.multiply(step, line.joint)
+        else:
+            direction[span[offset]] = step
+        return float(at.point[span[offset]] - centre) / step
 
     def _ruled_out(self, error: RuledOut, simulated: Values) -> Record:
         parameters = self._plan["parameters"]
@@ -154,7 +158,7 @@ class Agreement:
         lines = [
             i for i, line in enumerate(self._lines) if line.variable in (suspects or parameters)
         ]
-        table = np.array([[0], [np.nan], [np.nan]]).repeat(len(lines), axis=1)
+        table = np.array([[0], [np.nan], [np.nan], [np.nan]]).repeat(len(lines), axis=1)
         return {"status": "ok", "lines": lines, "table": table, "ruled_out": str(error)}
 
 

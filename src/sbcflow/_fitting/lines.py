@@ -1,8 +1,8 @@
 """The lines along which the agreement check looks, chosen from separate simulations."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,6 @@ MOST_LINES, _MOST_JOINT_LINES = 32, 12
 # A coordinate whose marginal is this many times wider than its conditional gets a joint line too.
 _CORRELATED = 1.7
 MOST_JOINT_COORDINATES = 200
-JOINTLY = ", jointly"
 
 
 @dataclass(frozen=True)
@@ -36,10 +35,12 @@ class Line:
     variable: str
     # Among the variable's coordinates; None for any of them, at random.
     offset: int | None
-    # That of each coordinate that it may take, or one for all. Negative where the value falls
-    # as the coordinate grows, and for a joint line the step of every coordinate of the model.
+    # Of each coordinate that it may take, or one for all. A step is negative where the value falls
+    # as the coordinate grows; a centre is the median of the simulated values.
     steps: Sequence[float]
-    joint: bool = False
+    centres: Sequence[float]
+    # Of a joint line: how far each coordinate of the model moves as its own moves by one.
+    joint: Sequence[float] = ()
     # Whether a high rank means a high value of the element itself.
     oriented: bool = False
 
@@ -65,7 +66,8 @@ def choose_lines(pilots: Sequence[Pilot]) -> tuple[list[Line], list[str]]:
     each = {v: _own_lines(v, own) for v, own in parts.items() if v not in untested}
     for variable in sorted(each, key=lambda variable: -len(each[variable])):
         if sum(map(len, each.values())) > MOST_LINES and len(each[variable]) > 1:
-            each[variable] = [Line(variable, variable, None, [x.steps[0] for x in each[variable]])]
+            steps, centres = zip(*((*x.steps, *x.centres) for x in each[variable]), strict=True)
+            each[variable] = [Line(variable, variable, None, steps, centres)]
     lines = [line for own in each.values() for line in own]
     return lines + _joint_lines(pilots, lines, untested), untested
 
@@ -79,25 +81,18 @@ def _has_lost_its_length(pilots: Sequence[Pilot]) -> bool:
 
 def _own_lines(variable: str, pilots: Sequence[Pilot]) -> list[Line]:
     names = pilots[0].names
-    if any(pilot.names != names for pilot in pilots):
-        pooled = (
-            np.concatenate([getattr(p, f) for p in pilots])[:, None] for f in ("point", "slopes")
-        )
-        return [Line(variable, variable, None, conditional.steps(*pooled).tolist())]
-    points, slopes, values = _tables(pilots)
-    steps = conditional.steps(points, slopes)
-    if max(Counter(names).values()) > 1:
-        return [Line(variable, variable, None, steps.tolist())]
+    alike = all(pilot.names == names for pilot in pilots)
+    points, slopes, values = _tables(pilots, np.array if alike else _pooled)
+    steps, centres = conditional.steps(points, slopes), np.median(points, axis=0).tolist()
+    if not alike or max(Counter(names).values()) > 1:
+        return [Line(variable, variable, None, steps.tolist(), centres)]
     rises = np.diff(np.take_along_axis(values, points.argsort(axis=0), axis=0), axis=0)
     rising, falling = np.array([rises >= 0, rises <= 0]).transpose(0, 2, 1).min(axis=2)
     steps[falling & ~rising] *= -1
+    oriented = (rising != falling).tolist()
     return [
         Line(
-            name,
-            variable,
-            offset,
-            [float(steps[offset])],
-            oriented=bool(rising[offset] != falling[offset]),
+            name, variable, offset, [float(steps[offset])], [centres[offset]], (), oriented[offset]
         )
         for offset, name in enumerate(names)
     ]
@@ -114,22 +109,27 @@ def _joint_lines(
     points, slopes, _ = (table[:, free] for table in _tables(pilots))
     directions, widths = conditional.joint_directions(slopes)
     with np.errstate(all="ignore"):
-        directions *= conditional.steps(points, slopes @ directions.T)[:, None]
+        steps = conditional.steps(points, slopes @ directions.T)
     found, starts = [], spans(names)
     for line in (line for line in lines if line.offset is not None):
         row = int(np.searchsorted(free, starts[line.variable][line.offset or 0]))
         if widths[row] > _CORRELATED:
-            steps = np.zeros(len(names))
-            steps[free] = directions[row] * np.sign(line.steps[0])
-            joint = Line(
-                line.name + JOINTLY, line.variable, None, steps.tolist(), True, line.oriented
+            direction = np.zeros(len(names))
+            direction[free] = directions[row]
+            step = float(np.copysign(steps[row], line.steps[0]))
+            joint = replace(
+                line, name=f"{line.name}, jointly", steps=[step], joint=direction.tolist()
             )
             # Scalars first, since they are likelier to have a prior of their own.
             found.append((line.name != line.variable, -widths[row], joint))
     return [entry[2] for entry in sorted(found, key=lambda entry: entry[:2])[:_MOST_JOINT_LINES]]
 
 
-def _tables(pilots: Sequence[Pilot]) -> list[Floats]:
-    return [
-        np.array([getattr(p, field) for p in pilots]) for field in ("point", "slopes", "values")
-    ]
+def _tables(
+    pilots: Sequence[Pilot], stack: Callable[[list[Floats]], Floats] = np.array
+) -> list[Floats]:
+    return [stack([getattr(p, field) for p in pilots]) for field in ("point", "slopes", "values")]
+
+
+def _pooled(rows: list[Floats]) -> Floats:
+    return np.concatenate(rows)[:, None]

@@ -45,6 +45,15 @@ def conditional_ranks(
     return np.minimum((below * (MAX_RANK + 1)).astype(np.int64), MAX_RANK), mean, sd
 
 
+def outwards(ranks: Ints, middles: Floats) -> Ints:
+    """Mirrored where a grid's mean lies below some centre, which `middles` are measured from.
+
+    A prior of the wrong width pulls large and small truths opposite ways, which plain ranks average
+    away. These are as exact, since the mean is the same wherever in the grid the truth is.
+    """
+    return np.where(middles < 0, MAX_RANK - ranks, ranks)
+
+
 def informative_share(sds: Floats) -> float:
     """What ranks with these sds are worth, as a share of exact ones."""
     return _EFFICIENCY * float(np.mean((sds > _SHARP) & (sds < _FLAT))) if sds.size else 0.0

@@ -17,8 +17,8 @@ from sbcflow._digests import digest
 from sbcflow._errors import as_shown
 from sbcflow._lookup import lookup
 from sbcflow._specs import Spec, from_json
-from sbcflow._store import layout, looks
-from sbcflow._store.atomic import write_bytes, write_json
+from sbcflow._store import layout
+from sbcflow._store.atomic import write_json
 from sbcflow._store.seals import write_seal
 
 S = TypeVar("S", bound=Spec, covariant=True)
@@ -58,8 +58,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
     try:
-        is_spared = looks.stopped_at(job.inputs.get("gate", ())) is not None
-        evidence = (_leave_empty if is_spared else lookup(order["step"]))(job) or []
+        evidence = lookup(order["step"])(job) or []
         for stamp in job.inputs.get("stamp", ()):
             write_seal(stamp, [*job.outputs.values(), *evidence])
     except KeyboardInterrupt:
@@ -75,11 +74,6 @@ def main() -> None:
     _log_usage()
     # All is written, and unloading the libraries would add a tenth to a short job.
     os._exit(0)
-
-
-def _leave_empty(job: Job[Spec]) -> None:
-    for output in job.outputs.values():
-        write_bytes(output, b"")
 
 
 def hide_pandas() -> None:
