@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from sbcflow._analysis.expectations import is_unfitted
 from sbcflow._commands.functions import with_references
 from sbcflow._config.load import load_config
 from sbcflow._config.schema import defaults
@@ -94,6 +95,11 @@ class Experiment:
 
         if kind not in RANK_PLOTS:
             raise InputError(f"There is no plot '{kind}'. {suggest(kind, RANK_PLOTS)}")
+        if is_unfitted(self._summary) and quantity not in set(self.summary.quantity):
+            raise InputError(
+                f"Nothing was fitted in {self._folder}, so it has only the agreement check's "
+                f"ranks. {suggest(quantity, self.summary.quantity)}"
+            )
         settings = Plots(**defaults("plots"))
         panel = Panel(self._folder.name, kind, (quantity,), None)
         with panel_grid(1) as (figure, (axes,)):

@@ -32,9 +32,10 @@ class BrokenConstraint(FitError):
 class RuledOut(FitError):
     """The model gives the true values no density, on account of `variables` if it can tell."""
 
-    def __init__(self, reason: str, variables: Sequence[str] = ()) -> None:
+    def __init__(self, reason: str, variables: Sequence[str], narrowly: bool | None) -> None:
+        """`narrowly` is whether rounding could be all that is wrong; None if that is not known."""
         super().__init__(reason)
-        self.variables = variables
+        self.variables, self.narrowly = variables, narrowly
 
 
 @dataclass(frozen=True)

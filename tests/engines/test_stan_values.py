@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sbcflow._engines.stan.columns import by_variable, whole_values
-from sbcflow._engines.stan.data import conformed, to_json
+from sbcflow._engines.stan.data import conformed, is_near_miss, to_json
 from sbcflow._errors import InputError
 from sbcflow._protocol import Variable
 from sbcflow._store.values import decode, encode, numeric, parts_of
@@ -62,3 +62,20 @@ def test_a_python_tuple_of_a_real_and_a_complex_number():
 def test_what_does_not_fit_is_named(value, variable, complaint):
     with pytest.raises(InputError, match=complaint):
         conformed("t", value, variable)
+
+
+@pytest.mark.parametrize(
+    ("message", "near"),
+    [
+        ("lb_free: Lower bounded variable is -0.33, but must be greater than or equal to 0", False),
+        ("lub_free: Bounded variable is 1, but must be in the interval [0, 1] (in p)", True),
+        ("Bounded variable[1] is -0.2, but must be in the interval [-0.1, 1]", False),
+        ("is not a valid simplex. sum(x) = 1.00000003, but should be 1 (in 'm', line 1)", True),
+        ("is not a valid simplex. sum(x) = 0.9, but should be 1", False),
+        ("The element at 2 is 0.5, but should be greater than the previous element, 0.5", True),
+        ("y is not symmetric. y[1,2] = 2, but y[2,1] = 0.3", False),
+        ("y is not positive definite", None),
+    ],
+)
+def test_a_near_miss_of_a_constraint_is_told_from_a_wide_one(message, near):
+    assert is_near_miss(message) is near

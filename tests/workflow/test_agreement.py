@@ -41,6 +41,23 @@ def many(rng, data):
     x = rng.normal(0, tau, 2000)
     return {"tau": tau, "x": x, "y": rng.normal(x[0])}
 
+def walk(rng, data):
+    x = rng.normal(0, [1] + [0.1] * 39).cumsum()
+    return {"x": x, "y": rng.normal(x, 5)}
+
+def sized(rng, data):
+    (a, b), k = rng.normal(size=2), rng.integers(3, 6)
+    u = rng.normal(a + b, 0.1, k)
+    return {"a": a, "b": b, "u": u, "K": k, "y": rng.normal(u)}
+
+def large(rng, data):
+    mu = rng.normal(500, 50, 3)
+    return {"mu": mu, "y": rng.normal(mu, 100)}
+
+def single(rng, data):
+    p, mu = np.float32(rng.beta(0.1, 0.1)), np.float32(rng.normal(1.5))
+    return {"p": p, "mu": mu, "k": rng.binomial(3, p), "y": rng.normal(mu, 3)}
+
 def direction(rng, data):
     u, mu = rng.normal(size=3), rng.normal()
     u /= np.linalg.norm(u)
@@ -51,6 +68,14 @@ OTHERS = {
     "model { a ~ normal(1, 1); b ~ std_normal(); y ~ normal(a + b, 0.001); }",
     "many": "data { real y; } parameters { real<lower=0> tau; vector[2000] x; }"
     "model { tau ~ lognormal(0, 0.3); x ~ normal(0, tau); y ~ normal(x[1], 1); }",
+    "walk": "data { vector[40] y; } parameters { vector[40] x; }"
+    "model { x[1] ~ normal(2, 1); x[2:] ~ normal(x[:39], 0.1); y ~ normal(x, 5); }",
+    "sized": "data { int K; vector[K] y; } parameters { real a; real b; vector[K] u; }"
+    "model { a ~ normal(2, 1); b ~ std_normal(); u ~ normal(a + b, 0.1); y ~ normal(u, 1); }",
+    "large": "data { vector[3] y; } parameters { vector[3] mu; vector[0] none; }"
+    "model { mu ~ normal(550, 50); y ~ normal(mu, 100); }",
+    "single": "data { int k; real y; } parameters { real<lower=0, upper=1> p; real mu; }"
+    "model { p ~ beta(0.1, 0.1); mu ~ normal(1.5, 1); k ~ binomial(3, p); y ~ normal(mu, 3); }",
     "direction": "data { vector[3] y; } parameters { unit_vector[3] u; real mu; }"
     "model { mu ~ std_normal(); y ~ normal(mu + u, 1); }",
 }
@@ -101,10 +126,25 @@ def test_a_wrong_model_is_blamed_with_its_variable(check, old, new, words):
 
 
 @pytest.mark.slow
-def test_a_wrong_prior_shows_along_a_ridge(check):
-    experiment, _ = check(OTHERS["ridge"], simulator="s.py:ridge", fit=False)
-    failed = experiment.summary.query("verdict == 'fail'").quantity
-    assert len(failed) and failed.str.contains(", jointly").all()
+@pytest.mark.parametrize("name", ["ridge", "walk", "sized"])
+def test_a_wrong_prior_shows_among_correlated_parameters(check, name):
+    experiment, _ = check(OTHERS[name], simulator=f"s.py:{name}", fit=False)
+    assert experiment.summary.query("verdict == 'fail'").quantity.str.contains(", jointly").any()
+
+
+@pytest.mark.slow
+def test_a_large_vector_beside_an_empty_one_is_tested(check):
+    assert "about mu[" in check(OTHERS["large"], simulator="s.py:large", fit=False)[1]
+
+
+@pytest.mark.slow
+def test_rounding_onto_a_bound_neither_fails_a_model_nor_excuses_one(check):
+    own = {"simulator": "s.py:single", "fit": False, "replications": 500}
+    experiment, output = check(OTHERS["single"], **own)
+    assert experiment.verdict == "inconclusive" and "leaves out p," in output
+    assert "simulator agree" not in output
+    experiment, _ = check(OTHERS["single"].replace("real mu", "real<lower=0> mu"), **own)
+    assert "disagree about mu. The model rules out" in experiment.explanation
 
 
 def test_the_centred_schools_are_the_samplers_fault(check):

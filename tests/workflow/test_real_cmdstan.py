@@ -59,6 +59,9 @@ FILES = {
         def simulate(rng, data):
             mu = rng.normal()
             return {"mu": mu, "y": rng.normal(2 * mu, 1, 4)}
+
+        def shifted(rng, data):
+            return simulate(rng, data) | {"mu": rng.normal(1)}
     """,
 }
 SUMMED = {
@@ -80,10 +83,13 @@ def finished(need, shared_project):
         shared_project.write(name, text)
     parts = {"model": "parts.stan", "simulator": "parts_sim.stan", "options": {"chains": 2}}
     experiments = {"parts": parts | {"resources": {"threads": 2}}, "summed": SUMMED}
+    wrong = {"simulator": "s.py:shifted", "fit": False}
+    experiments["summed_wrongly"] = SUMMED | wrong
     shared_project.configure(experiments, replications=60, engines={"stan": "cmdstan"})
     home = os.environ.get("CMDSTAN")
     relative = {"CMDSTAN": os.path.relpath(home, shared_project.folder)} if home else {}
-    shared_project.run("--strict", cores=2, env=os.environ | relative | {"STAN_NUM_THREADS": "7"})
+    shared_project.run(cores=2, env=os.environ | relative | {"STAN_NUM_THREADS": "7"})
+    assert [shared_project.experiment(name).verdict for name in ("parts", "summed")] == ["pass"] * 2
     return shared_project
 
 
@@ -95,6 +101,13 @@ def test_complex_numbers_and_tuples_are_data_and_parameters(finished):
         assert means.loc[name].tolist() == pytest.approx([value] * 2, abs=0.4)
     assert experiment.summary.set_index("quantity").replications["lp__"] == 60
     assert not [warning for warning in experiment.warnings if "produce" in warning]
+
+
+def test_the_agreement_check_covers_each_part_and_finds_a_wrong_prior(finished):
+    rows = finished.experiment("parts").provenance["agreement"]["rows"].values()
+    assert {row["variable"] for row in rows} == {"w.real", "w.imag", "p:1", "p:2"}
+    assert "agree over 240 simulations" in finished.experiment("parts").explanation
+    assert "disagree about mu" in finished.experiment("summed_wrongly").explanation
 
 
 def test_includes_a_header_and_threads(finished):

@@ -69,7 +69,7 @@ def write_rows(writer: TableWriter, plan: Record, records: Iterable[Record]) -> 
                 if key in record:
                     notes[kind][cause_of(record[key])] += 1
                     examples.setdefault(cause_of(record[key]), record[key])
-        if ranked := [(index, record) for index, record in chunk if record["status"] == "ok"]:
+        if ranked := [(index, record) for index, record in chunk if "table" in record]:
             writer.write(_columns(ranked, names))
     return {
         "simulations": total,
@@ -79,6 +79,7 @@ def write_rows(writer: TableWriter, plan: Record, records: Iterable[Record]) -> 
             if causes
         },
         "untested": plan["untested"],
+        "thorough": plan["thorough"],
         "rows": rows,
     }
 
@@ -92,12 +93,19 @@ def _columns(ranked: list[tuple[int, Record]], names: Array) -> dict[str, Array]
         "quantity": names[[line for _, record in ranked for line in record["lines"]]].ravel(),
         "rank": rank,
         "max_rank": np.full(len(rank), conditional.MAX_RANK),
-        "truth": np.where(np.isnan(sd), -np.inf, 0),
         "mean": mean,
         "sd": sd,
         "ties": np.zeros(len(rank)),
     }
-    return {name: column[~np.isnan(rank)] for name, column in columns.items()}
+    ruled_out = (np.isnan(table[3]) & (table[0] == 0)).repeat(2)
+    columns["truth"] = np.where(ruled_out, -np.inf, 0)
+    # It counts against the first row of a line, and has no place in the second.
+    return {name: column[~(ruled_out & np.isnan(rank))] for name, column in columns.items()}
+
+
+def is_bent(name: str, tally: Tally) -> bool:
+    """Whether it lost so many extreme truths to rounding that the rest could not be uniform."""
+    return name.startswith(_PREFIX) and tally.unranked > 0.1 * math.sqrt(tally.counts.sum())
 
 
 def describe(row: Row, tally: Tally, line: Row, level: float) -> Row:

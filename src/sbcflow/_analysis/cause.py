@@ -1,6 +1,5 @@
 """Whose fault a failure is, as far as the agreement check can tell."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +8,7 @@ from sbcflow._analysis.agreement import is_agreement, missed, row_name
 from sbcflow._analysis.checks import DATA
 from sbcflow._errors import listing
 from sbcflow._inputs.references import variable_of
+from sbcflow._stats.conditional import departure
 
 Row = dict[str, Any]
 
@@ -18,9 +18,11 @@ _SUSPICIOUS = 0.01
 _MOST_UNUSED, _LARGEST_MISS = 0.05, 1.0
 # Of a variable whose elements share a row, those that must fail for the row to speak of them.
 _WIDESPREAD = 0.25
+# Flags that speak against the sampler, if over this share of the fits has one.
+_SYMPTOMS, _OFTEN = ("divergences", "high_rhat", "thinning_cap", "constant", "low_ebfmi"), 0.1
 
 
-def explain(rows: Sequence[Row], check: Row | None, fitted: int) -> Row:
+def explain(rows: Sequence[Row], check: Row | None, fits: Row, markov: bool) -> Row:
     """The `explanation`, and the `cause` if there is one. `check` is as run.json has it."""
     own = [row for row in rows if is_agreement(row) and row["verdict"] != "untested"]
     if not check or not own:
@@ -29,42 +31,54 @@ def explain(rows: Sequence[Row], check: Row | None, fitted: int) -> Row:
         return {"cause": "model", "explanation": _disagreement(failed, check)}
     used = check["simulations"] - check.get("unusable", {}).get("count", 0)
     agree = f"The model and the simulator agree over {used:,} simulations"
-    others = [row for row in rows if row["verdict"] == "fail"]
-    if not others:
+    failing, gap = [row for row in rows if row["verdict"] == "fail"], _gap(rows, check, used)
+    fitted, shift = fits["statuses"].get("ok", 0), max(row["missed_shift"] for row in own)
+    if not failing:
         unseen = "" if fitted else " This check cannot see data that the model ignores."
-        return {
-            "explanation": f"{agree}, but {missed(max(r['missed_shift'] for r in own))}.{unseen}"
-        }
+        found = f"No disagreement is sure, but {gap}" if gap else f"{agree}, but {missed(shift)}"
+        return {"explanation": f"{found}.{unseen}"}
     worst = min(own, key=lambda row: row["p_value"])
-    if worst["p_value"] * len(own) < _SUSPICIOUS or "ruled_out" in check:
-        doubt = f"there are signs that they disagree, most about {worst['variable']}"
-    elif used < (1 - _MOST_UNUSED) * check["simulations"]:
-        doubt = "the agreement check could not use many of its simulations"
-    elif _is_cleared(rows, own):
-        return {
-            "cause": "sampler",
-            "explanation": f"{agree}, so this points to the sampler, unless the posterior has "
-            "separate modes, whose weights that check cannot see.",
-        }
-    elif all(row["quantity"].startswith(DATA) for row in others):
-        return {
-            "explanation": f"{agree}. That check cannot see data that the model ignores, which "
-            "would explain this."
-        }
-    else:
-        doubt = (
-            "the agreement check does not cover what fails. Compare how both programs compute "
-            "it, and which data they use"
+    if worst["p_value"] * len(own) < _SUSPICIOUS:
+        gap = f"there are signs that model and simulator disagree, most about {worst['variable']}"
+    symptoms = [flag for flag in _SYMPTOMS if fits["flags"].get(flag, 0) > _OFTEN * fitted]
+    covered = _covered(rows, own)
+    # A chain with no symptom is blamed only for an error that the check could not have missed.
+    unexplained = symptoms or not markov or any(_is_beyond(row, check, shift) for row in covered)
+    if not gap and covered and unexplained:
+        text = (
+            f"{agree}, so this points to the sampler, unless the posterior has separate modes, "
+            "whose weights that check cannot see."
         )
-    return {"explanation": f"Either the model or the sampler may be at fault: {doubt}."}
+        if "divergences" in symptoms:
+            text += " Many fits diverged: reparametrise the model, or raise `adapt_delta`."
+        return {"cause": "sampler", "explanation": text}
+    if not gap and all(row["quantity"].startswith(DATA) for row in failing):
+        ignored = "That check cannot see data that the model ignores, which would explain this."
+        return {"explanation": f"{agree}. {ignored}"}
+    variables = {row["variable"] for row in own}
+    if any(variable_of(row["quantity"]) in variables for row in failing):
+        gap = gap or (
+            "the agreement check could have missed an error of this size. "
+            "It sees more with `--no-fit` and a larger N"
+        )
+    gap = gap or (
+        "the agreement check does not cover what fails. Compare how both programs compute it, "
+        "and which data they use"
+    )
+    return {"explanation": f"Either the model or the sampler may be at fault: {gap}."}
 
 
-def warnings(check: Row | None) -> list[str]:
+def warnings(rows: Sequence[Row], check: Row | None) -> list[str]:
     if check and check.get("problem"):
         return [f"The agreement check was not run, since {check['problem']}."]
     found = []
     if check and check["untested"]:
         found.append(f"The agreement check leaves out unit vectors: {listing(check['untested'])}.")
+    if check and (bent := _bent(rows, check)):
+        found.append(
+            f"The agreement check leaves out {listing(bent)}, whose true values are too often "
+            "rounded onto a bound. Simulate them in double precision, or with a milder prior."
+        )
     for kind, text in (
         ("unusable", "could not use"),
         ("ruled_out", "found the truth ruled out by the model in"),
@@ -97,15 +111,40 @@ def _disagreement(failed: list[Row], check: Row) -> str:
     )
 
 
-def _is_cleared(rows: Sequence[Row], own: Sequence[Row]) -> bool:
-    """Whether a parameter fails that the check has seen well. Ignored data fail no parameter."""
+def _bent(rows: Sequence[Row], check: Row) -> list[str]:
+    untested = (row for row in rows if is_agreement(row) and row["verdict"] == "untested")
+    plain = (row["quantity"] for row in untested if ", " not in row["quantity"])
+    return list(dict.fromkeys(check["rows"][name]["variable"] for name in plain))
+
+
+def _gap(rows: Sequence[Row], check: Row, used: int) -> str:
+    """Why a pass of the check does not clear the model, if it does not."""
+    if "ruled_out" in check:
+        return "the model rules out some of the true values"
+    if used < (1 - _MOST_UNUSED) * check["simulations"]:
+        return "the agreement check could not use many of its simulations"
+    bent = _bent(rows, check)
+    return f"the agreement check could not test {listing(bent)}" if bent else ""
+
+
+def _is_beyond(row: Row, check: Row, shift: float) -> bool:
+    """Whether a parameter's failure cannot come from a `shift` that the check has missed."""
+    is_larger = check["thorough"] and departure(row["counts"]) > shift
+    # The shape of autocorrelated draws.
+    return bool(is_larger or row["shape"] == "end_spikes")
+
+
+def _covered(rows: Sequence[Row], own: Sequence[Row]) -> list[Row]:
+    """The failing parameters that the check has seen well. Ignored data fail no parameter."""
     sharp = {row["quantity"] for row in own if row["missed_shift"] < _LARGEST_MISS}
     quantities = [row for row in rows if row["kind"] == "quantity"]
-    failing = [row["quantity"] for row in quantities if row["verdict"] == "fail"]
-    sizes = Counter(variable_of(row["quantity"]) for row in quantities)
-    widespread = (
-        v
-        for v, n in Counter(map(variable_of, failing)).items()
-        if n >= math.ceil(_WIDESPREAD * sizes[v])
+    failing = [row for row in quantities if row["verdict"] == "fail"]
+    sizes, failures = (
+        Counter(variable_of(r["quantity"]) for r in each) for each in (quantities, failing)
     )
-    return any(row_name(name) in sharp for name in (*failing, *widespread))
+    whole = {v for v, n in failures.items() if n >= _WIDESPREAD * sizes[v] and row_name(v) in sharp}
+    return [
+        row
+        for row in failing
+        if row_name(row["quantity"]) in sharp or variable_of(row["quantity"]) in whole
+    ]

@@ -38,7 +38,7 @@ def conclude_without_fits(rows: Sequence[Row], check: Row, max_unfitted: float) 
             f"{' '.join(unusable['commonest'].split()).rstrip('.')}. In all, {unusable['count']:,} "
             f"of {total:,} simulations could not be used, more than `max_unfitted` allows."
         )
-    if not any(math.isfinite(row["missed_shift"]) for row in rows):
+    if not any(math.isfinite(row.get("missed_shift", math.inf)) for row in rows):
         return "inconclusive", "The log density says too little to rule out even a large error."
     return "pass", ""
 

@@ -20,9 +20,8 @@ RANK_PLOTS = ("histogram", "ecdf", "ecdf_difference", "quantiles", EQUAL_WIDTH, 
 
 def draw_panel(axes: Axes, folder: Path, panel: Panel, title: str, settings: Plots) -> None:
     summary, names, plot = results.read_summary(folder), panel.quantities, panel.plot
-    if is_unfitted(summary) and not {row["quantity"] for row in summary["quantities"]} >= set(
-        names
-    ):
+    known = {row["quantity"] for row in summary["quantities"]}
+    if is_unfitted(summary) and not known.issuperset(names):
         axes.set_axis_off()
         label_panel(axes, title, f"Nothing was fitted.\n{summary['engine']}")
         return

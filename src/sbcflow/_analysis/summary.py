@@ -32,7 +32,8 @@ _BLOWN_UP = 10
 def summarize(folder: Path, spec: SummarySpec) -> None:
     run = results.read_run(folder)
     fits, check = tally_fits(results.read_chunks(folder, layout.FITS)), run.get("agreement")
-    rows = _judged(folder, run, Sampling.of(run, fits), spec.level)
+    sampling = Sampling.of(run, fits)
+    rows = _judged(folder, run, sampling, spec.level)
     replications, stopped = run["settings"]["replications"], run.get("stopped_at")
     tried = sum(fits["statuses"].values()) or replications
     fitted = (
@@ -44,7 +45,11 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
         outcome, reason = conclude_without_fits(rows, check, spec.max_unfitted)
     else:
         outcome, reason = conclude(rows, fitted, tried, fits["failures"], spec.max_unfitted)
-    warnings = [*fit_warnings(fits, outcome), *quantity_warnings(rows), *cause.warnings(check)]
+    warnings = [
+        *fit_warnings(fits, outcome),
+        *quantity_warnings(rows),
+        *cause.warnings(rows, check),
+    ]
     results.write_summary(
         folder,
         {
@@ -54,7 +59,7 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
             "level": spec.level,
             "verdict": outcome,
             "reason": reason,
-            **cause.explain(rows, check, fitted),
+            **cause.explain(rows, check, fits, sampling.markov),
             **{key: value for key in _EXPECTATIONS if (value := run["settings"].get(key))},
             "replications": replications,
             "fitted": fitted,
@@ -120,6 +125,8 @@ def _judged(folder: Path, run: Row, sampling: Sampling, level: float) -> list[Ro
 
 
 def _untested(name: str, tally: Tally) -> str:
+    if agreement.is_bent(name, tally):
+        return "too many of its true values were rounded onto a bound"
     if not tally.counts.any():
         return "it cannot be evaluated at the truth" if name == LOG_DENSITY else "it is always NaN"
     return "it is constant, the same in the truth and in every draw" * (

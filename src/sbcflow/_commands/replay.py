@@ -37,6 +37,7 @@ def replay(folder: Path, replication: int) -> None:
     if "roles" not in run:
         raise InputError(
             f"{folder} holds ranks that needed no fit here, so there is none to replay."
+            + " Run it with fits, and without `stop_early`." * ("agreement" in run)
         )
 
     def absolute(path: str) -> str:

@@ -17,7 +17,7 @@ from sbcflow._fitting.matching import Matching
 from sbcflow._fitting.quantities import layout, shapes_of
 from sbcflow._fitting.roles import data_for_fit
 from sbcflow._inputs.references import whole_of
-from sbcflow._protocol import FitError, Located, Posterior, RuledOut
+from sbcflow._protocol import Located, Posterior, RuledOut
 from sbcflow._specs import AgreementSpec
 from sbcflow._stats import conditional
 from sbcflow._stats.rounding import significant_bits
@@ -38,7 +38,6 @@ class Agreement:
         self._spec, self._fixed = spec, read_fixed(data)
         self._target = ENGINES[spec.model.engine].target(program)
         self._plan, self._lines = plan, [Line(**line) for line in plan.get("lines", ())]
-        self._layout = tuple(plan.get("layout", ()))
 
     def inspect(self, replication: int, samples: list[Packed]) -> Record:
         simulations = [sample.unpack()["values"] for sample in samples]
@@ -82,14 +81,12 @@ class Agreement:
 
     def choose(self, records: list[Packed], parameters: list[str]) -> Record:
         pilots = [Pilot(**record.unpack()["pilot"]) for record in records]
-        lines, untested = choose_lines(pilots)
+        choice = choose_lines(pilots)
         # Those that no pilot has shown, as when the model rules out every truth.
-        seen = {whole_of(name) for name in (*untested, *(line.variable for line in lines))}
-        lines += [
-            Line(name, name, None, [0.5], [0]) for name in parameters if whole_of(name) not in seen
-        ]
-        names = pilots[0].names if any(line.joint for line in lines) else []
-        return {"lines": list(map(asdict, lines)), "untested": untested, "layout": names}
+        seen = {whole_of(n) for n in (*choice.untested, *(line.variable for line in choice.lines))}
+        unseen = (name for name in parameters if whole_of(name) not in seen)
+        choice.lines.extend(Line(name, name, None, [0.5], [0]) for name in unseen)
+        return asdict(choice)
 
     def rank(self, replication: int, simulation: Packed) -> Record:
         simulated, began = simulation.unpack()["values"], time.perf_counter()
@@ -129,7 +126,9 @@ class Agreement:
             culprits = [
                 self._lines[index].variable for index in mending if not self._lines[index].joint
             ]
-            raise RuledOut("its log density is not finite", culprits)
+            nudges = at.point + 1e-6 * np.vstack([directions, -directions])
+            narrowly = bool(np.isfinite(posterior.log_densities(nudges, at)).any())
+            raise RuledOut("its log density is not finite", culprits, narrowly)
         ranks, mean, sd = conditional.conditional_ranks(densities, places, uniforms[:, 2])
         middles = from_centres[usable] + mean * (offsets[:, 1] - offsets[:, 0])
         table = np.array([ranks, conditional.outwards(ranks, middles), mean, sd])
@@ -137,13 +136,16 @@ class Agreement:
 
     def _aim(self, direction: Floats, line: Line, at: Located, uniform: float) -> float:
         """Also gives the truth's steps from the centre: NaN if a simulated size lacks the line."""
-        span = _spans(tuple(at.names)).get(line.variable, range(0))
+        places = _spans(tuple(at.names))
+        span = places.get(line.variable, [])
+        together = self._plan["together"] if line.joint else ()
+        moved = [place for variable in together for place in places.get(variable, ())]
         offset = int(uniform * len(span)) if line.offset is None else line.offset
-        if offset >= len(span) or (line.joint and tuple(at.names) != self._layout):
+        if offset >= len(span) or len(moved) != len(line.joint):
             return np.nan
         step, centre = (each[offset % len(each)] for each in (line.steps, line.centres))
         if line.joint:
-            direction[:] = np.multiply(step, line.joint)
+            direction[moved] = np.multiply(step, line.joint)
         else:
             direction[span[offset]] = step
         return float(at.point[span[offset]] - centre) / step
@@ -151,14 +153,17 @@ class Agreement:
     def _ruled_out(self, error: RuledOut, simulated: Values) -> Record:
         parameters = self._plan["parameters"]
         suspects = [name for name in parameters if whole_of(name) in map(whole_of, error.variables)]
-        if any(map(_may_be_rounded, numeric(simulated, suspects or parameters).values())):
-            return failed_on(
-                FitError(f"a true value may have been rounded onto a bound: {error}"), ()
-            )
-        lines = [
-            i for i, line in enumerate(self._lines) if line.variable in (suspects or parameters)
-        ]
-        table = np.array([[0], [np.nan], [np.nan], [np.nan]]).repeat(len(lines), axis=1)
+        suspects = suspects or parameters
+        lines = [i for i, line in enumerate(self._lines) if line.variable in suspects or line.joint]
+        table = np.full((4, len(lines)), np.nan)
+        values = numeric(simulated, suspects).values()
+        if any(map(_is_single, values)) if error.narrowly is None else error.narrowly:
+            # Left unranked, and not merely out: these rows lose their most extreme truths.
+            message = f"a true value may have been rounded onto a bound: {error}"
+            return {"status": "error", "message": message, "lines": lines, "table": table}
+        lines = [index for index in lines if not self._lines[index].joint]
+        table[0] = 0
+        table = table[:, : len(lines)]
         return {"status": "ok", "lines": lines, "table": table, "ruled_out": str(error)}
 
 
@@ -171,8 +176,5 @@ def _whole_values(simulated: Values, plan: Record) -> Values:
     return {name: decode(simulated.get(name, np.empty(0))) for name in names}
 
 
-def _may_be_rounded(values: Floats) -> bool:
-    """To a round number, to single precision, or to its neighbour."""
-    flat = np.ravel(values).astype(np.float64)
-    tiny = (np.abs(flat) < np.finfo(np.float64).tiny).any()
-    return bool(tiny or (significant_bits(flat) <= 24).any() or (np.diff(flat) == 0).any())
+def _is_single(values: Floats) -> bool:
+    return 16 < int(significant_bits(np.ravel(values).astype(np.float64)).max(initial=0)) <= 24

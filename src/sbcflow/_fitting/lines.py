@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from sbcflow._types import Floats
 MOST_LINES, _MOST_JOINT_LINES = 32, 12
 # A coordinate whose marginal is this many times wider than its conditional gets a joint line too.
 _CORRELATED = 1.7
-MOST_JOINT_COORDINATES = 200
+MOST_JOINT_COORDINATES, _FEW_COORDINATES = 200, 8
 
 
 @dataclass(frozen=True)
@@ -39,44 +40,70 @@ class Line:
     # as the coordinate grows; a centre is the median of the simulated values.
     steps: Sequence[float]
     centres: Sequence[float]
-    # Of a joint line: how far each coordinate of the model moves as its own moves by one.
+    # Of a joint line: how far each coordinate of `together` moves as its own moves by one.
     joint: Sequence[float] = ()
     # Whether a high rank means a high value of the element itself.
     oriented: bool = False
 
 
-def spans(names: Sequence[str]) -> dict[str, range]:
+@dataclass(frozen=True)
+class Choice:
+    lines: list[Line]
+    # Variables: those that cannot be tested, and those that joint lines move.
+    untested: list[str]
+    together: list[str]
+    # Whether an error in any one coordinate would show about as well as it does in ranks.
+    thorough: bool
+
+
+def spans(names: Sequence[str]) -> dict[str, list[int]]:
     """The coordinates of each variable, or of each part of a tuple."""
     places: dict[str, list[int]] = defaultdict(list)
     for place, name in enumerate(names):
         places[variable_of(name)].append(place)
-    return {variable: range(own[0], own[-1] + 1) for variable, own in places.items()}
+    return dict(places)
 
 
-def choose_lines(pilots: Sequence[Pilot]) -> tuple[list[Line], list[str]]:
-    """Also the variables that cannot be tested."""
+def choose_lines(pilots: Sequence[Pilot]) -> Choice:
     parts: dict[str, list[Pilot]] = defaultdict(list)
     for pilot in pilots:
-        for variable, span in spans(pilot.names).items():
-            own = slice(span.start, span.stop)
+        for variable, own in spans(pilot.names).items():
+            names = [pilot.names[place] for place in own]
             parts[variable].append(
-                Pilot(pilot.names[own], pilot.point[own], pilot.slopes[own], pilot.values[own])
+                Pilot(names, pilot.point[own], pilot.slopes[own], pilot.values[own])
             )
     untested = [variable for variable, own in parts.items() if _has_lost_its_length(own)]
     each = {v: _own_lines(v, own) for v, own in parts.items() if v not in untested}
+    together = _steady({v: parts[v] for v in each}, len(pilots))
+    joint = _joint_lines({v: parts[v] for v in together}, each)
     for variable in sorted(each, key=lambda variable: -len(each[variable])):
         if sum(map(len, each.values())) > MOST_LINES and len(each[variable]) > 1:
             steps, centres = zip(*((*x.steps, *x.centres) for x in each[variable]), strict=True)
             each[variable] = [Line(variable, variable, None, steps, centres)]
     lines = [line for own in each.values() for line in own]
-    return lines + _joint_lines(pilots, lines, untested), untested
+    thorough = len(together) == len(parts) and len(joint) <= _MOST_JOINT_LINES
+    thorough &= all(len(line.steps) <= _FEW_COORDINATES for line in lines)
+    return Choice(lines + joint[:_MOST_JOINT_LINES], untested, together, thorough)
 
 
 def _has_lost_its_length(pilots: Sequence[Pilot]) -> bool:
     """A unit vector's coordinates have a length, which its value says nothing of."""
     squares = np.array([pilot.point @ pilot.point for pilot in pilots])
-    several = all(len(pilot.point) > 1 for pilot in pilots)
-    return bool(several and (np.abs(squares - np.round(squares).clip(1)) < 1e-5 * squares).all())
+    vectors = np.round(squares).clip(1, [len(pilot.point) // 2 for pilot in pilots])
+    return bool((np.abs(squares - vectors) < np.minimum(1e-5 * vectors, 0.01)).all())
+
+
+def _steady(parts: dict[str, list[Pilot]], count: int) -> list[str]:
+    """The smallest variables of constant size, as many as `count` pilots can correlate."""
+    sizes = {
+        variable: len(own[0].names)
+        for variable, own in parts.items()
+        if len(own) == count and all(pilot.names == own[0].names for pilot in own)
+    }
+    variables = sorted(sizes, key=sizes.__getitem__)
+    totals = accumulate(sizes[variable] for variable in variables)
+    most = min(count // 2, MOST_JOINT_COORDINATES)
+    return [variable for variable, total in zip(variables, totals, strict=True) if total <= most]
 
 
 def _own_lines(variable: str, pilots: Sequence[Pilot]) -> list[Line]:
@@ -98,31 +125,24 @@ def _own_lines(variable: str, pilots: Sequence[Pilot]) -> list[Line]:
     ]
 
 
-def _joint_lines(
-    pilots: Sequence[Pilot], lines: Sequence[Line], untested: Sequence[str]
-) -> list[Line]:
+def _joint_lines(parts: dict[str, list[Pilot]], each: dict[str, list[Line]]) -> list[Line]:
     """Along single coordinates, an error hardly shows where parameters are strongly correlated."""
-    names = pilots[0].names if pilots else ()
-    free = np.flatnonzero([variable_of(name) not in untested for name in names])
-    if not 1 < len(free) <= len(pilots) / 2 or any(pilot.names != names for pilot in pilots):
+    if not parts:
         return []
-    points, slopes, _ = (table[:, free] for table in _tables(pilots))
+    points, slopes, _ = map(np.hstack, zip(*map(_tables, parts.values()), strict=True))
     directions, widths = conditional.joint_directions(slopes)
     with np.errstate(all="ignore"):
         steps = conditional.steps(points, slopes @ directions.T)
-    found, starts = [], spans(names)
-    for line in (line for line in lines if line.offset is not None):
-        row = int(np.searchsorted(free, starts[line.variable][line.offset or 0]))
-        if widths[row] > _CORRELATED:
-            direction = np.zeros(len(names))
-            direction[free] = directions[row]
-            step = float(np.copysign(steps[row], line.steps[0]))
-            joint = replace(
-                line, name=f"{line.name}, jointly", steps=[step], joint=direction.tolist()
-            )
-            # Scalars first, since they are likelier to have a prior of their own.
-            found.append((line.name != line.variable, -widths[row], joint))
-    return [entry[2] for entry in sorted(found, key=lambda entry: entry[:2])[:_MOST_JOINT_LINES]]
+    found, start = [], 0
+    for variable, own in parts.items():
+        for row, line in enumerate(each[variable], start):
+            if line.offset is not None and widths[row] > _CORRELATED:
+                step, name = float(np.copysign(steps[row], line.steps[0])), f"{line.name}, jointly"
+                joint = replace(line, name=name, steps=[step], joint=directions[row].tolist())
+                # Scalars first, since they are likelier to have a prior of their own.
+                found.append((line.name != variable, -widths[row], joint))
+        start += len(own[0].names)
+    return [entry[2] for entry in sorted(found, key=lambda entry: entry[:2])]
 
 
 def _tables(

@@ -60,7 +60,7 @@ def _panels(figure: Settings) -> tuple[Panel, ...]:
 
 def _comparisons(experiments: Sequence[ExperimentSpec]) -> tuple[Comparison, ...]:
     groups: dict[tuple[object, ...], list[str]] = defaultdict(list)
-    for each in experiments:
+    for each in (each for each in experiments if each.fits):
         fit = each.fit
         groups[fit.simulation.key, fit.filter and fit.filter.key].append(each.name)
     return tuple(Comparison(tuple(names)) for names in groups.values() if len(names) > 1)

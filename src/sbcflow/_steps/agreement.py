@@ -33,7 +33,8 @@ def plan_agreement(job: Job[AgreementSpec]) -> None:
             if (plan := recorded(outcome, job.timeout).head)["status"] == "ok":
                 break
         else:
-            plan = {"problem": f"the model could not be set up: {plan['message']}", "warnings": []}
+            reason = plan["message"].rstrip(".")
+            plan = {"problem": f"the model could not be set up: {reason}", "warnings": []}
         if not plan["problem"]:
             simulations.require_variation(plan["parameters"])
             simulations.filter_for(spec, plan["observed"])

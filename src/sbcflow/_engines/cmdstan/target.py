@@ -13,7 +13,7 @@ from sbcflow._engines.cmdstan.building import is_misread
 from sbcflow._engines.cmdstan.methods import Executable, own_columns, probing, variables
 from sbcflow._engines.cmdstan.process import Output, Workspace, workspace
 from sbcflow._engines.stan.columns import element_of, positions
-from sbcflow._engines.stan.data import conformed, stan_data
+from sbcflow._engines.stan.data import conformed, is_near_miss, stan_data
 from sbcflow._inputs.references import variable_of, whole_of
 from sbcflow._protocol import (
     BrokenConstraint,
@@ -84,7 +84,7 @@ class _Posterior(Posterior):
             raise
         except FitError as error:
             if "nitializ" in str(error) and (cause := _RULED_OUT.search(str(error))):
-                raise RuledOut(cause[1]) from None
+                raise RuledOut(cause[1], (), _is_near_miss(cause[1], truth)) from None
             raise
         point, _, slopes = state.table[0, own_columns(state.columns) :].reshape(3, -1)
         return Located(_coordinates(output, state), point, float(state.column("lp__")[0]), -slopes)
@@ -106,6 +106,13 @@ class _Posterior(Posterior):
                 _Posterior._scrambles = scrambles
                 return others
         raise FitError("CmdStan's log_prob and its sampler differ on the truth's log density")
+
+
+def _is_near_miss(message: str, truth: Values) -> bool | None:
+    """A value that lies on a bound has no density, and CmdStan says no more than that."""
+    vectors = (v for v in truth.values() if isinstance(v, np.ndarray) and v.ndim < 2)
+    is_round = any((vector == vector.round()).any() for vector in vectors)
+    return (is_round and "log(0)" in message) or is_near_miss(message)
 
 
 def _stand_still(space: Workspace, inits: Values | None) -> tuple[Output, Output]:

@@ -1,9 +1,11 @@
 """Values in the form that a Stan program declares, and as its JSON."""
 
 import json
+import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,8 @@ from sbcflow._store.values import is_masked
 from sbcflow._types import Array, Values
 
 _LARGEST_INT = 2**31 - 1
+# But not an index, as in x[1,2].
+_NUMBER = re.compile(r"(?:(?<= )|(?<= [\[(]))-?\d+\.?\d*(?:e[-+]?\d+)?")
 _CONSTRAINT = re.compile(
     r"(?:MIR check|_model_namespace::\w+_model): ((\w+)\S* is .*?)(?: \(in '|$)", re.MULTILINE
 )
@@ -40,6 +44,17 @@ def constraint_error(message: str, data: Collection[str]) -> BrokenConstraint | 
     """If the engine's message says that a variable of the data breaks its declaration."""
     match = _CONSTRAINT.search(message)
     return BrokenConstraint(match[2], match[1]) if match and match[2] in data else None
+
+
+def is_near_miss(message: str) -> bool | None:
+    """Whether a value broke a constraint only just, if Stan's message has both their numbers."""
+    found, _, wanted = message.partition(" (in ")[0].partition(", but ")
+    value, limits = _NUMBER.findall(found)[-1:], _NUMBER.findall(wanted)
+    limits += ["0"] * ("positive" in wanted or "negative" in wanted)
+    if not value or not limits:
+        return None
+    close = partial(math.isclose, float(value[0]), rel_tol=1e-5, abs_tol=1e-300)
+    return any(close(float(limit)) for limit in limits)
 
 
 def conformed(name: str, value: Any, variable: Variable) -> Any:

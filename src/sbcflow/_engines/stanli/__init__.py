@@ -13,7 +13,7 @@ from sbcflow._protocol import Fitter, Simulator, Target
 
 class Stanli(StanEngine):
     name = "stanli"
-    version = 3
+    version = 4
     choice = "embedded"
 
     def problem(self, reference: str | None = None) -> str | None:

@@ -20,7 +20,7 @@ from sbcflow._engines.stan.source import Staged, stage
 from sbcflow._engines.stanli import services
 from sbcflow._engines.stanli.mir import data_declarations
 from sbcflow._engines.stanli.rng import with_missing_generators
-from sbcflow._engines.stanli.starts import RADIUS, starts
+from sbcflow._engines.stanli.starts import RADIUS, starts, unconstrain
 from sbcflow._errors import InputError
 from sbcflow._protocol import (
     Declarations,
@@ -172,7 +172,7 @@ class StanliFitter(Compiled, Fitter):
         places = np.column_stack(np.unravel_index(order, blank.shape))
         model = self.model(data, seed)
         points = ({n: result.values[n][tuple(place)] for n in self._parameters} for place in places)
-        starts = (model.unconstrain(to_json(point)) for point in points)
+        starts = (unconstrain(model, point) for point in points)
         causes = (_failure(services.fixed_param(model, seed, start)) for start in starts)
         result.flags.append("generated_quantities")
         message = next(filter(None, causes), "")
@@ -201,7 +201,7 @@ class StanliFitter(Compiled, Fitter):
         densities = []
         for point in points:
             try:
-                densities.append(model.log_prob_grad(model.unconstrain(to_json(point)))[0])
+                densities.append(model.log_prob_grad(unconstrain(model, point))[0])
             except (ValueError, RuntimeError):
                 # Outside the model's support.
                 densities.append(-np.inf)

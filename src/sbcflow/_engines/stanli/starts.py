@@ -1,5 +1,6 @@
 """Starting points from the initial values of some of the parameters."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,7 +34,7 @@ def _start(model: stanli.Model, given: Values, seed: list[int]) -> Floats:
         drawn = services.constrain(model, rng.uniform(-RADIUS, RADIUS, model.n_unconstrained))
         values = by_variable(model.constrained_names, drawn)
         try:
-            point = model.unconstrain(to_json({n: given.get(n, v) for n, v in values.items()}))
+            point = unconstrain(model, {n: given.get(n, v) for n, v in values.items()})
             density, gradient = model.log_prob_grad(point)
         except (ValueError, RuntimeError) as error:
             cause = str(error)
@@ -45,3 +46,14 @@ def _start(model: stanli.Model, given: Values, seed: list[int]) -> Floats:
         f"Initialization from `inits` failed: {cause}. Give values within the bounds, also for "
         "any parameter whose bounds depend on them."
     )
+
+
+def unconstrain(model: stanli.Model, values: Values) -> Floats:
+    """stanli does not list a parameter of size zero, but asks for its value."""
+    try:
+        return np.asarray(model.unconstrain(to_json(values)))
+    except ValueError as error:
+        missing = re.search(r"no starting value for parameter (\w+)", str(error))
+        if not missing or missing[1] in {*values, *positions(tuple(model.constrained_names))}:
+            raise
+    return unconstrain(model, values | {missing[1]: []})

@@ -10,9 +10,10 @@ import numpy as np
 import stanli
 
 from sbcflow._engines.stan.columns import positions
-from sbcflow._engines.stan.data import to_json
+from sbcflow._engines.stan.data import is_near_miss
 from sbcflow._engines.stanli import services
 from sbcflow._engines.stanli.program import Compiled
+from sbcflow._engines.stanli.starts import unconstrain
 from sbcflow._inputs.references import variable_of
 from sbcflow._protocol import Draws, FitError, Located, Offer, Posterior, RuledOut, Target
 from sbcflow._types import Floats, Values
@@ -41,16 +42,17 @@ class _Posterior(Posterior):
 
     def locate(self, truth: Values) -> Located:
         try:
-            point = self._model.unconstrain(to_json(truth))
+            point = unconstrain(self._model, truth)
         except ValueError as error:
             if "must be" in str(error) or "is not" in str(error):
                 culprits = _CULPRIT.findall(str(error))
-                raise RuledOut(_CULPRIT.sub(r"(in \1)", str(error)), culprits) from None
+                reason = _CULPRIT.sub(r"(in \1)", str(error)).removeprefix("stanli init: ")
+                raise RuledOut(reason, culprits, is_near_miss(reason)) from None
             raise FitError(str(error)) from None
         names = _coordinates(self._model, point)
         if not np.isfinite(point).all():
             on_bounds = [variable_of(names[i]) for i in np.flatnonzero(~np.isfinite(point))]
-            raise RuledOut("it lies on a bound", on_bounds)
+            raise RuledOut("it lies on a bound", on_bounds, True)
         try:
             density, slopes = self._model.log_prob_grad(point)
         except RuntimeError:
@@ -68,7 +70,7 @@ def _coordinates(model: stanli.Model, point: Floats) -> tuple[str, ...]:
         # stanli does not name them, but each moves the element of its own before any other.
         base = services.constrain(model, point)
         if np.isnan(base).any():
-            raise RuledOut("its log density cannot be evaluated")
+            raise RuledOut("its log density cannot be evaluated", (), None)
         known += _unique_or_whole(
             [elements[_first_moved(model, point, base, i)] for i in range(len(point))]
         )
