@@ -56,7 +56,7 @@ def right_models(bench: Bench) -> Rows:
 def both(bench: Bench) -> Rows:
     """The regression by NUTS, with all checks, cut into experiments that stop early."""
     n, count = 50, bench.n(2000)
-    looks = stages(n, fits=True, agreement=True, stop_early=True)
+    looks = stages(n, fits=True, per_fit=4, stop_early=True)
     further = looks[-1].simulations - n
     bench.run("fitted", REGRESSION, n * count, 2)
     bench.run("unfitted", REGRESSION | {"fit": False}, further * count, 2, seed=2)

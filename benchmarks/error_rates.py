@@ -75,7 +75,7 @@ def power(rng: Generator, repeats: Repeats) -> Rows:
 def looks(rng: Generator, repeats: Repeats) -> Rows:
     """Of N = 1,000 and L = 100, with one quantity wrong and two agreement rows for each."""
     yield "Posterior", "Quantities", "Fails, no looks", "Fails, with looks", "Stopped by N = 50"
-    planned = stages(1000, fits=True, agreement=True, stop_early=True)
+    planned = stages(1000, fits=True, per_fit=4, stop_early=True)
     cases = [
         ("right", 0, 1, 1),
         ("right", 0, 1, 20),

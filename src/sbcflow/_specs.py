@@ -219,6 +219,7 @@ class ExperimentSpec(Spec):
     training: SimulationSpec | None
     training_size: int
     agreement: AgreementSpec | None
+    checks_per_fit: int
     # False where the agreement check runs alone.
     fits: bool
     # The level, if the experiment stops once it is sure to fail.
@@ -231,7 +232,7 @@ class ExperimentSpec(Spec):
 
     @cached_property
     def stages(self) -> tuple[Stage, ...]:
-        return stages(self.replications, self.fits, bool(self.agreement), bool(self.stop_level))
+        return stages(self.replications, self.fits, self.checks_per_fit, bool(self.stop_level))
 
     @cached_property
     def gate(self) -> str:

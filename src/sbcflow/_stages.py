@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 _FIRST_LOOK, _FEWEST_SIMULATIONS = 25, 200
-# The agreement check has this many simulations for each fit, until they reach this number.
-_PER_FIT, _BEFORE_ANY_FIT = 4, 4000
+# Up to this N, the agreement check has several simulations for each fit, and all come first.
+_USUAL = 1000
 # The share of the level that the early looks divide. It costs at most 2 points of power.
 _EARLY_SHARE = 0.15
 
@@ -19,16 +19,16 @@ class Stage:
     share: float
 
 
-def stages(replications: int, fits: bool, agreement: bool, stop_early: bool) -> tuple[Stage, ...]:
-    """The last is the whole experiment."""
+def stages(replications: int, fits: bool, per_fit: int, stop_early: bool) -> tuple[Stage, ...]:
+    """The last is the whole experiment. `per_fit` is 0 without the agreement check."""
 
     def simulations(n: int) -> int:
-        several = min(_PER_FIT * n, max(_BEFORE_ANY_FIT, n + 1000))
-        return max(several, _FEWEST_SIMULATIONS) * agreement
+        several = min(per_fit * n, max(per_fit * _USUAL, n + _USUAL))
+        return max(several, _FEWEST_SIMULATIONS) * bool(per_fit)
 
     whole = replications * fits, simulations(replications)
-    ahead = min(whole[1], _BEFORE_ANY_FIT) if fits else whole[1]
-    early = [(0, n) for n in _looks(_FEWEST_SIMULATIONS, 4, ahead)] + [(0, ahead)] * agreement
+    ahead = min(whole[1], per_fit * _USUAL) if fits else whole[1]
+    early = [(0, n) for n in _looks(_FEWEST_SIMULATIONS, 4, ahead)] + [(0, ahead)] * bool(per_fit)
     early += [(n, max(ahead, simulations(n))) for n in _looks(_FIRST_LOOK, 2, whole[0])]
     early = [each for each in dict.fromkeys(early) if each != whole] * stop_early
     looks = (Stage(*each, _EARLY_SHARE / len(early)) for each in early)

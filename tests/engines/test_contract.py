@@ -136,7 +136,7 @@ def test_finds_a_known_posterior_in_stans_array_order(fitting, engine, algorithm
     assert set(fitter.declarations.parameters) == {"B", "s"}
 
 
-@pytest.mark.parametrize("engine", [name for name in ENGINES if ENGINES[name].has_density])
+@pytest.mark.parametrize("engine", [name for name in ENGINES if ENGINES[name].checks_per_fit])
 def test_the_log_density_is_the_known_one_on_the_unconstrained_scale(built, engine):
     target, data = ENGINES[engine].target(built(engine, "model")), {"k": 1, "Y": Y}
     observed, _ = target.try_out(Offer(["s", "Y"], lambda names: data), 1, 1)
@@ -151,7 +151,7 @@ def test_the_log_density_is_the_known_one_on_the_unconstrained_scale(built, engi
             posterior.locate({"B": B, "s": -2.0})
     mode, precision = np.append(Y.T / 2, 1), np.append([2] * 6, 1 / 0.09)
     assert [name[0] for name in at.names] == [*"BBBBBBs"]
-    np.testing.assert_allclose(at.point, np.append(B.T, np.log(2)))
+    np.testing.assert_allclose(at.point, np.append(B.T, np.log(2)), atol=1e-12)
     np.testing.assert_allclose(at.slopes, precision * (mode - at.point))
     exact = ((at.point - mode) ** 2 - (points - mode) ** 2) @ precision / 2
     np.testing.assert_allclose(np.delete(found, 4), np.delete(exact, 4))

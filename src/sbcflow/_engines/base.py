@@ -85,8 +85,8 @@ class Engine(ABC):
     takes_model: ClassVar[bool] = False
     # Whether a program is built, once, before it is run.
     builds: ClassVar[bool] = False
-    # Whether it has a `target`, for the agreement check.
-    has_density: ClassVar[bool] = False
+    # The agreement check's simulations for each fit; none unless it has a `target`.
+    checks_per_fit: ClassVar[int] = 0
     # The keys of `compile` that it takes.
     compile_keys: ClassVar[tuple[str, ...]] = ()
     # Whether its programs can load any code, so that what they load must be noted as they run.

@@ -57,7 +57,7 @@ class Specifier:
             q for q in listed if spelt[q] not in derived and variable_of(spelt[q]) not in derived
         ]
         fit = self._fit(settings, tuple(own) or None)
-        has_density = ENGINES[fit.model.engine].has_density
+        per_fit = ENGINES[fit.model.engine].checks_per_fit * checks["agreement"]
         kept = {key: value for key, value in settings.items() if key not in _SCHEDULING}
         return ExperimentSpec(
             name=name,
@@ -71,8 +71,9 @@ class Specifier:
             training=replace(fit.simulation, purpose="training") if checks["data"] else None,
             training_size=checks["training"],
             agreement=AgreementSpec(fit.simulation, fit.filter, fit.model, fit.observed)
-            if has_density and checks["agreement"]
+            if per_fit
             else None,
+            checks_per_fit=per_fit,
             fits=settings["fit"],
             stop_level=settings["level"] if settings["stop_early"] else None,
             settings=convert_paths(

@@ -17,6 +17,8 @@ from sbcflow._protocol import Fitter, Simulator, Target
 class CmdStan(StanEngine):
     name = "cmdstan"
     version = 3
+    # Each starts two processes, which for a small model cost a third of a fit.
+    checks_per_fit = 2
     choice = "cmdstan"
     programs = "a Stan file or a built executable"
     environment = "cmdstan"
