@@ -31,8 +31,9 @@ files, tasks, hooks = plan.files, Tasks(plan), Hooks(plan, this_workflow)
 # Settings travel on standard input, so no text of the user's is ever parsed by the shell.
 RUN_STEP = "exec >{log:q} 2>&1; exec {params.command:q} < <(printf %s {params.order:q})"
 # Behind a look that has stopped the experiment, a job is not worth starting Python for.
-STOPPED = f"grep -qs {looks.STOPPED} /dev/null"
-RUN_UNLESS_STOPPED = STOPPED + " {input.gate:q} && exec touch {output:q}; " + RUN_STEP
+RUN_UNLESS_STOPPED = (
+    f"grep -qs {looks.STOPPED} /dev/null {{input.gate:q}} && exec touch {{output:q}}; {RUN_STEP}"
+)
 
 
 wildcard_constraints:
