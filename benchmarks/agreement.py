@@ -89,13 +89,13 @@ def planted_bugs(bench: Bench) -> Rows:
         right, model = HERE / "planted" / f"{name}.stan", bench.folder / f"bug{seed}.stan"
         assert old in right.read_text()
         model.write_text(right.read_text().replace(old, new))
-        bug = files_of(right) | {"model": str(model), "data": covariates()}
+        bug = files_of(right) | {"model": str(model), "data": covariates(name)}
         alone = bug | {"fit": False, "stop_early": True}
         ours = bench.run(f"early{seed}", alone, bench.n(50_000), 1, seed=seed).cpu
         found = bench.experiment(f"early{seed}")
         first = found.explanation.partition("disagree about ")[2].split(" ")[0].rstrip(".,")
         named += variable in (first, first.partition("[")[0])
-        even, n = sizes_for((0.5, 0.9), right, model, covariates(), LEVEL)
+        even, n = sizes_for((0.5, 0.9), right, model, covariates(name), LEVEL)
         # A real run gives the cost, and where it can be afforded, tests that N.
         tried = n if n <= bench.n(400) else 40
         ordinary = bug | {"checks": {"agreement": False}}
@@ -122,8 +122,9 @@ def files_of(model: Path) -> dict[str, Any]:
     return {"model": str(model), "simulator": f"{model.parent}/simulators.py:{model.stem}"}
 
 
-def covariates(n: int = 150) -> dict[str, Any]:
-    rng = np.random.default_rng(1)
+def covariates(model: str) -> dict[str, Any]:
+    """Enough rows for a fit to take a tenth of a second."""
+    rng, n = np.random.default_rng(1), 300 if model == "robust" else 150
     x, exposure = rng.normal(size=(n, 3)), rng.uniform(0.5, 2, n)
     columns = {"X": x, "x": x[:, 0], "exposure": exposure, "group": np.arange(n) % 6 + 1}
     return {"N": n} | {name: column.tolist() for name, column in columns.items()}

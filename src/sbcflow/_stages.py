@@ -28,7 +28,9 @@ def stages(replications: int, fits: bool, per_fit: int, stop_early: bool) -> tup
 
     whole = replications * fits, simulations(replications)
     ahead = min(whole[1], per_fit * _USUAL) if fits else whole[1]
-    early = [(0, n) for n in _looks(_FEWEST_SIMULATIONS, 4, ahead)] + [(0, ahead)] * bool(per_fit)
+    # Where fits follow, their looks need most of the level.
+    later = _looks(4 * _FEWEST_SIMULATIONS, 4 if fits else 2, ahead)
+    early = [(0, n) for n in (_FEWEST_SIMULATIONS, *later, ahead)] * bool(per_fit)
     early += [(n, max(ahead, simulations(n))) for n in _looks(_FIRST_LOOK, 2, whole[0])]
     early = [each for each in dict.fromkeys(early) if each != whole] * stop_early
     looks = (Stage(*each, _EARLY_SHARE / len(early)) for each in early)

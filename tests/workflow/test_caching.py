@@ -42,7 +42,7 @@ def rerun(project):
 
 
 def test_experiments_share_simulations_and_programs(finished):
-    assert (len(finished.batches("simulations")), len(finished.batches("fits"))) == (4, 6)
+    assert (len(finished.batches("simulations")), len(finished.batches("fits"))) == (5, 6)
     assert len(finished.files(".work/programs/*/program.json")) == 2
 
 
@@ -66,7 +66,8 @@ def test_plot_settings_and_the_level_refit_nothing(finished):
 def test_raising_n_fits_only_the_new_replications(finished):
     before, batches = finished.experiment("nuts").ranks, finished.batches()
     finished.configure(EXPERIMENTS | {"nuts": STAN | {"replications": 22}}, **SETTINGS)
-    assert rerun(finished) == ({"nuts"}, 1, 1)
+    # The agreement check has had those simulations made already.
+    assert rerun(finished) == ({"nuts"}, 0, 1)
     assert rewritten(batches, finished.batches())[0].endswith("/15-22.rec")
     pd.testing.assert_frame_equal(finished.experiment("nuts").ranks[:30], before)
 
@@ -82,7 +83,7 @@ def test_going_back_restores_the_results_without_fitting_or_snakemakes_records(f
     ("file", "old", "new", "expected"),
     [
         ("prior.stan", "0, 2", "0, 3", ({"nuts", "laplace"}, 0, 4)),
-        ("data.json", "10", "11", ({"nuts", "laplace"}, 2, 4)),
+        ("data.json", "10", "11", ({"nuts", "laplace"}, 3, 4)),
         ("my.json", '"laplace"}', '"laplace", "options": {"iter": 99}}', ({"laplace"}, 0, 2)),
         ("normal.py", "scale=1.0", "scale=2.0", ({"python"}, 0, 2)),
     ],

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -63,7 +64,8 @@ def test_lowering_n_after_an_interruption_fits_nothing(project):
     project.configure({"m": QUICK}, replications=1000)
     process = project.start("sbcflow", "run", "my.json", "--cores", 1)
     wait_for(lambda: counted(project) > 15)
-    wait_for(lambda: any(p.stat().st_size for p in project.results.glob(".work/fits/*/*.partial")))
+    growing = partial(project.results.glob, ".work/fits/*/*.partial")
+    wait_for(lambda: any(path.read_bytes().count(b'"status"') >= 10 for path in growing()))
     os.killpg(process.pid, signal.SIGINT)
     process.communicate(timeout=120)
     hold.unlink()
