@@ -6,6 +6,7 @@ dependencies:
   - python=3.11
   - jinja2=3.1
   - jsonschema=4.26
+  - lark=1.3
   - matplotlib-base=3.11
   - numpy=2.4
   - openpyxl=3.1

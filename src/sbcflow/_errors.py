@@ -26,6 +26,10 @@ class InputError(SbcflowError):
     exit_status = 2
 
 
+class EngineGapError(InputError):
+    """The program may be right, but its engine cannot run it."""
+
+
 class SettingError(Exception):
     """A wrong setting at `keys`; the loader adds the file that it came from."""
 

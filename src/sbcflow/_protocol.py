@@ -56,6 +56,8 @@ class Declarations:
     data: Mapping[str, Variable]
     # Complete once the program has run.
     parameters: tuple[str, ...]
+    # Those that surely have an improper prior.
+    flat: tuple[str, ...] = ()
 
 
 @dataclass
@@ -100,6 +102,12 @@ class Simulator(Program, ABC):
     @abstractmethod
     def simulate(self, data: Values, seed: int) -> Values:
         """One draw of the parameters and the data: real arrays, or what `encode` has made."""
+
+
+class Observer(Program, ABC):
+    @abstractmethod
+    def observe(self, data: Values, truth: Values, seed: int) -> Values:
+        """New data given the parameters, in the same form. It may hold other values too."""
 
 
 class Model(Program, ABC):

@@ -2,28 +2,29 @@ import ctypes
 
 import numpy as np
 import pytest
-import stanli
 
 from sbcflow._engines.stanli import Stanli, services
-from sbcflow._engines.stanli.mir import data_declarations
 from sbcflow._errors import InputError, SbcflowError
 
 
-def test_declarations_come_from_the_compiler():
+def test_declarations_and_their_sizes(project):
     code = """functions { int two(int n) { return 2 * n; } }
         data { int N; /* int hidden; */ array[N, 2] int<lower=0> k; simplex[N + 1] p;
-               array[two(N)] matrix[k[1, 1], N > 1 ? 2 : 3] M; real x; }"""
-    declared = data_declarations(stanli.stan_to_mir(code))
-    assert {name: (d.integer, len(d.sizes)) for name, d in declared.items()} == {
+               array[two(N)] matrix[k[1, 1], N > 1 ? 2 : 3] M; real x; }
+        generated quantities { real z = x; }"""
+    Stanli().build(project.write("m.stan", code), project.folder)
+    program = Stanli().simulator(project.folder)
+    assert {name: (d.integer, d.dimensions) for name, d in program.declarations.data.items()} == {
         "N": (True, 0),
         "k": (True, 2),
         "p": (False, 1),
         "M": (False, 3),
         "x": (False, 0),
     }
-    declared["M"].check_shape("M", {"N": 2, "M": np.zeros((4, 1, 2))})
+    data = {"N": 2, "k": np.ones((2, 2)), "p": [0.5, 0.5, 0], "M": np.zeros((4, 1, 2)), "x": 3}
+    assert program.simulate(data, 1) == {"z": 3}
     with pytest.raises(InputError, match=r"shape \(3\) but was given shape \(2\)"):
-        declared["p"].check_shape("p", {"N": 2, "p": [0.5, 0.5]})
+        program.simulate(data | {"p": [0.5, 0.5]}, 1)
 
 
 @pytest.mark.parametrize("change", ["default", "size"])
@@ -42,7 +43,11 @@ def test_refuses_another_abi_version(monkeypatch):
 
 
 def test_a_program_that_it_cannot_run_points_to_cmdstan(project):
-    code = "generated quantities { matrix[2, 2] u = svd_U([[1, 2], [3, 4]]); }"
+    code = """generated quantities {
+        real x = pareto_rng(1, 2);
+        matrix[2, 2] u = svd_U([[1, x], [3, 4]]); }"""
     Stanli().build(project.write("m.stan", code), project.folder)
-    with pytest.raises(InputError, match=r"svd_U.*engines: \{stan: cmdstan\}"):
+    with pytest.raises(
+        InputError, match=r"m.stan, line 3: .* function svd_U.*engines: \{stan: cmdstan\}"
+    ):
         Stanli().simulator(project.folder).simulate({}, 1)

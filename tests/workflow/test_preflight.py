@@ -13,7 +13,6 @@ FILES = {
     "sim.stan": SIMULATOR,
     "model.stan": MODEL,
     "syntax.stan": MODEL.replace("real mu;", "real mu"),
-    "old.stan": MODEL.replace("vector[N] y", "real y[N]"),
     "lacking.stan": MODEL.replace("vector[N] y;", "vector[N] y; real scale_;"),
     "long.stan": MODEL.replace("vector[N] y", "vector[N + 1] y"),
     "vector.stan": MODEL.replace("real mu", "vector[N] mu"),
@@ -48,7 +47,6 @@ REAL = {"N": 2, "y": [1, 2]}
 PYTHON = {"simulator": "s.py:simulate", "algorithm": "s.py:fit"}
 MISTAKES = {
     "syntax": (STAN | {"model": "syntax.stan"}, "syntax.stan', line 7"),
-    "old": (STAN | {"model": "old.stan"}, "old array syntax"),
     "lacking": (STAN | {"model": "lacking.stan"}, "reads 'scale_', which nobody supplies"),
     "no_data": (STAN | {"data": {}}, "sim.stan reads 'N', which is not in the fixed data"),
     "fraction": (STAN | {"data": {"N": 5.5}}, "'N' is declared int but holds 5.5"),
@@ -107,11 +105,13 @@ def test_a_mistake_stops_the_experiment_in_plain_words(problems, name):
 
 
 def test_the_command_shows_the_message_and_nothing_of_snakemake(project):
-    for name in ("sim.stan", "old.stan"):
+    for name in ("sim.stan", "syntax.stan"):
         project.write(name, FILES[name])
-    output = project.sbcflow("check", "old.stan", "--simulator", "sim.stan", "--cores", 1, status=2)
+    output = project.sbcflow(
+        "check", "syntax.stan", "--simulator", "sim.stan", "--cores", 1, status=2
+    )
     assert output.startswith("Error: ")
-    assert "old array syntax" in output
+    assert "syntax.stan', line 7" in output
     assert "rule" not in output
 
 

@@ -35,6 +35,7 @@ from sbcflow._protocol import (
     Fitter,
     MissingData,
     Model,
+    Observer,
     Offer,
     Simulator,
 )
@@ -70,21 +71,32 @@ def probing(model: Model, offer: Offer, run: Callable[[Values], Draws]) -> tuple
             named.append(missing.name)
 
 
-class FixedParam(Executable, Simulator):
+class FixedParam(Executable, Simulator, Observer):
     """Draws from a program's generated quantities."""
 
     def simulate(self, data: Values, seed: int) -> Values:
+        return self._generate(data, seed, None)
+
+    def observe(self, data: Values, truth: Values, seed: int) -> Values:
+        names = self.declarations.parameters if self.declarations else tuple(truth)
+        for name in (name for name in names if name not in truth):
+            # CmdStan would draw it at random, unless its size is zero.
+            if name in self._generate(data | truth, seed, truth, empty=False):
+                raise MissingData(name)
+        return self._generate(data | truth, seed, {n: truth[n] for n in names if n in truth})
+
+    def _generate(self, data: Values, seed: int, at: Values | None, empty: bool = True) -> Values:
         with workspace(self._program, data, seed) as space:
-            output = _one_fixed_draw(space)
+            output = _one_fixed_draw(space, at or None)
             # When generated quantities throw, CmdStan writes NaN and still exits with success.
             if np.isnan(output.table).any() and (reason := last_rejection(output.console)):
                 raise FitError(space.presentable(reason))
         own = own_columns(output.columns)
         values = whole_values(output.columns[own:], output.table[0, own:])
-        for name, variable in self._program.outputs.items():
+        for name, variable in self._program.outputs.items() if empty else ():
             # A variable of size zero has no columns.
-            empty: Any = np.empty((0,) * variable.dimensions) if variable.dimensions else {}
-            values[name] = conformed(name, values.get(name, empty), variable)
+            nothing: Any = np.empty((0,) * variable.dimensions) if variable.dimensions else {}
+            values[name] = conformed(name, values.get(name, nothing), variable)
         return {name: encode(value) for name, value in values.items()}
 
 
@@ -209,10 +221,9 @@ FITTERS: Mapping[str, Callable[[Program, Mapping[str, Any], bool], Fitter]] = {
 }
 
 
-def _one_fixed_draw(space: Workspace) -> Output:
-    return space.run(
-        SamplerArgs(iter_warmup=0, iter_sampling=1, adapt_engaged=False, fixed_param=True)
-    )
+def _one_fixed_draw(space: Workspace, at: Values | None = None) -> Output:
+    once = SamplerArgs(iter_warmup=0, iter_sampling=1, adapt_engaged=False, fixed_param=True)
+    return space.run(once, at)
 
 
 def _independent_draws(

@@ -1,12 +1,14 @@
 """The `compile` options, as cmdstanpy must be given them."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sbcflow._engines.stan.source import INCLUDE
 from sbcflow._errors import SettingError
 
+# Also matches inside comments, which at worst adds a file that the compiler never opens.
+_CPP_INCLUDE = re.compile(r'#\s*include\s*["<]([^">\n]+)')
 # What cmdstanpy also takes inside its options, where a path would go unseen.
 _OWN_KEYS = {"include-paths": "include_paths", "user-header": "user_header"}
 
@@ -39,8 +41,8 @@ def header_files(header: Path) -> list[Path]:
     """A C++ header, and those that it includes from folders relative to its own."""
     files = [header.resolve()]
     for file in files:
-        for match in INCLUDE.finditer(file.read_text(encoding="utf-8", errors="replace")):
-            path = (file.parent / match[match.lastindex or 0]).resolve()
+        for match in _CPP_INCLUDE.finditer(file.read_text(encoding="utf-8", errors="replace")):
+            path = (file.parent / match[1]).resolve()
             if path.is_file() and path not in files:
                 files.append(path)
     return files

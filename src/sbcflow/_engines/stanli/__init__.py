@@ -13,7 +13,7 @@ from sbcflow._protocol import Fitter, Simulator, Target
 
 class Stanli(StanEngine):
     name = "stanli"
-    version = 4
+    version = 5
     choice = "embedded"
 
     def problem(self, reference: str | None = None) -> str | None:
@@ -25,7 +25,7 @@ class Stanli(StanEngine):
         return {"stanli": version_of("stanli") or "unknown"}
 
     def build(self, source: Path, folder: Path, compile: Compile | None = None) -> None:
-        from sbcflow._engines.stanli.program import compile_program
+        from sbcflow._engines.stanli.building import compile_program
 
         compile_program(source, folder, (compile or {}).get("include_paths", ()))
 

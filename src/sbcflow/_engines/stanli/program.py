@@ -1,10 +1,8 @@
-"""Compiling, simulating and fitting with stanli."""
+"""Simulating and fitting with stanli."""
 
-import re
-import tempfile
+import json
 import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,62 +14,23 @@ import stanli
 from sbcflow._engines.stan.columns import by_variable, positions
 from sbcflow._engines.stan.data import conformed, constraint_error, to_json
 from sbcflow._engines.stan.runs import nuts_diagnostics, path_was_cut_short
-from sbcflow._engines.stan.source import Staged, stage
+from sbcflow._engines.stan.shapes import Shape
 from sbcflow._engines.stanli import services
-from sbcflow._engines.stanli.mir import data_declarations
-from sbcflow._engines.stanli.rng import with_missing_generators
+from sbcflow._engines.stanli.built import OUTLINE, TRY_CMDSTAN, mir_file, require_supported
 from sbcflow._engines.stanli.starts import RADIUS, starts, unconstrain
-from sbcflow._errors import InputError
+from sbcflow._errors import EngineGapError
 from sbcflow._protocol import (
     Declarations,
     Draws,
     FitError,
     Fitter,
     MissingData,
+    Observer,
     Simulator,
-    Variable,
 )
 from sbcflow._types import Array, Floats, Values
 
-_MIR_FILE, _WITHOUT_GENERATED = "program.mir", "without_generated.mir"
-_GENERATED_BLOCK = re.compile(r"\bgenerated\s+quantities\s*\{")
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _MOST_RETRIES = 50
-_TRY_CMDSTAN = "If the program and its data are right, use CmdStan: engines: {stan: cmdstan}."
-
-
-def compile_program(source: Path, folder: Path, include_paths: Sequence[str]) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        staged = stage(source, Path(scratch), include_paths)
-        main = staged.main
-        try:
-            mir = stanli.stan_to_mir(main.read_text(encoding="utf-8"), [main.parent])
-        except RuntimeError as error:
-            message = staged.reworded(str(error).replace("'string'", f"'{source}'"))
-            hint = "" if "error in '" in message else f"\n{_TRY_CMDSTAN}"
-            raise InputError(f"{source} does not compile.\n{message}{hint}") from None
-        mir = _with_generators(staged) or mir
-        text = _COMMENT.sub(" ", main.read_text(encoding="utf-8"))
-        if block := _GENERATED_BLOCK.search(text):
-            with suppress(RuntimeError):
-                shortened = stanli.stan_to_mir(text[: block.start()], [main.parent])
-                (folder / _WITHOUT_GENERATED).write_text(shortened, encoding="utf-8")
-    (folder / _MIR_FILE).write_text(mir, encoding="utf-8")
-
-
-def _with_generators(staged: Staged) -> str | None:
-    """The program compiled again with the generators that stanli lacks, if it calls any."""
-    files = list(staged.originals)
-    texts = [file.read_text(encoding="utf-8") for file in files]
-    if (rewritten := with_missing_generators(texts)) == texts:
-        return None
-    for file, text in zip(files, rewritten, strict=True):
-        file.write_text(text, encoding="utf-8")
-    try:
-        return str(stanli.stan_to_mir(rewritten[0], [staged.main.parent]))
-    except RuntimeError:
-        # A vectorised call, say; running the original will name the function that is missing.
-        return None
 
 
 class _Written(NamedTuple):
@@ -81,14 +40,12 @@ class _Written(NamedTuple):
 
 
 class Compiled:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._mir = (folder / _MIR_FILE).read_text(encoding="utf-8")
-        self._declared = data_declarations(self._mir)
-        self._variables = {
-            n: Variable(d.integer, len(d.sizes), "Complex" in d.element)
-            for n, d in self._declared.items()
-        }
+    def __init__(self, folder: Path, constants: bool = False) -> None:
+        self._mir_file = partial(mir_file, folder, constants)
+        self._mir = self._mir_file(True).read_text(encoding="utf-8")
+        self._outline = json.loads((folder / OUTLINE).read_text(encoding="utf-8"))
+        self._declared = {name: Shape(**each) for name, each in self._outline["data"].items()}
+        self._variables = {name: shape.variable for name, shape in self._declared.items()}
         # stanli names the parameters only once it has data.
         self._parameters: tuple[str, ...] = ()
         self._latest: tuple[Values, stanli.Model] | None = None
@@ -96,18 +53,19 @@ class Compiled:
 
     @property
     def declarations(self) -> Declarations:
-        return Declarations(self._variables, self._parameters)
+        return Declarations(self._variables, self._parameters, tuple(self._outline["flat"]))
 
     def model(self, data: Values, seed: int) -> stanli.Model:
         """The program bound to `data`, which is kept for as long as the same data come back."""
         try:
             if self._latest is None or self._latest[0] is not data:
-                self._latest = (data, _construct(self._mir, self._json(data), seed))
+                self._latest = (data, self._construct(self._mir, data, seed))
             model = self._latest[1]
             services.reseed(model, seed)
         except RuntimeError as error:
+            require_supported(str(error), self._outline["calls"])
             # A value that Stan's own checks refuse would fare no better under CmdStan.
-            advice = "" if "must be" in str(error) else f". {_TRY_CMDSTAN}"
+            advice = "" if "must be" in str(error) else f". {TRY_CMDSTAN}"
             raise constraint_error(str(error), data) or FitError(f"{error}{advice}") from None
         self._parameters = tuple(positions(tuple(model.constrained_names)))
         return model
@@ -128,14 +86,52 @@ class Compiled:
                     raise MissingData(name)
                 given[name] = []
                 parts.append(f'"{name}": []')
-            declaration.check_shape(name, given)
+            declaration.check(name, given)
         return f"{{{', '.join(parts)}}}"
 
+    def _construct(self, mir: str, data: Values, seed: int) -> stanli.Model:
+        """stanli only warns when it leaves out generated quantities that it cannot compute."""
+        with warnings.catch_warnings(record=True) as notes:
+            warnings.simplefilter("always")
+            model = stanli.Model(mir=mir, data=self._json(data), seed=seed)
+        for note in (str(note.message) for note in notes):
+            if "are unavailable" in note:
+                reason = note.partition("every probe point ")[2].partition(", so ")[0]
+                require_supported(reason, self._outline["calls"])
+                raise EngineGapError(
+                    "the embedded engine cannot compute the transformed parameters or generated "
+                    f"quantities {reason}. {TRY_CMDSTAN}"
+                )
+        return model
 
-class StanliSimulator(Compiled, Simulator):
+    def _failure(self, output: services.Output) -> str | None:
+        """Why generated quantities gave no values, if they did not."""
+        said = " ".join(line for line in output.log if line.strip() and "seconds" not in line)
+        if not output.columns or not np.isnan(output.values).all():
+            return None
+        require_supported(said, self._outline["calls"])
+        return said
+
+
+class StanliSimulator(Compiled, Simulator, Observer):
     def simulate(self, data: Values, seed: int) -> Values:
-        output = services.fixed_param(self.model(data, seed), seed)
-        if (cause := _failure(output)) is not None:
+        return self._generate(self.model(data, seed), seed, None)
+
+    def observe(self, data: Values, truth: Values, seed: int) -> Values:
+        if truth.keys() & self._variables.keys():
+            data = data | truth
+        model = self.model(data, seed)
+        for name in (name for name in self._parameters if name not in truth):
+            raise MissingData(name)
+        try:
+            point = unconstrain(model, {name: truth[name] for name in self._parameters})
+        except ValueError as error:
+            raise FitError(str(error)) from None
+        return self._generate(model, seed, point if self._parameters else None)
+
+    def _generate(self, model: stanli.Model, seed: int, at: Floats | None) -> Values:
+        output = services.fixed_param(model, seed, at)
+        if (cause := self._failure(output)) is not None:
             raise FitError(f"generated quantities failed. {cause}")
         values = by_variable(output.columns, output.values[0])
         return {name: _whole_if_possible(value) for name, value in values.items()}
@@ -145,7 +141,8 @@ class StanliFitter(Compiled, Fitter):
     def __init__(
         self, folder: Path, algorithm: str, options: Mapping[str, Any], verbose: bool
     ) -> None:
-        super().__init__(folder)
+        # ADVI's stopping rule is relative to the ELBO, from which CmdStan leaves no constant out.
+        super().__init__(folder, constants=algorithm.startswith("advi"))
         self._algorithm, self._options, self._verbose = algorithm, options, verbose
 
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
@@ -155,11 +152,8 @@ class StanliFitter(Compiled, Fitter):
 
     def _recovered(self, failed: Draws, data: Values, draws: int, seed: int) -> Draws:
         """Where generated quantities throw, stanli blanks the whole draw, parameters and all."""
-        shortened = self._folder / _WITHOUT_GENERATED
-        if not shortened.exists():
-            raise FitError("generated quantities failed for some draws. CmdStan would say why.")
-        mir = shortened.read_text(encoding="utf-8")
-        result = self._run(_construct(mir, self._json(data), seed), draws, seed)
+        mir = self._mir_file(False).read_text(encoding="utf-8")
+        result = self._run(self._construct(mir, data, seed), draws, seed)
         name = self._parameters[0]
         blank = np.isnan(failed.values[name]).reshape(*result.values[name].shape[:2], -1)[..., 0]
         same = np.array_equal(failed.values[name][~blank], result.values[name][~blank])
@@ -173,7 +167,7 @@ class StanliFitter(Compiled, Fitter):
         model = self.model(data, seed)
         points = ({n: result.values[n][tuple(place)] for n in self._parameters} for place in places)
         starts = (unconstrain(model, point) for point in points)
-        causes = (_failure(services.fixed_param(model, seed, start)) for start in starts)
+        causes = (self._failure(services.fixed_param(model, seed, start)) for start in starts)
         result.flags.append("generated_quantities")
         message = next(filter(None, causes), "")
         return replace(result, values=kept | result.values, message=message)
@@ -276,28 +270,6 @@ def _extremity(variables: list[Array]) -> Floats:
     spread = table.std(axis=(0, 1))
     scaled = np.abs(table - table.mean(axis=(0, 1))) / np.where(spread > 0, spread, 1)
     return np.asarray(scaled.max(axis=2))
-
-
-def _failure(output: services.Output) -> str | None:
-    """Why generated quantities gave no values, if they did not."""
-    if not output.columns or not np.isnan(output.values).all():
-        return None
-    return " ".join(line for line in output.log if line.strip() and "seconds" not in line)
-
-
-def _construct(mir: str, data: str, seed: int) -> stanli.Model:
-    """stanli only warns when it leaves out generated quantities that it cannot compute."""
-    with warnings.catch_warnings(record=True) as notes:
-        warnings.simplefilter("always")
-        model = stanli.Model(mir=mir, data=data, seed=seed)
-    for note in (str(note.message) for note in notes):
-        if "are unavailable" in note:
-            reason = note.partition("every probe point ")[2].partition(", so ")[0]
-            raise InputError(
-                "the embedded engine cannot compute the transformed parameters or generated "
-                f"quantities {reason}. {_TRY_CMDSTAN}"
-            )
-    return model
 
 
 def _whole_if_possible(value: Array) -> Array:

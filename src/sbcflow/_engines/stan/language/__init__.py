@@ -1,0 +1,1 @@
+"""Stan programs as trees: read, searched, rewritten and printed."""
