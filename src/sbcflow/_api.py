@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from sbcflow._analysis.expectations import is_unfitted
+from sbcflow._analysis.remarks import scoped_verdict
 from sbcflow._commands.functions import with_references
 from sbcflow._config.load import load_config
 from sbcflow._config.schema import defaults
@@ -33,7 +34,7 @@ class Experiment:
         self._summary = results.read_summary(self._folder)
 
     def __repr__(self) -> str:
-        return f"<Experiment {self._folder.name!r}: {self.verdict}>"
+        return f"<Experiment {self._folder.name!r}: {scoped_verdict(self._summary)}>"
 
     @property
     def verdict(self) -> str:

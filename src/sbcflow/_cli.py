@@ -22,7 +22,7 @@ from sbcflow._specs import SummarySpec
 FAILED_VERDICT = 3
 
 _EXPERIMENT_FLAGS = (
-    *("simulator", "data", "engine", "replications"),
+    *("simulator", "truths", "observe", "data", "engine", "replications"),
     *("draws", "thin", "timeout", "max_unfitted", "quantities", "fit"),
 )
 
@@ -84,9 +84,19 @@ def _run(arguments: argparse.Namespace) -> list[Summary]:
 def _check(arguments: argparse.Namespace) -> list[Summary]:
     from sbcflow._commands.check import experiments
 
-    flags = {k: v for k, v in vars(arguments).items() if k in _EXPERIMENT_FLAGS and v is not None}
+    flags = _experiment_flags(arguments)
     stated = experiments(arguments.model, arguments.algorithm or [], arguments.chains, flags)
     return _workflow(arguments, [], seed=arguments.seed, experiments=stated)
+
+
+def _derive(arguments: argparse.Namespace) -> None:
+    from sbcflow._commands.derive import derive
+
+    derive({"model": arguments.model} | _experiment_flags(arguments))
+
+
+def _experiment_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {k: v for k, v in vars(arguments).items() if k in _EXPERIMENT_FLAGS and v is not None}
 
 
 def _analyze(arguments: argparse.Namespace) -> list[Summary]:
@@ -167,19 +177,31 @@ def _parser() -> argparse.ArgumentParser:
         "--stop-early", action=argparse.BooleanOptionalAction, help="stop once a failure is sure"
     )
 
-    add = command(_check, "check one model, with no config", running, stopping)
-    add("model", help="the Stan file to fit, or fit.py:function")
-    add("--simulator", required=True, metavar="FILE", help="a Stan file, or sim.py:function")
-    add(
-        "--data",
-        action="append",
-        metavar="FILE",
-        help="fixed inputs: JSON, YAML, CSV, R, Excel, Parquet or npz",
+    modelling = argparse.ArgumentParser(add_help=False)
+    modelling.add_argument(
+        "--data", action="append", metavar="FILE", help="JSON, YAML, CSV, R, Excel, Parquet or npz"
     )
+    modelling.add_argument(
+        "--engine",
+        type=_setting(each["engine"]),
+        metavar="E",
+        help=f"{engines} (default: the first)",
+    )
+    truths = each["truths"]["enum"]
+
+    add = command(_check, "check one model, with no config", running, stopping, modelling)
+    add("model", help="the Stan file to fit, or fit.py:function")
+    add("--simulator", metavar="FILE", help="a Stan file, or sim.py:function (default: derived)")
+    add(
+        "--truths",
+        choices=truths,
+        help="where true values come from (default: the posterior, if there is no simulator and "
+        "the data hold the outcomes)",
+    )
+    add("--observe", metavar="FILE", help="for posterior SBC, draws data given the parameters")
     for flags, metavar, text in (
         (("-n", "--replications"), "N", "simulated data sets (default: 1000)"),
         (("--draws",), "L", "draws to rank among (default: 127)"),
-        (("--engine",), "E", f"{engines} (default: the first)"),
         (("--thin",), "T", "auto (default), none or a number"),
         (("--timeout",), "S", "seconds allowed per fit (default: 300)"),
         (("--max-unfitted",), "P", "share that may go unfitted in a pass (default: 0.05)"),
@@ -205,6 +227,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--quantities", nargs="+", metavar="NAME", help="what to rank (default: all in common)")
     add("--seed", type=_setting(top["seed"]), default=top["seed"]["default"], help="default: 1")
+
+    add = command(_derive, "print the simulator that is derived from a model", modelling)
+    add("model", help="a Stan file")
+    add("--truths", choices=truths, help="default: the prior, if it can be drawn from")
 
     add = command(_run, "run the experiments of a config", running, stopping)
     add("config", type=Path, help="a YAML or JSON file")

@@ -29,6 +29,10 @@ class InputError(SbcflowError):
 class EngineGapError(InputError):
     """The program may be right, but its engine cannot run it."""
 
+    def __init__(self, message: str, function: str = "") -> None:
+        super().__init__(message)
+        self.function = function
+
 
 class SettingError(Exception):
     """A wrong setting at `keys`; the loader adds the file that it came from."""

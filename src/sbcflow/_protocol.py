@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from sbcflow._types import Array, Floats, Values
@@ -108,6 +109,40 @@ class Observer(Program, ABC):
     @abstractmethod
     def observe(self, data: Values, truth: Values, seed: int) -> Values:
         """New data given the parameters, in the same form. It may hold other values too."""
+
+
+# From the parameters and a seed to new data.
+Observe = Callable[[Values, int], Values]
+
+
+@dataclass(frozen=True)
+class Request:
+    """For the programs that stand in for a simulator."""
+
+    source: Path
+    compile: Mapping[str, Any]
+    data: Values
+    # None leaves it to the data.
+    truths: str | None
+    # The outcomes, if the config says which they are.
+    observed: Sequence[str]
+    # Those of the engine's `first_algorithm`.
+    options: Mapping[str, Any]
+    observe: Observe | None = None
+
+
+@dataclass(frozen=True)
+class Derivation:
+    truths: str
+    # The text of the `model` to fit, of any `simulator`, and of any model for the `first` fit.
+    programs: Mapping[str, str]
+    # For each outcome as it is drawn, the name that the model reads it by.
+    outcomes: Mapping[str, str]
+    # The parameters, and whatever else is worth ranking.
+    ranked: Sequence[str]
+    # For each further name that the simulator reads, the variable of the data that it means.
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()
 
 
 class Model(Program, ABC):

@@ -75,6 +75,9 @@ class Program(Spec):
     environment: str = field(compare=False)
     # What it is built with, which the digest of its source covers.
     compile: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    # If it is derived from its source: how, and which of the derived programs it is.
+    origin: "DerivationSpec | None" = None
+    role: str = ""
 
     @property
     def reference(self) -> str | None:
@@ -108,12 +111,43 @@ class DataSpec(Spec):
 
 
 @dataclass(frozen=True)
+class DerivationSpec(Spec):
+    """With `observe`, only the model of old and new data is derived."""
+
+    data: DataSpec
+    model: Program
+    # None leaves it to the data.
+    truths: str | None
+    observed: tuple[str, ...]
+    observe: Program | None
+    # Of the short fit that finds points to check at.
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class FirstFitSpec(Spec):
+    data: DataSpec
+    model: Program
+    algorithm: str | None
+    options: Mapping[str, Any]
+    max_thin: int
+    seed: int
+
+
+@dataclass(frozen=True)
 class SimulationSpec(Spec):
     data: DataSpec
+    # For posterior SBC it draws only the data.
     simulator: Program
     seed: int
+    # Unless the truths are sure to come from the prior.
+    first_fit: FirstFitSpec | None = None
     # Simulations for different purposes share no seed.
     purpose: str = "simulate"
+
+    @property
+    def derivation(self) -> DerivationSpec | None:
+        return next(self.parts(DerivationSpec), None)
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,15 @@ def test_refuses_a_library_whose_options_differ(monkeypatch, change):
         services.options_struct.__wrapped__("laplace")
 
 
+def test_a_row_of_whole_numbers_is_read_as_it_was_written(project):
+    code = """transformed data { array[2, 2] int a = rep_array(1, 2, 2); a[2] = {3, 4}; }
+        generated quantities { array[2, 2] int b; b[1] = poisson_rng({50, 60}); b[2] = a[2];
+        int first = sum(b[1]); int second = sum(b[2]); }"""
+    Stanli().build(project.write("m.stan", code), project.folder)
+    drawn = Stanli().simulator(project.folder).simulate({}, 1)
+    assert (drawn["first"], drawn["second"]) == (drawn["b"][0].sum(), 7)
+
+
 def test_refuses_another_abi_version(monkeypatch):
     monkeypatch.setattr(services, "ABI_VERSION", 3)
     with pytest.raises(SbcflowError, match="ABI version is 2, not 3"):

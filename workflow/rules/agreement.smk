@@ -2,6 +2,8 @@ rule plan_agreement:
     """The lines along which the agreement check looks, from separate simulations."""
     input:
         data=lambda w: ancient(files.data(plan[w.key].data)),
+        derivation=lambda w: ancient(files.derivation(plan[w.key])),
+        truths=lambda w: ancient(files.truths(plan[w.key], range(1), spare=True)),
         simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
         model=lambda w: ancient(files.programs(plan[w.key].model)),
     output:
@@ -28,6 +30,7 @@ rule agreement:
     """Each true value's rank within its own conditional, from the model's log density."""
     input:
         data=lambda w: ancient(files.data(plan[w.key].data)),
+        derivation=lambda w: ancient(files.derivation(plan[w.key])),
         simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
         model=lambda w: ancient(files.programs(plan[w.key].model)),
         plan=lambda w: ancient(files.agreement_plan(plan[w.key])),

@@ -17,7 +17,7 @@ try:
     from sbcflow._plan.tasks import Tasks
     from sbcflow._resources import RULES, environment_file, launch
     from sbcflow._snakemake import Workflow
-    from sbcflow._store import layout, looks
+    from sbcflow._store import derivations, layout, looks
 except ImportError as error:
     sys.exit(f"Error: this workflow needs the sbcflow package ({error}). {INSTALL}")
 
@@ -33,6 +33,11 @@ RUN_STEP = "exec >{log:q} 2>&1; exec {params.command:q} < <(printf %s {params.or
 # Behind a look that has stopped the experiment, a job is not worth starting Python for.
 RUN_UNLESS_STOPPED = (
     f"grep -qs {looks.STOPPED} /dev/null {{input.gate:q}} && exec touch {{output:q}}; {RUN_STEP}"
+)
+# Where the data decide on the truths, the graph is made before that is known.
+RUN_FOR_POSTERIOR = (
+    f"grep -qs {derivations.FROM_THE_PRIOR} /dev/null {{input.derivation:q}} "
+    f"&& exec touch {{output:q}}; {RUN_STEP}"
 )
 
 

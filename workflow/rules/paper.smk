@@ -17,6 +17,7 @@ rule earlier_tests:
     """The tests of Geweke and of Cook, Gelman and Rubin, for comparison."""
     input:
         data=lambda w: ancient(files.data(experiment(w).fit.data)),
+        derivation=lambda w: ancient(files.derivation(experiment(w))),
         simulator=lambda w: ancient(files.programs(experiment(w).fit.simulation.simulator)),
         model=lambda w: ancient(files.programs(experiment(w).fit.model)),
         preflight=lambda w: ancient(files.preflight(experiment(w).fit)),

@@ -26,6 +26,8 @@ rule read_data:
 
 rule compile:
     """A program, built once for all experiments that use it."""
+    input:
+        derivation=lambda w: ancient(files.derivation(plan[w.key])),
     output:
         program=files.work("programs/{key}/program.json"),
     log:
@@ -50,6 +52,8 @@ rule preflight:
     """A trial simulation and fit, which settle what is data and stop a mistake early."""
     input:
         data=lambda w: ancient(files.data(plan[w.key].data)),
+        derivation=lambda w: ancient(files.derivation(plan[w.key])),
+        truths=lambda w: ancient(files.truths(plan[w.key], range(1))),
         simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
         model=lambda w: ancient(files.programs(plan[w.key].model)),
         gate=lambda w: plan.gate(w.gate, fit=0),

@@ -2,6 +2,8 @@ rule rank:
     """The rank of each truth among its draws."""
     input:
         data=lambda w: ancient(plan.needs(w).data),
+        derivation=lambda w: ancient(plan.needs(w).derivation),
+        truths=lambda w: ancient(plan.needs(w).truths),
         programs=lambda w: ancient(plan.needs(w).programs),
         preflight=lambda w: ancient(plan.needs(w).preflight),
         simulations=lambda w: ancient(plan.needs(w).simulations),

@@ -2,6 +2,8 @@ rule simulate:
     """Parameters and data for a range of replications."""
     input:
         data=lambda w: ancient(files.data(plan[w.key].data)),
+        derivation=lambda w: ancient(files.derivation(plan[w.key])),
+        truths=lambda w: ancient(files.truths(plan[w.key], batch(w))),
         simulator=lambda w: ancient(files.programs(plan[w.key].simulator)),
         gate=lambda w: plan.gate(w.gate, simulation=int(w.start)),
     output:
@@ -28,6 +30,8 @@ rule simulate_training:
     """Separate simulations, from which the data check learns its predictions."""
     input:
         data=lambda w: ancient(files.data(plan[w.key].data)),
+        derivation=lambda w: ancient(files.derivation(plan[w.key])),
+        truths=lambda w: ancient(files.truths(plan[w.key], spare=True)),
         simulator=lambda w: ancient(files.programs(plan[w.key].simulator)),
         gate=lambda w: plan.gate(w.gate, fit=0),
     output:
@@ -54,6 +58,7 @@ rule filter:
     """The simulations, with each one that the filter rejects drawn again."""
     input:
         data=lambda w: ancient(files.data(plan[w.key].data)),
+        derivation=lambda w: ancient(files.derivation(plan[w.key])),
         simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
         preflight=lambda w: ancient(files.preflight(plan[w.key], w.gate)),
         simulations=lambda w: ancient(files.simulations(plan[w.key].simulation, batch(w), w.gate)),

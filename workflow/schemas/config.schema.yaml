@@ -141,7 +141,6 @@ $defs:
   experiment:
     type: object
     additionalProperties: false
-    required: [simulator]
     properties:
       description: {description: A line for the report., type: string, default: ""}
       expect: {description: The verdict that its author expects., enum: [pass, fail, null]}
@@ -149,7 +148,15 @@ $defs:
         description: The N that `expect` is for; a pass at a smaller one contradicts nothing.
         $ref: "#/$defs/replications"
       simulator:
-        description: Draws parameters and data; a Stan file or file.py:function.
+        description: Draws parameters and data; a Stan file or file.py:function. By default it is derived.
+        type: string
+        path: file
+      truths:
+        description: Where true values come from; by default `posterior` if no simulator is named
+          and the data hold the outcomes.
+        enum: [prior, posterior]
+      observe:
+        description: For posterior SBC, draws data given parameters; a Stan file or file.py:function.
         type: string
         path: file
       model: {description: The Stan file to fit or its executable., type: string, path: file}

@@ -12,6 +12,8 @@ from sbcflow._stats.conditional import departure
 
 Row = dict[str, Any]
 
+DIVERGED = " Many fits diverged: reparametrise the model, or raise `adapt_delta`."
+
 # Over its own rows alone, the p-value below which the check's pass clears no model.
 _SUSPICIOUS = 0.01
 # The share of its simulations that may go unused, and the largest shift that it may have missed.
@@ -40,7 +42,7 @@ def explain(rows: Sequence[Row], check: Row | None, fits: Row, markov: bool) -> 
     worst = min(own, key=lambda row: row["p_value"])
     if worst["p_value"] * len(own) < _SUSPICIOUS:
         gap = f"there are signs that model and simulator disagree, most about {worst['variable']}"
-    symptoms = [flag for flag in _SYMPTOMS if fits["flags"].get(flag, 0) > _OFTEN * fitted]
+    symptoms = symptoms_of(fits)
     covered = _covered(rows, own)
     # A chain with no symptom is blamed only for an error that the check could not have missed.
     unexplained = symptoms or not markov or any(_is_beyond(row, check, shift) for row in covered)
@@ -50,7 +52,7 @@ def explain(rows: Sequence[Row], check: Row | None, fits: Row, markov: bool) -> 
             "whose weights that check cannot see."
         )
         if "divergences" in symptoms:
-            text += " Many fits diverged: reparametrise the model, or raise `adapt_delta`."
+            text += DIVERGED
         return {"cause": "sampler", "explanation": text}
     if not gap and all(row["quantity"].startswith(DATA) for row in failing):
         ignored = "That check cannot see data that the model ignores, which would explain this."
@@ -66,6 +68,11 @@ def explain(rows: Sequence[Row], check: Row | None, fits: Row, markov: bool) -> 
         "and which data they use"
     )
     return {"explanation": f"Either the model or the sampler may be at fault: {gap}."}
+
+
+def symptoms_of(fits: Row) -> list[str]:
+    often = _OFTEN * fits["statuses"].get("ok", 0)
+    return [flag for flag in _SYMPTOMS if fits["flags"].get(flag, 0) > often]
 
 
 def warnings(rows: Sequence[Row], check: Row | None) -> list[str]:

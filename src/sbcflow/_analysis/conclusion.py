@@ -76,5 +76,5 @@ def _too_few(passed: Sequence[Row]) -> str:
         return ""
     return (
         f"{best['replications']:,} ranks among {best['max_rank']:,} draws are too few to rule out "
-        "even a large error. Use more replications; a hundred see a bias of half an sd."
+        "even a large error. Use more replications, such as a hundred."
     )

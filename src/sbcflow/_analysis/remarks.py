@@ -9,15 +9,33 @@ def data_sets(summary: Summary) -> str:
     return f"{summary['fitted']:,} of {summary['replications']:,}"
 
 
+def scoped_verdict(summary: Summary) -> str:
+    return (
+        f"{summary['verdict']} ({summary['scope']})"
+        if "scope" in summary
+        else str(summary["verdict"])
+    )
+
+
 def remarks(summary: Summary) -> list[str]:
     """What to say before the quantities."""
     found = [summary.get("explanation")]
+    if scope := summary.get("scope"):
+        found.append(
+            f"This covers the {scope}: a derived simulator shares any mistake in the model. To "
+            "check the model too, write your own; `sbcflow derive` prints one to start from."
+        )
+    if is_posterior := summary.get("truths") == "posterior":
+        found.append(
+            "This is posterior SBC, with truths from a fit to the real data. It covers data like "
+            "those, and says nothing of the prior or of how large an error is."
+        )
     if is_unfitted(summary):
         stopped = "It stopped early, before any fit, so no" if "stopped_at" in summary else "No"
         found.append(f"{stopped} sampler was tested.")
     elif "stopped_at" in summary:
         found.append(
-            f"It stopped early, at N = {summary['stopped_at']:,}, since the failure was sure. "
-            "Sizes of errors are rough at that N, and may be overstated."
+            f"It stopped early, at N = {summary['stopped_at']:,}, since the failure was sure."
+            + " Sizes of errors are rough at that N, and may be overstated." * (not is_posterior)
         )
     return [text for text in found if text]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sbcflow._analysis import agreement, cause
+from sbcflow._analysis import agreement, cause, scope
 from sbcflow._analysis.advice import NO_ADVICE, Sampling
 from sbcflow._analysis.agreement import is_agreement
 from sbcflow._analysis.checks import LOG_DENSITY, explain_failure
@@ -45,9 +45,15 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
         outcome, reason = conclude_without_fits(rows, check, spec.max_unfitted)
     else:
         outcome, reason = conclude(rows, fitted, tried, fits["failures"], spec.max_unfitted)
+    found = {"verdict": outcome, "reason": reason} | cause.explain(
+        rows, check, fits, sampling.markov
+    )
+    if posterior := run.get("truths") == "posterior":
+        scope.without_sizes(rows)
     warnings = [
+        *scope.first_fit_warnings(run.get("first_fit")),
         *fit_warnings(fits, outcome),
-        *quantity_warnings(rows),
+        *quantity_warnings(rows, posterior),
         *cause.warnings(rows, check),
     ]
     results.write_summary(
@@ -57,9 +63,8 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
             "description": run["settings"].get("description", ""),
             "engine": run["engine"],
             "level": spec.level,
-            "verdict": outcome,
-            "reason": reason,
-            **cause.explain(rows, check, fits, sampling.markov),
+            **scope.scoped(found, rows, run, fits),
+            **({"truths": "posterior"} if posterior else {}),
             **{key: value for key in _EXPECTATIONS if (value := run["settings"].get(key))},
             "replications": replications,
             "fitted": fitted,
@@ -96,7 +101,8 @@ def _judged(folder: Path, run: Row, sampling: Sampling, level: float) -> list[Ro
         [t for row, t in tested if not is_agreement(row)],
     )
     advice = [NO_ADVICE if is_agreement(row) else sampling.advice(tally) for row, tally in tested]
-    verdicts = judge(counts, level, advice, share)
+    sized = run.get("truths") != "posterior"
+    verdicts = judge(counts, level, advice, share, sized)
     disagree = any(
         is_agreement(row) and not v.passed for (row, _), v in zip(tested, verdicts, strict=True)
     )
@@ -107,6 +113,7 @@ def _judged(folder: Path, run: Row, sampling: Sampling, level: float) -> list[Ro
             level,
             [NO_ADVICE._replace(autocorrelated=a.autocorrelated) for a in advice],
             share,
+            sized,
         )
     # A check sums over quantities, so it shows less autocorrelation than it feels.
     autocorrelated = any(map(sampling.may_show, of_fits))

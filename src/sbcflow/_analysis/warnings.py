@@ -10,7 +10,7 @@ Row = dict[str, Any]
 _LEAST_CONTRACTION = 0.03
 # Even independent draws give a high R-hat now and then.
 _CHANCE_HIGH_RHAT = 0.01
-_FLAG_WARNINGS = {
+FLAG_WARNINGS = {
     "divergences": "had divergent transitions",
     "treedepth": "reached the largest tree depth",
     "low_ebfmi": "had an E-BFMI below 0.3",
@@ -35,7 +35,7 @@ def fit_warnings(fits: Row, verdict: str) -> list[str]:
         by_chance = flag == "high_rhat" and count <= max(1, _CHANCE_HIGH_RHAT * total)
         # A right posterior of a discrete quantity may well have all its mass on one value.
         if not by_chance and (flag != "constant" or verdict == "fail"):
-            finding = _FLAG_WARNINGS.get(flag, f"were flagged {flag}")
+            finding = FLAG_WARNINGS.get(flag, f"were flagged {flag}")
             cause = _cause(fits) if flag in _WITH_CAUSE else ""
             warnings.append(f"{count:,} of {total:,} fits {finding}; they are still ranked.{cause}")
     return warnings
@@ -46,14 +46,15 @@ def _cause(fits: Row) -> str:
     return f" The commonest: {note}" if note else " It did not recur; CmdStan would name it."
 
 
-def quantity_warnings(rows: list[Row]) -> list[str]:
+def quantity_warnings(rows: list[Row], posterior: bool) -> list[str]:
     rows = [row for row in rows if row["kind"] == "quantity"]
+    start, data = ("first fit's", "new data") if posterior else ("prior", "data")
     findings: dict[str, Callable[[Row], Any]] = {
         "Constant, so not tested: {}.": lambda r: r["verdict"] == "untested" and r["replications"],
         "NaN in the truth or the draws left replications unranked for {}.": (
             lambda r: r["unranked"]
         ),
-        "The posterior has not contracted from the prior for {}: either the data say little "
+        f"The posterior has not contracted from the {start} for {{}}: either the {data} say little "
         "about it, or the fit ignores them.": lambda r: (
             r.get("contraction", 1) < _LEAST_CONTRACTION
         ),

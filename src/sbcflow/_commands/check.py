@@ -25,12 +25,16 @@ def experiments(
             f"name the model first and list it: --algorithm {algorithms[0]},{model}"
         )
     compared: Settings = {}
+    has_source = "simulator" in shared or "observe" in shared
+    # A function can only be given data sets from the prior, so then all are.
+    if not has_source and any(split_function(algorithm)[1] for algorithm in algorithms):
+        shared = {"truths": "prior"} | shared
     for algorithm in algorithms:
         own_function = split_function(algorithm)[1]
         name = f"{name_after(file)}_{own_function or algorithm}"
         if name in compared:
             raise InputError(f"Two of the algorithms would both be '{name}'. Rename a function.")
-        own = {"algorithm": algorithm} | ({} if own_function else {"model": model})
+        own = {"algorithm": algorithm} | ({} if own_function and has_source else {"model": model})
         known = experiment_schema(own)["properties"]["options"]
         has_chains = own_function or "chains" in known["properties"]
         compared[name] = shared | own | (options if has_chains else {})

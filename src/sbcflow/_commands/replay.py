@@ -7,20 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from sbcflow._analysis.replications import Outcome, outcome_of
+from sbcflow._commands.scratch import Scratch
 from sbcflow._config.paths import convert_paths
 from sbcflow._config.schema import experiment_schema
 from sbcflow._digests import digest_if_present
-from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, SbcflowError
-from sbcflow._fitting.roles import data_for_fit
+from sbcflow._fitting.roles import WITHHELD, data_for_fit
 from sbcflow._inputs.missing import Incomplete
 from sbcflow._plan.specify import Specifier
 from sbcflow._plan.startup import require_engines
-from sbcflow._specs import ExperimentSpec, FitSpec
+from sbcflow._specs import FitSpec
 from sbcflow._steps import runners
 from sbcflow._steps.filling import recorded
 from sbcflow._steps.job import Job
-from sbcflow._steps.prepare import build_program, store_data
 from sbcflow._steps.simulate import Simulations
 from sbcflow._store import results
 from sbcflow._store.atomic import write_json, write_text
@@ -44,6 +43,8 @@ def replay(folder: Path, replication: int) -> None:
         return os.path.normpath(folder.resolve() / path)
 
     settings = convert_paths(run["settings"], experiment_schema(run["settings"]), absolute)
+    if run.get("simulator") == "derived":
+        del settings["simulator"]
     # Settings that were added since it was stored.
     settings = {"compile": {}, "fit": True, "stop_early": False} | settings
     settings["checks"].setdefault("agreement", False)
@@ -57,7 +58,7 @@ def replay(folder: Path, replication: int) -> None:
     require_engines([settings])
     spec, roles = Specifier(folder.parent).experiment(folder.name, settings), run["roles"]
     with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch:
-        job = _prepare(spec, Path(scratch))
+        job = Scratch(spec, Path(scratch)).ready_for(replication)
         with Simulations(job, spec.fit.simulation) as simulations:
             simulations.filter_for(spec.fit, roles["observed"])
             simulation = simulations.kept(replication, simulations.draw(replication))
@@ -75,24 +76,14 @@ def replay(folder: Path, replication: int) -> None:
     _show(outcome, fit.head["diagnostics"])
 
 
-def _prepare(spec: ExperimentSpec, scratch: Path) -> Job[FitSpec]:
-    """Does in `scratch` what the steps before a fit do."""
-    inputs = {"data": [scratch / "data"]}
-    store_data(Job(spec.fit.data, {}, {"data": scratch / "data"}, spec.timeout, None))
-    for role, program in (("simulator", spec.fit.simulation.simulator), ("model", spec.fit.model)):
-        if ENGINES[program.engine].builds:
-            print(f"Building {program.reference}", flush=True)
-            inputs[role] = [scratch / role / "program"]
-            build_program(Job(program, {}, {"program": inputs[role][0]}, spec.timeout, None))
-    return Job(spec.fit, inputs, {}, spec.timeout, None, spec.resources.threads)
-
-
 def _write(
     target: Path, job: Job[FitSpec], simulation: Packed, replication: int, observed: list[str]
 ) -> None:
     values = simulation.unpack()["values"]
     data = data_for_fit(read_fixed(job.input("data")), values, observed)
-    truth = {name: decode(value) for name, value in values.items() if name not in observed}
+    truth = {
+        name: decode(value) for name, value in values.items() if name not in (*observed, WITHHELD)
+    }
     for name, content in (("data.json", data), ("truth.json", truth)):
         write_text(target / name, json.dumps(content, default=_plain))
     seeds = {"simulation": simulation.head["seed"], "fit": job.spec.seed(replication)}

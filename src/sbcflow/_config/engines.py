@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from sbcflow._config.schema import Keys, config_schema, validated
+from sbcflow._config.truths import settle_truths
 from sbcflow._engines.base import Engine
 from sbcflow._engines.registry import ENGINES, engines_for
 from sbcflow._errors import SettingError
@@ -14,7 +15,9 @@ def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     """Replaces `engine` with the names of the simulator's and the fit's engines."""
     stated = experiment["algorithm"]
     fitting = [engine for engine in ENGINES.values() if engine.algorithm(stated)]
-    simulating = _family(experiment["simulator"], (*keys, "simulator"))
+    settle_truths(experiment, keys, fitting[0].takes_model)
+    source = next(key for key in ("simulator", "observe", "model") if key in experiment)
+    simulating = _family(experiment[source], (*keys, source))
     chosen = dict(config["engines"])
     if "engine" in experiment:
         families = [e.family for e in (fitting[0], simulating[0]) if e.family in chosen]
@@ -26,8 +29,19 @@ def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
         next(engine for engine in engines if engine.choice == chosen.get(engine.family))
         for engines in (simulating, fitting)
     )
-    _require_runs(simulator, experiment["simulator"], (*keys, "simulator"))
-    _check_model(experiment, fitter, keys)
+    _require_runs(simulator, experiment[source], (*keys, source))
+    if source != "model" or fitter.takes_model:
+        _check_model(experiment, fitter, keys)
+    deriving = simulator if source == "model" else fitter
+    if (
+        source != "simulator"
+        and "model" in experiment
+        and not deriving.derives(experiment["model"])
+    ):
+        raise SettingError(
+            (*keys, "model"),
+            "no simulator can be derived from this. Name the model's source, or a `simulator`.",
+        )
     experiment["simulator_engine"], experiment["fit_engine"] = simulator.name, fitter.name
     for given in fitter.inputs:
         experiment.setdefault(given.setting, config[given.setting])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sbcflow._analysis import comparison
 from sbcflow._analysis.expectations import Summary, lead, standing
-from sbcflow._analysis.remarks import data_sets, remarks
+from sbcflow._analysis.remarks import data_sets, remarks, scoped_verdict
 from sbcflow._errors import as_printed, listing
 from sbcflow._specs import ReportSpec
 from sbcflow._store import layout
@@ -44,7 +44,8 @@ def outcomes_text(
 
 
 def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
-    columns = {key: [summary[key] for summary in summaries] for key in ("experiment", "verdict")}
+    columns = {"experiment": [summary["experiment"] for summary in summaries]}
+    columns["verdict"] = list(map(scoped_verdict, summaries))
     if any("cause" in summary for summary in summaries):
         columns["cause"] = [summary.get("cause", "") for summary in summaries]
     if any(map(standing, summaries)):

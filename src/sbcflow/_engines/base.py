@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from sbcflow._digests import digest, file_digest
-from sbcflow._protocol import Fitter, Simulator, Target
+from sbcflow._protocol import Derivation, Fitter, Observer, Request, Simulator, Target
 
 Compile = Mapping[str, Any]
 
@@ -87,6 +87,8 @@ class Engine(ABC):
     builds: ClassVar[bool] = False
     # The agreement check's simulations for each fit; none unless it has a `target`.
     checks_per_fit: ClassVar[int] = 0
+    # That of the first fit of posterior SBC; None for the experiment's own.
+    first_algorithm: ClassVar[str | None] = None
     # The keys of `compile` that it takes.
     compile_keys: ClassVar[tuple[str, ...]] = ()
     # Whether its programs can load any code, so that what they load must be noted as they run.
@@ -104,6 +106,10 @@ class Engine(ABC):
 
     def takes(self, reference: str) -> bool:
         """Whether `reference` names a program that it can run."""
+        return False
+
+    def derives(self, reference: str) -> bool:
+        """Whether it can `derive` a simulator from that model."""
         return False
 
     def algorithm(self, stated: str) -> Algorithm | None:
@@ -141,6 +147,13 @@ class Engine(ABC):
 
     def simulator(self, program: str) -> Simulator:
         """`program` is the folder that `build` filled, or else the reference."""
+        raise NotImplementedError
+
+    def observer(self, program: str) -> Observer:
+        raise NotImplementedError
+
+    def derive(self, request: Request) -> Derivation:
+        """Checked against the model. Raises InputError with the reason if there is none."""
         raise NotImplementedError
 
     def target(self, program: str) -> Target:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
-from sbcflow._fitting.failures import failed_on
+from sbcflow._fitting.failures import failed_on, without_truth
 from sbcflow._fitting.lines import MOST_JOINT_COORDINATES, Line, Pilot, choose_lines, spans
 from sbcflow._fitting.matching import Matching
 from sbcflow._fitting.quantities import layout, shapes_of
@@ -89,6 +89,8 @@ class Agreement:
         return asdict(choice)
 
     def rank(self, replication: int, simulation: Packed) -> Record:
+        if untried := without_truth(simulation):
+            return untried
         simulated, began = simulation.unpack()["values"], time.perf_counter()
         try:
             with self._posterior(replication, simulated, self._plan) as posterior:

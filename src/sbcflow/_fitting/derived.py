@@ -23,7 +23,7 @@ from sbcflow._store.values import as_numpy
 from sbcflow._types import Array, Floats, Values
 
 
-class Derivation:
+class DerivedQuantities:
     def __init__(self, spec: DerivedSpec, data: Path, observed: list[str]) -> None:
         self._spec, self._fixed, self._observed = spec, read_fixed(data), observed
         references = [str(function.reference) for function in spec.functions]

@@ -14,7 +14,7 @@ from sbcflow._errors import (
 )
 from sbcflow._inputs.tracebacks import describe_exception
 from sbcflow._protocol import BrokenConstraint, FitError
-from sbcflow._store.records import Record
+from sbcflow._store.records import Packed, Record
 
 _LONGEST_MESSAGE = 2000
 
@@ -39,6 +39,11 @@ def failed_on(error: BaseException, simulated: Sequence[str]) -> Record:
             f"it ({error.detail}), so the model and the simulator disagree"
         )
     return failed(error)
+
+
+def without_truth(simulation: Packed) -> Record | None:
+    shortfall = simulation.head.get("shortfall")
+    return {"status": "error", "message": shortfall, "seconds": 0} if shortfall else None
 
 
 def nan_message(quantities: Iterable[str]) -> str:

@@ -11,8 +11,8 @@ from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing, suggest
 from sbcflow._fitting.near_names import near_name
 from sbcflow._fitting.quantities import conform, shapes_of
-from sbcflow._fitting.roles import data_for_fit
-from sbcflow._inputs.references import whole_of
+from sbcflow._fitting.roles import WITHHELD, data_for_fit
+from sbcflow._inputs.references import variable_of, whole_of
 from sbcflow._protocol import Draws, MissingData, Model, Offer
 from sbcflow._specs import Pairing
 from sbcflow._store.values import numeric, parts_of
@@ -38,7 +38,7 @@ class Matching:
     ) -> None:
         self._spec, self._program, self._fixed, self._samples = spec, program, fixed, samples
         self._simulator, self._model = spec.simulation.simulator.reference, spec.title
-        self.produced = list(dict.fromkeys(name for sample in samples for name in sample))
+        self.produced = list(dict.fromkeys(n for each in samples for n in each if n != WITHHELD))
         self.warnings: list[str] = []
 
     def match(self, replication: int) -> Match:
@@ -65,6 +65,7 @@ class Matching:
             )
         if mismatch := conform(shapes_of(truth, truth), output.values):
             raise InputError(f"{self._model}: {mismatch}. Declare it alike in {self._simulator}.")
+        self._review_priors(output)
         evidence = self._review_unused(observed, shared)
         # A lone name that is not a parameter of the fit can only be the data.
         observed = evidence if len(evidence) == 1 else observed
@@ -112,6 +113,15 @@ class Matching:
             raise InputError(
                 f"{context}, which nobody supplies. Add it to `data`, or produce it in "
                 f"{self._simulator}. {suggest(name, [*self.produced, *self._fixed])}"
+            )
+
+    def _review_priors(self, output: Draws) -> None:
+        declarations = self._program.declarations
+        named = declarations.flat if declarations and not self._spec.simulation.first_fit else ()
+        if flat := [name for name in named if np.size(output.values.get(variable_of(name), ()))]:
+            self.warnings.append(
+                f"{self._model} has no proper prior for {listing(flat)}, so no simulator can match "
+                "it, and a large enough N may fail. Give it the simulator's, or use posterior SBC."
             )
 
     def _review_unused(self, observed: list[str], shared: list[str]) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from sbcflow._engines.registry import ENGINES, algorithm_of
 from sbcflow._errors import InputError
 from sbcflow._fitting.chains import thinned_draws
-from sbcflow._fitting.failures import failed, failed_on, nan_message
+from sbcflow._fitting.failures import failed, failed_on, nan_message, without_truth
 from sbcflow._fitting.inspection import Inspector
 from sbcflow._fitting.quantities import Shapes, conform, layout, shapes_of
 from sbcflow._fitting.roles import Roles, data_for_fit
@@ -53,6 +53,8 @@ class Fitting:
         return {"status": "ok", "warnings": inspector.warnings, **found}
 
     def fit(self, replication: int, simulation: Packed, roles: dict[str, Any]) -> Record:
+        if untried := without_truth(simulation):
+            return untried
         simulated, began = simulation.unpack()["values"], time.perf_counter()
         self._fitter.settled = roles.get("settled") or self._fitter.settled
         try:

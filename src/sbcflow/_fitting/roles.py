@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from sbcflow._inputs.missing import Incomplete
 from sbcflow._store.values import decode
 from sbcflow._types import Values
+
+# Among simulated values: the fixed ones that no longer fit them, each with the reason.
+WITHHELD = "\0withheld"
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,9 @@ class Roles:
 def data_for_fit(fixed: Values, simulated: Values, observed: Sequence[str]) -> Values:
     """The fixed data and the observed values; Stan leaves out a variable of size zero."""
     given = {name: decode(simulated.get(name, np.empty(0)), copy=True) for name in observed}
-    return fixed | {
-        n: np.array(v)[()] if type(v) in (bool, int, float) else v for n, v in given.items()
-    }
+    withheld = {n: Incomplete(None, why) for n, why in simulated.get(WITHHELD, {}).items()}
+    return (
+        fixed
+        | withheld
+        | {n: np.array(v)[()] if type(v) in (bool, int, float) else v for n, v in given.items()}
+    )

@@ -10,29 +10,45 @@ from sbcflow._engines.python.values import generator, own_copy
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
 from sbcflow._fitting.failures import describe_failure
+from sbcflow._fitting.posterior import PosteriorDraws
 from sbcflow._fitting.roles import data_for_fit
 from sbcflow._inputs.references import whole_of
 from sbcflow._protocol import MissingData
 from sbcflow._seeds import derive_seed
 from sbcflow._specs import Program, SimulationSpec
+from sbcflow._store.derivations import read_derivation
 from sbcflow._store.fixed import read_fixed
 from sbcflow._store.records import Packed, Record, pack
 from sbcflow._types import Values
 
 
 class Simulation:
-    def __init__(self, spec: SimulationSpec, data: Path, program: str) -> None:
-        self._spec, self._fixed = spec, read_fixed(data)
+    def __init__(
+        self,
+        spec: SimulationSpec,
+        data: Path,
+        program: str,
+        derivations: Sequence[Path],
+        blocks: Sequence[Path],
+    ) -> None:
+        self._spec, self._fixed, self._posterior = spec, read_fixed(data), None
+        derivation = self._derivation = next(map(read_derivation, derivations), None)
+        if spec.first_fit and (not derivation or derivation.truths == "posterior"):
+            self._posterior = PosteriorDraws(spec.simulator, data, program, blocks, derivation)
+            return
         self._simulator = ENGINES[spec.simulator.engine].simulator(program)
+        aliases = derivation.aliases if derivation else {}
+        self._fixed |= {alias: self._fixed[name] for alias, name in aliases.items()}
 
     def draw(self, replication: int, attempt: int = 0, purpose: str | None = None) -> Record:
         """Each attempt follows a data set that the filter rejected."""
-        seed = derive_seed(self._spec.seed, purpose or self._spec.purpose, replication, attempt)
-        return {
-            "values": self._simulate(replication, seed, purpose),
-            "rejected": attempt,
-            "seed": seed,
-        }
+        purpose = purpose or self._spec.purpose
+        seed = derive_seed(self._spec.seed, purpose, replication, attempt)
+        if self._posterior:
+            drawn = self._posterior.draw(replication, seed, spare=purpose != SimulationSpec.purpose)
+        else:
+            drawn = {"values": self._simulate(replication, seed, purpose)}
+        return drawn | {"rejected": attempt, "seed": seed}
 
     def variation(self, names: Sequence[str] | None, count: int) -> Record:
         """Whether any of those names, or of all, differs among the first `count` simulations."""
@@ -44,7 +60,7 @@ class Simulation:
         first = next(chosen)
         return {"varies": any(other != first for other in chosen)}
 
-    def _simulate(self, replication: int, seed: int, purpose: str | None) -> Values:
+    def _simulate(self, replication: int, seed: int, purpose: str) -> Values:
         source = self._spec.simulator.reference
         try:
             values = self._simulator.simulate(self._fixed, seed)
@@ -55,8 +71,13 @@ class Simulation:
             ) from None
         except BaseException as error:
             # Skipping it could select on the parameters, which would bend every rank.
+            if self._derivation:
+                raise InputError(
+                    f"The priors of {source} gave values too extreme to simulate from: "
+                    f"{describe_failure(error)}\nNarrow them, or use --truths posterior."
+                ) from None
             which, otherwise = f"replication {replication}", ""
-            if self._spec.purpose == "training":
+            if purpose == "training":
                 which = "one of the extra data sets on which the data check is trained"
                 otherwise = " To go without them, set `checks: {data: false}` in a config."
             elif purpose == "pilot":
@@ -69,8 +90,13 @@ class Simulation:
         if not values or (declarations and declarations.parameters):
             raise InputError(
                 f"{source} is not a simulator. It must draw the parameters and the data with _rng "
-                "functions in generated quantities, and have no parameters block."
+                "functions in generated quantities, and have no parameters block. If it draws only "
+                "data, given the parameters, name it as `observe`."
             )
+        if derivation := self._derivation:
+            return {
+                n: v for n, v in values.items() if n in (*derivation.ranked, *derivation.outcomes)
+            }
         return values
 
 

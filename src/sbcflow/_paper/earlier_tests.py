@@ -70,7 +70,9 @@ def _chain_and_prior(job: Job[EarlierSpec], roles: Roles) -> Iterator[tuple[Valu
     fit, observe = job.spec.fit, job.spec.observe
     with (
         Simulations(job, fit.simulation) as simulations,
-        runners.runner(job, "_paper.observing:Observer", observe, [observe]) as observer,
+        runners.runner(
+            job, "_fitting.observing:Observing", observe, [observe], observe.reference
+        ) as observer,
         runners.fitter(job, fit) as fitter,
     ):
         first = simulations.draw(0, purpose="geweke start").unpack()["values"]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from sbcflow._errors import InputError
 from sbcflow._paper.spec import EarlierSpec
 from sbcflow._plan.plan import Plan
 from sbcflow._plan.startup import refusing
@@ -17,6 +18,8 @@ class EarlierMethods:
     def spec(self, name: str) -> EarlierSpec:
         method, settings = (self.plan.config[s][name] for s in ("earlier_methods", "experiments"))
         with refusing():
+            if self.plan.experiments[name].fit.simulation.first_fit:
+                raise InputError(f"The earlier methods need `truths: prior` in {name}. Set that.")
             observe = self.plan.specifier.function(method["observe"], settings)
         return EarlierSpec(self.plan.experiments[name].fit, observe, method["iterations"])
 

@@ -12,14 +12,17 @@ from sbcflow._errors import InputError
 from sbcflow._specs import (
     AgreementSpec,
     DataSpec,
+    DerivationSpec,
     DerivedSpec,
     ExperimentSpec,
+    FirstFitSpec,
     FitSpec,
     Program,
     SimulationSpec,
+    Spec,
 )
 from sbcflow._stages import Stage
-from sbcflow._store import layout
+from sbcflow._store import layout, truths
 from sbcflow._store.batches import batch_name, finished_batches, plan_batches
 from sbcflow._store.seals import stamp_name
 
@@ -83,10 +86,21 @@ class Files:
     def data(self, spec: DataSpec) -> str:
         return self.path(layout.fixed_data(spec.key))
 
-    def programs(self, *programs: Program) -> list[str]:
+    def programs(self, *programs: Program | None) -> list[str]:
         """Of those that are built."""
-        built = (program for program in programs if ENGINES[program.engine].builds)
+        built = (program for program in programs if program and ENGINES[program.engine].builds)
         return [self.work("programs", program.key, "program.json") for program in built]
+
+    def derivation(self, spec: Spec) -> list[str]:
+        """That of any derived programs in it."""
+        found = next(spec.parts(DerivationSpec), None)
+        return [self.work("derivations", f"{found.key}.json")] if found else []
+
+    def truths(self, spec: Spec, wanted: range = range(0), spare: bool = False) -> list[str]:
+        """Of any first fit in it: the blocks for those replications, and the `spare` one."""
+        found = next(spec.parts(FirstFitSpec), None)
+        blocks = [*truths.blocks_of(wanted), *[truths.SPARE_BLOCK] * spare]
+        return [self.work("truths", found.key, f"{block}.rec") for block in blocks] if found else []
 
     def preflight(self, fit: FitSpec, gate: str = "") -> str:
         return self.work("preflight", f"{fit.key}{gate}.rec")

@@ -28,6 +28,15 @@ class Needs:
         )
 
     @property
+    def derivation(self) -> list[str]:
+        return self.files.derivation(self.experiment)
+
+    @property
+    def truths(self) -> list[str]:
+        wanted = range(max(self._stage.fits, self._stage.simulations))
+        return self.files.truths(self.experiment, wanted)
+
+    @property
     def preflight(self) -> list[str]:
         return (
             [self.files.preflight(self.experiment.fit, self.experiment.gate)]

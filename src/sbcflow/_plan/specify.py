@@ -6,11 +6,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
 from sbcflow._config.paths import convert_paths, visit_paths
-from sbcflow._config.schema import config_schema, experiment_schema
+from sbcflow._config.schema import config_schema, experiment_schema, validated
 from sbcflow._digests import digest, file_digest
 from sbcflow._engines.base import Algorithm, Engine, Fingerprint, file_fingerprint
 from sbcflow._engines.registry import ENGINES, INPUTS, algorithm_of, engines_for
@@ -20,8 +21,10 @@ from sbcflow._resources import ROOT, environment_file
 from sbcflow._specs import (
     AgreementSpec,
     DataSpec,
+    DerivationSpec,
     DerivedSpec,
     ExperimentSpec,
+    FirstFitSpec,
     FitSpec,
     Inline,
     Program,
@@ -36,6 +39,8 @@ from sbcflow._store.traces import Traces
 from sbcflow._types import Settings
 
 _SCHEDULING = ("batch_size", "resources", "target")
+_APPLIED_HERE = ("parallel_chains", "iter_sampling", "seed")
+_FIRST_CHAINS = 4
 
 
 class Specifier:
@@ -95,7 +100,6 @@ class Specifier:
         algorithm, options = engine.algorithm(stated), dict(settings["options"])
         assert algorithm
         named = stated in engine.algorithms
-        simulator = ENGINES[settings["simulator_engine"]]
         if named:
             options = _with_files_read(options, algorithm)
         if algorithm.threaded:
@@ -104,24 +108,47 @@ class Specifier:
         first_length = options.pop("iter_sampling", None)
         shared_seed = options.pop("seed", None) if algorithm.shares_seed else None
         draws, thin, max_thin = (settings[key] for key in ("draws", "thin", "max_thin"))
+        model = self._program(engine, settings.get("model") if named else stated, settings, options)
+        simulation = self._simulation(settings, model, stated if named else None, options)
+        if named and (derivation := simulation.derivation):
+            model = replace(model, origin=derivation, role="model")
         return FitSpec(
-            simulation=SimulationSpec(
-                self.data(settings),
-                self._program(simulator, settings["simulator"], settings),
-                settings["seed"],
-            ),
+            simulation=simulation,
             filter=self.function(settings["filter"], settings) if "filter" in settings else None,
-            model=self._program(
-                engine, settings.get("model") if named else stated, settings, options
-            ),
+            model=model,
             algorithm=stated if named else None,
             options=options,
             shared_seed=shared_seed,
             thinning=Thinning(draws, thin, max_thin, options.get("chains", 1), first_length),
-            observed=tuple(settings.get("observed", ())) or None,
+            observed=None if model.origin else tuple(settings.get("observed", ())) or None,
             quantities=quantities,
             log_density=settings["checks"]["log_density"],
         )
+
+    def _simulation(
+        self, settings: Settings, model: Program, algorithm: str | None, options: Settings
+    ) -> SimulationSpec:
+        """`model`, `algorithm` and `options` are those of the fit."""
+        data, seed, truths = self.data(settings), settings["seed"], settings.get("truths")
+        own = settings.get("simulator") or settings.get("observe")
+        engine = ENGINES[settings["simulator_engine"]]
+        simulator = self._program(engine, own or settings["model"], settings)
+        if "simulator" in settings:
+            return SimulationSpec(data, simulator, seed)
+        source = model if own else simulator
+        engine = ENGINES[source.engine]
+        usual = _first_options(engine, options)
+        if source.reference and engine.derives(source.reference):
+            observed, observe = tuple(settings.get("observed", ())), simulator if own else None
+            derivation = DerivationSpec(data, source, truths, observed, observe, usual)
+            model = replace(model, origin=derivation, role="first")
+            simulator = observe or replace(source, origin=derivation, role="simulator")
+        if engine.first_algorithm not in (None, algorithm):
+            algorithm, options = engine.first_algorithm, usual
+        first = FirstFitSpec(
+            data, model, algorithm, _with_chains(options), settings["max_thin"], seed
+        )
+        return SimulationSpec(data, simulator, seed, None if truths == "prior" else first)
 
     def _derived(self, fit: FitSpec, settings: Settings) -> tuple[DerivedSpec, ...]:
         by_file: dict[Path, dict[str, Program]] = defaultdict(dict)
@@ -182,6 +209,24 @@ class Specifier:
         files = {os.path.normpath(path): self._hash(path) for path in sorted(fingerprint.files)}
         named = tuple(sorted(map(os.path.normpath, fingerprint.named)))
         return Source(reference, fingerprint.digest, files, named)
+
+
+def _first_options(engine: Engine, options: Settings) -> Settings:
+    """The defaults of its first algorithm, but for any initial values among the fit's `options`."""
+    if not engine.first_algorithm:
+        return {}
+    schema = config_schema()["$defs"][engine.algorithms[engine.first_algorithm].schema]
+    usual = {key: value for key, value in validated({}, schema).items() if key not in _APPLIED_HERE}
+    inits = options.get("inits")
+    inits = inits[0] if isinstance(inits, list) else inits
+    return usual | ({"inits": inits} if isinstance(inits, dict) else {})
+
+
+def _with_chains(options: Settings) -> Settings:
+    """Enough of them for the first fit's R-hat to mean something."""
+    chains, inits = max(options.get("chains", 1), _FIRST_CHAINS), options.get("inits")
+    each = {"inits": list(islice(cycle(inits), chains))} if isinstance(inits, list) else {}
+    return options | {"chains": chains} | each
 
 
 def _resources(settings: Settings, algorithm: Algorithm) -> Resources:

@@ -51,9 +51,12 @@ def make_plan(workflow: Workflow, config: Mapping[str, Any]) -> Plan:
 
 def require_engines(experiments: Iterable[Settings]) -> None:
     programs = {
-        (experiment[engine], experiment.get(program))
+        (experiment[engine], next(filter(None, map(experiment.get, settings)), None))
         for experiment in experiments
-        for engine, program in (("simulator_engine", "simulator"), ("fit_engine", "model"))
+        for engine, *settings in (
+            ("simulator_engine", "simulator", "observe", "model"),
+            ("fit_engine", "model"),
+        )
     }
     problems = {
         f"The engine {name} cannot run: {problem}"

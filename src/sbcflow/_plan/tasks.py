@@ -1,7 +1,7 @@
 """What a rule's job is told besides its files: the specification, where to run, and its limits."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sbcflow._plan.plan import Plan
@@ -48,6 +48,14 @@ class Tasks:
     def compile(self, wildcards: Wildcards) -> Task:
         spec = self._plan[wildcards["key"]]
         return Task("_steps.prepare:build_program", spec, "", 0, environment(spec), _TO_BUILD)
+
+    def derive_simulator(self, wildcards: Wildcards) -> Task:
+        return replace(
+            self._batch("_steps.truths:derive_simulator", wildcards), resources=_TO_BUILD
+        )
+
+    def first_fit(self, wildcards: Wildcards) -> Task:
+        return self._batch("_steps.truths:first_fit", wildcards)
 
     def preflight(self, wildcards: Wildcards) -> Task:
         fit = self._plan[wildcards["key"]]

@@ -52,7 +52,7 @@ UNKNOWN = Advice(
 )
 
 
-def diagnose(counts: Ints, advice: Advice) -> Diagnosis:
+def diagnose(counts: Ints, advice: Advice, sized: bool = True) -> Diagnosis:
     model = normal_model(len(counts) - 1)
     cells = model.cells(counts)
     shifted = model.fit(cells, bias=True, ratio=False)
@@ -84,11 +84,11 @@ def diagnose(counts: Ints, advice: Advice) -> Diagnosis:
             return _one_spike(counts, low > high, advice)
         return _two_spikes(counts, advice)
     if simple is shifted:
-        return _biased(best, advice)
+        return _biased(best, advice, sized)
     if best.ratio < 1 and advice.autocorrelated:
         spikes = _two_spikes(counts, advice)
-        return spikes._replace(sentence=spikes.sentence + _also_biased(best))
-    return _wrong_width(best, advice)
+        return spikes._replace(sentence=spikes.sentence + _also_biased(best, sized))
+    return _wrong_width(best, advice, sized)
 
 
 def rounded(value: float) -> str:
@@ -120,16 +120,16 @@ def _spikes(cells: Ints, uniform: Floats) -> tuple[float, float]:
     return float(excess[0]), float(excess[-1])
 
 
-def _biased(fit: Fit, advice: Advice) -> Diagnosis:
-    sentence = f"The posterior is {_bias_words(fit)}."
+def _biased(fit: Fit, advice: Advice, sized: bool) -> Diagnosis:
+    sentence = f"The posterior is {_bias_words(fit, sized)}."
     if _scale_error(fit) > _WORTH_MENTIONING * abs(fit.bias):
-        sentence += f" It is also {_width_words(fit)}."
+        sentence += f" It is also {_width_words(fit, sized)}."
     shape: Shape = "biased_high" if fit.bias > 0 else "biased_low"
     return Diagnosis(shape, abs(fit.bias), _joined(sentence, advice.biased))
 
 
-def _wrong_width(fit: Fit, advice: Advice) -> Diagnosis:
-    sentence = f"The posterior is {_width_words(fit)}.{_also_biased(fit)}"
+def _wrong_width(fit: Fit, advice: Advice, sized: bool) -> Diagnosis:
+    sentence = f"The posterior is {_width_words(fit, sized)}.{_also_biased(fit, sized)}"
     if fit.ratio > 1:
         return Diagnosis("too_wide", fit.ratio, sentence)
     return Diagnosis("too_narrow", fit.ratio, _joined(sentence, advice.narrow, advice.missed))
@@ -165,19 +165,21 @@ def _scale_error(fit: Fit) -> float:
     return math.sqrt(2) * abs(math.log(fit.ratio))
 
 
-def _also_biased(fit: Fit) -> str:
+def _also_biased(fit: Fit, sized: bool) -> str:
     if abs(fit.bias) > _WORTH_MENTIONING * _scale_error(fit):
-        return f" The posterior is also {_bias_words(fit)}."
+        return f" The posterior is also {_bias_words(fit, sized)}."
     return ""
 
 
-def _bias_words(fit: Fit) -> str:
+def _bias_words(fit: Fit, sized: bool) -> str:
     size = abs(fit.bias)
     amount = f"about {rounded(size)}" if size < _PLAIN_BIAS else f"over {_PLAIN_BIAS:g}"
-    return f"{amount} sd too {'high' if fit.bias > 0 else 'low'}"
+    return f"{amount} sd " * sized + f"too {'high' if fit.bias > 0 else 'low'}"
 
 
-def _width_words(fit: Fit) -> str:
+def _width_words(fit: Fit, sized: bool) -> str:
+    if not sized:
+        return "too wide" if fit.ratio > 1 else "too narrow"
     if fit.ratio < 1 / _PLAIN_RATIO:
         return f"too narrow: its sd is under {1 / _PLAIN_RATIO:g} times the true one"
     if fit.ratio > _PLAIN_RATIO:

@@ -58,11 +58,12 @@ def judge(
     level: float = 0.01,
     advice: Sequence[Advice] | None = None,
     share: float = 1,
+    sized: bool = True,
 ) -> list[Verdict]:
     """Judge each tally of the ranks 0..L. If all are uniform, any fails with chance <= level.
 
     `advice` changes each one's diagnosis, never a p-value. `share` is that of the level which this
-    look may use, and is allowed for in `p_adjusted`.
+    look may use, and is allowed for in `p_adjusted`. Only `sized` diagnoses name sizes.
     """
     if not 0 < level < 1:
         raise ValueError(f"The level must lie between 0 and 1, not {level}.")
@@ -81,7 +82,9 @@ def judge(
             detectable_errors(*_size(tallies[index]), single) if passed else (math.nan, math.nan)
         )
         shape, size, sentence = (
-            _pass(bias, sd_error) if passed else diagnose(tallies[index], advice[index])
+            _pass(bias, sd_error, sized)
+            if passed
+            else diagnose(tallies[index], advice[index], sized)
         )
         verdicts.append(
             Verdict(
@@ -148,9 +151,11 @@ def _test(counts: Ints) -> _PValues:
     )
 
 
-def _pass(bias: float, sd_error: float) -> Diagnosis:
+def _pass(bias: float, sd_error: float, sized: bool) -> Diagnosis:
     if math.isinf(bias):
         caveat = "there are too few of them to rule out even a large error"
+    elif not sized:
+        return Diagnosis("uniform", math.nan, "The ranks are consistent with uniform.")
     else:
         width = (
             "any error in the sd"

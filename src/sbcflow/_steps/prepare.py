@@ -1,5 +1,7 @@
 """What is done once before any replication: reading fixed data and building programs."""
 
+import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 from sbcflow._engines.registry import ENGINES, INPUTS
@@ -8,6 +10,7 @@ from sbcflow._running.watch import unchanged
 from sbcflow._specs import DataSpec, Program, Source
 from sbcflow._steps.job import Job
 from sbcflow._store.built import building
+from sbcflow._store.derivations import read_derivation
 from sbcflow._store.fixed import write_fixed
 from sbcflow._types import Values
 
@@ -34,4 +37,11 @@ def store_data(job: Job[DataSpec]) -> None:
 
 def build_program(job: Job[Program]) -> None:
     with building(job.outputs["program"]) as folder, unchanged(job.spec.hashes):
-        ENGINES[job.spec.engine].build(Path(str(job.spec.reference)), folder, job.spec.compile)
+        spec, source = job.spec, Path(str(job.spec.reference))
+        if not spec.origin:
+            ENGINES[spec.engine].build(source, folder, spec.compile)
+        elif text := read_derivation(job.input("derivation")).programs.get(spec.role):
+            # Under the name of the user's file, and with its lines, for the engine's messages.
+            with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch, chdir(scratch):
+                Path(source.name).write_text(text, encoding="utf-8")
+                ENGINES[spec.engine].build(Path(source.name), folder, spec.compile)

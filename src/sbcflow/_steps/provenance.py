@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -15,6 +16,8 @@ from sbcflow._stages import Stage
 from sbcflow._steps.agreement import read_plan
 from sbcflow._steps.findings import read_findings, read_trial
 from sbcflow._steps.job import Job
+from sbcflow._steps.truths import derivation_of
+from sbcflow._store import truths
 from sbcflow._store.fixed import read_fixed
 from sbcflow._store.traces import Traces
 
@@ -48,15 +51,43 @@ def provenance(job: Job[ExperimentSpec], stage: Stage, ranked: Ranked) -> dict[s
         "stopped_at": stage != spec.stages[-1]
         and {"fits": stage.fits, "simulations": stage.simulations},
     }
+    origin, notes = _origin(job, stage)
+    found["warnings"] = notes + found["warnings"]
+    stated = {key: origin[key] for key in ("truths", "simulator") if key in origin}
     return {
         "experiment": spec.name,
         "seed": spec.fit.simulation.seed,
-        "settings": {**spec.settings, **scheduling, "target": spec.target},
+        "settings": {**spec.settings, **stated, **scheduling, "target": spec.target},
+        **origin,
         **found,
         **{key: value for key, value in optional.items() if value},
         "inputs": {os.path.relpath(path, folder): hashes[path] for path in sorted(hashes)},
         "versions": versions,
     }
+
+
+def _origin(job: Job[ExperimentSpec], stage: Stage) -> tuple[dict[str, Any], list[str]]:
+    """Of the truths and the simulator, and what there is to say of a derived one."""
+    simulation, derivation = job.spec.fit.simulation, derivation_of(job)
+    kind = derivation.truths if derivation else "posterior" if simulation.first_fit else "prior"
+    origin: dict[str, Any] = {"truths": kind}
+    if simulation.simulator.origin:
+        origin["simulator"] = "derived"
+    if kind == "posterior":
+        paths = truths.by_block(job.inputs["truths"])
+        used = truths.blocks_of(range(max(stage.fits, stage.simulations)))
+        blocks = [truths.read_block(paths[index]).head for index in used]
+        found = [block["diagnostics"] for block in blocks]
+        origin["first_fit"] = {
+            "runs": len(blocks),
+            "truths": sum(block["count"] for block in blocks),
+            "chains": found[0]["chains"],
+            "least_ess": min(each["ess"] for each in found),
+            "largest_rhat": max(each["rhat"] for each in found),
+            "divergences": sum(each.get("divergences", 0) for each in found),
+            "flags": Counter(flag for block in blocks for flag in block["flags"]),
+        }
+    return origin, list(derivation.notes) if derivation else []
 
 
 def _without_fits(job: Job[ExperimentSpec]) -> dict[str, Any]:

@@ -4,7 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from sbcflow._running.runner import Runner
-from sbcflow._specs import AgreementSpec, DerivedSpec, FitSpec, Program, SimulationSpec, Spec
+from sbcflow._specs import (
+    AgreementSpec,
+    DerivationSpec,
+    DerivedSpec,
+    FirstFitSpec,
+    FitSpec,
+    Program,
+    SimulationSpec,
+    Spec,
+)
 from sbcflow._steps.job import Job
 from sbcflow._store.built import built_folder
 from sbcflow._store.records import Record
@@ -12,7 +21,21 @@ from sbcflow._store.records import Record
 
 def simulator(job: Job[Spec], spec: SimulationSpec) -> Runner:
     program = _program(job, "simulator", spec.simulator)
-    return runner(job, "_fitting.simulation:Simulation", spec, [spec.simulator], program)
+    files = (list(job.inputs.get(name, ())) for name in ("derivation", "truths"))
+    return runner(job, "_fitting.simulation:Simulation", spec, [spec.simulator], program, *files)
+
+
+def deriving(job: Job[DerivationSpec]) -> Runner:
+    observe = job.spec.observe
+    program = observe and _program(job, "simulator", observe)
+    return runner(
+        job, "_fitting.derivation:Deriving", job.spec, [observe] if observe else [], program
+    )
+
+
+def first_fitter(job: Job[FirstFitSpec]) -> Runner:
+    spec, program = job.spec, _program(job, "model", job.spec.model)
+    return runner(job, "_fitting.first_fit:FirstFit", spec, [spec.model], program, job.threads)
 
 
 def data_filter(job: Job[Spec], function: Program, observed: list[str]) -> Runner:
@@ -32,7 +55,7 @@ def agreement(job: Job[AgreementSpec], plan: Record) -> Runner:
 
 
 def deriver(job: Job[Spec], spec: DerivedSpec, observed: list[str]) -> Runner:
-    return runner(job, "_fitting.derived:Derivation", spec, spec.functions, observed)
+    return runner(job, "_fitting.derived:DerivedQuantities", spec, spec.functions, observed)
 
 
 def runner(

@@ -9,14 +9,15 @@ from sbcflow._engines.base import Compile, Fingerprint, file_fingerprint
 from sbcflow._engines.cmdstan import installation
 from sbcflow._engines.cmdstan import options as compiling
 from sbcflow._engines.stan import StanEngine, is_source
+from sbcflow._engines.stanli import Stanli
 from sbcflow._inputs.installed import version_of
 from sbcflow._inputs.references import split_function
-from sbcflow._protocol import Fitter, Simulator, Target
+from sbcflow._protocol import Derivation, Fitter, Observer, Request, Simulator, Target
 
 
 class CmdStan(StanEngine):
     name = "cmdstan"
-    version = 3
+    version = 4
     # Each starts two processes, which for a small model cost a third of a fit.
     checks_per_fit = 2
     choice = "cmdstan"
@@ -69,6 +70,17 @@ class CmdStan(StanEngine):
         from sbcflow._engines.cmdstan.program import load
 
         return FixedParam(load(Path(program)))
+
+    def observer(self, program: str) -> Observer:
+        from sbcflow._engines.cmdstan.methods import FixedParam
+        from sbcflow._engines.cmdstan.program import load
+
+        return FixedParam(load(Path(program)))
+
+    def derive(self, request: Request) -> Derivation:
+        # The check takes several programs, and the embedded engine builds each in no time.
+        embedded = Stanli()
+        return embedded.derive_with(request, [embedded, self])
 
     def target(self, program: str) -> Target:
         from sbcflow._engines.cmdstan.program import load

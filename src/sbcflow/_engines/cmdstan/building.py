@@ -14,6 +14,9 @@ from typing import Any
 
 import cmdstanpy
 
+from sbcflow._engines.stan.flat_priors import flat_parameters
+from sbcflow._engines.stan.language.parsing import read
+from sbcflow._engines.stan.language.printing import aligned_text
 from sbcflow._engines.stan.source import Staged, stage
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._protocol import Variable
@@ -27,6 +30,13 @@ def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) 
     """Returns stanc's list of declarations, and how to show the file names in its messages."""
     with tempfile.TemporaryDirectory(prefix="sbcflow-build-", dir=_plain_scratch()) as scratch:
         staged = stage(source, Path(scratch), options.get("include_paths", ()), _PLAIN_NAME)
+        flat = []
+        # A mistake is for stanc to tell.
+        with suppress(InputError):
+            program = read(source, options.get("include_paths", ()))
+            flat = flat_parameters(program)
+            if program.outdated:
+                staged.main.write_text(aligned_text(program, str(source)), encoding="utf-8")
         info = _info(staged, source, "user_header" in options)
         for name in (name for name, entry in info["inputs"].items() if is_misread(declared(entry))):
             raise InputError(
@@ -48,7 +58,11 @@ def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) 
         except ValueError as error:
             raise _build_error(source, staged.reworded(str(error)), any(options.values())) from None
         shutil.move(built, executable)
-    return {"info": info, "shown_as": {f"{staged.main.parent}/": "", _PLAIN_NAME: source.name}}
+    return {
+        "info": info,
+        "flat": flat,
+        "shown_as": {f"{staged.main.parent}/": "", _PLAIN_NAME: source.name},
+    }
 
 
 def declared(entry: Mapping[str, Any]) -> Variable:

@@ -47,7 +47,7 @@ def load(folder: Path) -> Program:
     outputs = {
         name: declared(entry) for block in _OUTPUT_BLOCKS for name, entry in info[block].items()
     }
-    declarations = Declarations(data, tuple(info["parameters"]))
+    declarations = Declarations(data, tuple(info["parameters"]), tuple(record["flat"]))
     return Program(executable, declarations, outputs, record["shown_as"])
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from sbcflow._engines.base import Algorithm, Compile, Engine, Fingerprint
 from sbcflow._inputs.references import split_function
-from sbcflow._protocol import Fitter, Simulator
+from sbcflow._protocol import Fitter, Observer, Simulator
 
 # Whether a function's draws are a chain is not known, so they are treated as one.
 _FUNCTION = Algorithm("python", markov=True)
@@ -43,6 +43,11 @@ class Python(Engine):
         from sbcflow._engines.python.programs import PythonSimulator
 
         return PythonSimulator(program)
+
+    def observer(self, program: str) -> Observer:
+        from sbcflow._engines.python.programs import PythonObserver
+
+        return PythonObserver(program)
 
     def fitter(
         self, program: str | None, algorithm: str | None, options: Mapping[str, Any], verbose: bool

@@ -12,7 +12,7 @@ from sbcflow._engines.python.loading import load_function
 from sbcflow._engines.python.values import AbsentName, generator, named_values, own_copy
 from sbcflow._errors import InputError
 from sbcflow._inputs.tracebacks import describe_exception
-from sbcflow._protocol import Draws, FitError, Fitter, MissingData, Offer, Simulator
+from sbcflow._protocol import Draws, FitError, Fitter, MissingData, Observer, Offer, Simulator
 from sbcflow._types import Values
 
 
@@ -23,6 +23,16 @@ class PythonSimulator(Simulator):
 
     def simulate(self, data: Values, seed: int) -> Values:
         return named_values(self._function(generator(seed), own_copy(data)), self._reference)
+
+
+class PythonObserver(Observer):
+    def __init__(self, reference: str) -> None:
+        self._reference = reference
+        self._function = load_function(reference, "rng", "params", "data")
+
+    def observe(self, data: Values, truth: Values, seed: int) -> Values:
+        returned = self._function(generator(seed), own_copy(truth), own_copy(data))
+        return named_values(returned, self._reference)
 
 
 class PythonFitter(Fitter):

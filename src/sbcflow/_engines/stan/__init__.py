@@ -16,6 +16,7 @@ class StanEngine(Engine):
     takes_model = True
     builds = True
     checks_per_fit = 4
+    first_algorithm = "nuts"
     compile_keys: ClassVar[tuple[str, ...]] = ("include_paths",)
     seed_advice = "Draw the parameters and the data with _rng functions."
     algorithms: ClassVar = {
@@ -34,6 +35,9 @@ class StanEngine(Engine):
     }
 
     def takes(self, reference: str) -> bool:
+        return is_source(reference)
+
+    def derives(self, reference: str) -> bool:
         return is_source(reference)
 
     def check_options(self, options: Mapping[str, Any]) -> None:

@@ -1,14 +1,15 @@
 """The embedded Stan engine: stanli, in this process, with no C++ toolchain."""
 
 import importlib.util
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sbcflow._engines.base import Compile
+from sbcflow._engines.base import Compile, Engine
 from sbcflow._engines.stan import StanEngine
+from sbcflow._errors import EngineGapError
 from sbcflow._inputs.installed import version_of
-from sbcflow._protocol import Fitter, Simulator, Target
+from sbcflow._protocol import Derivation, Fitter, Observer, Request, Simulator, Target
 
 
 class Stanli(StanEngine):
@@ -33,6 +34,27 @@ class Stanli(StanEngine):
         from sbcflow._engines.stanli.program import StanliSimulator
 
         return StanliSimulator(Path(program))
+
+    def observer(self, program: str) -> Observer:
+        from sbcflow._engines.stanli.program import StanliSimulator
+
+        return StanliSimulator(Path(program))
+
+    def derive(self, request: Request) -> Derivation:
+        return self.derive_with(request, [self])
+
+    def derive_with(self, request: Request, engines: Sequence[Engine]) -> Derivation:
+        """Its compiler always finds the types; the first of `engines` that can does the check."""
+        from sbcflow._engines.stan.derivation.deriving import derive
+        from sbcflow._engines.stanli.building import calls_in, checked_program
+        from sbcflow._engines.stanli.built import lacking
+
+        program = checked_program(request.source, request.compile.get("include_paths", ()))
+        try:
+            return derive(program, request, engines)
+        except EngineGapError as gap:
+            # With the lines of the user's program, not those of ours.
+            raise lacking(gap.function, calls_in(program)) if gap.function else gap from None
 
     def target(self, program: str) -> Target:
         from sbcflow._engines.stanli.target import StanliTarget

@@ -18,12 +18,13 @@ from sbcflow._engines.stan.shapes import Shape
 from sbcflow._engines.stan.source import stage
 from sbcflow._engines.stanli.built import OUTLINE, TRY_CMDSTAN, mir_file
 from sbcflow._engines.stanli.supplied import with_supplied
+from sbcflow._engines.stanli.workarounds import with_whole_rows
 from sbcflow._errors import InputError
 
 
 def compile_program(source: Path, folder: Path, include_paths: Sequence[str]) -> None:
     program = checked_program(source, include_paths)
-    runnable = with_supplied(program)
+    runnable = with_supplied(with_whole_rows(program))
     for constants in (False, True):
         whole = with_constants(runnable, runnable.functions) if constants else runnable
         for generated, each in ((True, whole), (False, replace(whole, generated_quantities=()))):
@@ -31,7 +32,7 @@ def compile_program(source: Path, folder: Path, include_paths: Sequence[str]) ->
             mir_file(folder, constants, generated).write_text(mir, encoding="utf-8")
     outline = {
         "data": {name: asdict(Shape.of(d.type)) for name, d in t.declared(program.data).items()},
-        "calls": _calls(program),
+        "calls": calls_in(program),
         "flat": flat_parameters(program),
     }
     (folder / OUTLINE).write_text(json.dumps(outline), encoding="utf-8")
@@ -66,7 +67,7 @@ def _compiled(text: str, source: Path, folders: Sequence[Path] = ()) -> str:
         raise InputError(f"{source} does not compile.\n{message}{hint}") from None
 
 
-def _calls(program: t.Tree) -> dict[str, list[str]]:
+def calls_in(program: t.Tree) -> dict[str, list[str]]:
     places: dict[str, dict[str, None]] = defaultdict(dict)
     for node in t.walk(program):
         if isinstance(node, t.Call):

@@ -22,9 +22,14 @@ def require_supported(message: str, calls: Mapping[str, Sequence[str]]) -> None:
     """Raises if that message of stanli's is about a function that it lacks."""
     # It may first say why a faster way of running the program was given up.
     for name in _MISSING.findall(message)[-1:]:
-        places = calls.get(name, [])
-        where = "; or ".join(places[:_MOST_PLACES]) + ": " * bool(places)
-        raise EngineGapError(
-            f"{where}the embedded engine lacks the function {name}, or this form of it. "
-            "Write it another way, or use CmdStan: engines: {stan: cmdstan}."
-        )
+        raise lacking(name, calls)
+
+
+def lacking(function: str, calls: Mapping[str, Sequence[str]]) -> EngineGapError:
+    places = calls.get(function, [])
+    where = "; or ".join(places[:_MOST_PLACES]) + ": " * bool(places)
+    return EngineGapError(
+        f"{where}the embedded engine lacks the function {function}, or this form of it. "
+        "Write it another way, or use CmdStan: engines: {stan: cmdstan}.",
+        function,
+    )

@@ -8,7 +8,7 @@ import ctypes
 from collections.abc import Mapping
 from ctypes import byref, c_double, c_int, c_int64, c_uint32, c_void_p
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -84,7 +84,7 @@ _LogCallback = ctypes.CFUNCTYPE(None, ctypes.c_int32, ctypes.c_char_p, c_void_p)
 
 @dataclass(frozen=True)
 class Output:
-    columns: list[str]
+    columns: tuple[str, ...]
     # (draws, columns), on the constrained scale.
     values: Floats
     log_density: Floats
@@ -96,6 +96,8 @@ def reseed(model: stanli.Model, seed: int) -> None:
     model._forward_seed(seed)
 
 
+# Naming them costs more than a simulation does.
+@lru_cache(maxsize=1)
 def columns(model: stanli.Model) -> tuple[str, ...]:
     return tuple(model._column_names()[0])
 
@@ -148,7 +150,7 @@ class _Run:
         self._model = model
         defaults = {name: default for name, _, default in OPTIONS[service]}
         self._options = options_struct(service)(**{**defaults, **options})
-        self._columns, _ = model._column_names()
+        self._columns = columns(model)
         self.values = np.full((options["draws"], len(self._columns)), np.nan)
         self.log_density = np.full(options["draws"], np.nan)
 

@@ -9,7 +9,9 @@ from sbcflow._engines.stan.language import tree as t
 # For each variable, those that its statements read or are controlled by.
 Graph = Mapping[str, set[str]]
 
-_LOOP_WORDS = ("break", "continue")
+Test = Callable[[t.Statement], bool]
+
+LOOP_WORDS = ("break", "continue")
 
 
 @dataclass(frozen=True)
@@ -114,9 +116,7 @@ def downstream(graph: Graph, names: Iterable[str], ends: Collection[str] = ()) -
     return upstream(reverse, names, ends)
 
 
-def sliced(
-    body: t.Body, is_wanted: Callable[[t.Statement], bool], known: Collection[str]
-) -> t.Body:
+def sliced(body: t.Body, is_wanted: Test, known: Collection[str]) -> t.Body:
     """The wanted statements, and those that compute what they use and is not `known`."""
     sources = (reads(leaf) | controls for leaf, controls in leaves(body) if is_wanted(leaf))
     needed = upstream(graph_of(body), set().union(*sources), known)
@@ -127,7 +127,7 @@ def computing(body: t.Body, names: Collection[str], known: Collection[str] = ())
     return sliced(body, lambda leaf: not writes(leaf).isdisjoint(names), known)
 
 
-def pruned(body: t.Body, keeps: Callable[[t.Statement], bool]) -> t.Body:
+def pruned(body: t.Body, keeps: Test) -> t.Body:
     kept: list[t.Statement] = []
     for each in body:
         match each:
@@ -156,6 +156,12 @@ def enclosed(body: t.Body) -> t.Body:
     return (t.Block(body),) if t.declared(body) else body
 
 
+def as_assignment(declaration: t.Declare) -> t.Body:
+    """What is left to do if its variable is declared elsewhere."""
+    name, value = t.Name(declaration.name), declaration.value
+    return (t.Assign(name, "=", value, at=declaration.at),) if value else ()
+
+
 def inside(statement: t.Statement, change: Callable[[t.Body], t.Body]) -> t.Statement:
     """With each list of statements that it holds changed."""
     if isinstance(statement, t.If):
@@ -172,4 +178,4 @@ def _has_exit(body: t.Body) -> bool:
 
 
 def _leaves_loop(leaf: t.Statement) -> bool:
-    return isinstance(leaf, t.Jump) and leaf.word in _LOOP_WORDS
+    return isinstance(leaf, t.Jump) and leaf.word in LOOP_WORDS

@@ -8,7 +8,7 @@ import stanli
 
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.densities import normalised
-from sbcflow._engines.stan.language.parsing import parse_kind
+from sbcflow._engines.stan.language.parsing import parse_kind, statements
 from sbcflow._engines.stan.language.printing import program_text
 
 INT, REAL, VECTOR = t.Kind("int"), t.Kind("real"), t.Kind("vector")
@@ -26,7 +26,12 @@ class Kinds:
     def __init__(self, functions: Sequence[t.Function]) -> None:
         # Stan lets no name shadow another, so the latest declaration of each is the one in scope.
         self.variables: dict[str, t.Kind] = {}
-        self._functions = tuple(functions)
+        # One that is defined in C++ needs some body here.
+        defined = {each.name for each in functions if each.body is not None}
+        stub = statements('reject("");')
+        self._functions = tuple(
+            f if f.name in defined else replace(f, body=stub) for f in functions
+        )
 
     def note(self, node: t.Node) -> None:
         """To be given each node of a program in turn."""

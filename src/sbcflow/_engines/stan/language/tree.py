@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 N = TypeVar("N", bound="Node")
@@ -10,6 +9,7 @@ T = TypeVar("T")
 
 _VECTORS = ("ordered", "positive_ordered", "simplex", "unit_vector", "sum_to_zero_vector")
 _PLAIN = ("void", "int", "real", "complex", "vector", "row_vector", "tuple")
+_FIELDS: dict[type, tuple[str, ...]] = {}
 
 
 class Place(NamedTuple):
@@ -240,7 +240,7 @@ TARGET = Name("target")
 
 
 def children(node: Node) -> list[Node]:
-    values = (getattr(node, name) for name in _fields(type(node)))
+    values = (getattr(node, name) for name in _fields(node))
     items = (item for value in values for item in (value if type(value) is tuple else (value,)))
     return [item for item in items if isinstance(item, Node)]
 
@@ -284,12 +284,12 @@ def rewrite(
     elif isinstance(item, Node):
         if enter:
             enter(item)
-        inner = {name: rewrite(getattr(item, name), change, enter) for name in _fields(type(item))}
+        inner = {name: rewrite(getattr(item, name), change, enter) for name in _fields(item)}
         done = change(replace(item, **inner))
     return done  # type: ignore[no-any-return]
 
 
-def substitute(item: T, values: Mapping[Node, Any]) -> T:
+def substitute(item: T, values: Mapping[Any, Any]) -> T:
     kinds = tuple({type(key) for key in values})
     return rewrite(item, lambda node: values.get(node, node) if isinstance(node, kinds) else node)
 
@@ -305,6 +305,7 @@ def rename(item: T, names: Mapping[str, str]) -> T:
     return rewrite(item, change)
 
 
-@cache
-def _fields(kind: Any) -> tuple[str, ...]:
-    return tuple(each.name for each in fields(kind) if each.compare)
+def _fields(node: Node) -> tuple[str, ...]:
+    if (kind := type(node)) not in _FIELDS:
+        _FIELDS[kind] = tuple(each.name for each in fields(node) if each.compare)
+    return _FIELDS[kind]

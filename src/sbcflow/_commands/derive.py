@@ -1,0 +1,44 @@
+"""Prints the simulator that would be derived from a model."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from sbcflow._commands.scratch import Scratch
+from sbcflow._config.load import load_config
+from sbcflow._errors import InputError, as_printed
+from sbcflow._plan.specify import Specifier
+from sbcflow._plan.startup import require_engines
+from sbcflow._protocol import Derivation
+from sbcflow._types import Settings
+
+
+def derive(stated: Settings) -> None:
+    """Unless `truths` says which, a whole simulator if there is one, since that can do more."""
+    try:
+        derivation = _derived({"truths": "prior"} | stated)
+    except InputError as refusal:
+        if "truths" in stated:
+            raise
+        try:
+            derivation = _derived(stated | {"truths": "posterior"})
+        except InputError:
+            raise refusal from None
+        _say(f"{refusal}\nThis program is therefore for posterior SBC, and draws only the data.")
+    for note in derivation.notes:
+        _say(note)
+    print(derivation.programs["simulator"], end="")
+
+
+def _derived(stated: Settings) -> Derivation:
+    settings = load_config((), {"experiments": {"model": stated}}).resolved["experiments"]["model"]
+    require_engines([settings])
+    with tempfile.TemporaryDirectory(prefix="sbcflow-") as folder:
+        spec = Specifier(Path(folder)).experiment("model", settings)
+        assert spec.fit.simulation.derivation
+        return Scratch(spec, Path(folder)).derive(spec.fit.simulation.derivation)
+
+
+def _say(text: str) -> None:
+    for line in text.replace(f"{Path.cwd()}/", "").split("\n"):
+        print(as_printed(f"Note: {line}"), file=sys.stderr)

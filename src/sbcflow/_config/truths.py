@@ -1,0 +1,42 @@
+"""Where an experiment's true values come from, and which settings go with that."""
+
+from sbcflow._config.schema import Keys
+from sbcflow._errors import SettingError
+from sbcflow._types import Settings
+
+
+def settle_truths(experiment: Settings, keys: Keys, fits_model: bool) -> None:
+    """Leaves `truths` out only where the data must decide."""
+
+    def refuse(key: str, message: str) -> SettingError:
+        return SettingError((*keys, key), message)
+
+    stated = experiment.get("truths")
+    if "simulator" in experiment:
+        if "observe" in experiment or stated == "posterior":
+            raise refuse(
+                "simulator",
+                "posterior SBC takes its truths from a fit, and has no use for a simulator. Leave "
+                "it out; a program that draws data given the parameters goes under `observe`.",
+            )
+        experiment["truths"] = "prior"
+    elif "observe" in experiment:
+        if stated == "prior":
+            raise refuse("observe", "this is for posterior SBC. Remove it, or `truths: prior`.")
+        experiment["truths"] = "posterior"
+    elif "model" not in experiment:
+        raise SettingError(
+            keys,
+            "'simulator' is missing, and there is no `model` to derive one from. Name either, or "
+            "for posterior SBC name `observe`, which draws data given the parameters.",
+        )
+    elif not experiment["fit"]:
+        raise refuse(
+            "fit", "a derived simulator agrees with its model by design. Name your own, or fit."
+        )
+    elif not fits_model:
+        if stated == "posterior":
+            raise refuse("truths", "for posterior SBC of a function, name `observe` and no model.")
+        experiment["truths"] = "prior"
+    if "filter" in experiment and experiment.get("truths") != "prior":
+        raise refuse("filter", "posterior SBC takes no filter. Remove it, or set `truths: prior`.")

@@ -1,0 +1,71 @@
+"""What the simulator that is checked has besides its draws: their log density, and guards."""
+
+from collections.abc import Collection
+
+from sbcflow._engines.stan.derivation.bounds import for_each
+from sbcflow._engines.stan.derivation.model import Model
+from sbcflow._engines.stan.derivation.nodes import Checked
+from sbcflow._engines.stan.language import flow
+from sbcflow._engines.stan.language import tree as t
+from sbcflow._engines.stan.language.parsing import statements
+
+LOG_DENSITY, ATTEMPTS, _STEPS = "sbcflow_log_density", "sbcflow_attempts", "sbcflow_steps"
+UNDRAWN, TOO_SLOW = "nothing draws ", "drawing its outcomes would take too long"
+
+# Each is about a second's work for one data set.
+_MOST_STEPS, _MOST_REFRESHED = 100_000, 400
+
+
+def with_checks(body: t.Body) -> t.Body:
+    body = t.rewrite(body, lambda node: node.body if isinstance(node, Checked) else node)
+    start = statements(f"real {LOG_DENSITY} = 0; int {ATTEMPTS} = 1; int {_STEPS} = 0;")
+    return start + t.substitute(body, {t.TARGET: t.Name(LOG_DENSITY)})
+
+
+def without_checks(body: t.Body) -> t.Body:
+    def change(node: t.Node) -> t.Node | t.Body:
+        if isinstance(node, t.Block):
+            return flow.enclosed(node.body)
+        return () if isinstance(node, Checked) else node
+
+    return t.rewrite(body, change)
+
+
+def counted_step() -> Checked:
+    counting = f'{_STEPS} += 1; if ({_STEPS} > {_MOST_STEPS}) reject("{TOO_SLOW}");'
+    return Checked((), statements(counting))
+
+
+def size_limit(stated: t.Type) -> Checked:
+    size = " * ".join(f"{each}" for each in stated.shape) or "1"
+    return Checked((), statements(f'if ({size} > {_MOST_REFRESHED}) reject("{TOO_SLOW}");'))
+
+
+def all_drawn(name: str, model: Model) -> Checked:
+    """Stan starts a real as NaN, and an int as the least that there is."""
+    stated = model.scope.types[name]
+
+    def test(part: t.Expression) -> t.Body:
+        indices = ', ",", '.join(f"{index}" for index in flow.indices_of(part))
+        shown = f'"{UNDRAWN}{name}' + (f'[", {indices}, "];"' if indices else ';"')
+        is_unset = f"{part} < -2147483647" if stated.base == "int" else f"is_nan({part})"
+        return statements(f"if ({is_unset}) reject({shown});")
+
+    return Checked((), for_each(t.Declare(stated, name), model, test))
+
+
+def lagged(body: t.Body, recursive: Collection[str], model: Model) -> t.Body:
+    """A draw's density must read the other elements as they were before it was made."""
+    drawn = {t.root_of(part) for each in t.find(Checked, *body) for part in each.subjects}
+    names = {name: model.scope.fresh(f"{name}_before") for name in recursive if name in drawn}
+
+    def change(node: t.Node) -> t.Node:
+        if not isinstance(node, Checked):
+            return node
+        own = {t.rename(part, names): part for part in node.subjects if t.root_of(part) in names}
+        density = t.substitute(t.rename(node.body, names), own) if own else node.body
+        return Checked((), (*density, *(t.Assign(copy, "=", part) for copy, part in own.items())))
+
+    types = model.scope.types
+    copies = (t.Declare(types[n].unconstrained, copy, t.Name(n)) for n, copy in names.items())
+    return (t.Block((Checked((), tuple(copies)), *t.rewrite(body, change))),)

@@ -1,0 +1,148 @@
+"""The model of old and new data, where the user's `observe` draws the new ones."""
+
+from itertools import compress, product
+
+import numpy as np
+
+from sbcflow._engines.stan.derivation import check
+from sbcflow._engines.stan.derivation.bench import Bench
+from sbcflow._engines.stan.derivation.model import Model
+from sbcflow._engines.stan.derivation.nodes import is_rejection
+from sbcflow._engines.stan.derivation.refusal import OWN_SIMULATOR, Refusal
+from sbcflow._engines.stan.derivation.terms import as_terms, is_factor, summands, terms
+from sbcflow._engines.stan.derivation.variants import twinned
+from sbcflow._engines.stan.language import flow
+from sbcflow._engines.stan.language import tree as t
+from sbcflow._errors import InputError, listing
+from sbcflow._protocol import Observe
+from sbcflow._store.values import decode
+from sbcflow._types import Floats, Values
+
+_SAMPLES, _MOST_SAMPLES, _MOST_DOUBTFUL = 100, 1600, 8
+# A gain in chi-squared that settles it, and a shift in sds that no experiment would notice.
+_DECISIVE, _NEGLIGIBLE = 25, 0.02
+_SAY_WHICH = (
+    "If it is a prior, write it as a density of the parameter. If it is part of the likelihood, "
+    "move it into a function of your own that takes the data."
+)
+
+
+class Twin:
+    def __init__(self, model: Model, observe: Observe, bench: Bench) -> None:
+        self._model, self._observe, self._bench = model, observe, bench
+        self._points = bench.points(model.program)
+        self.returned = self._outcomes()
+        self.new = {old: model.free_name(f"{old}_new") for old in self.returned}
+
+        def split(node: t.Node) -> t.Node | t.Body:
+            if isinstance(node, t.Assign) and flow.is_term(node):
+                return tuple(terms([part], node.at)[0] for part in summands(node.value))
+            return node
+
+        self._body = t.rewrite(model.body, split)
+
+    def program(self) -> t.Tree:
+        model, sure, doubtful = self._model, [], []
+        tainted = model.following(self.new)
+        is_symmetric = not model.declaration_reading(self.new)
+        for leaf, controls in flow.leaves(self._body):
+            names = flow.reads(leaf) | controls
+            if is_factor(leaf) and names & model.unknown:
+                is_prior = model.is_prior(leaf) and tainted.isdisjoint(
+                    t.names_in(model.variate(leaf))
+                )
+                if names & tainted and not is_prior:
+                    sure.append(leaf)
+                elif names & tainted or not (is_prior or is_rejection(leaf)):
+                    doubtful.append(leaf)
+                    is_symmetric &= not names & tainted
+        if not sure and not doubtful:
+            raise InputError(
+                f"no part of the target reads {listing(self.new)}, which `observe` draws."
+            )
+        twin = self._with(sure + (self._of_the_likelihood(sure, doubtful) if doubtful else []))
+        if is_symmetric:
+            points = check.parameters_of(model.program, self._bench)
+            try:
+                check.require_symmetry(
+                    twin, self.new, self._draw(0), [points[0], points[-1]], self._bench
+                )
+            except check.MismatchError:
+                reason = "its likelihood cannot be told from its prior"
+                raise Refusal(None, reason, OWN_SIMULATOR) from None
+        return twin
+
+    def _outcomes(self) -> dict[str, str]:
+        """For each variable of the data that `observe` changes, the name that it gives it."""
+        samples = [self._observe(self._points[0], seed) for seed in range(_SAMPLES // 5)]
+        data, found = self._bench.data, {}
+        for old in self._model.data:
+            for name in (n for n in (old, f"{old}_new") if n in samples[0]):
+                is_other = name == old or name not in self._model.data
+                if is_other and not all(
+                    np.array_equal(decode(s[name]), data.get(old, ())) for s in samples
+                ):
+                    found[old] = name
+        if not found:
+            raise InputError(
+                f"`observe` gives {listing(samples[0])}, but no new values of its data "
+                f"({listing(self._model.data)}). Name them as in the model, or with `_new` added."
+            )
+        return found
+
+    def _draw(self, seed: int) -> Values:
+        values = self._observe(self._points[0], seed)
+        return {self.new[old]: decode(values[name]) for old, name in self.returned.items()}
+
+    def _with(self, factors: list[t.Statement]) -> t.Tree:
+        chosen = set(map(id, factors))
+        body = flow.pruned(self._body, lambda leaf: not is_factor(leaf) or id(leaf) in chosen)
+        return twinned(self._model, as_terms(body), self.new)
+
+    def _of_the_likelihood(
+        self, sure: list[t.Statement], doubtful: list[t.Statement]
+    ) -> list[t.Statement]:
+        """Over simulated data, the slope of a whole log likelihood averages zero."""
+        if len(doubtful) > _MOST_DOUBTFUL:
+            raise self._undecided(doubtful[0])
+        subsets, count = np.array(list(product([0, 1], repeat=len(doubtful)))), _SAMPLES
+        while True:
+            base, *parts = self._slopes([sure, *([each] for each in doubtful)], count)
+            shifts = np.array(
+                [_shifts(base + np.tensordot(subset, parts, 1)) for subset in subsets]
+            )
+            misfits = count * (shifts**2).sum(axis=1)
+            best = misfits.argmin()
+            matters = np.abs(shifts - shifts[best]).max(axis=1) > _NEGLIGIBLE
+            rivals = np.flatnonzero(matters & (misfits < misfits[best] + _DECISIVE))
+            if not len(rivals):
+                return list(compress(doubtful, subsets[best]))
+            if (count := 4 * count) > _MOST_SAMPLES:
+                raise self._undecided(doubtful[(subsets[rivals[0]] != subsets[best]).argmax()])
+
+    def _slopes(self, groups: list[list[t.Statement]], count: int) -> list[Floats]:
+        """Of each group's terms, in each of `count` new data sets."""
+        bench = self._bench
+        truth = check.parameters_of(self._model.program, bench)[0]
+
+        def slopes(program: t.Tree, data_sets: list[Values]) -> Floats:
+            target, found = bench.target(program), []
+            for data in data_sets:
+                with target.given(bench.data | data, 1) as posterior:
+                    found.append(posterior.locate(truth).slopes)
+            return np.array(found)
+
+        first, drawn = slopes(self._model.program, [{}]), list(map(self._draw, range(count)))
+        return [slopes(self._with(group), drawn) - first for group in groups]
+
+    def _undecided(self, factor: t.Statement) -> Refusal:
+        shown = self._model.scope.shown(factor.value if isinstance(factor, t.Assign) else factor)
+        return Refusal(factor.at, f"`{shown}` may be prior or likelihood", _SAY_WHICH)
+
+
+def _shifts(slopes: Floats) -> Floats:
+    """For each parameter, the mean slope in its own sds."""
+    slopes = slopes[np.isfinite(slopes).all(axis=1)]
+    mean = slopes.mean(axis=0)
+    shifts: Floats = np.where(np.abs(mean) > 1e-7, mean, 0) / (slopes.std(axis=0) + 1e-7)
+    return shifts

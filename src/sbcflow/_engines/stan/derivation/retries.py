@@ -1,0 +1,40 @@
+"""The loop that draws everything again when the model rejects a draw."""
+
+from sbcflow._engines.stan.derivation.instruments import ATTEMPTS
+from sbcflow._engines.stan.derivation.model import Model
+from sbcflow._engines.stan.derivation.nodes import Checked, is_rejection
+from sbcflow._engines.stan.language import flow
+from sbcflow._engines.stan.language import tree as t
+
+MOST_ATTEMPTS = 100_000
+EXHAUSTED = "nearly every draw breaks a constraint"
+
+
+def retried(body: t.Body, model: Model) -> t.Body:
+    if not any(map(is_rejection, t.find(t.Jump, *body))):
+        return body
+    scope = model.scope
+    kept, attempt = scope.fresh("kept"), scope.fresh("attempt")
+
+    def leaving(inner: t.Body, word: str) -> t.Body:
+        """`word` leaves the innermost loop."""
+        done: list[t.Statement] = []
+        for each in inner:
+            if is_rejection(each):
+                done += scope.code(f"{kept} = 0;" * (word == "break") + f"{word};")
+            elif isinstance(each, t.For | t.While) and any(map(is_rejection, t.walk(each))):
+                done.append(flow.inside(each, lambda nested: leaving(nested, "break")))
+                done += scope.code(f"if (!{kept}) {word};")
+            else:
+                done.append(flow.inside(each, lambda nested: leaving(nested, word)))
+        return tuple(done)
+
+    turn = leaving(body, "continue")
+    start = scope.code(f'if ({attempt} == {MOST_ATTEMPTS}) reject("{EXHAUSTED}");')
+    start += scope.code(f"int {kept} = 1;") if kept in t.names_in(*turn) else ()
+    checked = Checked((), scope.code(f"target = 0; {ATTEMPTS} = {attempt};"))
+    span = t.Span(t.Literal("1"), t.Literal(str(MOST_ATTEMPTS)))
+    note = t.Comment(
+        "If a value breaks a constraint, all are drawn again: that gives the model's joint."
+    )
+    return note, t.For(attempt, span, (*start, checked, *turn, t.Jump("break")))

@@ -1,0 +1,96 @@
+"""Functions that draw from a truncated distribution, however little of it is left."""
+
+from sbcflow._engines.stan.derivation.distributions import is_discrete
+from sbcflow._engines.stan.derivation.nodes import Site
+from sbcflow._engines.stan.language import tree as t
+from sbcflow._engines.stan.language.parsing import parse
+
+_LARGEST_INT = "2147483647"
+
+_CONTINUOUS = """functions {{
+  real {name}_log_mass({declared}, real low, real high) {{
+    if (is_inf(low)) return {name}_lcdf(high | {given});
+    if (is_inf(high)) return {name}_lccdf(low | {given});
+    if ({name}_lcdf(low | {given}) > -log2()) {{
+      return log_diff_exp({name}_lccdf(low | {given}), {name}_lccdf(high | {given}));
+    }}
+    return log_diff_exp({name}_lcdf(high | {given}), {name}_lcdf(low | {given}));
+  }}
+  real {name}_between_rng({declared}, real low, real high) {{
+    for (attempt in 1:20) {{
+      real x = {name}_rng({given});
+      if (low <= x && x <= high) return x;
+    }}
+    int upwards = is_inf(high);
+    real wanted = log(uniform_rng(0, 1)) + {name}_log_mass({given}, low, high);
+    real inner = upwards ? low : high;
+    real outer = is_inf(low) || upwards ? inner + (upwards ? 1 : -1) : low;
+    while ((upwards || is_inf(low)) && (upwards ? {name}_log_mass({given}, outer, high)
+           : {name}_log_mass({given}, low, outer)) > wanted) {{
+      outer = inner + 2 * (outer - inner);
+    }}
+    for (halving in 1:100) {{
+      real middle = (inner + outer) / 2;
+      real mass = upwards ? {name}_log_mass({given}, middle, high)
+                          : {name}_log_mass({given}, low, middle);
+      if (mass > wanted) inner = middle; else outer = middle;
+    }}
+    return inner;
+  }}
+}}"""
+_DISCRETE = """functions {{
+  real {name}_log_mass({declared}, int low, int high) {{
+    real above = low > 0 ? {name}_lccdf(low - 1 | {given}) : 0;
+    if (high == {largest}) return above;
+    if (above < -log2()) return log_diff_exp(above, {name}_lccdf(high | {given}));
+    if (low <= 0) return {name}_lcdf(high | {given});
+    return log_diff_exp({name}_lcdf(high | {given}), {name}_lcdf(low - 1 | {given}));
+  }}
+  int {name}_between_rng({declared}, int low, int high) {{
+    for (attempt in 1:20) {{
+      int x = {name}_rng({given});
+      if (low <= x && x <= high) return x;
+    }}
+    real mass = {name}_log_mass({given}, low, high);
+    if (is_inf(mass)) reject("{name}: nothing is left between ", low, " and ", high);
+    int k = max(low, 0);
+    real left = uniform_rng(0, 1) - exp({name}_lpmf(k | {given}) - mass);
+    while (left > 0 && k < high) {{
+      k += 1;
+      left -= exp({name}_lpmf(k | {given}) - mass);
+    }}
+    return k;
+  }}
+}}"""
+
+
+class Truncations:
+    def __init__(self) -> None:
+        self._functions: dict[str, tuple[t.Function, ...]] = {}
+
+    def definitions(self) -> tuple[t.Function, ...]:
+        return tuple(function for each in self._functions.values() for function in each)
+
+    def calls(self, site: Site) -> tuple[str, str]:
+        """The draw, and the log of the probability that is left."""
+        name, span, discrete = site.distribution, site.truncation, is_discrete(site.distribution)
+        assert span
+        if name not in self._functions:
+            given = "abcd"[: len(site.arguments)]
+            counts = name.endswith("binomial") and not name.startswith(("neg", "beta_neg"))
+            types = (
+                "int" if (counts and each == "a") or name == "discrete_range" else "real"
+                for each in given
+            )
+            declared = ", ".join(f"{kind} {each}" for kind, each in zip(types, given, strict=True))
+            text = (_DISCRETE if discrete else _CONTINUOUS).format(
+                name=name, declared=declared, given=", ".join(given), largest=_LARGEST_INT
+            )
+            self._functions[name] = parse(text).functions
+        low, high = (
+            ("0", _LARGEST_INT) if discrete else ("negative_infinity()", "positive_infinity()")
+        )
+        arguments = ", ".join(
+            f"{each}" for each in (*site.arguments, span.low or low, span.high or high)
+        )
+        return f"{name}_between_rng({arguments})", f"{name}_log_mass({arguments})"

@@ -1,0 +1,39 @@
+"""In a worker: new data given the parameters."""
+
+from pathlib import Path
+
+from sbcflow._engines.registry import ENGINES
+from sbcflow._errors import InputError, listing
+from sbcflow._fitting.failures import describe_failure
+from sbcflow._protocol import MissingData
+from sbcflow._specs import Program
+from sbcflow._store.fixed import read_fixed
+from sbcflow._store.records import Record
+from sbcflow._types import Values
+
+
+class Observing:
+    def __init__(self, spec: Program, data: Path, program: str) -> None:
+        self._name = (
+            f"The simulator derived from {spec.reference}" if spec.origin else spec.reference
+        )
+        self._fixed, self._observer = read_fixed(data), ENGINES[spec.engine].observer(program)
+
+    def new_data(self, truth: Values, seed: int) -> Values:
+        try:
+            values = self._observer.observe(self._fixed, truth, seed)
+        except MissingData as error:
+            raise InputError(
+                f"{self._name} reads '{error.name}', which is neither in the data "
+                f"({listing(self._fixed)}) nor among the parameters ({listing(truth)})."
+            ) from None
+        except BaseException as error:
+            # Skipping it would select on the parameters.
+            raise InputError(
+                f"{self._name} failed: {describe_failure(error)}\n"
+                "It must draw new data for any parameters that the fit gives."
+            ) from None
+        return {name: value for name, value in values.items() if name not in truth}
+
+    def observe(self, truth: Values, seed: int) -> Record:
+        return {"values": self.new_data(truth, seed)}
