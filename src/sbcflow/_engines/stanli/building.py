@@ -18,13 +18,13 @@ from sbcflow._engines.stan.shapes import Shape
 from sbcflow._engines.stan.source import stage
 from sbcflow._engines.stanli.built import OUTLINE, TRY_CMDSTAN, mir_file
 from sbcflow._engines.stanli.supplied import with_supplied
-from sbcflow._engines.stanli.workarounds import with_whole_rows
+from sbcflow._engines.stanli.workarounds import worked_around
 from sbcflow._errors import InputError
 
 
 def compile_program(source: Path, folder: Path, include_paths: Sequence[str]) -> None:
     program = checked_program(source, include_paths)
-    runnable = with_supplied(with_whole_rows(program))
+    runnable = with_supplied(worked_around(program))
     for constants in (False, True):
         whole = with_constants(runnable, runnable.functions) if constants else runnable
         for generated, each in ((True, whole), (False, replace(whole, generated_quantities=()))):

@@ -1,14 +1,31 @@
-"""Statements that stanli 0.24 runs wrongly without a word, in forms that it runs right."""
+"""Programs that stanli 0.24 runs wrongly or very slowly, in forms that it runs well."""
 
 from dataclasses import replace
 
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.kinds import Kinds
+from sbcflow._engines.stan.language.parsing import statements
 
 _TABLE_OF_INTS = t.Kind("int", 2)
 
 
-def with_whole_rows(program: t.Tree) -> t.Tree:
+def worked_around(program: t.Tree) -> t.Tree:
+    return _interpreted_if_faster(_with_whole_rows(program))
+
+
+def _interpreted_if_faster(program: t.Tree) -> t.Tree:
+    """It unrolls a simulator's loop with branches at a cost that grows as a square: 20 s for
+    16,000 turns, which it interprets in 0.03 s. A size that is drawn stops it from trying,
+    and this one takes nothing from the generator.
+    """
+    loops = t.find(t.For, *program.generated_quantities)
+    if program.model or not any(t.find(t.If, loop) for loop in loops):
+        return program
+    obstacle = statements("{ vector[bernoulli_rng(0)] sbcflow_nothing; }")
+    return replace(program, generated_quantities=obstacle + program.generated_quantities)
+
+
+def _with_whole_rows(program: t.Tree) -> t.Tree:
     """After `y[i] = row` on such a table, its output has the row but later reads do not."""
     kinds = Kinds(program.functions)
 

@@ -13,8 +13,8 @@ from sbcflow._errors import EngineGapError, InputError
 from sbcflow._protocol import FitError, Fitter, Observer, Simulator, Target
 from sbcflow._types import Values
 
-# Enough to leave the start, where simulated counts may overflow. Any points would do.
-_BRIEFLY = {"iter_warmup": 100, "max_treedepth": 4, "chains": 1}
+# Mostly enough to leave the start, where simulated counts may overflow. Any points would do.
+_BRIEFLY = {"iter_warmup": 100, "max_treedepth": 4}
 _POINTS, _APART = 8, 3
 
 
@@ -27,8 +27,10 @@ class Bench:
     # Of NUTS.
     options: Mapping[str, Any]
     data: Values
+    # Whether points come from a whole warm-up.
+    thorough: bool = False
     _built: dict[str, str] = field(default_factory=dict)
-    _points: list[Values] = field(default_factory=list)
+    _points: list[Values] = field(default_factory=list, init=False)
 
     def simulator(self, program: t.Tree) -> Simulator:
         return self.engine.simulator(self._build(program))
@@ -40,7 +42,8 @@ class Bench:
         return self.engine.target(self._build(program))
 
     def fitter(self, program: t.Tree) -> Fitter:
-        return self.engine.fitter(self._build(program), "nuts", {**self.options, **_BRIEFLY}, False)
+        options = {**self.options, **({} if self.thorough else _BRIEFLY)}
+        return self.engine.fitter(self._build(program), "nuts", options, False)
 
     def points(self, model: t.Tree) -> list[Values]:
         """Values of the model's parameters, roughly from its posterior."""

@@ -10,6 +10,7 @@ from sbcflow._engines.stan.derivation.refusal import (
     OWN_TRUTHS,
     Improper,
     Incomplete,
+    Overflowing,
     Refusal,
 )
 from sbcflow._engines.stan.derivation.retries import EXHAUSTED
@@ -40,13 +41,14 @@ def refusal_of(simulator: Simulator, failure: str | None, data: Values) -> Refus
         at = model.program.parameters[0].at
         return Refusal(at, f"{EXHAUSTED} that the model declares", OWN_TRUTHS)
     is_plain = not any(step.order for step in simulator.steps)
-    if failure and is_plain and "probabilit" not in failure:
+    has_recipe = any(isinstance(draw, Recipe) for draw in draws)
+    if failure and is_plain and not (has_recipe and "_rng" not in failure):
         cause = (_CAUSE.findall(failure)[-1:] or [failure])[0].strip()
         at = next(
             (d.at for d in draws if cause.startswith(f"{getattr(d, 'distribution', '?')}_")), None
         )
         if reading.posterior:
-            return Refusal(at, f"drawing new data fails ({cause:.200})")
+            return Overflowing(at, f"drawing new data fails ({cause:.200})")
         return Refusal(at, f"its priors give values too extreme to use ({cause:.200})", OWN_TRUTHS)
     return _suspect(simulator, draws)
 

@@ -28,8 +28,8 @@ _COMPARED, _FEWEST, _ENOUGH_VALUES = 20, 5, 2000
 _USABLE = 0.9
 # Further draws from the prior, which must merely succeed.
 _MOST_TRIED, _MOST_VALUES = 300, 100_000
-# A solver takes other steps when it also finds derivatives.
-_SOLVERS = ("ode_", "integrate_", "solve_", "algebra_", "dae")
+# A solver takes other steps when it also finds derivatives, and a matrix may be nearly singular.
+_SOLVERS = ("ode_", "integrate_", "solve_", "algebra_", "dae", "gp_")
 _EXACT, _SOLVED = (1e-5, 1e-10), (0.05, 1e-4)
 
 
@@ -70,7 +70,11 @@ def from_the_prior(simulator: Simulator, model: t.Tree, bench: Bench) -> list[Va
             raise FitError(EXHAUSTED)
         if len(draws) >= _FEWEST and sum(map(_size, draws)) > _ENOUGH_VALUES * _FEWEST:
             break
-    usable = [each for each in draws if np.isfinite(each[LOG_DENSITY])]
+    usable = [
+        each
+        for each in draws
+        if all(np.isfinite(v).all() for v in _among(each, [LOG_DENSITY, *outcomes]).values())
+    ]
     if len(usable) < _USABLE * len(draws):
         raise FitError("values overflow, or are rounded onto a bound")
     exact, real = bench.fitter(without_jacobian(model)), bench.fitter(model)
@@ -158,5 +162,8 @@ def _among(values: Values, names: Iterable[str]) -> Values:
 
 
 def _require_same(plain: Values, checked: Values) -> None:
-    if not all(np.array_equal(v, checked[name], equal_nan=True) for name, v in plain.items()):
-        raise MismatchError
+    """But for rounding, since an engine may run the two programs in different ways."""
+    for name, value in plain.items():
+        scale = np.abs(np.nan_to_num(value)).max(initial=0)
+        if not np.allclose(value, checked[name], rtol=0, atol=1e-4 * scale, equal_nan=True):
+            raise MismatchError

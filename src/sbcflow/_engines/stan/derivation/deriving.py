@@ -22,6 +22,7 @@ from sbcflow._engines.stan.derivation.refusal import (
     Improper,
     Incomplete,
     NoOutcome,
+    Overflowing,
     Refusal,
 )
 from sbcflow._engines.stan.derivation.simulators import Simulator
@@ -128,7 +129,10 @@ def _derived(model: Model, bench: Bench, posterior: bool) -> Derivation:
             raise
         except Refusal as refusal:
             refusals.append(refusal)
-    raise min(refusals, key=lambda refusal: isinstance(refusal, Incomplete))
+    first = min(refusals, key=lambda refusal: isinstance(refusal, Incomplete))
+    if isinstance(first, Overflowing) and not bench.thorough:
+        return _derived(model, replace(bench, thorough=True), posterior)
+    raise first
 
 
 def _checked(simulator: Simulator, bench: Bench) -> Derivation:

@@ -1,6 +1,7 @@
 """What the simulator that is checked has besides its draws: their log density, and guards."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from sbcflow._engines.stan.derivation.bounds import for_each
 from sbcflow._engines.stan.derivation.model import Model
@@ -12,8 +13,8 @@ from sbcflow._engines.stan.language.parsing import statements
 LOG_DENSITY, ATTEMPTS, _STEPS = "sbcflow_log_density", "sbcflow_attempts", "sbcflow_steps"
 UNDRAWN, TOO_SLOW = "nothing draws ", "drawing its outcomes would take too long"
 
-# Each is about a second's work for one data set.
-_MOST_STEPS, _MOST_REFRESHED = 100_000, 400
+# About a second's work for one data set.
+_MOST_STEPS = 200_000
 
 
 def with_checks(body: t.Body) -> t.Body:
@@ -36,9 +37,11 @@ def counted_step() -> Checked:
     return Checked((), statements(counting))
 
 
-def size_limit(stated: t.Type) -> Checked:
-    size = " * ".join(f"{each}" for each in stated.shape) or "1"
-    return Checked((), statements(f'if ({size} > {_MOST_REFRESHED}) reject("{TOO_SLOW}");'))
+def with_counted_loops(body: t.Body) -> t.Body:
+    def change(node: t.Node) -> t.Node:
+        return replace(node, body=(counted_step(), *node.body)) if isinstance(node, t.For) else node
+
+    return t.rewrite(body, change)
 
 
 def all_drawn(name: str, model: Model) -> Checked:

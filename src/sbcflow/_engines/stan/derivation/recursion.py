@@ -18,6 +18,15 @@ Order = Callable[[t.Body, Collection[str], Scope], t.Body]
 _Step = tuple[t.Statement, t.Expression, t.Span]
 
 
+def ordered(body: t.Body, order: Order, cycle: Collection[str], scope: Scope) -> t.Body:
+    """Inside any condition that holds all of the recursion."""
+    match [each for each in _flattened(body) if _takes_part(each, cycle)]:
+        case [t.If() as only] if t.names_in(only.condition).isdisjoint(cycle):
+            inner = flow.inside(only, lambda branch: ordered(branch, order, cycle, scope))
+            return t.substitute(body, {only: inner})
+    return order(body, cycle, scope)
+
+
 def as_written(body: t.Body, cycle: Collection[str], scope: Scope) -> t.Body:
     return body
 
@@ -27,7 +36,7 @@ def fused(body: t.Body, cycle: Collection[str], scope: Scope) -> t.Body:
     time, before, steps, spans = t.Name(scope.fresh("t")), [], list[_Step](), []
     scope.note((t.For(time.name, t.Span(None, None), ()),))
     for each in _flattened(body):
-        if (flow.used(each) | {n for d in draws_in(each) for n in d.writes()}).isdisjoint(cycle):
+        if not _takes_part(each, cycle):
             before.append(each)
         elif isinstance(each, t.For) and isinstance(each.over, t.Span):
             inner = t.substitute(each.body, {t.Name(each.name): time})
@@ -70,6 +79,11 @@ def refreshed(body: t.Body, cycle: Collection[str], scope: Scope) -> t.Body:
         *refreshing(drawing),
         *computing,
     )
+
+
+def _takes_part(statement: t.Statement, cycle: Collection[str]) -> bool:
+    drawn = {name for draw in draws_in(statement) for name in draw.writes()}
+    return not (flow.used(statement) | drawn).isdisjoint(cycle)
 
 
 def _flattened(body: t.Body) -> t.Body:

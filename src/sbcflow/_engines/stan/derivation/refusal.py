@@ -32,6 +32,10 @@ class Incomplete(Refusal):
     """Some elements are not drawn, which another way of reading the model may mend."""
 
 
+class Overflowing(Refusal):
+    """Drawing new data fails, which it may not at points nearer to the posterior."""
+
+
 class Improper(Refusal):
     def __init__(self, at: t.Place | None, names: Sequence[str]) -> None:
         verb = "have improper priors" if len(names) > 1 else "has an improper prior"

@@ -1,5 +1,7 @@
 """The loop that draws everything again when the model rejects a draw."""
 
+from collections.abc import Sequence
+
 from sbcflow._engines.stan.derivation.instruments import ATTEMPTS
 from sbcflow._engines.stan.derivation.model import Model
 from sbcflow._engines.stan.derivation.nodes import Checked, is_rejection
@@ -7,10 +9,12 @@ from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
 
 MOST_ATTEMPTS = 100_000
+# That the check lets one data set throw away.
+_MOST_VALUES = 300_000
 EXHAUSTED = "nearly every draw breaks a constraint"
 
 
-def retried(body: t.Body, model: Model) -> t.Body:
+def retried(body: t.Body, drawn: Sequence[str], model: Model) -> t.Body:
     if not any(map(is_rejection, t.find(t.Jump, *body))):
         return body
     scope = model.scope
@@ -32,7 +36,10 @@ def retried(body: t.Body, model: Model) -> t.Body:
     turn = leaving(body, "continue")
     start = scope.code(f'if ({attempt} == {MOST_ATTEMPTS}) reject("{EXHAUSTED}");')
     start += scope.code(f"int {kept} = 1;") if kept in t.names_in(*turn) else ()
-    checked = Checked((), scope.code(f"target = 0; {ATTEMPTS} = {attempt};"))
+    size = " + ".join(f"num_elements({name})" if scope.types[name].shape else "1" for name in drawn)
+    hopeless = f"{attempt} > {MOST_ATTEMPTS // 5} || ({attempt} - 20.0) * ({size}) > {_MOST_VALUES}"
+    checking = f'target = 0; {ATTEMPTS} = {attempt}; if ({hopeless}) reject("{EXHAUSTED}");'
+    checked = Checked((), scope.code(checking))
     span = t.Span(t.Literal("1"), t.Literal(str(MOST_ATTEMPTS)))
     note = t.Comment(
         "If a value breaks a constraint, all are drawn again: that gives the model's joint."

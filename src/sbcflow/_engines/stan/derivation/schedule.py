@@ -80,4 +80,6 @@ class Schedule:
         ways = [recursion.fused, recursion.refreshed] if draws_in(*rest) else []
         order = choices.pick([recursion.as_written, *ways])
         first = flow.enclosed(self._slice(starts))
-        return Step(group, first + flow.enclosed(order(rest, cycle, self._scope)), order)
+        return Step(
+            group, first + flow.enclosed(recursion.ordered(rest, order, cycle, self._scope)), order
+        )

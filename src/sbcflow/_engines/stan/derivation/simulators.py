@@ -82,7 +82,9 @@ class Simulator:
 
     def _generated(self, hidden: list[str]) -> t.Body:
         model, posterior = self._model, self.reading.posterior
-        drawn = retried(tuple(each for step in self.steps for each in self._written(step)), model)
+        drawn = retried(
+            tuple(each for step in self.steps for each in self._written(step)), self._outputs, model
+        )
         constants = () if posterior else (Checked((), self._constants(hidden)),)
         outer, inner = (
             tuple(t.Declare(self._type(name), name) for name in names)
@@ -96,16 +98,13 @@ class Simulator:
 
     def _written(self, step: Step) -> t.Body:
         model, body = self._model, self._drawing.written_out(step.body)
+        if step.order is recursion.refreshed:
+            body = instruments.with_counted_loops(body)
         if step.order:
             body = instruments.lagged(body, step.names, model)
         own = [name for name in step.names if name in self.new or name in model.parameters]
         real = [name for name in own if self.fills and name in self._real]
         return (
-            *(
-                instruments.size_limit(self._type(n))
-                for n in own
-                if step.order is recursion.refreshed
-            ),
             *(t.Assign(t.Name(name), "=", t.Name(self._stand_ins[name])) for name in real),
             *flow.enclosed(body),
             *(instruments.all_drawn(name, model) for name in own),

@@ -1,0 +1,159 @@
+"""Derived simulators on posteriordb: python benchmarks/posteriordb.py CHECKOUT [PART ...]
+
+derive  Derives both kinds for each model. Tests each one for posterior SBC in a second way: over
+        its draws, the slope of the log likelihood must average zero.
+agree   Gives each simulator for prior SBC to the agreement check, as if it were hand-written.
+run     Runs `sbcflow check` on the models with the smallest data.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import zipfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from sbcflow._config.schema import config_schema, validated
+from sbcflow._engines.stanli import Stanli
+from sbcflow._errors import InputError
+from sbcflow._inputs.data import load_data
+from sbcflow._protocol import Request
+
+NUTS = validated({}, config_schema()["$defs"]["nuts"])
+SCORED_DRAWS = 40
+
+
+def models(checkout, out):
+    """Each with the smallest of its data sets, in the order of their sizes."""
+    database, found = checkout / "posterior_database", {}
+    for file in sorted(database.glob("posteriors/*.json")):
+        posterior = json.loads(file.read_text())
+        packed = database / f"data/data/{posterior['data_name']}.json.zip"
+        if zipfile.is_zipfile(packed):
+            with zipfile.ZipFile(packed) as archive:
+                (data := out / packed.stem).write_bytes(archive.read(archive.namelist()[0]))
+            found.setdefault(posterior["model_name"], []).append(data)
+    chosen = {name: min(files, key=lambda f: f.stat().st_size) for name, files in found.items()}
+    names = sorted(chosen, key=lambda name: (chosen[name].stat().st_size, name))
+    return [(database / f"models/stan/{name}.stan", chosen[name]) for name in names]
+
+
+def largest_score(derivation, data):
+    """The largest |z| among the parameters; above 6 or so, the draws are not the model's."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = {role: Path(scratch, role) for role in derivation.programs}
+        for role, folder in folders.items():
+            folder.mkdir()
+            (folder / "m.stan").write_text(derivation.programs[role])
+            Stanli().build(folder / "m.stan", folder)
+        brief = NUTS | {"iter_warmup": 150, "max_treedepth": 5}
+        first = Stanli().fitter(folders["first"], "nuts", brief, False)
+        values = first.fit(data, 1, 2).values
+        truth = {name: values[name][0, 0] for name in first.declarations.parameters}
+        observer, twin = Stanli().observer(folders["simulator"]), Stanli().target(folders["model"])
+        with Stanli().target(folders["first"]).given(data, 1) as posterior:
+            base, slopes = posterior.locate(truth).slopes, []
+        for seed in range(SCORED_DRAWS):
+            drawn = observer.observe(data, truth, seed)
+            with twin.given(data | {n: drawn[n] for n in derivation.outcomes}, 1) as posterior:
+                slopes.append(posterior.locate(truth).slopes - base)
+    slopes = np.array(slopes)
+    # A slope from a rare event has no spread to judge it by.
+    varied = (np.abs(slopes - np.median(slopes, axis=0)) > 1e-6).mean(axis=0) > 0.3
+    z = slopes[:, varied].mean(axis=0) / slopes[:, varied].std(axis=0) * np.sqrt(SCORED_DRAWS)
+    return float(np.abs(z).max(initial=0))
+
+
+def derive(model, file, truths, out):
+    data, began = load_data([str(file)]), time.perf_counter()
+    try:
+        derivation = Stanli().derive(Request(model, {}, data, truths, (), NUTS))
+    except InputError as refusal:
+        reason = str(refusal).replace(f"{model.parent}/", "")
+        return {"seconds": time.perf_counter() - began, "refused": reason}
+    row = {"seconds": time.perf_counter() - began}
+    if truths == "posterior":
+        return row | {"score": largest_score(derivation, data)}
+    for role in ("simulator", "model"):
+        (out / f"{model.stem}.{role}.stan").write_text(derivation.programs[role])
+    aliases = {alias: data[name].tolist() for alias, name in derivation.aliases.items()}
+    (out / f"{model.stem}.aliases.json").write_text(json.dumps(aliases | {"unused": 0}))
+    return row
+
+
+def derive_all(pairs, arguments):
+    for truths in ("posterior", "prior"):
+        with ProcessPoolExecutor(arguments.cores) as pool:
+            futures = [pool.submit(derive, *pair, truths, arguments.out) for pair in pairs]
+            rows = {model.stem: f.result() for (model, _), f in zip(pairs, futures, strict=True)}
+        (arguments.out / f"{truths}.json").write_text(json.dumps(rows, indent=1))
+        refused = [row for row in rows.values() if "refused" in row]
+        print(*(row["refused"] for row in refused), sep="\n")
+        median, most = np.quantile([row["seconds"] for row in rows.values()], [0.5, 1])
+        scores = [(round(r["score"], 1), name) for name, r in rows.items() if "score" in r]
+        print(
+            f"\n{truths}: {len(rows) - len(refused)} of {len(rows)} derived, in a median of "
+            f"{median:.1f} s and at most {most:.0f} s. Largest |z|: {sorted(scores)[-5:]}\n",
+            flush=True,
+        )
+
+
+def check(model, file, folder, arguments, *flags):
+    command = [sys.executable, "-m", "sbcflow", "check", model, "--data", file, "--out", folder]
+    began = time.perf_counter()
+    done = subprocess.run(
+        [*command, f"--cores={arguments.cores}", *flags], capture_output=True, text=True
+    )
+    outcome = " ".join(done.stderr.split())[:300]
+    if not done.returncode:
+        summary = json.loads(next(folder.glob("*/summary.json")).read_text())
+        failing = [row["quantity"] for row in summary["quantities"] if row["verdict"] == "fail"]
+        outcome = f"{summary['verdict']} {failing[:4] or ''} {summary['fits']['flags'] or ''}"
+        outcome += f" {summary['reason']:.200}"
+    print(f"{Path(model).stem:45} {time.perf_counter() - began:4.0f} s  {outcome}", flush=True)
+
+
+def agree(pairs, arguments):
+    for model, file in pairs:
+        simulator, lifted, aliases = (
+            arguments.out / f"{model.stem}.{part}"
+            for part in ("simulator.stan", "model.stan", "aliases.json")
+        )
+        if simulator.exists():
+            flags = ("--simulator", simulator, "--data", aliases, "--no-fit", "-n", "100")
+            check(lifted, file, arguments.out / "agree" / model.stem, arguments, *flags)
+
+
+def run(pairs, arguments):
+    for model, file in pairs[: arguments.models]:
+        folder = arguments.out / "run" / model.stem
+        check(model, file, folder, arguments, "-n", str(arguments.replications))
+
+
+def main():
+    parts = {"derive": derive_all, "agree": agree, "run": run}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("checkout", type=Path)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--out", type=Path, default=Path("results/posteriordb"))
+    parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--only", nargs="+", metavar="MODEL")
+    parser.add_argument("--models", type=int, default=32, help="that are run")
+    parser.add_argument("--replications", type=int, default=200)
+    arguments = parser.parse_args()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    pairs = models(arguments.checkout, arguments.out)
+    pairs = [pair for pair in pairs if not arguments.only or pair[0].stem in arguments.only]
+    for part in arguments.parts:
+        parts[part](pairs, arguments)
+
+
+if __name__ == "__main__":
+    main()
