@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from deriving import derived
 from matplotlib.image import imread
 from project import MODELS, NORMAL, REGRESSION, REPO
 
@@ -162,6 +163,24 @@ def test_agreement(pinned, project):
     project.run()
     rows = project.experiment("m").checks[["quantity", "rank", "mean", "sd"]]
     pinned([*DATA, Stanli.version, _specs.AgreementSpec.VERSION], rows[:6])
+
+
+def test_derived_simulators(pinned, project):
+    data = load_data([REGRESSION["data"]])
+    found = [
+        derived(project, REPO / REGRESSION["model"], data | more).programs
+        for more in ({}, {"y": data["X"]})
+    ]
+    pinned([Stanli.version, _specs.DerivationSpec.VERSION], found)
+
+
+def test_first_fit(pinned, project):
+    posterior = {key: value for key, value in NORMAL.items() if key != "simulator"}
+    posterior |= {"observe": "o.py:observe", "checks": {"data": False}}
+    project.write("o.py", "def observe(rng, p, d): return {'y': rng.normal([p['mu']]), 'n': 1}")
+    project.configure({"m": posterior | {"data": {"y": [0.5], "n": 1, "noise": 1.0}}}, replications=5)
+    project.run()
+    pinned([*FIT, _specs.FirstFitSpec.VERSION], first(project, "mu", ["truth", "mean"]))
 
 
 def test_embedded_inla(pinned):

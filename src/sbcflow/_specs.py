@@ -238,7 +238,7 @@ class Resources(Spec):
 class ExperimentSpec(Spec):
     """That of the step which ranks."""
 
-    VERSION: ClassVar[int] = 3
+    VERSION: ClassVar[int] = 4
 
     name: str
     fit: FitSpec
@@ -283,7 +283,7 @@ class LookSpec(Spec):
 
 @dataclass(frozen=True)
 class SummarySpec(Spec):
-    VERSION: ClassVar[int] = 4
+    VERSION: ClassVar[int] = 5
 
     level: float
     max_unfitted: float

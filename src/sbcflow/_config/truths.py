@@ -32,7 +32,7 @@ def settle_truths(experiment: Settings, keys: Keys, fits_model: bool) -> None:
         )
     elif not experiment["fit"]:
         raise refuse(
-            "fit", "a derived simulator agrees with its model by design. Name your own, or fit."
+            "fit", "a derived simulator always agrees with its model. Name your own, or fit."
         )
     elif not fits_model:
         if stated == "posterior":

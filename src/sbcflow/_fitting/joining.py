@@ -7,7 +7,7 @@ import numpy as np
 from sbcflow._errors import InputError
 from sbcflow._fitting.roles import WITHHELD
 from sbcflow._inputs.missing import complete
-from sbcflow._store.values import decode
+from sbcflow._store.values import decode, encode
 from sbcflow._types import Values
 
 _WITHHELD = (
@@ -42,7 +42,7 @@ def joined(real: Values, new: Values, source: str) -> Values:
         for name, value in real.items()
         if name not in new and (size := _size(value)) in sizes
     }
-    return values | ({WITHHELD: withheld} if withheld else {})
+    return values | ({WITHHELD: encode(withheld)} if withheld else {})
 
 
 def _is_count(value: Any) -> bool:

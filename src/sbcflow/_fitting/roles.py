@@ -33,7 +33,8 @@ class Roles:
 def data_for_fit(fixed: Values, simulated: Values, observed: Sequence[str]) -> Values:
     """The fixed data and the observed values; Stan leaves out a variable of size zero."""
     given = {name: decode(simulated.get(name, np.empty(0)), copy=True) for name in observed}
-    withheld = {n: Incomplete(None, why) for n, why in simulated.get(WITHHELD, {}).items()}
+    reasons = decode(simulated[WITHHELD]) if WITHHELD in simulated else {}
+    withheld = {name: Incomplete(None, reason) for name, reason in reasons.items()}
     return (
         fixed
         | withheld

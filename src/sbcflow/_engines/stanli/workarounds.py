@@ -19,7 +19,9 @@ def _interpreted_if_faster(program: t.Tree) -> t.Tree:
     and this one takes nothing from the generator.
     """
     loops = t.find(t.For, *program.generated_quantities)
-    if program.model or not any(t.find(t.If, loop) for loop in loops):
+    # The interpreter lacks those.
+    constrains = any(call.function.endswith("_constrain") for call in t.find(t.Call, program))
+    if program.model or constrains or not any(t.find(t.If, loop) for loop in loops):
         return program
     obstacle = statements("{ vector[bernoulli_rng(0)] sbcflow_nothing; }")
     return replace(program, generated_quantities=obstacle + program.generated_quantities)

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from sbcflow._engines.stan.derivation.bench import Bench
-from sbcflow._engines.stan.derivation.instruments import ATTEMPTS, LOG_DENSITY
+from sbcflow._engines.stan.derivation.instruments import ATTEMPTS, LOG_DENSITY, UNCERTAIN
 from sbcflow._engines.stan.derivation.refusal import NoOutcome
 from sbcflow._engines.stan.derivation.retries import EXHAUSTED, MOST_ATTEMPTS
 from sbcflow._engines.stan.derivation.simulators import Simulator
@@ -70,6 +70,7 @@ def from_the_prior(simulator: Simulator, model: t.Tree, bench: Bench) -> list[Va
             raise FitError(EXHAUSTED)
         if len(draws) >= _FEWEST and sum(map(_size, draws)) > _ENOUGH_VALUES * _FEWEST:
             break
+    _require_chance(simulator, draws)
     usable = [
         each
         for each in draws
@@ -89,7 +90,8 @@ def from_the_prior(simulator: Simulator, model: t.Tree, bench: Bench) -> list[Va
     agreeing = max(sum(tolerance.is_zero(a, -b, -c, d) for a, b in pairs) for c, d in pairs)
     if agreeing < len(pairs):
         raise MismatchError(
-            f"model and simulator agree in only {agreeing} of {len(pairs)} draws" * (agreeing > 2)
+            f"model and simulator agree in only {agreeing} of {len(pairs)} draws"
+            * (2 * agreeing >= len(pairs))
         )
     plain = partial(bench.simulator(simulator.program(checked=False)).simulate, given)
     _require_same(_decoded(plain(0)), draws[0])
@@ -112,6 +114,7 @@ def from_the_posterior(simulator: Simulator, model: t.Tree, bench: Bench) -> lis
         tolerance.require_zero(both, -first, -float(drawn[LOG_DENSITY]))
         if seed and sum(_size(_among(d, simulator.new.values())) for d in draws) > _ENOUGH_VALUES:
             break
+    _require_chance(simulator, draws)
     if not any(each[LOG_DENSITY] for each in draws):
         raise NoOutcome
     if not reading.promoted and not reading.has_tainted_prior:
@@ -140,6 +143,12 @@ def require_symmetry(
     # At other parameters than its own, an outcome may be out of range.
     if other and np.isfinite([*usual, *other]).all():
         Tolerance.of(twin).require_zero(usual[0], -other[0], -usual[1], other[1])
+
+
+def _require_chance(simulator: Simulator, draws: list[Values]) -> None:
+    """Terms that lack their normaliser may well reach one at the first value."""
+    if simulator.reading.has_recipe("enumeration") and not any(d[UNCERTAIN] for d in draws):
+        raise MismatchError
 
 
 def _densities(fitter: Fitter, data: Values, points: list[Values]) -> Sequence[float]:

@@ -26,6 +26,7 @@ from sbcflow._engines.stan.derivation.refusal import (
     Refusal,
 )
 from sbcflow._engines.stan.derivation.simulators import Simulator
+from sbcflow._engines.stan.derivation.terms import is_tail
 from sbcflow._engines.stan.derivation.variants import lifted, likelihood_of, twinned
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.kinds import UntypedError
@@ -159,6 +160,12 @@ def _checked(simulator: Simulator, bench: Bench) -> Derivation:
         ):
             raise
         raise refusal_of(simulator, str(error) or None, bench.data) from None
+    for factor in reading.unexplained:
+        if is_tail(factor, added=False) or any(remarks.out_of_bounds(simulator, draws)):
+            reason = "this term may make up for a truncation, but of no density that is next to it"
+            raise Refusal(
+                factor.at, reason, "Truncate that density with T[ , ], or write `observe`."
+            )
     texts = {role: aligned_text(each, str(bench.source)) for role, each in programs.items()}
     texts["simulator"] = remarks.heading(simulator, bench.source) + program_text(
         simulator.program(checked=False)

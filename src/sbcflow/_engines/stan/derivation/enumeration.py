@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sbcflow._engines.stan.derivation.instruments import counted_step
+from sbcflow._engines.stan.derivation.instruments import UNCERTAIN, counted_step
 from sbcflow._engines.stan.derivation.nodes import Checked, Recipe
 from sbcflow._engines.stan.derivation.sites import Sites
 from sbcflow._engines.stan.derivation.terms import as_terms, is_factor, redirected
@@ -49,14 +49,17 @@ def enumerated(loop: t.For, subject: t.Expression, start: int, sites: Sites) -> 
 
     head = scope.code(f"real {left} = uniform_rng(0, 1); real {mass};")
     check = (
-        *scope.code(f"target += {mass}; int {drawn} = {subject}; real {total} = 0;"),
+        *scope.code(f"target += {mass}; {UNCERTAIN} += {mass} != 0;"),
+        *scope.code(f"int {drawn} = {subject}; real {total} = 0;"),
         *walk(f"{total} < 1 - 1e-8", f"{total} +="),
         *scope.code(f'if (!({total} < 1 + 1e-6)) reject("the probabilities exceed 1");'),
         *scope.code(f"{subject} = {drawn};"),
     )
     body = (*head, *walk(f"{left} > 0", f"{left} -="), Checked((subject,), check))
     at = next(leaf.at for leaf, _ in flow.leaves(region) if is_factor(leaf))
-    recipe = Recipe((subject,), as_terms(scope.note(scope.apart(region))), body, at=at)
+    recipe = Recipe(
+        (subject,), as_terms(scope.note(scope.apart(region))), body, "enumeration", at=at
+    )
     return *flow.pruned(loop.body, lambda leaf: not is_factor(leaf)), recipe
 
 

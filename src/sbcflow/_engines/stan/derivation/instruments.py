@@ -11,6 +11,8 @@ from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.parsing import statements
 
 LOG_DENSITY, ATTEMPTS, _STEPS = "sbcflow_log_density", "sbcflow_attempts", "sbcflow_steps"
+# How many values that were found by adding up probabilities could have been others.
+UNCERTAIN = "sbcflow_uncertain"
 UNDRAWN, TOO_SLOW = "nothing draws ", "drawing its outcomes would take too long"
 
 # About a second's work for one data set.
@@ -19,7 +21,9 @@ _MOST_STEPS = 200_000
 
 def with_checks(body: t.Body) -> t.Body:
     body = t.rewrite(body, lambda node: node.body if isinstance(node, Checked) else node)
-    start = statements(f"real {LOG_DENSITY} = 0; int {ATTEMPTS} = 1; int {_STEPS} = 0;")
+    start = statements(
+        f"real {LOG_DENSITY} = 0; int {ATTEMPTS} = 1; int {_STEPS} = 0, {UNCERTAIN} = 0;"
+    )
     return start + t.substitute(body, {t.TARGET: t.Name(LOG_DENSITY)})
 
 

@@ -87,7 +87,7 @@ class _Mixture:
         # Their copies have new names for any loop variables.
         subjects = tuple(each for draw in draws_in(*second) or draws for each in draw.subjects)
         body = (*declared, *first, *choosing, *second, Checked((), third))
-        return Recipe(subjects, original, body, is_mixture=True, at=at)
+        return Recipe(subjects, original, body, "mixture", at=at)
 
     def _split(self, node: t.Node) -> tuple[list[Random], list[Summand]]:
         draws, others = [], []

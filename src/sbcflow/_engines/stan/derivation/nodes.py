@@ -1,6 +1,7 @@
 """The statements that stand for draws and rejections until the simulator is written out."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from sbcflow._engines.stan.derivation.scope import Scope
 from sbcflow._engines.stan.language import flow
@@ -46,7 +47,7 @@ class Recipe(Random):
     """A draw that takes several statements."""
 
     body: t.Body
-    is_mixture: bool = False
+    kind: Literal["mixture", "enumeration", ""] = ""
 
     def reads(self) -> set[str]:
         own = {each.name for each in t.walk(*self.body) if isinstance(each, t.Declare | t.For)}

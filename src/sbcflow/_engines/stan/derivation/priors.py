@@ -19,6 +19,7 @@ from sbcflow._engines.stan.language.parsing import expression
 
 _ORDER = "order"
 _FREE = ("real", "vector", "row_vector", "matrix", "ordered", "positive_ordered")
+_BOUNDED = ("cholesky_factor_corr", "row_stochastic_matrix", "column_stochastic_matrix")
 # The distribution that is uniform over a type, and what is done to its draws.
 _UNIFORM = {
     "simplex": ("dirichlet(rep_vector(1, {}))", "{}"),
@@ -58,7 +59,7 @@ class _Parameter:
     def constrained(self, body: t.Body, fills: bool) -> t.Body:
         name = self._declaration.name
         writers = [leaf for leaf, _ in flow.leaves(body) if name in flow.writes(leaf)]
-        before = self._uniform() if fills or not writers else ()
+        before = self._uniform(body) if fills or not writers else ()
         own = {each: self._within(each) for each in writers}
         after = _rejections(self._declaration, self._unmet, self._model)
         return before + t.substitute(body, dict(own.items())) + after
@@ -68,7 +69,7 @@ class _Parameter:
             at or self._declaration.at, reason.format(self._declaration.name), OWN_TRUTHS
         )
 
-    def _uniform(self) -> t.Body:
+    def _uniform(self, body: t.Body) -> t.Body:
         """Nothing if it is improper, which the numerical check tells from an empty variable."""
         model, stated = self._model, self._type
         if stated.base in _UNIFORM:
@@ -84,6 +85,8 @@ class _Parameter:
                 lambda p: (replace(draw, subjects=(p,), variate=p),),
                 spared,
             )
+        if stated.base in _BOUNDED and self._declaration.name not in flow.written(*body):
+            raise self._refusal(None, "'{}' is uniform over a type that Stan has no generator for")
         if len(self._bounds) < 2:
             return ()
         ends = [bounds.envelope(bound, side, model) for side, bound in self._bounds.items()]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 
 from sbcflow._engines.stan.derivation.choices import Choices
 from sbcflow._engines.stan.derivation.model import Model
@@ -40,6 +39,8 @@ class Reading:
         )
         self.tainted = model.following(self.outcomes)
         self.notes: list[str] = []
+        # Terms of the parameters that are no density, and are taken as part of the prior.
+        self.unexplained: list[t.Statement] = []
         # Whether the prior, as opposed to the likelihood, reads the outcomes.
         self.has_tainted_prior = bool(model.declaration_reading(self.outcomes))
         self._review()
@@ -47,9 +48,8 @@ class Reading:
     def is_tainted(self, *nodes: t.Node) -> bool:
         return not self.tainted.isdisjoint(t.names_in(*nodes))
 
-    @cached_property
-    def has_mixture(self) -> bool:
-        return any(recipe.is_mixture for recipe in t.find(Recipe, *self.body))
+    def has_recipe(self, kind: str) -> bool:
+        return any(recipe.kind == kind for recipe in t.find(Recipe, *self.body))
 
     @property
     def forward_names(self) -> list[str]:
@@ -81,13 +81,17 @@ class Reading:
                     raise self.unread(leaf)
             elif model.is_prior(leaf) and not self.is_tainted(model.variate(leaf)):
                 self.has_tainted_prior |= is_tainted
-                kept += [leaf] * (is_tainted or self._is_of_data(leaf))
+                kept += [leaf] * (
+                    is_tainted or model.holds_observations(t.names_in(model.variate(leaf)))
+                )
             elif is_tainted and not is_tail(leaf):
                 raise self.unread(leaf)
-            elif self._reads_observations(leaf) or is_tail(leaf):
+            elif not is_rejection(leaf):
                 kept.append(leaf)
+                self.unexplained += [leaf] * (not is_tail(leaf))
         if self.posterior and not self.outcomes:
-            raise self.unread(kept[0]) if kept else NoOutcome()
+            of_data = [leaf for leaf in kept if self._reads_observations(leaf)]
+            raise self.unread(of_data[0]) if of_data else NoOutcome()
         for name in (n for n in (*model.missing, *model.stated) if n not in self.outcomes):
             if name in model.missing:
                 reason = f"'{name}' is not in the data, and no statement gives it a distribution"
@@ -120,12 +124,6 @@ class Reading:
             return Refusal(factor.at, reason, OWN_DATA if self.posterior else OWN_TRUTHS)
         remedy = OWN_TRUTHS if is_tail(factor) and not self.posterior else OWN_DATA
         return Refusal(factor.at, f"`{shown}` is not a density that data can be drawn from", remedy)
-
-    def _is_of_data(self, prior: t.Statement) -> bool:
-        """As that of a vector of real and imputed values is."""
-        solution = self._origins.subject(variate := self.model.variate(prior), variate)
-        sources = self._origins.sources(str(t.root_of(solution.subject))) if solution else set()
-        return not sources.isdisjoint(self.model.data)
 
     def _reads_observations(self, factor: t.Statement) -> bool:
         controls = next(c for leaf, c in flow.leaves(self.body) if leaf is factor)

@@ -1,6 +1,7 @@
 """What a user should know of a derived simulator."""
 
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -37,14 +38,19 @@ def notes(simulator: Simulator, draws: list[Values]) -> list[str]:
             f"Elements of {listing(reading.outcomes)} that the model gives no distribution keep "
             "their real values."
         )
+    return found + [
+        f"The model's distribution for '{name}' does not keep to its declared bounds, so they are "
+        "not applied to simulated data. If it should, truncate it with T[ , ]."
+        for name in out_of_bounds(simulator, draws)
+    ]
+
+
+def out_of_bounds(simulator: Simulator, draws: list[Values]) -> Iterator[str]:
     for old, new in simulator.new.items():
-        low, high = (number(reading.model.scope.types[old].bound(side)) for side in (LOWER, UPPER))
+        stated = simulator.reading.model.scope.types[old]
+        low, high = (number(stated.bound(side)) for side in (LOWER, UPPER))
         values = np.concatenate([np.ravel(each.get(new, ())) for each in draws])
         if (low is not None and (values < low).any()) or (
             high is not None and (values > high).any()
         ):
-            found.append(
-                f"The model's distribution for '{old}' does not keep to its declared bounds, so "
-                "they are not applied to simulated data. If it should, truncate it with T[ , ]."
-            )
-    return found
+            yield old

@@ -24,7 +24,7 @@ class Simulator:
         model, posterior = reading.model, reading.posterior
         # Whether elements that nothing draws keep their real values. In a mixture, that would
         # hide a component that leaves some out.
-        self.fills = choices.pick([False] if reading.has_mixture else [False, True])
+        self.fills = choices.pick([False] if reading.has_recipe("mixture") else [False, True])
         # The names under which the outcomes are drawn, and under which the real ones are read.
         self.new = {n: model.free_name(f"{n}_new") if posterior else n for n in reading.outcomes}
         real = [name for name in reading.outcomes if name not in model.missing]

@@ -19,6 +19,8 @@ def summands(expression: t.Expression, added: bool = True) -> Iterator[Summand]:
             for each in first:
                 yield from summands(each, added)
             yield from summands(last, added == (sign == "+"))
+        case t.Operation("*", (t.Operation("-", (factor,)), other)):
+            yield not added, t.Operation("*", (factor, other), at=expression.at)
         case _:
             yield added, expression
 
@@ -43,12 +45,12 @@ def is_factor(leaf: t.Statement) -> bool:
     return flow.is_term(leaf) or isinstance(leaf, t.Tilde) or is_rejection(leaf)
 
 
-def is_tail(leaf: t.Statement) -> bool:
-    """As the term of a censored value is."""
+def is_tail(leaf: t.Statement, added: bool = True) -> bool:
+    """One that is added is that of a censored value, and one that is not is a normaliser."""
     calls = t.find(t.Call, leaf)
-    return any(call.function.endswith("cdf") for call in calls) and not any(
-        map(distribution_of, calls)
-    )
+    has_sign = isinstance(leaf, t.Assign) and next(summands(leaf.value))[0] == added
+    is_cumulative = any(call.function.endswith("cdf") for call in calls)
+    return has_sign and is_cumulative and not any(map(distribution_of, calls))
 
 
 def as_terms(body: t.Body) -> t.Body:

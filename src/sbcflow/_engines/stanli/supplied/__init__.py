@@ -37,6 +37,9 @@ def with_supplied(program: t.Tree) -> t.Tree:
     def redirect(node: t.Node) -> t.Node:
         if not isinstance(node, t.Call) or node.function not in wanted:
             return node
+        # Only its interpreter lacks this form, and that runs simulators but not gradients.
+        if node.function == "log_mix" and len(node.arguments) == 3 and program.model:
+            return node
         given = tuple(kinds.of(_as_written(each, adapters)) for each in node.arguments)
         if not (adapter := _adapter(node.function, given)):
             return node

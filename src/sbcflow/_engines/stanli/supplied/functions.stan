@@ -36,6 +36,11 @@ functions {
     return states;
   }
 
+  real log_mix(real theta, real lp1, real lp2) {
+    if (!(0 <= theta && theta <= 1)) reject("log_mix: theta must be in the interval [0, 1]");
+    return log_sum_exp(log(theta) + lp1, log1m(theta) + lp2);
+  }
+
   real log_mix(vector theta, vector lp) {
     if (min(theta) < 0 || max(theta) > 1) reject("log_mix: theta must be in the interval [0, 1]");
     return log_sum_exp(log(theta) + lp);
