@@ -178,7 +178,9 @@ def test_first_fit(pinned, project):
     posterior = {key: value for key, value in NORMAL.items() if key != "simulator"}
     posterior |= {"observe": "o.py:observe", "checks": {"data": False}}
     project.write("o.py", "def observe(rng, p, d): return {'y': rng.normal([p['mu']]), 'n': 1}")
-    project.configure({"m": posterior | {"data": {"y": [0.5], "n": 1, "noise": 1.0}}}, replications=5)
+    project.configure(
+        {"m": posterior | {"data": {"y": [0.5], "n": 1, "noise": 1.0}}}, replications=5
+    )
     project.run()
     pinned([*FIT, _specs.FirstFitSpec.VERSION], first(project, "mu", ["truth", "mean"]))
 

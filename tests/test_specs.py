@@ -14,6 +14,8 @@ CHANGES = {
     "data": ({"data": {"N": 3}}, "data"),
     "design": ({"design": "synthetic"}, "data"),
     "simulator": ({"simulator": NORMAL["simulator"]}, "simulation"),
+    "truths": ({"simulator": None, "filter": None, "truths": "posterior"}, "simulation"),
+    "observe": ({"simulator": None, "filter": None, "observe": "s.py:exact"}, "simulation"),
     "model": ({"model": REGRESSION["model"].replace("model.stan", "narrow_prior.stan")}, "fit"),
     "algorithm": ({"algorithm": "advi"}, "fit"),
     "engine": ({"engine": "cmdstan"}, "simulation"),
@@ -45,7 +47,10 @@ CHANGES = {
 
 def specify(project, own):
     project.write("s.py", SIMULATE)
-    config = load_config([project.configure({"m": REGRESSION | {"filter": "s.py:simulate"} | own})])
+    stated = REGRESSION | {"filter": "s.py:simulate"} | own
+    config = load_config(
+        [project.configure({"m": {k: v for k, v in stated.items() if v is not None}})]
+    )
     return Specifier(project.results).experiment("m", config.resolved["experiments"]["m"])
 
 
