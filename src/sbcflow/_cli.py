@@ -23,7 +23,7 @@ FAILED_VERDICT = 3
 
 _EXPERIMENT_FLAGS = (
     *("simulator", "truths", "observe", "data", "engine", "replications"),
-    *("draws", "thin", "timeout", "max_unfitted", "quantities", "fit"),
+    *("draws", "thin", "timeout", "max_unfitted", "quantities", "observed", "fit"),
 )
 
 
@@ -190,8 +190,15 @@ def _parser() -> argparse.ArgumentParser:
     truths = each["truths"]["enum"]
 
     add = command(_check, "check one model, with no config", running, stopping, modelling)
-    add("model", help="the Stan file to fit, or fit.py:function")
-    add("--simulator", metavar="FILE", help="a Stan file, or sim.py:function (default: derived)")
+    add(
+        "model",
+        help="a Stan file; a PyMC, Bambi or NumPyro model.py:function; or with --simulator, fit.py:function or fit.R:function",
+    )
+    add(
+        "--simulator",
+        metavar="FILE",
+        help="a Stan file, sim.py:function, sim.R:function or stored simulations (default: derived)",
+    )
     add(
         "--truths",
         choices=truths,
@@ -226,6 +233,7 @@ def _parser() -> argparse.ArgumentParser:
         help="only check that the model and the simulator agree",
     )
     add("--quantities", nargs="+", metavar="NAME", help="what to rank (default: all in common)")
+    add("--observed", nargs="+", metavar="NAME", help="which simulated names are data")
     add("--seed", type=_setting(top["seed"]), default=top["seed"]["default"], help="default: 1")
 
     add = command(_derive, "print the simulator that is derived from a model", modelling)

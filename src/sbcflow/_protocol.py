@@ -90,9 +90,27 @@ class Offer:
     shapes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     # Those that the config says are data, if it does.
     stated: Sequence[str] = ()
+    # As `data`, for a few other simulations.
+    others: Sequence[Callable[[Sequence[str]], Values]] = ()
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a program may need to know of its experiment."""
+
+    fixed: Values
+    derivation: "Derivation | None"
+    # A folder for what a library compiles.
+    cache: Path
 
 
 class Program:
+    # Warnings from `try_out`.
+    notes: Sequence[str] = ()
+
+    def start(self, context: Context) -> None:
+        """Called before all else."""
+
     @property
     def declarations(self) -> Declarations | None:
         """None where no compiler can say."""
@@ -103,6 +121,13 @@ class Simulator(Program, ABC):
     @abstractmethod
     def simulate(self, data: Values, seed: int) -> Values:
         """One draw of the parameters and the data: real arrays, or what `encode` has made."""
+
+
+class Stock(Program, ABC):
+    """Simulations that were made elsewhere."""
+
+    @abstractmethod
+    def row(self, index: int) -> Values: ...
 
 
 class Observer(Program, ABC):
@@ -143,9 +168,19 @@ class Derivation:
     # For each further name that the simulator reads, the variable of the data that it means.
     aliases: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    # The engine's own, as JSON.
+    details: Mapping[str, Any] = field(default_factory=dict)
+    # Why simulator and model might disagree all the same.
+    doubt: str = ""
 
 
 class Model(Program, ABC):
+    # What `try_out` has found out, as JSON. It is set again in every process that runs the model.
+    settled: Any = None
+
+    def prepare(self, data: Values) -> None:
+        """Compiles all that such data will need, ahead of the clock."""
+
     @abstractmethod
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
         """The offered names that are its data, and values of all that it gives for them."""
@@ -156,8 +191,8 @@ class Model(Program, ABC):
 
 
 class Fitter(Model):
-    # What `try_out` has found out, as JSON. It is set again in every process that fits.
-    settled: Any = None
+    # What figures and tables call it, where only `try_out` can tell.
+    title: str = ""
     # Those that its job may keep busy.
     threads: int = 1
 
@@ -182,7 +217,8 @@ class Located:
     names: Sequence[str]
     point: Floats
     density: float
-    slopes: Floats
+    # Where they come with the density.
+    slopes: Floats | None = None
 
 
 class Posterior(ABC):
@@ -191,6 +227,10 @@ class Posterior(ABC):
     @abstractmethod
     def locate(self, truth: Values) -> Located:
         """May raise RuledOut."""
+
+    def slopes(self, at: Located) -> Floats:
+        assert at.slopes is not None
+        return at.slopes
 
     @abstractmethod
     def log_densities(self, points: Floats, near: Located) -> Floats:

@@ -16,7 +16,7 @@ from sbcflow._digests import digest
 from sbcflow._inputs.references import split_function
 from sbcflow._lookup import lookup
 from sbcflow._seeds import derive_seed
-from sbcflow._stages import Stage, stages
+from sbcflow._stages import Stage, stages, stored_pilots
 
 S = TypeVar("S", bound="Spec")
 
@@ -144,6 +144,8 @@ class SimulationSpec(Spec):
     first_fit: FirstFitSpec | None = None
     # Simulations for different purposes share no seed.
     purpose: str = "simulate"
+    # How many there are, if they are stored. Those for other purposes are taken from the far end.
+    rows: int | None = None
 
     @property
     def derivation(self) -> DerivationSpec | None:
@@ -266,7 +268,11 @@ class ExperimentSpec(Spec):
 
     @cached_property
     def stages(self) -> tuple[Stage, ...]:
-        return stages(self.replications, self.fits, self.checks_per_fit, bool(self.stop_level))
+        rows = self.fit.simulation.rows
+        most = rows and rows - stored_pilots(rows)
+        return stages(
+            self.replications, self.fits, self.checks_per_fit, bool(self.stop_level), most
+        )
 
     @cached_property
     def gate(self) -> str:

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 _FIRST_LOOK, _FEWEST_SIMULATIONS = 25, 200
 # Up to this N, the agreement check has several simulations for each fit, and all come first.
 _USUAL = 1000
+_MOST_STORED_PILOTS = 100
+# For the data check.
+FEWEST_TRAINING = 50
 # The share of the level that the early looks divide. It costs at most 2 points of power.
 _EARLY_SHARE = 0.15
 
@@ -19,22 +22,33 @@ class Stage:
     share: float
 
 
-def stages(replications: int, fits: bool, per_fit: int, stop_early: bool) -> tuple[Stage, ...]:
-    """The last is the whole experiment. `per_fit` is 0 without the agreement check."""
+def stages(
+    replications: int, fits: bool, per_fit: int, stop_early: bool, most: int | None = None
+) -> tuple[Stage, ...]:
+    """The last is the whole experiment. `per_fit` is 0 without the agreement check.
+
+    That has at `most` so many simulations.
+    """
 
     def simulations(n: int) -> int:
         several = min(per_fit * n, max(per_fit * _USUAL, n + _USUAL))
-        return max(several, _FEWEST_SIMULATIONS) * bool(per_fit)
+        wanted = max(several, _FEWEST_SIMULATIONS) * bool(per_fit)
+        return min(wanted, most or wanted)
 
     whole = replications * fits, simulations(replications)
     ahead = min(whole[1], per_fit * _USUAL) if fits else whole[1]
     # Where fits follow, their looks need most of the level.
     later = _looks(4 * _FEWEST_SIMULATIONS, 4 if fits else 2, ahead)
-    early = [(0, n) for n in (_FEWEST_SIMULATIONS, *later, ahead)] * bool(per_fit)
+    early = [(0, n) for n in (min(_FEWEST_SIMULATIONS, ahead), *later, ahead)] * bool(per_fit)
     early += [(n, max(ahead, simulations(n))) for n in _looks(_FIRST_LOOK, 2, whole[0])]
     early = [each for each in dict.fromkeys(early) if each != whole] * stop_early
     looks = (Stage(*each, _EARLY_SHARE / len(early)) for each in early)
     return (*looks, Stage(*whole, 1 - _EARLY_SHARE * bool(early)))
+
+
+def stored_pilots(rows: int) -> int:
+    """Of that many stored simulations, those that plan the agreement check and so stay out of it."""
+    return min(rows // 2, _MOST_STORED_PILOTS)
 
 
 def _looks(first: int, factor: int, end: int) -> Iterator[int]:

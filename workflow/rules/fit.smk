@@ -2,6 +2,7 @@ rule fit:
     """Thinned draws and diagnostics for a range of replications."""
     input:
         data=lambda w: ancient(files.data(plan[w.key].data)),
+        derivation=lambda w: ancient(files.derivation(plan[w.key])),
         model=lambda w: ancient(files.programs(plan[w.key].model)),
         preflight=lambda w: ancient(files.preflight(plan[w.key], w.gate)),
         data_sets=lambda w: ancient(files.data_sets(plan[w.key], batch(w), w.gate)),

@@ -97,6 +97,11 @@ $defs:
     type: string
     pattern: '\.py:[^\W\d]\w*$'
     path: file
+  r_function:
+    title: an R function, written file.R:function
+    type: string
+    pattern: '\.[Rr]:[\w.]+$'
+    path: file
   names:
     type: array
     minItems: 1
@@ -148,7 +153,7 @@ $defs:
         description: The N that `expect` is for; a pass at a smaller one contradicts nothing.
         $ref: "#/$defs/replications"
       simulator:
-        description: Draws parameters and data; a Stan file or file.py:function. By default it is derived.
+        description: Draws parameters and data; a Stan file, a function or stored simulations. By default it is derived.
         type: string
         path: file
       truths:
@@ -156,10 +161,13 @@ $defs:
           and the data hold the outcomes.
         enum: [prior, posterior]
       observe:
-        description: For posterior SBC, draws data given parameters; a Stan file or file.py:function.
+        description: For posterior SBC, draws data given parameters; a Stan file or a function.
         type: string
         path: file
-      model: {description: The Stan file to fit or its executable., type: string, path: file}
+      model:
+        description: A Stan file or its executable; or for PyMC, Bambi and NumPyro, file.py:function.
+        type: string
+        path: file
       data:
         description: Fixed inputs; a data file, a mapping, or a list of those.
         anyOf:
@@ -170,10 +178,11 @@ $defs:
       algorithm:
         description: What fits the model.
         anyOf:
-          - enum: [nuts, advi, advi_fullrank, pathfinder, laplace, inla]
+          - enum: [nuts, advi, advi_fullrank, pathfinder, laplace, inla, nutpie, pymc]
           - $ref: "#/$defs/function"
+          - $ref: "#/$defs/r_function"
         default: nuts
-      engine: {description: Overrides `engines`., enum: [embedded, cmdstan, r-inla]}
+      engine: {description: Overrides `engines`., enum: [embedded, cmdstan, r-inla, pymc, bambi, numpyro]}
       options: {description: Options of the algorithm., type: object, default: {}}
       compile:
         description: How the Stan programs are built; all but `include_paths` are for CmdStan.
@@ -213,7 +222,7 @@ $defs:
         description: The simulated names that are data; by default those that the fit reads.
         $ref: "#/$defs/names"
       depends_on:
-        description: Other files that the Python functions read; editing one reruns them.
+        description: Other files that the functions read; editing one reruns them.
         type: array
         items: {type: string, path: file}
         default: []
@@ -380,6 +389,32 @@ $defs:
         description: How the embedded engine integrates out household effects.
         enum: [laplace, quadrature]
       priors: {description: Priors that the fit uses in place of the simulator's., type: object}
+  nutpie:
+    type: object
+    additionalProperties: false
+    properties: &library
+      chains: {$ref: "#/$defs/chains"}
+      iter_warmup: {$ref: "#/$defs/count", default: 1000}
+      iter_sampling: {$ref: "#/$defs/iter_sampling"}
+      adapt_delta: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1, default: 0.8}
+      max_treedepth: {type: integer, minimum: 1, maximum: 30, default: 10}
+      inits:
+        description: Initial values.
+        anyOf: [{$ref: "#/$defs/values"}, {$ref: "#/$defs/values_file"}]
+  pymc:
+    type: object
+    additionalProperties: false
+    properties:
+      <<: *library
+      step:
+        description: The step method of all continuous parameters, or that of each by name.
+        anyOf: [{type: string}, {type: object, additionalProperties: {type: string}}]
+  numpyro:
+    type: object
+    additionalProperties: false
+    properties:
+      <<: *library
+      metric: {enum: [diag_e, dense_e], default: diag_e}
   python:
     description: Any other option reaches the function as a keyword argument.
     type: object

@@ -35,9 +35,14 @@ class Ranking:
         self._split = cache(self._split_off_slow)
 
     def add(
-        self, replication: int, outcome: Outcome, log_density: Floats | None, simulated: Values
+        self,
+        replication: int,
+        outcome: Outcome,
+        log_density: Floats | None,
+        simulated: Values | None,
     ) -> None:
-        quantities = outcome.quantities
+        """`simulated` is None for one that the data check has learnt from."""
+        quantities, data_check = outcome.quantities, None if simulated is None else self._data_check
         points = without_rounding_noise(outcome.points, self._precision(quantities))
         if self._slow:
             for name, row in zip(quantities.names, points, strict=True):
@@ -50,10 +55,10 @@ class Ranking:
         if log_density is not None:
             self._checks.add(replication, [checks.LOG_DENSITY], log_density[None])
         if self._dependence and quantities.names:
-            pairs = self._data_check.pairs(quantities) if self._data_check else None
+            pairs = data_check.pairs(quantities) if data_check else None
             self._joint.add(replication, *checks.dependence(points, pairs))
-        if self._data_check:
-            self._checks.add(replication, *self._data_check.scores(quantities, points, simulated))
+        if data_check and simulated is not None:
+            self._checks.add(replication, *data_check.scores(quantities, points, simulated))
 
     def flush(self) -> None:
         for rows in (*self._rows.values(), self._checks, self._joint):

@@ -19,6 +19,12 @@ def scoped(found: Row, rows: Sequence[Row], run: Row, fits: Row) -> Row:
     first = run.get("first_fit")
     if run.get("simulator") == "derived":
         verdict = {key: found[key] for key in ("verdict", "reason")} | {"scope": COMPUTATION_ONLY}
+        if (doubt := run.get("doubt")) and found["verdict"] == "fail":
+            about = f"The agreement check fails, most for {worst}. " if worst else ""
+            text = f"{about}Either the sampler is at fault, or {doubt}."
+            if worst and not first:
+                return verdict | {"verdict": "inconclusive", "reason": f"{about}Perhaps {doubt}."}
+            return verdict | {"explanation": text}
         return verdict | _of_a_derived_simulator(found["verdict"], worst, bool(first), fits)
     if worst and first:
         doubt = " A wrong first fit would have the same effect"

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from sbcflow._errors import listing
+from sbcflow._stages import FEWEST_TRAINING
 
 Row = dict[str, Any]
 
@@ -23,6 +24,10 @@ FLAG_WARNINGS = {
     "nan": "had NaN in some quantities",
     "generated_quantities": "had an error in generated quantities",
 }
+TOO_FEW_TO_LEARN = (
+    f"The data check needs at least {2 * FEWEST_TRAINING} simulations. Without it, a fit that "
+    "ignores its data can pass."
+)
 _WITH_CAUSE = ("generated_quantities",)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sbcflow._config.resolve import name_after
 from sbcflow._config.schema import experiment_schema
+from sbcflow._engines.registry import engines_for
 from sbcflow._errors import InputError
 from sbcflow._inputs.references import split_function
 from sbcflow._types import Settings
@@ -15,17 +16,18 @@ def experiments(
     """One that is named after the model's file, or one for each of several algorithms."""
     (file, function), algorithms = split_function(model), list(dict.fromkeys(algorithms))
     options = {"options": {"chains": chains}} if chains else {}
+    has_source = "simulator" in shared or "observe" in shared
+    is_fit = function and not _is_model(model, has_source, shared.get("engine"))
     if len(algorithms) < 2:
         own = {"algorithm": algorithms[0]} if algorithms else {}
-        own |= {"algorithm" if function else "model": model}
+        own |= {"algorithm" if is_fit else "model": model}
         return {name_after(file): shared | options | own}
-    if function:
+    if is_fit:
         raise InputError(
             f"{model} is a fit of its own, and takes no --algorithm. To compare it with others, "
             f"name the model first and list it: --algorithm {algorithms[0]},{model}"
         )
     compared: Settings = {}
-    has_source = "simulator" in shared or "observe" in shared
     # A function can only be given data sets from the prior, so then all are.
     if not has_source and any(split_function(algorithm)[1] for algorithm in algorithms):
         shared = {"truths": "prior"} | shared
@@ -41,3 +43,9 @@ def experiments(
     if chains and not any("options" in each for each in compared.values()):
         raise InputError("None of these algorithms runs chains. Leave out --chains.")
     return compared
+
+
+def _is_model(function: str, has_source: bool, engine: str | None) -> bool:
+    """Beside a simulator a function is a fit, unless the engine is one that takes it as a model."""
+    libraries = [each.choice for each in engines_for(function) if each.takes_model]
+    return engine in libraries or bool(libraries and not has_source)

@@ -25,6 +25,10 @@ def derive(stated: Settings) -> None:
         except InputError:
             raise refusal from None
         _say(f"{refusal}\nThis program is therefore for posterior SBC, and draws only the data.")
+    if "simulator" not in derivation.programs:
+        raise InputError(
+            f"{stated['model']} is its own simulator, so there is none to print. Run `sbcflow check`."
+        )
     for note in derivation.notes:
         _say(note)
     print(derivation.programs["simulator"], end="")

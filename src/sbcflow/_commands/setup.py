@@ -23,7 +23,7 @@ def init(folder: Path) -> None:
 
 
 def doctor() -> None:
-    for engine in ENGINES.values():
+    for engine in (each for each in ENGINES.values() if each.problem() or each.versions()):
         choice = f"{engine.family}: {engine.choice}" if engine.choice else engine.family
         if problem := engine.problem():
             print(f"{choice:15} missing  {problem}")

@@ -7,7 +7,7 @@ from sbcflow._config.schema import Keys, config_schema, validated
 from sbcflow._config.truths import settle_truths
 from sbcflow._engines.base import Engine
 from sbcflow._engines.registry import ENGINES, engines_for
-from sbcflow._errors import SettingError
+from sbcflow._errors import SettingError, suggest
 from sbcflow._types import Settings
 
 
@@ -17,18 +17,19 @@ def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     fitting = [engine for engine in ENGINES.values() if engine.algorithm(stated)]
     settle_truths(experiment, keys, fitting[0].takes_model)
     source = next(key for key in ("simulator", "observe", "model") if key in experiment)
-    simulating = _family(experiment[source], (*keys, source))
-    chosen = dict(config["engines"])
-    if "engine" in experiment:
-        families = [e.family for e in (fitting[0], simulating[0]) if e.family in chosen]
-        override = experiment.pop("engine")
-        for family in families[:1]:
-            choices = config_schema()["properties"]["engines"]["properties"][family]
-            chosen[family] = validated(override, choices, (*keys, "engine"))
+    families = {"fit": _same_family(fitting[0])}
+    for key in (key for key in ("model", source) if key in experiment):
+        families[key] = _family(experiment[key], (*keys, key), is_model=key == "model")
+    fit = "model" if fitting[0].takes_model and "model" in experiment else "fit"
+    chosen = config["engines"] | _override(experiment, [families[fit], families[source]], keys)
     simulator, fitter = (
-        next(engine for engine in engines if engine.choice == chosen.get(engine.family))
-        for engines in (simulating, fitting)
+        _choose(families[key], chosen, experiment.get(key), (*keys, key)) for key in (source, fit)
     )
+    if not fitter.algorithm(stated):
+        raise SettingError(
+            (*keys, "algorithm"),
+            f"the engine {fitter.name} has no '{stated}'. {suggest(stated, fitter.algorithms)}",
+        )
     _require_runs(simulator, experiment[source], (*keys, source))
     if source != "model" or fitter.takes_model:
         _check_model(experiment, fitter, keys)
@@ -49,12 +50,51 @@ def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     _check_compile(experiment["compile"], (simulator, fitter), (*keys, "compile"))
 
 
-def _family(reference: str, keys: Keys) -> Sequence[Engine]:
+def _same_family(engine: Engine) -> Sequence[Engine]:
+    return [other for other in ENGINES.values() if other.family == engine.family]
+
+
+def _family(reference: str, keys: Keys, is_model: bool = False) -> Sequence[Engine]:
     """The engines of the family that runs a program."""
     if not (engines := engines_for(reference)):
         kinds = dict.fromkeys(engine.programs for engine in ENGINES.values() if engine.programs)
         raise SettingError(keys, f"no engine can run {reference}. Name {', or '.join(kinds)}.")
-    return [engine for engine in ENGINES.values() if engine.family == engines[0].family]
+    engines = [engine for engine in engines if engine.takes_model or not is_model]
+    if not engines:
+        raise SettingError(keys, f"{reference} is no model. A fit goes under 'algorithm'.")
+    return _same_family(engines[0])
+
+
+def _override(experiment: Settings, families: Sequence[Sequence[Engine]], keys: Keys) -> Settings:
+    """`engine` is for the first family that has such a choice."""
+    stated = experiment.pop("engine", None)
+    choices = {e.choice: e.family for family in reversed(families) for e in family if e.choice}
+    if stated in choices:
+        return {choices[stated]: stated}
+    # One that can be set for a whole config may be of no use to this experiment.
+    general = config_schema()["properties"]["engines"]["properties"].values()
+    if stated and (choices or not any(stated in family["enum"] for family in general)):
+        remedy = suggest(stated, choices) if choices else "Name its `model`, or leave this out."
+        raise SettingError((*keys, "engine"), f"'{stated}' is not valid here. {remedy}")
+    return {}
+
+
+def _choose(
+    family: Sequence[Engine], chosen: Settings, reference: str | None, keys: Keys
+) -> Engine:
+    if choice := chosen.get(family[0].family):
+        return next(engine for engine in family if engine.choice == choice)
+    found = [engine for engine in family if engine.recognises(str(reference))]
+    if len(found) != 1:
+        names = " or ".join(str(engine.choice) for engine in found or family)
+        raise SettingError(
+            keys,
+            f"its imports do not tell which library {reference} is written with. Set `engine` "
+            f"(--engine) to {names}."
+            + " If it is a fit and not a model, name its simulator."
+            * (not found),
+        )
+    return found[0]
 
 
 def _require_runs(engine: Engine, reference: str, keys: Keys) -> None:

@@ -67,6 +67,7 @@ def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> N
     # Again, for its options and for what it has inherited from the top level.
     visit_paths(experiment, experiment_schema(experiment), _require_path, keys)
     _check_lengths(experiment, keys)
+    _check_stock(experiment, keys)
     if experiment["stop_early"]:
         experiment["level"] = config["level"]
     if not experiment["fit"] and not (
@@ -105,6 +106,22 @@ def _check_lengths(experiment: Settings, keys: Keys) -> None:
                 f"{options['iter_sampling']} is too few for {experiment['draws']} draws with "
                 f"thin: {thin}. Give at least {needed}, or leave it out.",
             )
+
+
+def _check_stock(experiment: Settings, keys: Keys) -> None:
+    reference = experiment.get("simulator") or experiment.get("observe")
+    if not reference or not (rows := ENGINES[experiment["simulator_engine"]].rows(reference)):
+        return
+    for key in (key for key in ("observe", "filter") if key in experiment):
+        raise SettingError(
+            (*keys, key),
+            f"{reference} holds stored simulations, and cannot draw others. Remove this.",
+        )
+    if experiment["replications"] > rows:
+        raise SettingError(
+            (*keys, "replications"),
+            f"{reference} holds {rows:,} simulations, and each is used once. Ask for no more (-n).",
+        )
 
 
 def _reserved_names() -> list[str]:

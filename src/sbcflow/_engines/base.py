@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from sbcflow._digests import digest, file_digest
-from sbcflow._protocol import Derivation, Fitter, Observer, Request, Simulator, Target
+from sbcflow._protocol import Derivation, Fitter, Observer, Request, Simulator, Stock, Target
 
 Compile = Mapping[str, Any]
 
@@ -60,6 +60,8 @@ class Fingerprint:
     files: frozenset[Path]
     # Code that it names but may write itself, so that only running it can tell.
     named: frozenset[Path] = frozenset()
+    # The libraries that it imports.
+    imported: frozenset[str] = frozenset()
 
 
 def file_fingerprint(path: Path) -> Fingerprint:
@@ -85,6 +87,8 @@ class Engine(ABC):
     takes_model: ClassVar[bool] = False
     # Whether a program is built, once, before it is run.
     builds: ClassVar[bool] = False
+    # Whether each worker compiles a model for itself, which no time limit should count.
+    compiles: ClassVar[bool] = False
     # The agreement check's simulations for each fit; none unless it has a `target`.
     checks_per_fit: ClassVar[int] = 0
     # That of the first fit of posterior SBC; None for the experiment's own.
@@ -107,6 +111,18 @@ class Engine(ABC):
     def takes(self, reference: str) -> bool:
         """Whether `reference` names a program that it can run."""
         return False
+
+    def recognises(self, reference: str) -> bool:
+        """Whether that program is its own, in a family with no choice in the config."""
+        return True
+
+    def portable(self, model: Any) -> Any:
+        """If that object is a model of its library: what to hand to its workers."""
+        return None
+
+    def rows(self, reference: str) -> int | None:
+        """How many simulations there are, if that is a `stock` of them."""
+        return None
 
     def derives(self, reference: str) -> bool:
         """Whether it can `derive` a simulator from that model."""
@@ -149,6 +165,9 @@ class Engine(ABC):
         """`program` is the folder that `build` filled, or else the reference."""
         raise NotImplementedError
 
+    def stock(self, program: str) -> Stock:
+        raise NotImplementedError
+
     def observer(self, program: str) -> Observer:
         raise NotImplementedError
 
@@ -159,8 +178,8 @@ class Engine(ABC):
     def target(self, program: str) -> Target:
         raise NotImplementedError
 
-    @abstractmethod
     def fitter(
         self, program: str | None, algorithm: str | None, options: Mapping[str, Any], verbose: bool
     ) -> Fitter:
         """`verbose` shows the engine's own output."""
+        raise NotImplementedError

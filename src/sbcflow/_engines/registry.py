@@ -2,13 +2,21 @@
 
 from sbcflow._engines.base import Algorithm, Engine
 from sbcflow._engines.cmdstan import CmdStan
+from sbcflow._engines.numpyro import NumPyro
+from sbcflow._engines.pymc import Bambi, PyMC
 from sbcflow._engines.python import Python
+from sbcflow._engines.r import R
 from sbcflow._engines.spatial import EmbeddedInla, RInla
 from sbcflow._engines.stanli import Stanli
+from sbcflow._engines.stored import Stored
 from sbcflow._specs import FitSpec
 
 ENGINES: dict[str, Engine] = {
-    engine.name: engine for engine in (Stanli(), CmdStan(), EmbeddedInla(), RInla(), Python())
+    engine.name: engine
+    for engine in (
+        *(Stanli(), CmdStan(), EmbeddedInla(), RInla(), Python(), R()),
+        *(PyMC(), Bambi(), NumPyro(), Stored()),
+    )
 }
 INPUTS = {given.setting: given for engine in ENGINES.values() for given in engine.inputs}
 # For each plot that an engine brings, the input that it shows.

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
+from sbcflow._fitting.context import read_context
 from sbcflow._fitting.failures import failed_on, without_truth
 from sbcflow._fitting.lines import MOST_JOINT_COORDINATES, Line, Pilot, choose_lines, spans
 from sbcflow._fitting.matching import Matching
@@ -21,7 +23,6 @@ from sbcflow._protocol import Located, Posterior, RuledOut
 from sbcflow._specs import AgreementSpec
 from sbcflow._stats import conditional
 from sbcflow._stats.rounding import significant_bits
-from sbcflow._store.fixed import read_fixed
 from sbcflow._store.records import Packed, Record
 from sbcflow._store.values import decode, numeric
 from sbcflow._types import Floats, Values
@@ -33,10 +34,19 @@ _FEWEST_AT_ONCE, _MOST_AT_ONCE, _MOST_COORDINATES = 4, 44, 20_000
 
 
 class Agreement:
-    def __init__(self, spec: AgreementSpec, data: Path, program: str, plan: Record) -> None:
+    def __init__(
+        self,
+        spec: AgreementSpec,
+        data: Path,
+        derivations: Sequence[Path],
+        program: str,
+        plan: Record,
+    ) -> None:
         """`plan` is what `inspect` and `choose` have returned; empty while they have yet to."""
-        self._spec, self._fixed = spec, read_fixed(data)
+        context = read_context(data, derivations)
+        self._spec, self._fixed = spec, context.fixed
         self._target = ENGINES[spec.model.engine].target(program)
+        self._target.start(context)
         self._plan, self._lines = plan, [Line(**line) for line in plan.get("lines", ())]
 
     def inspect(self, replication: int, samples: list[Packed]) -> Record:
@@ -56,6 +66,7 @@ class Agreement:
             "parameters": parameters,
             "problem": problem if parameters else "the model has no parameters",
             "warnings": matching.warnings,
+            "settled": self._target.settled,
         }
 
     def pilot(self, replication: int, simulation: Packed, plan: Record) -> Record:
@@ -64,6 +75,7 @@ class Agreement:
         try:
             with self._posterior(replication, simulated, plan) as posterior:
                 at = posterior.locate(_whole_values(simulated, plan))
+                slopes = posterior.slopes(at)
         except BaseException as error:
             return failed_on(error, plan["observed"])
         if not np.isfinite(at.density):
@@ -75,7 +87,7 @@ class Agreement:
         wanted = max(_FEWEST_PILOTS, 3 * count * (count <= MOST_JOINT_COORDINATES))
         return {
             "status": "ok",
-            "pilot": asdict(Pilot(at.names, at.point, at.slopes, own)),
+            "pilot": asdict(Pilot(at.names, at.point, slopes, own)),
             "wanted": wanted,
         }
 
@@ -87,6 +99,13 @@ class Agreement:
         unseen = (name for name in parameters if whole_of(name) not in seen)
         choice.lines.extend(Line(name, name, None, [0.5], [0]) for name in unseen)
         return asdict(choice)
+
+    def prepare(self, replication: int, simulation: Packed) -> Record:
+        self._target.settled, simulated = self._plan["settled"], simulation.unpack()["values"]
+        # Its own replication will record any failure.
+        with suppress(Exception):
+            self._target.prepare(data_for_fit(self._fixed, simulated, self._plan["observed"]))
+        return {}
 
     def rank(self, replication: int, simulation: Packed) -> Record:
         if untried := without_truth(simulation):
@@ -103,6 +122,7 @@ class Agreement:
         return record | {"seconds": time.perf_counter() - began}
 
     def _posterior(self, replication: int, simulated: Values, plan: Record) -> Any:
+        self._target.settled = plan.get("settled")
         data = data_for_fit(self._fixed, simulated, plan["observed"])
         return self._target.given(data, self._spec.seed(replication))
 

@@ -8,12 +8,12 @@ import numpy as np
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, SbcflowError, listing
 from sbcflow._fitting.chains import thinned_draws
+from sbcflow._fitting.context import read_context
 from sbcflow._fitting.failures import describe_failure
 from sbcflow._fitting.quantities import layout
 from sbcflow._protocol import Draws, MissingData
 from sbcflow._seeds import derive_seed
 from sbcflow._specs import FirstFitSpec, Thinning
-from sbcflow._store.fixed import read_fixed
 from sbcflow._store.records import Record
 from sbcflow._store.truths import BLOCK
 from sbcflow._types import Floats
@@ -23,11 +23,20 @@ _MARGIN = 2
 
 
 class FirstFit:
-    def __init__(self, spec: FirstFitSpec, data: Path, program: str | None, threads: int) -> None:
-        self._spec, self._fixed = spec, read_fixed(data)
+    def __init__(
+        self,
+        spec: FirstFitSpec,
+        data: Path,
+        derivations: Sequence[Path],
+        program: str | None,
+        threads: int,
+    ) -> None:
+        context = read_context(data, derivations)
+        self._spec, self._fixed = spec, context.fixed
         self._fitter = ENGINES[spec.model.engine].fitter(
             program, spec.algorithm, spec.options, False
         )
+        self._fitter.start(context)
         self._fitter.threads = threads
 
     def block(self, index: int, watched: Sequence[str] | None) -> Record:

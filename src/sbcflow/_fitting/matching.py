@@ -65,6 +65,7 @@ class Matching:
             )
         if mismatch := conform(shapes_of(truth, truth), output.values):
             raise InputError(f"{self._model}: {mismatch}. Declare it alike in {self._simulator}.")
+        self.warnings += self._program.notes
         self._review_priors(output)
         evidence = self._review_unused(observed, shared)
         # A lone name that is not a parameter of the fit can only be the data.
@@ -97,8 +98,11 @@ class Matching:
                 name: v for name, v in self._fixed.items() if stated or name not in self.produced
             }
             shapes = {name: array.shape for name, array in numeric(simulated, simulated).items()}
-            offer = Offer(self.produced, partial(data_for_fit, fixed, simulated), shapes, stated)
-            return self._program.try_out(offer, SHORT_DRAWS, seed)
+            others = [partial(data_for_fit, fixed, s) for s in self._samples if s is not simulated]
+            own = partial(data_for_fit, fixed, simulated)
+            return self._program.try_out(
+                Offer(self.produced, own, shapes, stated, others), SHORT_DRAWS, seed
+            )
         except MissingData as error:
             self._require_produced(error.name, f"{self._model} reads '{error.name}'")
             raise InputError(

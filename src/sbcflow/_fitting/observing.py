@@ -1,23 +1,20 @@
 """In a worker: new data given the parameters."""
 
-from pathlib import Path
-
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
 from sbcflow._fitting.failures import describe_failure
-from sbcflow._protocol import MissingData
+from sbcflow._protocol import Context, MissingData
 from sbcflow._specs import Program
-from sbcflow._store.fixed import read_fixed
-from sbcflow._store.records import Record
 from sbcflow._types import Values
 
 
 class Observing:
-    def __init__(self, spec: Program, data: Path, program: str) -> None:
+    def __init__(self, spec: Program, context: Context, program: str) -> None:
         self._name = (
             f"The simulator derived from {spec.reference}" if spec.origin else spec.reference
         )
-        self._fixed, self._observer = read_fixed(data), ENGINES[spec.engine].observer(program)
+        self._fixed, self._observer = context.fixed, ENGINES[spec.engine].observer(program)
+        self._observer.start(context)
 
     def new_data(self, truth: Values, seed: int) -> Values:
         try:
@@ -34,6 +31,3 @@ class Observing:
                 "It must draw new data for any parameters that the fit gives."
             ) from None
         return {name: value for name, value in values.items() if name not in truth}
-
-    def observe(self, truth: Values, seed: int) -> Record:
-        return {"values": self.new_data(truth, seed)}

@@ -8,10 +8,9 @@ import numpy as np
 
 from sbcflow._fitting.joining import joined
 from sbcflow._fitting.observing import Observing
-from sbcflow._protocol import Derivation
+from sbcflow._protocol import Context
 from sbcflow._specs import Program
 from sbcflow._store import truths
-from sbcflow._store.fixed import read_fixed
 from sbcflow._store.records import Record
 
 
@@ -19,13 +18,16 @@ class PosteriorDraws:
     def __init__(
         self,
         observer: Program,
-        data: Path,
+        context: Context,
         program: str,
         blocks: Sequence[Path],
-        derivation: Derivation | None,
     ) -> None:
-        self._observing, self._source = Observing(observer, data, program), str(observer.reference)
-        self._fixed, self._derivation, paths = read_fixed(data), derivation, truths.by_block(blocks)
+        self._observing, self._source = (
+            Observing(observer, context, program),
+            str(observer.reference),
+        )
+        self._fixed, self._derivation = context.fixed, context.derivation
+        paths = truths.by_block(blocks)
         self._block = lru_cache(2)(lambda index: truths.read_block(paths[index]).unpack())
 
     def draw(self, replication: int, seed: int, spare: bool) -> Record:

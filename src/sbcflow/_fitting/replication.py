@@ -1,8 +1,10 @@
 """Fits one simulated data set and returns its record, whether or not the fit works."""
 
 import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +13,13 @@ import numpy as np
 from sbcflow._engines.registry import ENGINES, algorithm_of
 from sbcflow._errors import InputError
 from sbcflow._fitting.chains import thinned_draws
+from sbcflow._fitting.context import read_context
 from sbcflow._fitting.failures import failed, failed_on, nan_message, without_truth
 from sbcflow._fitting.inspection import Inspector
 from sbcflow._fitting.quantities import Shapes, conform, layout, shapes_of
 from sbcflow._fitting.roles import Roles, data_for_fit
 from sbcflow._protocol import Draws, FitError, Fitter, MissingData
 from sbcflow._specs import FitSpec
-from sbcflow._store.fixed import read_fixed
 from sbcflow._store.records import Packed, Record
 from sbcflow._store.values import numeric
 from sbcflow._types import Floats, Values
@@ -27,12 +29,24 @@ _EMPTY = np.empty(0)
 
 class Fitting:
     def __init__(
-        self, spec: FitSpec, data: Path, program: str | None, threads: int, verbose: bool
+        self,
+        spec: FitSpec,
+        data: Path,
+        derivations: Sequence[Path],
+        program: str | None,
+        threads: int,
+        verbose: bool,
     ) -> None:
-        self._spec, self._fixed, self._algorithm = spec, read_fixed(data), algorithm_of(spec)
-        self._start = partial(ENGINES[spec.model.engine].fitter, program, spec.algorithm)
+        self._context, self._program = read_context(data, derivations), program
+        self._spec, self._fixed, self._algorithm = spec, self._context.fixed, algorithm_of(spec)
         self._fitter = self._start(spec.options, verbose)
         self._fitter.threads = threads
+
+    def _start(self, options: Mapping[str, Any], verbose: bool) -> Fitter:
+        engine = ENGINES[self._spec.model.engine]
+        fitter = engine.fitter(self._program, self._spec.algorithm, options, verbose)
+        fitter.start(self._context)
+        return fitter
 
     @cached_property
     def _trial_fitter(self) -> Fitter:
@@ -49,8 +63,19 @@ class Fitting:
             raise
         except BaseException as error:
             return failed_on(error, inspector.produced)
-        found = {"roles": asdict(roles), "produced": inspector.produced}
+        found = {
+            "roles": asdict(roles),
+            "produced": inspector.produced,
+            "title": self._trial_fitter.title,
+        }
         return {"status": "ok", "warnings": inspector.warnings, **found}
+
+    def prepare(self, replication: int, simulation: Packed, roles: dict[str, Any]) -> Record:
+        self._fitter.settled, simulated = roles["settled"], simulation.unpack()["values"]
+        # Its own replication will record any failure.
+        with suppress(Exception):
+            self._fitter.prepare(data_for_fit(self._fixed, simulated, roles["observed"]))
+        return {}
 
     def fit(self, replication: int, simulation: Packed, roles: dict[str, Any]) -> Record:
         if untried := without_truth(simulation):

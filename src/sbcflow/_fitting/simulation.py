@@ -9,6 +9,7 @@ from sbcflow._engines.python.loading import load_function
 from sbcflow._engines.python.values import generator, own_copy
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
+from sbcflow._fitting.context import read_context
 from sbcflow._fitting.failures import describe_failure
 from sbcflow._fitting.posterior import PosteriorDraws
 from sbcflow._fitting.roles import data_for_fit
@@ -16,7 +17,6 @@ from sbcflow._inputs.references import whole_of
 from sbcflow._protocol import MissingData
 from sbcflow._seeds import derive_seed
 from sbcflow._specs import Program, SimulationSpec
-from sbcflow._store.derivations import read_derivation
 from sbcflow._store.fixed import read_fixed
 from sbcflow._store.records import Packed, Record, pack
 from sbcflow._types import Values
@@ -27,16 +27,23 @@ class Simulation:
         self,
         spec: SimulationSpec,
         data: Path,
-        program: str,
         derivations: Sequence[Path],
+        program: str,
         blocks: Sequence[Path],
     ) -> None:
-        self._spec, self._fixed, self._posterior = spec, read_fixed(data), None
-        derivation = self._derivation = next(map(read_derivation, derivations), None)
+        context, engine = read_context(data, derivations), ENGINES[spec.simulator.engine]
+        self._spec, self._fixed, self._posterior = spec, dict(context.fixed), None
+        derivation = self._derivation = context.derivation
         if spec.first_fit and (not derivation or derivation.truths == "posterior"):
-            self._posterior = PosteriorDraws(spec.simulator, data, program, blocks, derivation)
+            self._posterior = PosteriorDraws(spec.simulator, context, program, blocks)
             return
-        self._simulator = ENGINES[spec.simulator.engine].simulator(program)
+        if spec.rows:
+            # In no order of their own, since they may have been sorted by a parameter.
+            self._stock = engine.stock(program)
+            self._order = np.random.default_rng(spec.seed).permutation(spec.rows)
+            return
+        self._simulator = engine.simulator(program)
+        self._simulator.start(context)
         aliases = derivation.aliases if derivation else {}
         self._fixed |= {alias: self._fixed[name] for alias, name in aliases.items()}
 
@@ -44,8 +51,13 @@ class Simulation:
         """Each attempt follows a data set that the filter rejected."""
         purpose = purpose or self._spec.purpose
         seed = derive_seed(self._spec.seed, purpose, replication, attempt)
+        spare = purpose != SimulationSpec.purpose
         if self._posterior:
-            drawn = self._posterior.draw(replication, seed, spare=purpose != SimulationSpec.purpose)
+            drawn = self._posterior.draw(replication, seed, spare)
+        elif rows := self._spec.rows:
+            # Only the preflight may ask for more than there are.
+            place = (-1 - replication if spare else replication) % rows
+            drawn = {"values": self._stock.row(self._order[place])}
         else:
             drawn = {"values": self._simulate(replication, seed, purpose)}
         return drawn | {"rejected": attempt, "seed": seed}

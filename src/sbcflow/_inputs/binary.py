@@ -84,12 +84,17 @@ def read_npy(raw: bytes, path: Path) -> Array:
         return np.lib.format.read_array(io.BytesIO(raw))
 
 
-def _npy_size(file: Any, path: Path) -> int:
+def npy_header(file: Any, path: Path) -> tuple[tuple[int, ...], np.dtype[Any]]:
     first = np.lib.format.read_magic(file)[0] == 1
     header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
     shape, _, dtype = header(file)
     if dtype.hasobject:
         raise InputError(f"{path} holds pickled objects, which could run code. Save plain arrays.")
+    return shape, dtype
+
+
+def _npy_size(file: Any, path: Path) -> int:
+    shape, dtype = npy_header(file, path)
     require_small(path, math.prod(shape) * dtype.itemsize, LARGEST_DATA_FILE, unpacked=True)
     return math.prod(shape)
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-_FUNCTION = re.compile(r"(.*\.\w+):(\w+)", re.DOTALL)
+_FUNCTION = re.compile(r"(.*\.\w+):(\w+|(?<=\.[Rr]:)[\w.]+)", re.DOTALL)
 _PART = re.compile(r"(:\d+)*(\.real|\.imag)?\Z")
 
 

@@ -33,6 +33,7 @@ class Runner:
         """
         self._service, self._arguments, self._timeout = service, arguments, timeout
         self._traced = [p.source for p in programs if p.source and ENGINES[p.engine].traced]
+        self._compiles = any(ENGINES[program.engine].compiles for program in programs)
         self._traces = (
             Traces(traces, self._traced[0].file.parent) if traces and self._traced else None
         )
@@ -41,6 +42,7 @@ class Runner:
             self._hashes |= spec.hashes
         self._watch: Watch | None = None
         self._worker: Worker | None = None
+        self._prepared: Worker | None = None
         self._notes: Notes | None = None
 
     def __enter__(self) -> Self:
@@ -55,16 +57,28 @@ class Runner:
             raise outcome
         return outcome
 
-    def each(self, method: str, calls: Sequence[tuple[Any, ...]]) -> Iterator[Packed | LostError]:
-        """The outcome of each call, which is a loss if it takes too long or crashes twice."""
+    def each(
+        self, method: str, calls: Sequence[tuple[Any, ...]], timed: bool = False
+    ) -> Iterator[Packed | LostError]:
+        """The outcome of each call, which is a loss if it takes too long or crashes twice.
+
+        What a worker compiles for itself does not count: before `timed` calls it is told to
+        `prepare`, and any others may take longer.
+        """
+        patience = max(self._timeout, _START_UP_SECONDS)
+        limit = patience if self._compiles and not timed else self._timeout
         done, repeats, crashed = 0, 0, False
         asked = None
         while done < len(calls):
             watch = self._watch = self._watch or self._new_watch()
             try:
                 worker = self._worker or self._start()
+                if self._compiles and timed and self._prepared is not worker:
+                    worker.ask("prepare", [calls[done]], patience)
+                    worker.reply()
+                    self._prepared = worker
                 if asked is not worker:
-                    (asked := worker).ask(method, calls[done:], self._timeout)
+                    (asked := worker).ask(method, calls[done:], limit)
                 outcome: Packed | SbcflowError = worker.reply()
             except SbcflowError as error:
                 outcome = error

@@ -9,6 +9,7 @@ from sbcflow._engines.registry import ENGINES
 from sbcflow._running.runner import Runner
 from sbcflow._running.worker import LostError
 from sbcflow._specs import AgreementSpec
+from sbcflow._stages import stored_pilots
 from sbcflow._steps import runners
 from sbcflow._steps.filling import Given, fill_in_time, recorded
 from sbcflow._steps.job import Job
@@ -63,7 +64,8 @@ def agreement_batch(job: Job[AgreementSpec]) -> None:
         def make(given: list[Given]) -> Iterable[Packed | LostError]:
             if plan["problem"]:
                 return [_UNAVAILABLE] * len(given)
-            return checker.each("rank", [(i, simulations.kept(i, one)) for i, (one,) in given])
+            calls = [(index, simulations.kept(index, one)) for index, (one,) in given]
+            return checker.each("rank", calls, timed=True)
 
         fill_in_time(job, ["simulations"], make)
 
@@ -72,7 +74,8 @@ def _pilots(
     job: Job[AgreementSpec], simulations: Simulations, checker: Runner, plan: Record
 ) -> list[Packed]:
     """The first that works says how many its model needs."""
-    indices = count()
+    rows = job.spec.simulation.rows
+    indices = iter(range(stored_pilots(rows))) if rows else count()
 
     def more(number: int) -> Iterator[Packed]:
         chosen = list(islice(indices, number))

@@ -13,5 +13,7 @@ def fit_batch(job: Job[FitSpec]) -> None:
         fill_in_time(
             job,
             ["data_sets"],
-            lambda given: fitter.each("fit", [(index, *data, roles) for index, data in given]),
+            lambda given: fitter.each(
+                "fit", [(index, *data, roles) for index, data in given], timed=True
+            ),
         )

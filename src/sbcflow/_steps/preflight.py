@@ -42,7 +42,9 @@ def preflight(job: Job[PreflightSpec]) -> None:
         simulations.filter_for(spec, roles["observed"])
         samples = [simulations.kept(index, sample) for index, sample in enumerate(samples)]
         index, trial = _first_success(
-            job, samples, lambda index: fitter.each("fit", [(index, samples[index], roles)])
+            job,
+            samples,
+            lambda index: fitter.each("fit", [(index, samples[index], roles)], timed=True),
         )
     for each in job.spec.derived:
         with runners.deriver(job, each, roles["observed"]) as deriver:
@@ -50,7 +52,8 @@ def preflight(job: Job[PreflightSpec]) -> None:
     warnings += inspection.head["warnings"]
     if spec.shared_seed is not None:
         warnings.append("Every fit has the same seed, so the ranks are not independent.")
-    label = ENGINES[spec.model.engine].label(spec.model.reference, algorithm_of(spec))
+    usual = ENGINES[spec.model.engine].label(spec.model.reference, algorithm_of(spec))
+    label = inspection.head["title"] or usual
     findings = Findings(roles, produced, warnings, label, versions(spec), trial.head["seconds"])
     fits = job.outputs["preflight"].parents[1] / layout.FIT_BATCHES
     leave_spare(

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from sbcflow import __version__
+from sbcflow._analysis.warnings import TOO_FEW_TO_LEARN
 from sbcflow._engines.registry import INPUTS, algorithm_of
 from sbcflow._errors import listing
 from sbcflow._fitting.roles import Roles
@@ -73,6 +74,8 @@ def _origin(job: Job[ExperimentSpec], stage: Stage) -> tuple[dict[str, Any], lis
     origin: dict[str, Any] = {"truths": kind}
     if simulation.simulator.origin:
         origin["simulator"] = "derived"
+    if derivation and derivation.doubt:
+        origin["doubt"] = derivation.doubt
     if kind == "posterior":
         paths = truths.by_block(job.inputs["truths"])
         used = truths.blocks_of(range(max(stage.fits, stage.simulations)))
@@ -87,7 +90,10 @@ def _origin(job: Job[ExperimentSpec], stage: Stage) -> tuple[dict[str, Any], lis
             "divergences": sum(each.get("divergences", 0) for each in found),
             "flags": Counter(flag for block in blocks for flag in block["flags"]),
         }
-    return origin, list(derivation.notes) if derivation else []
+    notes = list(derivation.notes) if derivation else []
+    if simulation.rows and job.spec.settings["checks"]["data"] and not job.spec.training:
+        notes.append(TOO_FEW_TO_LEARN)
+    return origin, notes
 
 
 def _without_fits(job: Job[ExperimentSpec]) -> dict[str, Any]:

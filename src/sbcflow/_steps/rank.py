@@ -135,9 +135,12 @@ def _replications(
 
 def _rank_each(job: Job[ExperimentSpec], roles: Roles, ranking: Ranking) -> Iterator[Record]:
     """Rank each replication, and yield its row of the fits table."""
+    rows = job.spec.fit.simulation.rows
     for replication, (simulation, fit, outcome) in enumerate(_replications(job, roles)):
         if outcome.status == "ok":
-            ranking.add(replication, outcome, fit.get("log_density"), simulation["values"])
+            is_learnt = rows and replication >= rows - job.spec.training_size
+            simulated = None if is_learnt else simulation["values"]
+            ranking.add(replication, outcome, fit.get("log_density"), simulated)
         yield fit.get("diagnostics", {}) | {
             "replication": replication,
             "status": outcome.status,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from sbcflow._engines.registry import ENGINES
 from sbcflow._running.runner import Runner
 from sbcflow._specs import (
     AgreementSpec,
@@ -20,22 +21,19 @@ from sbcflow._store.records import Record
 
 
 def simulator(job: Job[Spec], spec: SimulationSpec) -> Runner:
-    program = _program(job, "simulator", spec.simulator)
-    files = (list(job.inputs.get(name, ())) for name in ("derivation", "truths"))
-    return runner(job, "_fitting.simulation:Simulation", spec, [spec.simulator], program, *files)
+    blocks = list(job.inputs.get("truths", ()))
+    return _of(job, "_fitting.simulation:Simulation", spec, "simulator", spec.simulator, blocks)
 
 
 def deriving(job: Job[DerivationSpec]) -> Runner:
-    observe = job.spec.observe
+    model, observe = job.spec.model, job.spec.observe
     program = observe and _program(job, "simulator", observe)
-    return runner(
-        job, "_fitting.derivation:Deriving", job.spec, [observe] if observe else [], program
-    )
+    run = [model] if ENGINES[model.engine].traced else [observe] if observe else []
+    return runner(job, "_fitting.derivation:Deriving", job.spec, run, program)
 
 
 def first_fitter(job: Job[FirstFitSpec]) -> Runner:
-    spec, program = job.spec, _program(job, "model", job.spec.model)
-    return runner(job, "_fitting.first_fit:FirstFit", spec, [spec.model], program, job.threads)
+    return _of(job, "_fitting.first_fit:FirstFit", job.spec, "model", job.spec.model, job.threads)
 
 
 def data_filter(job: Job[Spec], function: Program, observed: list[str]) -> Runner:
@@ -43,15 +41,12 @@ def data_filter(job: Job[Spec], function: Program, observed: list[str]) -> Runne
 
 
 def fitter(job: Job[Spec], spec: FitSpec, verbose: bool = False) -> Runner:
-    program = _program(job, "model", spec.model)
-    return runner(
-        job, "_fitting.replication:Fitting", spec, [spec.model], program, job.threads, verbose
-    )
+    service = "_fitting.replication:Fitting"
+    return _of(job, service, spec, "model", spec.model, job.threads, verbose)
 
 
 def agreement(job: Job[AgreementSpec], plan: Record) -> Runner:
-    spec, program = job.spec, _program(job, "model", job.spec.model)
-    return runner(job, "_fitting.agreement:Agreement", spec, [spec.model], program, plan)
+    return _of(job, "_fitting.agreement:Agreement", job.spec, "model", job.spec.model, plan)
 
 
 def deriver(job: Job[Spec], spec: DerivedSpec, observed: list[str]) -> Runner:
@@ -64,6 +59,16 @@ def runner(
     """Of `service(spec, the file of fixed data, *arguments)`."""
     everything = (spec, job.input("data"), *arguments)
     return Runner(service, everything, programs, job.timeout, job.traces)
+
+
+def _of(
+    job: Job[Spec], service: str, spec: Spec, name: str, program: Program, *arguments: Any
+) -> Runner:
+    """For a service that also takes any derivation, and the program under that `name`."""
+    derivations = list(job.inputs.get("derivation", ()))
+    return runner(
+        job, service, spec, [program], derivations, _program(job, name, program), *arguments
+    )
 
 
 def _program(job: Job[Spec], name: str, program: Program) -> str | None:

@@ -22,10 +22,42 @@ class UnsupportedError(TypeError):
     pass
 
 
+class Tagged:
+    """An array, list or dict from R, with the attributes that make it a factor, say, again there."""
+
+    attributes: Values | None = None
+
+
+class TaggedArray(Tagged, np.ndarray):
+    def __deepcopy__(self, memo: Any) -> Any:
+        return tagged(np.array(self), self.attributes)
+
+
+class TaggedList(Tagged, list[Any]):
+    pass
+
+
+class TaggedDict(Tagged, Values):
+    pass
+
+
+def tagged(content: Any, attributes: Values | None) -> Any:
+    kind = TaggedDict if isinstance(content, dict) else TaggedList
+    value = (
+        kind(content) if isinstance(content, dict | list) else np.asarray(content).view(TaggedArray)
+    )
+    value.attributes = attributes
+    return value
+
+
 def encode(value: Any) -> Any:
     """Rectangular lists of numbers, and JAX's and torch's arrays, become NumPy arrays."""
     if isinstance(value, Incomplete):
         return _stored("incomplete", content=encode(value.content), problem=value.problem)
+    if isinstance(value, Tagged) and value.attributes:
+        is_array = isinstance(value, np.ndarray)
+        content = encode(np.array(value)) if is_array else _exact(value.copy())  # type: ignore[attr-defined]
+        return _stored("tagged", content=content, attributes=encode(value.attributes))
     if is_masked(value):
         parts = {"data": value.data, "mask": np.ma.getmaskarray(value), "fill": value.fill_value}
         return _stored("masked", **{name: _array(np.asarray(part)) for name, part in parts.items()})
@@ -226,6 +258,7 @@ def _to_array(stored: dict[str, Any], inner: Any) -> Any:
 _LIBRARIES = {"pandas": _from_pandas, "xarray": _from_xarray, "scipy": _from_scipy}
 _DECODERS: dict[str, Any] = {
     "incomplete": lambda s, inner: Incomplete(inner(s["content"]), s["problem"]),
+    "tagged": lambda s, inner: tagged(inner(s["content"]), inner(s["attributes"])),
     "masked": lambda s, inner: np.ma.masked_array(
         inner(s["data"]), inner(s["mask"]), fill_value=inner(s["fill"])
     ),
@@ -243,6 +276,8 @@ _DECODERS: dict[str, Any] = {
 def _numbers(stored: Any) -> Array | None:
     if not isinstance(stored, dict):
         return None if isinstance(stored, str | None) else np.asarray(stored)
+    if stored[KIND] == "tagged":
+        return _numbers(stored["content"])
     if stored[KIND] == "masked" and not isinstance(stored["data"], dict):
         return np.where(stored["mask"], np.nan, stored["data"])
     numbers: Array | None = stored.get("numbers")
@@ -251,7 +286,9 @@ def _numbers(stored: Any) -> Array | None:
 
 def _parts(name: str, stored: Any) -> Iterator[tuple[str, Array]]:
     kind = stored[KIND] if isinstance(stored, dict) else None
-    if kind == "frame":
+    if kind == "tagged":
+        yield from _parts(name, stored["content"])
+    elif kind == "frame":
         yield from ((f"{name}/{i}", c) for i, c in enumerate(stored["numbers"].T[:_MOST_PARTS]))
     elif kind == "masked" and (numbers := _numbers(stored)) is not None:
         yield from ((name, numbers), (f"{name}/seen", numbers[~np.isnan(numbers)]))

@@ -43,6 +43,7 @@ def _following(file: Path, own: list[ast.stmt], function: str | None) -> Fingerp
     parts = {digest(list(map(ast.dump, own)))}
     followed: set[Path] = set()
     named: set[Path] = set()
+    imported: set[str] = set()
     pending = [(file, own)]
     while pending:
         importer, statements = pending.pop()
@@ -50,7 +51,7 @@ def _following(file: Path, own: list[ast.stmt], function: str | None) -> Fingerp
         for folder, name in _imports(statements, importer):
             sources = _sources([folder] if folder else roots, name)
             if not sources and not folder and name[0] not in sys.stdlib_module_names:
-                parts.add(release(name[0]))
+                imported.add(name[0])
             for source in set(sources) - followed:
                 if package := installed_name(source):
                     parts.add(release(package))
@@ -59,7 +60,8 @@ def _following(file: Path, own: list[ast.stmt], function: str | None) -> Fingerp
                     parts.add(digest(source.relative_to(roots[1]).parts, ast.dump(_parse(source))))
                     pending.append((source, _parse(source).body))
     files = frozenset({file, *followed})
-    return Fingerprint(digest(function, sorted(parts)), files, frozenset(named))
+    key = digest(function, sorted(parts.union(map(release, imported))))
+    return Fingerprint(key, files, frozenset(named), frozenset(imported))
 
 
 def _imports(statements: list[ast.stmt], file: Path) -> Iterator[tuple[Path | None, list[str]]]:

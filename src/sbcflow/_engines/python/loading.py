@@ -35,6 +35,8 @@ def load_function(reference: str, *arguments: str, **keywords: Any) -> Callable[
         raise InputError(
             f"{file}: {name} cannot be called as {name}({', '.join([*arguments, *keywords])}): "
             f"{error}. Change its arguments to match."
+            + " If it is a model and not a fit, name its library (--engine)."
+            * ("draws" in arguments)
         ) from None
     except ValueError:
         pass  # Compiled functions may have no signature to check.

@@ -1,6 +1,6 @@
 """The simulator and the fitter that call a user's functions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,20 +15,23 @@ from sbcflow._inputs.tracebacks import describe_exception
 from sbcflow._protocol import Draws, FitError, Fitter, MissingData, Observer, Offer, Simulator
 from sbcflow._types import Values
 
+# As `load_function`, which functions in another language bring their own of.
+Load = Callable[..., Callable[..., Any]]
+
 
 class PythonSimulator(Simulator):
-    def __init__(self, reference: str) -> None:
+    def __init__(self, reference: str, load: Load = load_function) -> None:
         self._reference = reference
-        self._function = load_function(reference, "rng", "data")
+        self._function = load(reference, "rng", "data")
 
     def simulate(self, data: Values, seed: int) -> Values:
         return named_values(self._function(generator(seed), own_copy(data)), self._reference)
 
 
 class PythonObserver(Observer):
-    def __init__(self, reference: str) -> None:
+    def __init__(self, reference: str, load: Load = load_function) -> None:
         self._reference = reference
-        self._function = load_function(reference, "rng", "params", "data")
+        self._function = load(reference, "rng", "params", "data")
 
     def observe(self, data: Values, truth: Values, seed: int) -> Values:
         returned = self._function(generator(seed), own_copy(truth), own_copy(data))
@@ -36,11 +39,13 @@ class PythonObserver(Observer):
 
 
 class PythonFitter(Fitter):
-    def __init__(self, reference: str, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, reference: str, options: Mapping[str, Any], load: Load = load_function
+    ) -> None:
         self._reference = reference
         self._keywords = dict(options)
         self._chains = self._keywords.pop("chains")
-        self._function = load_function(reference, "data", "draws", "rng", **self._keywords)
+        self._function = load(reference, "data", "draws", "rng", **self._keywords)
         self._wanted: list[Any] = []
         self.settled = {"simulated": [], "axes": "draw"}
 

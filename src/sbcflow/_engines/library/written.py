@@ -1,0 +1,141 @@
+"""What sbcflow asks of a model that is written with a library. Each library answers for itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from sbcflow._engines.library.source import ModelSource
+from sbcflow._protocol import Draws, Offer
+from sbcflow._types import Array, Floats, Values
+
+Shape = tuple[int, ...]
+# Numbers that change with the constants of each part of a model.
+Signature = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Binding:
+    """Where the simulated names go in a model."""
+
+    # Those that its function is called with.
+    arguments: Sequence[str] = ()
+    # By the model's variable: the name that gives its observed value, the one that gives a second
+    # value of it, and the one that fills a container of data.
+    outcomes: Mapping[str, str] = field(default_factory=dict)
+    twins: Mapping[str, str] = field(default_factory=dict)
+    containers: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        by_variable = (self.outcomes, self.twins, self.containers)
+        return list(dict.fromkeys([*self.arguments, *(n for b in by_variable for n in b.values())]))
+
+
+@dataclass(frozen=True)
+class Latent:
+    shape: Shape
+    # On the unconstrained scale.
+    free_shape: Shape
+    discrete: bool
+
+
+@dataclass
+class Review:
+    """What stands between a model and its use as its own simulator."""
+
+    # The real value of each outcome, where the model has one.
+    outcomes: dict[str, Array | None]
+    # Reasons why it cannot draw its parameters, new data given those, or either.
+    no_prior: list[str] = field(default_factory=list)
+    no_posterior: list[str] = field(default_factory=list)
+    neither: list[str] = field(default_factory=list)
+    # Terms of its density that nothing is drawn from.
+    terms: list[str] = field(default_factory=list)
+    # Variables whose draws and density are both the user's own code, and so may disagree.
+    custom: list[str] = field(default_factory=list)
+
+
+class Sampler(ABC):
+    # The libraries' versions and the algorithm, for figures and tables.
+    title: str
+
+    @abstractmethod
+    def sample(self, draws: int, seed: int) -> Draws: ...
+
+
+class Written(ABC):
+    """`observed` names variables that are outcomes even if the model has no values for them."""
+
+    def __init__(
+        self, source: ModelSource, data: Values, binding: Binding, observed: Sequence[str]
+    ) -> None:
+        self.source, self.binding = source, binding
+        self.latents: dict[str, Latent] = {}
+        # The deterministic variables that may be ranked.
+        self.deterministics: dict[str, Shape] = {}
+        # The latent variables that have an improper prior.
+        self.flat: list[str] = []
+        self.signature: Signature = {}
+
+    @classmethod  # noqa: B027
+    def set_up(cls, cache: Path) -> None:
+        """Before the user's file is loaded."""
+
+    @classmethod
+    @abstractmethod
+    def for_simulator(cls, source: ModelSource, fixed: Values, offer: Offer) -> Self:
+        """Bound to the data of a simulator that is not its own."""
+
+    def notes(self, own_simulator: bool) -> list[str]:
+        """Of its prior."""
+        return []
+
+    @abstractmethod
+    def review(self) -> Review: ...
+
+    @abstractmethod
+    def prior(self, recorded: Sequence[str]) -> Callable[[int], Values]:
+        """From a seed to those variables and the outcomes."""
+
+    @abstractmethod
+    def predictive(self) -> Callable[[Values, int], Values]:
+        """From the latent variables and a seed to the outcomes."""
+
+    @abstractmethod
+    def use(self, data: Values) -> None:
+        """Takes the bound names from `data`, for all the methods below."""
+
+    @abstractmethod
+    def unconstrain(self, values: Values) -> tuple[Floats, Values]:
+        """The latent variables as one point, and what that point maps back to."""
+
+    @abstractmethod
+    def log_densities(self, points: Floats) -> Floats:
+        """Of each row, Jacobian included. Discrete coordinates are rounded."""
+
+    @abstractmethod
+    def sampler(
+        self, algorithm: str, options: Mapping[str, Any], recorded: Sequence[str]
+    ) -> Sampler: ...
+
+
+def signature_of(constants: Iterable[Any]) -> float:
+    """Not a hash, since the nodes of a cluster may round differently."""
+    total = 0.0
+    for array in (np.asarray(constant) for constant in constants):
+        if array.dtype.kind in "biuf":
+            tame = np.arcsinh(np.nan_to_num(array.astype(np.float64).ravel(), nan=1))
+            total += float(tame @ (2 + np.sin(np.arange(tame.size))))
+    return total
+
+
+def differing(first: Signature, second: Signature) -> list[str]:
+    return [
+        name
+        for name in first | second
+        if not np.isclose(first.get(name, np.nan), second.get(name, np.nan), 1e-11, 1e-11)
+    ]

@@ -1,0 +1,15 @@
+"""NumPyro's models, on its NUTS."""
+
+from typing import ClassVar
+
+from sbcflow._engines.base import Algorithm
+from sbcflow._engines.library import LibraryEngine
+
+
+class NumPyro(LibraryEngine):
+    name = "numpyro"
+    choice = "numpyro"
+    version = 1
+    distributions: ClassVar = {"numpyro": "NumPyro", "jax": "JAX", "jaxlib": "jaxlib"}
+    written = "_engines.numpyro.model:NumPyroModel"
+    algorithms: ClassVar = {"nuts": Algorithm("numpyro", markov=True)}

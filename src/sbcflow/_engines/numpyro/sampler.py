@@ -1,0 +1,103 @@
+"""NumPyro's NUTS, in blocks of one size, so that a chain of any length needs one compilation."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro import handlers
+from numpyro.infer import NUTS, DiscreteHMCGibbs, init_to_uniform, init_to_value
+from numpyro.infer.util import constrain_fn
+
+from sbcflow._engines.library.written import Sampler
+from sbcflow._protocol import Draws, FitError
+from sbcflow._stats.sampler import sampler_diagnostics
+from sbcflow._types import Values
+
+if TYPE_CHECKING:
+    from sbcflow._engines.numpyro.model import NumPyroModel
+
+_BLOCK = 1000
+
+
+class Nuts(Sampler):
+    def __init__(
+        self, model: "NumPyroModel", options: Mapping[str, Any], recorded: Sequence[str]
+    ) -> None:
+        self._model, self._options, self._recorded = model, options, recorded
+        self._discrete = [name for name, latent in model.latents.items() if latent.discrete]
+        if len(self._discrete) == len(model.latents):
+            raise model.source.refusal("NUTS needs a continuous parameter, and the model has none.")
+        self._start, self._advance = jax.jit(self._first_state), jax.jit(self._block)
+        self.title = f"NumPyro {numpyro.__version__} NUTS" + " with Gibbs" * bool(self._discrete)
+
+    def sample(self, draws: int, seed: int) -> Draws:
+        chains = [self._chain(draws, seed, chain) for chain in range(self._options["chains"])]
+        values, (potential, diverging, steps, energy) = jax.tree.map(
+            lambda *c: np.array(c), *chains
+        )
+        depth = np.ceil(np.log2(steps + 1))
+        hits = steps >= 2 ** self._options["max_treedepth"] - 1
+        return Draws(
+            dict(zip(self._recorded, values, strict=True)),
+            -potential,
+            sampler_diagnostics(diverging, depth, hits, energy),
+        )
+
+    def _chain(self, draws: int, seed: int, chain: int) -> Any:
+        data, warmup = self._model.data, self._options["iter_warmup"]
+        state, blocks = self._start(seed, chain, data), []
+        if not np.isfinite(_of_nuts(state).potential_energy):
+            raise FitError("the log density is not finite at any of the initial points")
+        for done in range(0, draws, _BLOCK):
+            count = min(_BLOCK, draws - done)
+            state, block = self._advance(state, data, 0 if done else warmup, count)
+            blocks.append(jax.tree.map(lambda part, count=count: np.asarray(part)[:count], block))
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
+
+    def _kernel(self, key: Any, data: Values) -> tuple[Any, Any]:
+        options = self._options
+        inits = {name: np.asarray(value) for name, value in options.get("inits", {}).items()}
+        kernel = NUTS(
+            self._model.given(data),
+            target_accept_prob=options["adapt_delta"],
+            max_tree_depth=options["max_treedepth"],
+            dense_mass=options["metric"] == "dense_e",
+            init_strategy=init_to_value(values=inits) if inits else init_to_uniform,
+        )
+        kernel = DiscreteHMCGibbs(kernel) if self._discrete else kernel
+        return kernel, kernel.init(key, options["iter_warmup"], None, (), {})
+
+    def _first_state(self, seed: int, chain: int, data: Values) -> Any:
+        state = self._kernel(jax.random.fold_in(jax.random.key(seed), chain), data)[1]
+        # Or the state after a block would differ in type, and be compiled for again.
+        return jax.tree.map(lambda part: jnp.asarray(part, jnp.result_type(part)), state)
+
+    def _block(self, state: Any, data: Values, skipped: int, count: int) -> tuple[Any, Any]:
+        kernel = self._kernel(jax.random.key(0), data)[0]
+
+        def kept(state: Any) -> Any:
+            own = _of_nuts(state)
+            return state.z, (own.potential_energy, own.diverging, own.num_steps, own.energy)
+
+        def step(index: Any, carried: Any) -> Any:
+            state = kernel.sample(carried[0], (), {})
+            row = jnp.maximum(index, 0)
+            return state, jax.tree.map(lambda a, b: a.at[row].set(b), carried[1], kept(state))
+
+        empty = jax.tree.map(lambda a: jnp.zeros((_BLOCK, *a.shape), a.dtype), kept(state))
+        state, (points, statistics) = jax.lax.fori_loop(-skipped, count, step, (state, empty))
+        return state, (jax.vmap(lambda point: self._values(point, data))(points), statistics)
+
+    def _values(self, point: Values, data: Values) -> list[Any]:
+        whole = {name: point[name] for name in self._discrete}
+        free = {name: value for name, value in point.items() if name not in whole}
+        model = handlers.substitute(self._model.given(data), whole)
+        values = whole | constrain_fn(model, (), {}, free, return_deterministic=True)
+        return [values[name] for name in self._recorded]
+
+
+def _of_nuts(state: Any) -> Any:
+    return getattr(state, "hmc_state", state)

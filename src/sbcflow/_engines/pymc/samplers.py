@@ -1,0 +1,187 @@
+"""nutpie and PyMC's step methods, each compiled once and run without `pm.sample`."""
+
+import importlib.util
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pymc as pm
+from pymc.initial_point import make_initial_point_fn
+from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.step_methods.compound import BlockedStep
+
+from sbcflow._engines.library.written import Sampler
+from sbcflow._errors import listing, suggest
+from sbcflow._protocol import Draws, FitError
+from sbcflow._stats.sampler import sampler_diagnostics
+from sbcflow._types import Array, Values
+
+if TYPE_CHECKING:
+    from sbcflow._engines.pymc.model import PyMCModel
+
+Options = Mapping[str, Any]
+_STARTS = 20
+# Each sampler's names for the arguments of `sampler_diagnostics`.
+_OF_NUTPIE = ("diverging", "depth", "maxdepth_reached", "energy")
+_OF_STEPS = ("diverging", "depth", "reached_max_treedepth", "energy")
+
+
+def choose(model: "PyMCModel", algorithm: str, options: Options, names: Sequence[str]) -> Sampler:
+    """`nuts` is what `pm.sample` would run."""
+    if algorithm == "pymc":
+        return Steps(model, options, names)
+    discrete = [name for name, latent in model.latents.items() if latent.discrete]
+    if discrete:
+        problem = f"nutpie cannot sample the discrete {listing(discrete)}. Use --algorithm pymc."
+    elif not importlib.util.find_spec("nutpie"):
+        problem = "nutpie is not installed. Run `pip install nutpie`, or use --algorithm pymc."
+    else:
+        try:
+            return Nutpie(model, options, names)
+        except (NotImplementedError, TypeError):
+            if set(assign_step_methods(model.model)[1]) == {pm.NUTS}:
+                raise
+            problem = "nutpie needs a gradient, which this model lacks. Use --algorithm pymc."
+    if algorithm == "nutpie":
+        raise model.source.refusal(problem)
+    return Steps(model, options, names)
+
+
+class Nutpie(Sampler):
+    def __init__(self, model: "PyMCModel", options: Options, recorded: Sequence[str]) -> None:
+        import nutpie
+
+        self._model, self._options, self._recorded = model, options, recorded
+        self._compiled = nutpie.compile_pymc_model(
+            model.model, initial_points=_inits(options), var_names=recorded
+        )
+        self._swapped = [s for _, s in model.inputs if s in self._compiled.shared_var_keys]
+        self.title = f"PyMC {pm.__version__} with nutpie {nutpie.__version__}"
+
+    def sample(self, draws: int, seed: int) -> Draws:
+        import nutpie
+        import pyarrow as pa
+
+        options, warmup = self._options, self._options["iter_warmup"]
+        data = {shared.name: shared.get_value(borrow=True) for shared in self._swapped}
+        try:
+            # The raw trace, since making a DataTree of it takes longer than a small fit.
+            trace = nutpie.sample(
+                self._compiled.with_data(**data),
+                draws=draws,
+                tune=warmup,
+                chains=options["chains"],
+                cores=1,
+                seed=seed,
+                target_accept=options["adapt_delta"],
+                maxdepth=options["max_treedepth"],
+                progress_bar=False,
+                return_raw_trace=True,
+            ).get_arrow_trace()
+        except RuntimeError as error:
+            raise FitError(str(error).strip()) from None
+        values, statistics = ([pa.record_batch(c)[warmup:] for c in part] for part in trace)
+
+        def stacked(chains: list[Any], name: str) -> Array:
+            columns = (chain[name] for chain in chains)
+            flat = (c.flatten() if hasattr(c, "flatten") else c for c in columns)
+            return np.array([column.to_numpy(zero_copy_only=False) for column in flat])
+
+        shapes = self._compiled.shapes
+        return Draws(
+            {n: stacked(values, n).reshape(len(values), draws, *shapes[n]) for n in self._recorded},
+            stacked(statistics, "logp"),
+            sampler_diagnostics(*(stacked(statistics, name) for name in _OF_NUTPIE)),
+        )
+
+
+class Steps(Sampler):
+    def __init__(self, model: "PyMCModel", options: Options, recorded: Sequence[str]) -> None:
+        self._model, self._options, self._recorded = model, options, recorded
+        own = model.model
+        self._start = make_initial_point_fn(
+            model=own, overrides=_inits(options), jitter_rvs=set(own.free_RVs)
+        )
+        nuts = {"target_accept": options["adapt_delta"], "max_treedepth": options["max_treedepth"]}
+        stated, assigned = assign_step_methods(own, _stated_steps(model, options, nuts))
+        settings = {"nuts": nuts} if pm.NUTS in assigned else {}
+        steps = instantiate_steppers(own, stated, assigned, step_kwargs=settings)
+        self._step = pm.CompoundStep(steps if isinstance(steps, list) else [steps])
+        self._fresh = self._step.sampling_state
+        self._expand = model.of_point(own.replace_rvs_by_values([own[name] for name in recorded]))
+        methods = (getattr(each, "methods", [each])[0] for each in self._step.methods)
+        names = dict.fromkeys(type(method).__name__ for method in methods)
+        self.title = f"PyMC {pm.__version__} {' and '.join(names)}"
+
+    def sample(self, draws: int, seed: int) -> Draws:
+        chains = [
+            self._chain(draws, np.random.default_rng([seed, chain]))
+            for chain in range(self._options["chains"])
+        ]
+        points = np.array([points for points, _ in chains])
+        rows = points.reshape(-1, points.shape[2])
+        columns = zip(*([np.array(v) for v in self._expand(row)] for row in rows), strict=True)
+        values = {
+            name: np.reshape(column, (*points.shape[:2], *column[0].shape))
+            for name, column in zip(self._recorded, columns, strict=True)
+        }
+        statistics = (
+            [np.array([[draw[n] for draw in found] for _, found in chains]) for n in _OF_STEPS]
+            if chains[0][1]
+            else []
+        )
+        densities = self._model.log_densities(rows).reshape(points.shape[:2])
+        return Draws(values, densities, sampler_diagnostics(*statistics))
+
+    def _chain(self, draws: int, rng: np.random.Generator) -> tuple[list[Array], list[Values]]:
+        """Its points, and what the first step of NUTS among its methods says of each."""
+        step, warmup, point = self._step, self._options["iter_warmup"], self._first_point(rng)
+        step.sampling_state = self._fresh
+        step.setup_chain(rng, warmup, draws)
+        step.reset_tuning()
+        points, statistics = [], []
+        for iteration in range(warmup + draws):
+            if iteration == warmup:
+                step.stop_tuning()
+            point, found = step.step(point)
+            if iteration >= warmup:
+                points.append(self._flat(point))
+                statistics += [each for each in found if set(_OF_STEPS) <= set(each)][:1]
+        return points, statistics
+
+    def _first_point(self, rng: np.random.Generator) -> Values:
+        for _ in range(_STARTS):
+            point: Values = self._start(int(rng.integers(2**31)))
+            if np.isfinite(self._model.log_densities(self._flat(point)[None])[0]):
+                return point
+        raise FitError(f"the log density is not finite at any of {_STARTS} initial points")
+
+    def _flat(self, point: Values) -> Array:
+        values = [np.ravel(point[value.name]) for value in self._model.model.value_vars]
+        return np.concatenate(values, dtype=np.float64)
+
+
+def _inits(options: Options) -> Values:
+    return {name: np.asarray(value) for name, value in options.get("inits", {}).items()}
+
+
+def _stated_steps(model: "PyMCModel", options: Options, nuts: Values) -> list[Any]:
+    stated = options.get("step", {})
+    if isinstance(stated, str):
+        stated = {name: stated for name, own in model.latents.items() if not own.discrete}
+    kinds = {
+        name: kind
+        for name, kind in vars(pm).items()
+        if isinstance(kind, type) and issubclass(kind, BlockedStep) and kind is not pm.DEMetropolis
+    }
+    for word, known in [(n, model.latents) for n in stated] + [(k, kinds) for k in stated.values()]:
+        if word not in known:
+            raise model.source.refusal(f"`step` names '{word}'. {suggest(word, known)}")
+    return [
+        kinds[kind](
+            [model.model[name] for name in stated if stated[name] == kind],
+            model=model.model,
+            **(nuts if kind == "NUTS" else {}),
+        )
+        for kind in dict.fromkeys(stated.values())
+    ]

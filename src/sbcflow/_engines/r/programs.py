@@ -1,0 +1,104 @@
+"""R functions behind the face of Python ones, so that both share their checks."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from sbcflow._engines.python.chains import Chains
+from sbcflow._engines.python.programs import PythonFitter
+from sbcflow._engines.python.values import Data
+from sbcflow._engines.r.session import Session
+from sbcflow._engines.r.wire import strings
+from sbcflow._errors import InputError, listing, suggest
+from sbcflow._inputs.missing import Incomplete
+from sbcflow._inputs.references import split_function
+from sbcflow._protocol import Draws, FitError, Offer
+from sbcflow._types import Values
+
+_QUOTED = re.compile("['\"`\u2018]([^'\"`\u2019]+)['\"`\u2019]")
+
+
+class Function:
+    """It is called as the Python function in its role would be, and gets what it names."""
+
+    # Whether to note what it looks for in its data, which then have a class of their own.
+    probing = False
+
+    def __init__(self, reference: str, roles: tuple[str, ...], options: Values) -> None:
+        self._reference, self._roles, (file, name) = reference, roles, split_function(reference)
+        self._session = Session(file.parent)
+        found, _ = self._session.ask({"file": str(file), "name": name})
+        if "error" in found:
+            raise InputError(f"{file} failed while loading: {found['error']}")
+        if name not in (defined := strings(found["defined"])):
+            raise InputError(f"{file}: there is no function '{name}'. {suggest(name, defined)}")
+        self._takes = strings(found["arguments"])
+        offered = [*(role for role in roles if role != "rng"), "seed", *options]
+        unknown = [each for each in strings(found["required"]) if each not in (*offered, "...")]
+        needed = [*options, *(["data"] if "draws" in roles else []), *{"params"} & set(roles)]
+        if unknown or ("..." not in self._takes and not set(needed) <= set(self._takes)):
+            raise InputError(
+                f"{file}: {name} takes ({', '.join(self._takes)}), but is called with any of "
+                f"({', '.join(offered)}), by name. Change its arguments to match."
+            )
+
+    def __call__(self, *positional: Any, **options: Any) -> Any:
+        given = dict(zip(self._roles, positional, strict=True))
+        data: Data = given["data"]
+        given["seed"] = seed = int(given.pop("rng").integers(1, 2**31 - 1))
+        passes_all = {"data", "params"} if "..." in self._takes else set()
+        arguments = {n: v for n, v in given.items() if n in (*self._takes, *passes_all)} | options
+        incomplete = any(isinstance(value, Incomplete) for value in data.values())
+        reply, wanted = self._session.ask(
+            {
+                "arguments": arguments,
+                "seed": seed,
+                "is_fit": "draws" in self._roles,
+                "guarded": "data" in arguments and (self.probing or incomplete),
+            }
+        )
+        data.wanted += wanted
+        if "error" in reply:
+            # As in "object 'y' not found", from a formula or from `with`.
+            data.wanted[:0] = _QUOTED.findall(reply["error"].partition("\n  in ")[0])
+            raise FitError(reply["error"])
+        returned = reply.get("chains", reply.get("values"))
+        if not isinstance(returned, dict):
+            raise InputError(f"{self._reference} must return a list with a name for each element.")
+        return Chains(returned) if "chains" in reply else returned
+
+
+def load_function(reference: str, *roles: str, **options: Any) -> Callable[..., Any]:
+    return Function(reference, roles, options)
+
+
+class RFitter(PythonFitter):
+    _function: Function
+
+    def __init__(self, reference: str, options: Mapping[str, Any]) -> None:
+        super().__init__(reference, options, load_function)
+
+    def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
+        self._function.probing = not offer.stated
+        try:
+            observed, output = super().try_out(offer, draws, seed)
+        finally:
+            self._function.probing = False
+        rest = [name for name in offer.names if name not in (*observed, *output.values)]
+        # JAGS, given the whole list, would take an outcome that is left out for a parameter.
+        if not observed and len(rest) > 1:
+            raise InputError(
+                f"{self._reference} asks for none of {listing(rest)} by name, so which are its "
+                "data is not known. List them under `observed` (--observed)."
+            )
+        again = self._draws([self._call(offer.data(observed), draws, seed)], draws).values
+        if not all(
+            np.array_equal(v, again.get(n, ()), equal_nan=True) for n, v in output.values.items()
+        ):
+            self.notes = [
+                f"{self._reference} gives other draws for the same seed, so the results cannot be "
+                "reproduced or replayed. Take the argument `seed`, and pass it to the sampler."
+            ]
+        return observed, output
