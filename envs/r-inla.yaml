@@ -4,6 +4,7 @@ channels:
   - nodefaults
 dependencies:
   - python=3.11
+  - cloudpickle=3.1
   - jinja2=3.1
   - jsonschema=4.26
   - lark=1.3

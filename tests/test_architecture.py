@@ -51,7 +51,7 @@ def test_planning_and_fitting_stay_light(modules, heavy):
 
 def test_the_core_names_no_engine_and_nothing_of_the_paper():
     core = [f for f in PACKAGE.rglob("*.py") if not {"_engines", "_paper"} & set(f.parts)]
-    words = r"\b(inla|design|earlier_methods|stanli|cmdstan|nuts|advi|spatial)\b|[\"']audit"
+    words = r"\b(inla|design|earlier_methods|stanli|cmdstan|pymc|bambi|numpyro|nuts|advi|spatial)\b|[\"']audit"
     found = {(f.name, m[0]) for f in core for m in re.finditer(words, f.read_text())}
     assert found == set()
 
@@ -59,9 +59,10 @@ def test_the_core_names_no_engine_and_nothing_of_the_paper():
 def test_the_schema_offers_what_the_engines_declare():
     experiment, top = experiment_schema()["properties"], config_schema()["properties"]
     families = top["engines"]["properties"]
-    assert {(e.family, e.choice) for e in ENGINES.values() if e.choice} == {
-        (family, choice) for family in families for choice in families[family]["enum"]
-    }
+    assert {
+        (e.family, e.choice) for e in ENGINES.values() if e.choice and e.family != "library"
+    } == {(family, choice) for family in families for choice in families[family]["enum"]}
+    assert {e.choice for e in ENGINES.values() if e.choice} == set(experiment["engine"]["enum"])
     algorithms = {name: a for e in ENGINES.values() for name, a in e.algorithms.items()}
     assert set(algorithms) == set(experiment["algorithm"]["anyOf"][0]["enum"])
     assert {algorithm.schema for algorithm in algorithms.values()} <= set(config_schema()["$defs"])

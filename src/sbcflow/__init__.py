@@ -4,11 +4,30 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sbcflow._api import Experiment, InputError, SbcflowError, load, run, snakefile
+    from sbcflow._api import (
+        Experiment,
+        InputError,
+        SbcflowError,
+        analyze,
+        check,
+        load,
+        run,
+        snakefile,
+    )
     from sbcflow._engines.python.chains import Chains
 
 __version__ = "0.1.0"
-__all__ = ["Chains", "Experiment", "InputError", "SbcflowError", "load", "run", "snakefile"]
+__all__ = [
+    "Chains",
+    "Experiment",
+    "InputError",
+    "SbcflowError",
+    "analyze",
+    "check",
+    "load",
+    "run",
+    "snakefile",
+]
 
 
 def __getattr__(name: str) -> Any:

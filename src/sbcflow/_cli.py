@@ -104,7 +104,9 @@ def _analyze(arguments: argparse.Namespace) -> list[Summary]:
 
     out = Path(arguments.out or "results")
     spec = SummarySpec(arguments.level, arguments.max_unfitted)
-    return analyze(arguments.ranks, arguments.draws, arguments.ranks_count, spec, out)
+    return analyze(
+        arguments.ranks, arguments.draws, arguments.ranks_count, arguments.axes, spec, out
+    )
 
 
 def _replay(arguments: argparse.Namespace) -> None:
@@ -192,12 +194,13 @@ def _parser() -> argparse.ArgumentParser:
     add = command(_check, "check one model, with no config", running, stopping, modelling)
     add(
         "model",
-        help="a Stan file; a PyMC, Bambi or NumPyro model.py:function; or with --simulator, fit.py:function or fit.R:function",
+        help="a Stan file; a PyMC, Bambi or NumPyro model.py:function; or with --simulator, "
+        "fit.py:function or fit.R:function",
     )
     add(
         "--simulator",
         metavar="FILE",
-        help="a Stan file, sim.py:function, sim.R:function or stored simulations (default: derived)",
+        help="a Stan file, sim.py:function, sim.R:function or simulations.npz (default: derived)",
     )
     add(
         "--truths",
@@ -246,8 +249,19 @@ def _parser() -> argparse.ArgumentParser:
     add = command(_paper, "run the experiments and draw the figures of Talts et al", running)
     add("--quick", action="store_true", help="at a small N")
 
-    add = command(_analyze, "judge ranks that were made elsewhere", judging)
-    add("ranks", type=Path, help="a table: long form, or a column per quantity")
+    add = command(_analyze, "judge ranks or draws that were made elsewhere", judging)
+    add(
+        "ranks",
+        type=Path,
+        metavar="file",
+        help="a table of ranks, or an .npz of truths, draws and any data",
+    )
+    add(
+        "--axes",
+        choices=("replication,draw", "draw,replication"),
+        metavar="A,B",
+        help="of the draws: replication,draw or draw,replication",
+    )
     draws = _setting(each["draws"] | {"maximum": MOST_DRAWS})
     add("--draws", type=draws, metavar="L", help="unless the file has max_rank")
     add(

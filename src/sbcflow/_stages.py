@@ -46,8 +46,14 @@ def stages(
     return (*looks, Stage(*whole, 1 - _EARLY_SHARE * bool(early)))
 
 
+def training_size(wanted: int, rows: int | None) -> int:
+    """Of `rows` stored simulations the data check learns from at most half, if that is enough."""
+    size = wanted if rows is None else min(wanted, rows // 2)
+    return size * (size >= FEWEST_TRAINING)
+
+
 def stored_pilots(rows: int) -> int:
-    """Of that many stored simulations, those that plan the agreement check and so stay out of it."""
+    """The stored simulations that plan the agreement check, and so stay out of it."""
     return min(rows // 2, _MOST_STORED_PILOTS)
 
 

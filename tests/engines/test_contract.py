@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 import pytest
-from project import MODELS
+from project import MODELS, REPO
 
 from sbcflow._config.schema import config_schema, validated
 from sbcflow._engines.registry import ENGINES
@@ -19,6 +19,7 @@ STAN_ALGORITHMS = ["nuts", "advi", "advi_fullrank", "pathfinder", "laplace"]
 FITTERS = [(engine, algorithm) for engine in STAN_ENGINES for algorithm in STAN_ALGORITHMS]
 OTHERS = [
     ("python", f"{MODELS}/normal/conjugate.py:fit"),
+    ("r", f"{REPO}/tests/fixtures/normal.R:fit"),
     ("embedded-inla", "inla"),
     ("r-inla", "inla"),
 ]
@@ -72,7 +73,7 @@ def fitting(need, built):
         need(engine, ENGINES[engine].problem())
         schema = config_schema()["$defs"][ENGINES[engine].algorithm(algorithm).schema]
         start = partial(ENGINES[engine].fitter, options=validated(options, schema), verbose=False)
-        if engine == "python":
+        if engine in ("python", "r"):
             return start(algorithm, None), {"n": 1, "noise": 1, "y": np.ones(1)}, "y"
         if algorithm == "inla":
             data = load_data([f"{MODELS}/spatial/priors.yaml"]) | load_design("synthetic")
@@ -106,7 +107,9 @@ def test_draws_follow_the_seed_and_missing_data_are_named(fitting, engine, algor
 
 
 def test_every_engine_is_held_to_this_contract():
-    assert {engine for engine, _ in FITTERS + OTHERS} == set(ENGINES)
+    libraries = {name for name, engine in ENGINES.items() if engine.family == "library"}
+    # Those have theirs in tests/libraries, and stored simulations fit nothing.
+    assert {engine for engine, _ in FITTERS + OTHERS} == set(ENGINES) - libraries - {"stored"}
 
 
 @pytest.mark.parametrize(("engine", "algorithm"), FITTERS + OTHERS)
@@ -136,7 +139,7 @@ def test_finds_a_known_posterior_in_stans_array_order(fitting, engine, algorithm
     assert set(fitter.declarations.parameters) == {"B", "s"}
 
 
-@pytest.mark.parametrize("engine", [name for name in ENGINES if ENGINES[name].checks_per_fit])
+@pytest.mark.parametrize("engine", STAN_ENGINES)
 def test_the_log_density_is_the_known_one_on_the_unconstrained_scale(built, engine):
     target, data = ENGINES[engine].target(built(engine, "model")), {"k": 1, "Y": Y}
     observed, _ = target.try_out(Offer(["s", "Y"], lambda names: data), 1, 1)

@@ -23,7 +23,8 @@ def remarks(summary: Summary) -> list[str]:
     if scope := summary.get("scope"):
         found.append(
             f"This covers the {scope}: a derived simulator shares any mistake in the model. To "
-            "check the model too, write your own; for Stan, `sbcflow derive` prints one to start from."
+            "check the model too, write your own; for Stan, `sbcflow derive` prints one to "
+            "start from."
         )
     if is_posterior := summary.get("truths") == "posterior":
         found.append(

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from sbcflow._stats.rounding import Precision, learn_precision, single_sides
 from sbcflow._stats.thinning import further_stride, lag_correlations
 from sbcflow._store.records import Record
 from sbcflow._types import Floats
+
+# The replications from which precision, and a derived quantity's autocorrelation, are learnt.
+FIRST_FEW, _MOST_VALUES_AT_ONCE = 100, 3_000_000
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,17 @@ def outcome_of(fit: Record, derived: Sequence[Record], ranked: Sequence[str]) ->
     return Outcome("ok", message, [*fit["flags"], "nan"], quantities, points, everything)
 
 
-def precisions(outcomes: Iterable[Outcome]) -> dict[str, Precision]:
+def first_precisions(outcomes: Iterable[Outcome]) -> tuple[list[Outcome], dict[str, Precision]]:
+    """Takes as many as it needs from `outcomes`, and returns those too."""
+    first, values = [], 0
+    for outcome in islice(outcomes, FIRST_FEW):
+        first.append(outcome)
+        if (values := values + outcome.everything.size) > _MOST_VALUES_AT_ONCE:
+            break
+    return first, _precisions(first)
+
+
+def _precisions(outcomes: Iterable[Outcome]) -> dict[str, Precision]:
     """How finely each quantity's values can be told apart."""
     rows: dict[str, list[tuple[Floats, float, int]]] = defaultdict(list)
     for outcome in (outcome for outcome in outcomes if outcome.status == "ok"):

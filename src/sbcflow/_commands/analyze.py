@@ -1,12 +1,15 @@
-"""Verdicts and a report for ranks that were made elsewhere."""
+"""Verdicts and a report for ranks, or for truths and draws, that were made elsewhere."""
 
 import shutil
 import textwrap
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sbcflow import __version__
+from sbcflow._analysis.arrays import Function, rank_arrays
 from sbcflow._analysis.expectations import Summary
 from sbcflow._analysis.summary import summarize
 from sbcflow._config.resolve import name_after
@@ -14,64 +17,113 @@ from sbcflow._config.schema import defaults
 from sbcflow._console.outcomes import outcomes_text
 from sbcflow._digests import file_digest
 from sbcflow._errors import InputError
+from sbcflow._inputs.draws import Replications, holds_draws, read_draws
 from sbcflow._inputs.ranks import read_ranks
 from sbcflow._report.page import write_report
 from sbcflow._specs import Plots, ReportSpec, SummarySpec
 from sbcflow._store import layout, results
-from sbcflow._store.lock import claim_folder
+from sbcflow._store.lock import holding_folder
 from sbcflow._types import Array
 
-_ENGINE = "ranks made elsewhere"
+_OF_RANKS, _OF_DRAWS = "ranks made elsewhere", "draws made elsewhere"
 
 
 def analyze(
-    file: Path, draws: int | None, counted: str, spec: SummarySpec, out: Path
+    file: Path, draws: int | None, counted: str, axes: str | None, spec: SummarySpec, out: Path
 ) -> list[Summary]:
     """`counted` says whether a rank counts the draws `below` the truth, or those `above`."""
+    folder = out / name_after(file)
+    if file.resolve().parent == folder.resolve():
+        raise InputError(f"{file} lies where its results would be written. Use another --out.")
+    if holds_draws(file):
+        given = read_draws(file, axes)
+        if counted != "below" or draws not in (None, given.size[1]):
+            raise InputError(f"{file} holds draws, not ranks. Leave out --draws and --ranks-count.")
+        analyze_draws(given, {}, None, 1, spec, folder, {file.name: file_digest(file)})
+    else:
+        _analyze_ranks(file, draws, counted, spec, folder)
+    page = write_page(folder)
+    summaries: list[Summary] = [results.read_summary(folder)]
+    print(outcomes_text(out, summaries, {layout.report_name(layout.DEFAULT_TARGET): page}))
+    return summaries
+
+
+def analyze_draws(
+    given: Replications,
+    derived: Mapping[str, Function],
+    log_density: Function | None,
+    seed: int,
+    spec: SummarySpec,
+    folder: Path,
+    inputs: Mapping[str, str],
+) -> None:
+    _require_free(folder)
+    with holding_folder(folder.parent):
+        with (
+            results.table_writer(folder, layout.RANKS) as ranks,
+            results.table_writer(folder, layout.CHECKS) as checks,
+        ):
+            ranked, warnings = rank_arrays(given, derived, log_density, seed, (ranks, checks))
+        settings = dict(zip(("replications", "draws"), given.size, strict=True))
+        run = {"engine": _OF_DRAWS, "seed": seed, "settings": settings, "ranked": ranked}
+        _conclude(folder, run | {"warnings": given.warnings + warnings, "inputs": inputs}, spec)
+
+
+def write_page(folder: Path) -> ReportSpec:
+    report, out = layout.report_name(layout.DEFAULT_TARGET), folder.parent
+    # The report of any workflow in this folder is about to be replaced, so it must be made again.
+    shutil.rmtree(out / layout.STAMPS / "report" / Path(report).stem, ignore_errors=True)
+    page = ReportSpec((folder.name,), Plots(**defaults("plots")))
+    write_report(out / report, out, page)
+    return page
+
+
+def _analyze_ranks(
+    file: Path, draws: int | None, counted: str, spec: SummarySpec, folder: Path
+) -> None:
     read = read_ranks(file, draws, counted == "above")
     columns, other = read.columns, "below" if counted == "above" else "above"
     direction = (
         f"Each rank was read as the number of draws {counted} the truth. If it counts those "
         f"{other}, high and low change places: give --ranks-count {other}."
     )
-    folder = out / name_after(file)
-    if (folder / layout.RUN).exists() and results.read_run(folder)["engine"] != _ENGINE:
-        raise InputError(f"{folder} holds a run's results, which would be lost. Use another --out.")
-    if file.resolve().parent == folder.resolve():
-        raise InputError(f"{file} lies where its results would be written. Use another --out.")
-    claim_folder(out)
-    with results.table_writer(folder, layout.RANKS) as ranks:
-        ranks.write(columns)
-    for name in (layout.CHECKS, layout.FITS):
-        with results.table_writer(folder, name):
-            pass
-    results.write_run(
-        folder,
-        {
-            "experiment": folder.name,
-            "engine": _ENGINE,
-            "settings": {
-                "replications": int(columns["replication"].max()) + 1,
-                "draws": draws,
-                "ranks_count": counted,
-                "description": direction,
-            },
-            "ranked": len(np.unique(columns["replication"][~np.isnan(columns["rank"])])),
-            "warnings": read.warnings + _warnings(columns),
-            "inputs": {file.name: file_digest(file)},
-            "versions": {"sbcflow": __version__},
+    run = {
+        "engine": _OF_RANKS,
+        "settings": {
+            "replications": int(columns["replication"].max()) + 1,
+            "draws": draws,
+            "ranks_count": counted,
+            "description": direction,
         },
+        "ranked": len(np.unique(columns["replication"][~np.isnan(columns["rank"])])),
+        "warnings": read.warnings + _warnings(columns),
+        "inputs": {file.name: file_digest(file)},
+    }
+    _require_free(folder)
+    with holding_folder(folder.parent):
+        with (
+            results.table_writer(folder, layout.RANKS) as ranks,
+            results.table_writer(folder, layout.CHECKS),
+        ):
+            ranks.write(columns)
+        _conclude(folder, run, spec)
+    print(textwrap.fill(direction, 100))
+
+
+def _require_free(folder: Path) -> None:
+    if not (folder / layout.RUN).exists():
+        return
+    if results.read_run(folder)["engine"] not in (_OF_RANKS, _OF_DRAWS):
+        raise InputError(f"{folder} holds a run's results, which would be lost. Use another --out.")
+
+
+def _conclude(folder: Path, run: dict[str, Any], spec: SummarySpec) -> None:
+    with results.table_writer(folder, layout.FITS):
+        pass
+    results.write_run(
+        folder, {"experiment": folder.name, **run, "versions": {"sbcflow": __version__}}
     )
     summarize(folder, spec)
-    report = layout.report_name(layout.DEFAULT_TARGET)
-    # The report of any workflow in this folder is about to be replaced, so it must be made again.
-    shutil.rmtree(out / layout.STAMPS / "report" / Path(report).stem, ignore_errors=True)
-    page = ReportSpec((folder.name,), Plots(**defaults("plots")))
-    write_report(out / report, out, page)
-    summaries: list[Summary] = [results.read_summary(folder)]
-    print(textwrap.fill(direction, 100))
-    print(outcomes_text(out, summaries, {report: page}))
-    return summaries
 
 
 def _warnings(columns: dict[str, Array]) -> list[str]:

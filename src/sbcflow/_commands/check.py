@@ -15,11 +15,13 @@ def experiments(
 ) -> Settings:
     """One that is named after the model's file, or one for each of several algorithms."""
     (file, function), algorithms = split_function(model), list(dict.fromkeys(algorithms))
-    options = {"options": {"chains": chains}} if chains else {}
+    options = {"options": {**shared.get("options", {}), "chains": chains}} if chains else {}
     has_source = "simulator" in shared or "observe" in shared
     is_fit = function and not _is_model(model, has_source, shared.get("engine"))
     if len(algorithms) < 2:
         own = {"algorithm": algorithms[0]} if algorithms else {}
+        if is_fit and own and split_function(own["algorithm"])[1]:
+            raise InputError(f"{model} is a fit of its own, and takes no other as its algorithm.")
         own |= {"algorithm" if is_fit else "model": model}
         return {name_after(file): shared | options | own}
     if is_fit:

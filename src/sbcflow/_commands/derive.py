@@ -27,7 +27,7 @@ def derive(stated: Settings) -> None:
         _say(f"{refusal}\nThis program is therefore for posterior SBC, and draws only the data.")
     if "simulator" not in derivation.programs:
         raise InputError(
-            f"{stated['model']} is its own simulator, so there is none to print. Run `sbcflow check`."
+            f"{stated['model']} is its own simulator, so there is none to print. Use `check`."
         )
     for note in derivation.notes:
         _say(note)

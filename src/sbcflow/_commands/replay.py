@@ -21,7 +21,7 @@ from sbcflow._steps import runners
 from sbcflow._steps.filling import recorded
 from sbcflow._steps.job import Job
 from sbcflow._steps.simulate import Simulations
-from sbcflow._store import results
+from sbcflow._store import layout, results
 from sbcflow._store.atomic import write_json, write_text
 from sbcflow._store.fixed import read_fixed
 from sbcflow._store.records import Packed, Record
@@ -37,6 +37,12 @@ def replay(folder: Path, replication: int) -> None:
         raise InputError(
             f"{folder} holds ranks that needed no fit here, so there is none to replay."
             + " Run it with fits, and without `stop_early`." * ("agreement" in run)
+        )
+
+    if any(layout.PASSED in name for name in run["inputs"]):
+        raise InputError(
+            f"{folder} was made from objects that were passed to sbcflow.check, and those are not "
+            "stored. Put them in a file, and check 'file.py:function'."
         )
 
     def absolute(path: str) -> str:

@@ -4,7 +4,7 @@ Planning a run imports every declaration, so only the methods that need a librar
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -115,6 +115,10 @@ class Engine(ABC):
     def recognises(self, reference: str) -> bool:
         """Whether that program is its own, in a family with no choice in the config."""
         return True
+
+    def is_among(self, modules: Collection[str]) -> bool:
+        """Whether code that uses those packages is written with its library."""
+        return False
 
     def portable(self, model: Any) -> Any:
         """If that object is a model of its library: what to hand to its workers."""

@@ -34,7 +34,7 @@ from sbcflow._specs import (
     Supplied,
     Thinning,
 )
-from sbcflow._stages import FEWEST_TRAINING
+from sbcflow._stages import training_size
 from sbcflow._store import layout
 from sbcflow._store.traces import Traces
 from sbcflow._types import Settings
@@ -63,7 +63,7 @@ class Specifier:
             q for q in listed if spelt[q] not in derived and variable_of(spelt[q]) not in derived
         ]
         fit = self._fit(settings, tuple(own) or None)
-        training = _training_size(checks, fit.simulation.rows)
+        training = training_size(checks["training"], fit.simulation.rows) * checks["data"]
         per_fit = ENGINES[fit.model.engine].checks_per_fit * checks["agreement"]
         kept = {key: value for key, value in settings.items() if key not in _SCHEDULING}
         return ExperimentSpec(
@@ -136,7 +136,7 @@ class Specifier:
         engine = ENGINES[settings["simulator_engine"]]
         simulator = self._program(engine, own or settings["model"], settings)
         if "simulator" in settings:
-            return SimulationSpec(data, simulator, seed, rows=engine.rows(own))
+            return SimulationSpec(data, simulator, seed, rows=engine.rows(settings["simulator"]))
         source = model if own else simulator
         engine = ENGINES[source.engine]
         usual = _first_options(engine, options)
@@ -211,12 +211,6 @@ class Specifier:
         files = {os.path.normpath(path): self._hash(path) for path in sorted(fingerprint.files)}
         named = tuple(sorted(map(os.path.normpath, fingerprint.named)))
         return Source(reference, fingerprint.digest, files, named)
-
-
-def _training_size(checks: Settings, rows: int | None) -> int:
-    """Of stored simulations it takes at most half; none if that is too few to learn from."""
-    size = min(checks["training"], rows // 2 if rows else checks["training"])
-    return int(size * (checks["data"] and size >= FEWEST_TRAINING))
 
 
 def _first_options(engine: Engine, options: Settings) -> Settings:

@@ -47,13 +47,8 @@ def write_report(target: Path, folder: Path, spec: ReportSpec) -> None:
         for experiment in experiments
         for row in experiment["quantities"]
     ]
-    rows.sort(key=_urgency)
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    rows.sort(key=urgency)
+    environment = templates()
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {"p_value": _p_value, "count": "{:,}".format, "pretty": _pretty}
     environment.filters["percent"] = "{:.0%}".format
@@ -81,7 +76,16 @@ def write_report(target: Path, folder: Path, spec: ReportSpec) -> None:
     write_text(target, page)
 
 
-def _urgency(row: dict[str, Any]) -> tuple[float, ...]:
+def templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def urgency(row: dict[str, Any]) -> tuple[float, ...]:
     """A disagreement says most, and then a parameter, however small another check's p-value."""
     return (
         _ORDER[row["verdict"]],

@@ -18,7 +18,7 @@ from sbcflow._steps.agreement import read_plan
 from sbcflow._steps.findings import read_findings, read_trial
 from sbcflow._steps.job import Job
 from sbcflow._steps.truths import derivation_of
-from sbcflow._store import truths
+from sbcflow._store import layout, truths
 from sbcflow._store.fixed import read_fixed
 from sbcflow._store.traces import Traces
 
@@ -53,7 +53,8 @@ def provenance(job: Job[ExperimentSpec], stage: Stage, ranked: Ranked) -> dict[s
         and {"fits": stage.fits, "simulations": stage.simulations},
     }
     origin, notes = _origin(job, stage)
-    found["warnings"] = notes + found["warnings"]
+    found["warnings"] = [layout.as_passed(w, folder.parent) for w in notes + found["warnings"]]
+    found["engine"] = layout.as_passed(found["engine"], folder.parent)
     stated = {key: origin[key] for key in ("truths", "simulator") if key in origin}
     return {
         "experiment": spec.name,

@@ -8,14 +8,19 @@ from pathlib import Path
 
 from sbcflow._analysis import agreement, checks
 from sbcflow._analysis.ranking import Ranking
-from sbcflow._analysis.replications import Outcome, outcome_of, precisions, slow_quantities
+from sbcflow._analysis.replications import (
+    FIRST_FEW,
+    Outcome,
+    first_precisions,
+    outcome_of,
+    slow_quantities,
+)
 from sbcflow._engines.registry import algorithm_of
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._fitting.roles import Roles
 from sbcflow._inputs.references import variable_of
 from sbcflow._specs import ExperimentSpec
 from sbcflow._stages import Stage
-from sbcflow._stats.rounding import Precision
 from sbcflow._steps.agreement import read_plan
 from sbcflow._steps.findings import Findings, read_findings
 from sbcflow._steps.job import Job, hide_pandas
@@ -27,8 +32,6 @@ from sbcflow._store.records import Entry, Record
 from sbcflow._store.results import TableWriter
 
 _FITS_PER_WRITE = 5000
-# The replications from which precision, and a derived quantity's autocorrelation, are learnt.
-_FIRST_FEW, _MOST_VALUES_AT_ONCE = 100, 3_000_000
 
 
 def rank_experiment(job: Job[ExperimentSpec]) -> list[Path]:
@@ -74,9 +77,8 @@ def _rank_fits(
 ) -> Ranked:
     roles, slow = _roles(job.spec, read_findings(job.input("preflight"))), _slow(job)
     seed, data_check = job.spec.fit.simulation.seed, _data_check(job, roles)
-    ranking = Ranking(
-        ranks, check_ranks, seed, data_check, job.spec.dependence, slow, _precisions(job, roles)
-    )
+    _, precisions = first_precisions(outcome for *_, outcome in _replications(job, roles))
+    ranking = Ranking(ranks, check_ranks, seed, data_check, job.spec.dependence, slow, precisions)
     fit_rows = _rank_each(job, roles, ranking)
     while chunk := list(islice(fit_rows, _FITS_PER_WRITE)):
         fits.write({c: [row.get(c) for row in chunk] for c in results.FIT_COLUMNS.names})
@@ -106,17 +108,8 @@ def _derived(job: Job[ExperimentSpec]) -> list[Sequence[Path]]:
 def _slow(job: Job[ExperimentSpec]) -> dict[str, int]:
     if job.spec.fit.thinning.thin != "auto" or not algorithm_of(job.spec.fit).markov:
         return {}
-    first = range(min(job.spec.replications, _FIRST_FEW))
+    first = range(min(job.spec.replications, FIRST_FEW))
     return slow_quantities(e.record.unpack() for d in _derived(job) for e in read_range(d, first))
-
-
-def _precisions(job: Job[ExperimentSpec], roles: Roles) -> dict[str, Precision]:
-    first, values = [], 0
-    for _, _, outcome in islice(_replications(job, roles), _FIRST_FEW):
-        first.append(outcome)
-        if (values := values + outcome.everything.size) > _MOST_VALUES_AT_ONCE:
-            break
-    return precisions(first)
 
 
 def _replications(

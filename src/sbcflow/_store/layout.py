@@ -1,6 +1,8 @@
 """The name of every file in a results folder."""
 
 import re
+from os.path import relpath
+from pathlib import Path
 
 RANKS = "ranks.parquet"
 CHECKS = "checks.parquet"
@@ -19,11 +21,19 @@ TRACES = f"{WORK}/traces"
 PROBLEMS = f"{WORK}/problems"
 LOGS = f"{WORK}/logs"
 LOCK = f"{WORK}/lock"
+# The objects that `sbcflow.check` was called with, while it runs.
+PASSED = f"{WORK}/passed"
 FIT_BATCHES, AGREEMENT_BATCHES = "fits", "agreement"
 
 
 def fixed_data(key: str) -> str:
     return f"{WORK}/data/{key}.rec"
+
+
+def as_passed(text: str, results: Path) -> str:
+    """With the names of passed objects in place of those of their files."""
+    folders = "|".join(re.escape(str(each / PASSED)) for each in (results, Path(relpath(results))))
+    return re.sub(rf"(?:{folders})/\w+/(?:passed\.py:)?|\bpassed\.py:", "", text)
 
 
 def key_of(name: str) -> str:

@@ -12,12 +12,17 @@ from sbcflow._store import layout
 
 def claim_folder(results: Path) -> None:
     """Keep other runs out of `results` until this process ends."""
-    _locked_file(results.resolve())
+    _claimed(results.resolve())
 
 
 @cache
-def _locked_file(results: Path) -> IO[str]:
-    path = results / layout.LOCK
+def _claimed(results: Path) -> IO[str]:
+    return holding_folder(results)
+
+
+def holding_folder(results: Path, lock: str = layout.LOCK) -> IO[str]:
+    """Keep them out until the file is closed."""
+    path = results / lock
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         file = path.open("a")

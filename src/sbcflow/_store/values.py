@@ -23,7 +23,7 @@ class UnsupportedError(TypeError):
 
 
 class Tagged:
-    """An array, list or dict from R, with the attributes that make it a factor, say, again there."""
+    """An array, list or dict from R, with the attributes that make it a factor there, say."""
 
     attributes: Values | None = None
 

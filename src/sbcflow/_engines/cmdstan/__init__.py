@@ -27,8 +27,9 @@ class CmdStan(StanEngine):
     path_variables = ("CMDSTAN",)
 
     def takes(self, reference: str) -> bool:
-        # An executable may have any name, but that of a script is surely a mistake.
-        return split_function(reference)[1] is None and not reference.endswith(".py")
+        # An executable may have any name, but not that of a script or of arrays.
+        is_other = reference.lower().endswith((".py", ".r", ".npz"))
+        return split_function(reference)[1] is None and not is_other
 
     def compile_options(self, stated: Compile, options: Mapping[str, Any]) -> Compile:
         compiling.check(stated)

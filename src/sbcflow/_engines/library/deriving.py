@@ -1,16 +1,13 @@
 """Settles how a library's model serves as its own simulator, or why it cannot."""
 
 import math
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
 from sbcflow._engines.library.source import ModelSource
-from sbcflow._engines.library.written import Binding, Review, Written
+from sbcflow._engines.library.written import Binding, Review, Written, load_library
 from sbcflow._errors import listing
 from sbcflow._inputs.missing import Incomplete
-from sbcflow._lookup import lookup
 from sbcflow._protocol import Derivation, MissingData, Request
 from sbcflow._types import Array, Values
 
@@ -19,8 +16,8 @@ _OWN_SIMULATOR = "write a simulator (--simulator, with --engine)"
 
 
 def derive(kind: str, request: Request) -> Derivation:
-    library: type[Written] = lookup(kind)
-    library.set_up(Path(tempfile.gettempdir()))
+    library = load_library(kind)
+    library.set_up(None)
     source = ModelSource(str(request.source))
     try:
         model = library(source, request.data, Binding(), request.observed)

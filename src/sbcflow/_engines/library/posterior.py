@@ -20,7 +20,7 @@ class LibraryPosterior(Posterior):
 
     def __init__(self, model: Written, seed: int) -> None:
         self._model, self._seed = model, seed
-        self._names, self._discrete = _coordinates(tuple(model.latents.items()))
+        self._names, self._discrete, self._circular = _coordinates(tuple(model.latents.items()))
 
     def locate(self, truth: Values) -> Located:
         point = point_of(self._model, truth)
@@ -44,7 +44,9 @@ class LibraryPosterior(Posterior):
         return slopes
 
     def log_densities(self, points: Floats, near: Located) -> Floats:
-        return self._model.log_densities(points)
+        densities = self._model.log_densities(points)
+        densities[(np.abs(points[:, self._circular]) > np.pi).any(axis=1)] = -np.inf
+        return densities
 
 
 def point_of(model: Written, truth: Values) -> Floats:
@@ -72,10 +74,11 @@ def _shaped(name: str, value: Array, latent: Latent) -> Floats:
 
 
 @cache
-def _coordinates(latents: tuple[tuple[str, Latent], ...]) -> tuple[tuple[str, ...], Array]:
+def _coordinates(latents: tuple[tuple[str, Latent], ...]) -> tuple[tuple[str, ...], Array, Array]:
     each = [
-        (element_name(name, index) if own.shape == own.free_shape else name, own.discrete)
+        (element_name(name, index) if own.shape == own.free_shape else name, own)
         for name, own in latents
         for index in np.ndindex(own.free_shape)
     ]
-    return tuple(name for name, _ in each), np.array([discrete for _, discrete in each], bool)
+    discrete, circular = np.array([(own.discrete, own.circular) for _, own in each]).T
+    return tuple(name for name, _ in each), discrete, circular

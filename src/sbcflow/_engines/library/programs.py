@@ -9,9 +9,15 @@ import numpy as np
 
 from sbcflow._engines.library.posterior import LibraryPosterior, point_of
 from sbcflow._engines.library.source import ModelSource
-from sbcflow._engines.library.written import Binding, Sampler, Signature, Written, differing
+from sbcflow._engines.library.written import (
+    Binding,
+    Sampler,
+    Signature,
+    Written,
+    differing,
+    load_library,
+)
 from sbcflow._errors import listing, suggest
-from sbcflow._lookup import lookup
 from sbcflow._protocol import (
     Context,
     Declarations,
@@ -33,7 +39,7 @@ from sbcflow._types import Values
 
 class _Loaded(Program):
     def __init__(self, kind: str, reference: str) -> None:
-        self._library: type[Written] = lookup(kind)
+        self._library = load_library(kind)
         self._reference = reference
 
     def start(self, context: Context) -> None:
@@ -56,7 +62,8 @@ class _Loaded(Program):
 class Drawing(_Loaded, Simulator, Observer):
     def start(self, context: Context) -> None:
         super().start(context)
-        assert (derivation := context.derivation)
+        derivation = context.derivation
+        assert derivation
         details = derivation.details
         model = self._built({}, Binding(), details["observed"], details["signature"])
         with self._source.blamed("it cannot be simulated from"):
@@ -102,7 +109,8 @@ class _Bound(_Loaded, Model):
 
     def _as_derived(self, simulated: Sequence[str] | None) -> dict[str, Any]:
         """Without `simulated` names, for the real data."""
-        assert (derivation := self._context.derivation)
+        derivation = self._context.derivation
+        assert derivation
         variables = derivation.details["variables"]
         bound = {own: name for own, name in variables.items() if name in (simulated or ())}
         if simulated is not None and not bound:

@@ -1,5 +1,7 @@
 """What sbcflow asks of a model that is written with a library. Each library answers for itself."""
 
+import atexit
+import gc
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from sbcflow._engines.library.source import ModelSource
+from sbcflow._lookup import lookup
 from sbcflow._protocol import Draws, Offer
 from sbcflow._types import Array, Floats, Values
 
@@ -41,6 +44,8 @@ class Latent:
     # On the unconstrained scale.
     free_shape: Shape
     discrete: bool
+    # Whether its coordinates are angles, along which the density repeats.
+    circular: bool = False
 
 
 @dataclass
@@ -82,7 +87,7 @@ class Written(ABC):
         self.signature: Signature = {}
 
     @classmethod  # noqa: B027
-    def set_up(cls, cache: Path) -> None:
+    def set_up(cls, cache: Path | None) -> None:
         """Before the user's file is loaded."""
 
     @classmethod
@@ -121,6 +126,15 @@ class Written(ABC):
     def sampler(
         self, algorithm: str, options: Mapping[str, Any], recorded: Sequence[str]
     ) -> Sampler: ...
+
+
+def load_library(kind: str) -> type[Written]:
+    # Importing and compiling make many objects and little garbage; collecting them, also at exit,
+    # would add a quarter to each worker's start.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    library: type[Written] = lookup(kind)
+    return library
 
 
 def signature_of(constants: Iterable[Any]) -> float:

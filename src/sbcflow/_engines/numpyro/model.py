@@ -56,12 +56,13 @@ class NumPyroModel(Written):
                 self._measure([*observed, *awaited])
 
     @classmethod
-    def set_up(cls, cache: Path) -> None:
+    def set_up(cls, cache: Path | None) -> None:
         numpyro.enable_x64()
-        if not jax.config.jax_compilation_cache_dir:
+        config: Any = jax.config
+        if cache and not config.jax_compilation_cache_dir:
             # By machine, since what is compiled for one processor may not run on another.
-            jax.config.update("jax_compilation_cache_dir", str(cache / platform.node()))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.02)
+            config.update("jax_compilation_cache_dir", str(cache / platform.node()))
+            config.update("jax_persistent_cache_min_compile_time_secs", 0.02)
 
     @classmethod
     def for_simulator(cls, source: ModelSource, fixed: Values, offer: Offer) -> Self:
@@ -184,7 +185,8 @@ class NumPyroModel(Written):
             raise self.source.refusal("it has no numpyro.sample statement. Name a NumPyro model.")
         for name in (name for name in stated if name not in sampled):
             raise self.source.refusal(
-                f"`observed` lists '{name}', which is no site of the model. {suggest(name, sampled)}"
+                f"`observed` lists '{name}', which is no site of the model. "
+                + suggest(name, sampled)
             )
         sampled = {name: site for name, site in sampled.items() if not is_term(site)}
         self._outcomes = [n for n, site in sampled.items() if site["is_observed"] or n in stated]

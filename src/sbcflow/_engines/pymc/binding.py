@@ -40,7 +40,7 @@ def find_binding(
     # As if the container itself were set, since the model may read it elsewhere too.
     for own, name in outcomes.items():
         behind = set(ancestors([model.rvs_to_values[model[own]]])) & set(model.data_vars)
-        real = real_values(model, [model[own]])[0] if behind else None
+        real = real_values(model, [model[own]])[0] if behind else ()
         containers |= {d.name: name for d in behind if np.array_equal(d.get_value(), real)}
     binding = Binding(arguments, outcomes, {}, containers)
     _require_used(source, model, binding, offer)
@@ -105,7 +105,7 @@ def _places(
     places = {n: n for n in offer.stated or offer.names if n in open_to and n not in arguments}
     for own in each[0][0]:
         for name in sorted(arguments, key=lambda name: name != own):
-            if all(np.array_equal(np.ravel(v.get(own)), np.ravel(d[name])) for v, d in each):
+            if all(np.array_equal(np.ravel(v.get(own, ())), np.ravel(d[name])) for v, d in each):
                 places.setdefault(own, name)
     return places
 
@@ -129,7 +129,7 @@ def _require_used(source: ModelSource, model: Any, binding: Binding, offer: Offe
     for name in (name for name in [*binding.arguments, *offer.stated] if name not in placed):
         raise source.refusal(
             f"the simulated '{name}' is neither an observed value nor in a pm.Data, so it cannot "
-            f"be changed once the model is compiled. Use pm.Data('{name}', {name}), or keep it fixed."
+            f"be changed once the model is compiled. Put it in a pm.Data, or keep it fixed."
         )
 
 

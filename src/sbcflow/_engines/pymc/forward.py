@@ -76,9 +76,11 @@ def prior(model: Any, recorded: Sequence[str], source: ModelSource) -> Callable[
             return copy
         return like(copy, pt.sort(copy)[..., :: sortable[original]])
 
-    keep, *outputs = rebuilt([pt.all([True, *inside]), *(model[n] for n in names)], change)
+    keep, *outputs = rebuilt(
+        [pt.all([np.array(True), *inside]), *(model[n] for n in names)], change
+    )
     # Apart, since the data need not be defined for a draw that is thrown away.
-    is_inside, draw = (_seeded([], each) for each in ([keep], outputs))
+    is_inside, draw = (_Seeded([], each) for each in ([keep], outputs))
 
     def simulate(seed: int, tries: int = _MOST_TRIES) -> Values:
         for attempt in range(tries):
@@ -99,7 +101,7 @@ def prior(model: Any, recorded: Sequence[str], source: ModelSource) -> Callable[
 def predictive(model: Any) -> Callable[[Values, int], Values]:
     inputs = {rv: plain(rv).type() for rv in model.free_RVs}
     outputs = rebuilt(model.observed_RVs, lambda a, b: like(a, inputs[a]) if a in inputs else b)
-    draw = _seeded(list(inputs.values()), outputs)
+    draw = _Seeded(list(inputs.values()), outputs)
 
     def observe(truth: Values, seed: int) -> Values:
         values = draw([seed], *(np.asarray(truth[rv.name]).astype(rv.dtype) for rv in inputs))
@@ -108,7 +110,7 @@ def predictive(model: Any) -> Callable[[Values, int], Values]:
     return observe
 
 
-class _seeded:
+class _Seeded:
     def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         self._function, updates = compiled(inputs, outputs, mode=INTERPRETED, return_updates=True)
         self.generators = list(updates)
@@ -140,7 +142,7 @@ def _can_draw(model: Any, rv: Any) -> bool:
     )
     (own,) = rebuilt([rv], lambda a, b: others.get(a, b))
     try:
-        _seeded(model.value_vars, [own])([0], *(start[v.name] for v in model.value_vars))
+        _Seeded(model.value_vars, [own])([0], *(start[v.name] for v in model.value_vars))
     except NotImplementedError:
         return False
     except Exception:  # At such values; a real draw will tell.

@@ -176,7 +176,10 @@ class PyMCModel(Written):
         self.deterministics = {each.name: shapes[each.name] for each in derived}
         self.latents = {
             rv.name: Latent(
-                shapes[rv.name], shapes[model.rvs_to_values[rv].name], "float" not in rv.dtype
+                shapes[rv.name],
+                shapes[model.rvs_to_values[rv].name],
+                "float" not in rv.dtype,
+                getattr(model.rvs_to_transforms[rv], "name", "") == "circular",
             )
             for rv in free
         }

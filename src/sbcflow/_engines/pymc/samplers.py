@@ -99,8 +99,9 @@ class Steps(Sampler):
     def __init__(self, model: "PyMCModel", options: Options, recorded: Sequence[str]) -> None:
         self._model, self._options, self._recorded = model, options, recorded
         own = model.model
+        jittered = {own[name] for name, latent in model.latents.items() if not latent.discrete}
         self._start = make_initial_point_fn(
-            model=own, overrides=_inits(options), jitter_rvs=set(own.free_RVs)
+            model=own, overrides=_inits(options), jitter_rvs=jittered
         )
         nuts = {"target_accept": options["adapt_delta"], "max_treedepth": options["max_treedepth"]}
         stated, assigned = assign_step_methods(own, _stated_steps(model, options, nuts))

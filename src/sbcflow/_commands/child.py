@@ -1,0 +1,53 @@
+"""Runs a config in a process of its own: Snakemake changes directory, and needs an event loop."""
+
+import json
+import os
+import signal
+import subprocess
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from sbcflow._config.load import Config
+from sbcflow._errors import InputError, SbcflowError
+from sbcflow._resources import launch
+from sbcflow._tracer.sitecustomize import WORKER
+
+
+def require_main_process(function: str) -> None:
+    if WORKER in os.environ:
+        raise InputError(
+            f"sbcflow.{function} was called by a file that it runs. Put the call under "
+            '`if __name__ == "__main__":`.'
+        )
+
+
+def run_in_child(
+    config: Config,
+    cores: int | None,
+    retry_failed: bool,
+    extra: Sequence[str],
+    show: Callable[[str], None],
+) -> None:
+    """`show` gets each line that it prints."""
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as errors:
+        file = Path(scratch, "config.json")
+        file.write_text(json.dumps(config.stated), encoding="utf-8")
+        command = [*launch("_cli:main"), "run", str(file), f"--out={config.resolved['results']}"]
+        command += [] if cores is None else [f"--cores={cores}"]
+        command += [*["--retry-failed"] * retry_failed, "--", *extra]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True) as process:
+            try:
+                for line in process.stdout or ():
+                    show(line.rstrip("\n"))
+            except BaseException:
+                # A notebook may have interrupted only its kernel. Jobs end with their Snakemake.
+                process.send_signal(signal.SIGKILL)
+                process.wait()
+                raise
+        if process.returncode:
+            errors.seek(0)
+            kind = InputError if process.returncode == InputError.exit_status else SbcflowError
+            # After all that Snakemake says, where it was given arguments.
+            before, found, message = f"\n{errors.read()}".partition("\nError: ")
+            raise kind((message if found else before).strip())

@@ -1,0 +1,107 @@
+"""The public face of an experiment's results."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from sbcflow._analysis.expectations import is_unfitted
+from sbcflow._analysis.remarks import scoped_verdict
+from sbcflow._config.schema import defaults
+from sbcflow._errors import InputError, suggest
+from sbcflow._specs import Panel, Plots
+from sbcflow._store import layout, results
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Experiment:
+    """The stored results of one experiment, from its folder."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self._folder = Path(folder).absolute()
+        self._summary = results.read_summary(self._folder)
+
+    def __repr__(self) -> str:
+        return f"<Experiment {self._folder.name!r}: {scoped_verdict(self._summary)}>"
+
+    def _repr_html_(self) -> str:
+        from sbcflow._report.card import card
+
+        return card(self._folder, self._summary, Plots(**defaults("plots")))
+
+    @property
+    def verdict(self) -> str:
+        """`pass`, `fail`, `inconclusive`, or `untested` if no quantity could be ranked."""
+        return str(self._summary["verdict"])
+
+    @property
+    def cause(self) -> str | None:
+        """Of a failure, where the agreement check points to one: `model` or `sampler`."""
+        return self._summary.get("cause")
+
+    @property
+    def explanation(self) -> str:
+        """What the agreement check says of the verdict; empty where it did not run."""
+        return str(self._summary.get("explanation", ""))
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._summary["warnings"])
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The settings, input hashes and versions in run.json."""
+        return results.read_run(self._folder)
+
+    @property
+    def summary(self) -> "pd.DataFrame":
+        """A row per quantity and check."""
+        import pandas as pd
+
+        rows = results.summary_rows(self._summary)
+        # Left out rather than None, so that a column with no value at all is still of numbers.
+        known = [{key: value for key, value in row.items() if value is not None} for row in rows]
+        return pd.DataFrame(known, columns=results.SUMMARY_COLUMNS)
+
+    @property
+    def ranks(self) -> "pd.DataFrame":
+        """A row per replication and quantity."""
+        return self._table(layout.RANKS)
+
+    @property
+    def checks(self) -> "pd.DataFrame":
+        """The ranks of the built-in checks, with the columns of `ranks`."""
+        return self._table(layout.CHECKS)
+
+    @property
+    def fits(self) -> "pd.DataFrame":
+        """A row per replication: its status and diagnostics."""
+        return self._table(layout.FITS)
+
+    def plot(
+        self,
+        quantity: str,
+        kind: Literal["histogram", "ecdf", "ecdf_difference", "prior_posterior"] = "histogram",
+    ) -> "Figure":
+        """One plot of one quantity, as a Matplotlib figure."""
+        from sbcflow._analysis.panels import RANK_PLOTS, draw_panel
+        from sbcflow._plots.style import panel_grid
+
+        if kind not in RANK_PLOTS:
+            raise InputError(f"There is no plot '{kind}'. {suggest(kind, RANK_PLOTS)}")
+        if is_unfitted(self._summary) and quantity not in set(self.summary.quantity):
+            raise InputError(
+                f"Nothing was fitted in {self._folder}, so it has only the agreement check's "
+                f"ranks. {suggest(quantity, self.summary.quantity)}"
+            )
+        settings = Plots(**defaults("plots"))
+        panel = Panel(self._folder.name, kind, (quantity,), None)
+        with panel_grid(1) as (figure, (axes,)):
+            draw_panel(axes, self._folder, panel, quantity, settings)
+        return figure
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        frame: pd.DataFrame = results.read_table(self._folder, name).to_pandas()
+        return frame

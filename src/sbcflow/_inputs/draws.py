@@ -1,0 +1,159 @@
+"""Truths and draws that were made elsewhere, with the replications on the first axis."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sbcflow._errors import InputError, listing, suggest
+from sbcflow._inputs.arrays import read_arrays, repeated_rows, shapes_in
+from sbcflow._types import Array
+
+Arrays = dict[str, Array]
+# Of the axes of the replications and of the draws.
+AXES = {"replication,draw": (0, 1), "draw,replication": (1, 0)}
+_OTHER_PLACES = ((1, 0), (0, -1), (-1, 0), (-2, -1), (-1, -2))
+_PARTS = ("truths", "draws", "data")
+_UNNAMED = "theta"
+
+
+@dataclass(frozen=True)
+class Replications:
+    # (N, ...), (N, L, ...) and (N, ...)
+    truths: Arrays
+    draws: Arrays
+    data: Arrays
+    warnings: list[str]
+
+    @property
+    def size(self) -> tuple[int, ...]:
+        """N and L."""
+        return next(iter(self.draws.values())).shape[:2]
+
+
+def holds_draws(path: Path) -> bool:
+    if path.suffix.lower() != ".npz" or not path.is_file():
+        return False
+    shapes = shapes_in(path)
+    parts = {name.partition("/")[0] for name in shapes}
+    return "truths" in parts or any(len(shape) > 2 for shape in shapes.values())
+
+
+def read_draws(path: Path, axes: str | None) -> Replications:
+    arrays, parts = read_arrays(path), {}
+    for part in _PARTS:
+        own = {n.partition("/")[2]: a for n, a in arrays.items() if n.startswith(f"{part}/")}
+        parts[part] = arrays.get(part, own or None)
+    others = [name for name in arrays if name.partition("/")[0] not in (*_PARTS, "names")]
+    if others or parts["truths"] is None or parts["draws"] is None:
+        raise InputError(
+            f"{path} holds {listing(arrays)}. It must hold `truths` and `draws`, and may hold "
+            "`data` and `names`; several variables go under names such as `truths/mu`."
+        )
+    names = list(map(str, np.ravel(arrays["names"]).astype(str))) if "names" in arrays else None
+    try:
+        return arranged(parts["truths"], parts["draws"], parts["data"], names, axes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def arranged(
+    truths: Any, draws: Any, data: Any, names: Sequence[str] | None, axes: str | None
+) -> Replications:
+    """Each is an array, or a mapping of them."""
+    if isinstance(truths, Mapping) != isinstance(draws, Mapping):
+        raise InputError("`truths` and `draws` must both be arrays, or both be dicts of arrays.")
+    true, drawn = _by_name(truths, "truths", _UNNAMED), _by_name(draws, "draws", _UNNAMED)
+    given = {} if data is None else _by_name(data, "data", "data")
+    if not (shared := [name for name in true if name in drawn]):
+        raise InputError(
+            f"`truths` has {listing(true)} and `draws` has {listing(drawn)}. Name them alike."
+        )
+    unmatched = [name for name in true | drawn if name not in shared]
+    true = {name: true[name] for name in shared}
+    places = _places(true, drawn, given, axes)
+    drawn = {name: np.moveaxis(drawn[name], places, (0, 1)) for name in shared}
+    if names is not None:
+        true, drawn = _split(true, drawn, names, isinstance(truths, Mapping))
+    for name in set(given) & set(true):
+        raise InputError(f"'{name}' is in both `data` and `truths`. Give only what the fit saw.")
+    if repeats := repeated_rows([*true.values(), *given.values()]):
+        raise InputError(repeats)
+    unchecked = f"Not in both `truths` and `draws`, so not checked: {listing(unmatched)}."
+    return Replications(true, drawn, given, [unchecked] * bool(unmatched))
+
+
+def _by_name(values: Any, part: str, default: str) -> Arrays:
+    named = values if isinstance(values, Mapping) else {default: values}
+    for name, array in named.items():
+        if array.dtype.kind not in "biuf" or not array.ndim or not array.size:
+            raise InputError(
+                f"`{part}` must hold real numbers, with a row for each replication, but '{name}' "
+                f"is of the type {array.dtype} and the shape {array.shape}."
+            )
+    return {str(name): array for name, array in named.items()}
+
+
+def _places(truths: Arrays, draws: Arrays, data: Arrays, axes: str | None) -> tuple[int, int]:
+    stated = axes and axes.replace(" ", "")
+    if stated and stated not in AXES:
+        raise InputError(f"`axes` cannot be '{axes}'. {suggest(stated, AXES)}")
+    places = AXES[stated] if stated else (0, 1)
+    shapes = "; ".join(
+        f"{f'{name}: ' * (len(truths) > 1)}truths {truth.shape}, draws {draws[name].shape}"
+        for name, truth in truths.items()
+    )
+    usual = _reading(truths, draws, places)
+    if not usual:
+        is_swapped = _reading(truths, draws, places[::-1]) and not stated
+        raise InputError(
+            f"The shapes do not match ({shapes}). They must be (N, ...) and (N, L, ...)."
+            + " If the draws are (L, N, ...), set `axes` to draw,replication." * bool(is_swapped)
+        )
+    count = len(next(iter(truths.values())))
+    for name in (name for name, array in data.items() if len(array) != count):
+        raise InputError(
+            f"`data` must have a row for each of the {count:,} replications, but '{name}' has the "
+            f"shape {data[name].shape}. Leave out what is the same in all of them."
+        )
+    others = (_reading(truths, draws, each) for each in _OTHER_PLACES)
+    square = data and all(array.ndim > 1 and array.shape[-1] == count for array in data.values())
+    if not stated and (square or any(other and other != usual for other in others)):
+        raise InputError(
+            f"Two axes are equally long, so they could be read either way ({shapes}"
+            f"{', and square data' * bool(square)}). If all are (N, ...) and (N, L, ...), set "
+            "`axes` (--axes) to replication,draw; for draws of (L, N, ...), to draw,replication."
+        )
+    return places
+
+
+def _reading(truths: Arrays, draws: Arrays, places: tuple[int, int]) -> list[tuple[int, ...]]:
+    """The axes that these would be in each variable; empty unless all shapes fit them."""
+    found, sizes = [], set()
+    for name, truth in truths.items():
+        drawn = draws[name]
+        own = [place % drawn.ndim for place in places]
+        if drawn.ndim != truth.ndim + 1 or own[0] == own[1]:
+            return []
+        moved = np.moveaxis(drawn, own, (0, 1)).shape
+        if (moved[0], *moved[2:]) != truth.shape:
+            return []
+        found.append(tuple(own))
+        sizes.add(moved[:2])
+    return found if len(sizes) == 1 else []
+
+
+def _split(
+    truths: Arrays, draws: Arrays, names: Sequence[str], is_named: bool
+) -> tuple[Arrays, Arrays]:
+    truth, drawn = next(iter(truths.values())), next(iter(draws.values()))
+    names = [names] if isinstance(names, str) else list(map(str, names))
+    if truth.ndim == 1:
+        truth, drawn = truth[:, None], drawn[..., None]
+    if is_named or truth.shape[1:] != (len(names),) or len(set(names)) < len(names):
+        raise InputError(
+            "`names` is for plain arrays of the shape (N, P), and needs P different names."
+        )
+    return dict(zip(names, truth.T, strict=True)), {n: drawn[..., i] for i, n in enumerate(names)}

@@ -1,0 +1,117 @@
+"""What `sbcflow.check` makes of objects, and which engine it finds for a file."""
+
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import sbcflow
+from sbcflow._commands.check import experiments
+from sbcflow._config.load import load_config
+from sbcflow._engines.python.parcels import pack
+
+CELL = """
+import numpy as np
+WEIGHTS, LEVELS = np.arange(3.0), {"a", "b", "c", "d"}
+class Prior:
+    def sd(self): return 2
+def helper(x, power=1):
+    return x ** power + len(LEVELS)
+def make(shift):
+    return lambda data: helper(WEIGHTS @ data) * Prior().sd() + shift
+unused = 1
+fit = make(0.5)
+"""
+
+
+def digest_of(cell, name="cell"):
+    namespace = {"__name__": "__main__"}
+    exec(compile(cell, name, "exec"), namespace)
+    return pack(namespace["fit"]).digest
+
+
+def test_the_same_code_has_the_same_digest_in_any_cell_and_process():
+    usual = digest_of(CELL)
+    assert digest_of(CELL.replace("unused = 1", "\n\nunused = 2  # new"), "other") == usual
+    code = f"{CELL}\nfrom sbcflow._engines.python.parcels import pack\nprint(pack(fit).digest)"
+    runs = {
+        subprocess.check_output([sys.executable, "-c", code], env={"PYTHONHASHSEED": seed})
+        for seed in "12"
+    }
+    assert len(runs) == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("3.0", "4.0"),
+        ('"d"', '"e"'),
+        ("return 2", "return 2.0"),
+        ("power=1", "power=2"),
+        ("+ shift", "- shift"),
+        ("0.5", "0.6"),
+    ],
+)
+def test_any_edit_in_reach_changes_the_digest(old, new):
+    assert digest_of(CELL.replace(old, new)) != digest_of(CELL)
+
+
+def test_a_script_needs_no_guard_and_its_modules_run_as_they_are_in_memory(project):
+    project.write("helpers.py", "SHIFT = 0\ndef mean(y): return y / 2 + SHIFT")
+    project.write(
+        "script.py",
+        """
+        import numpy as np, helpers, sbcflow
+        helpers.SHIFT = 5
+        mu = np.random.default_rng(0).normal(size=40)
+        def fit(data, draws, rng):
+            if data["y"] > 1.5:
+                raise ValueError("too large")
+            return {"mu": rng.normal(helpers.mean(data["y"]), 1, draws)}
+        stored = {"mu": mu, "y": mu + 0.1}
+        sbcflow.check(fit, simulator=stored, replications=40, thin="none", name="m", cores=1)
+        """,
+    )
+    output = project.call("python", "script.py")
+    result = project.experiment("m")
+    assert result.verdict == "fail" and "data check needs at least 100" in result.warnings[0]
+    assert 'in fit: raise ValueError("too large")' in output and "passed" not in output
+
+
+def test_what_cannot_be_passed_is_named(project):
+    lock = threading.Lock()
+    for model, settings, problem in (
+        (3, {}, "3 is not a path"),
+        (lambda: lock, {}, "The model cannot be handed"),
+        (lambda: 1, {"data": {"y": np.ma.masked_all(2)}}, "'y' is masked_array"),
+        (lambda: 1, {}, "which library model is written with"),
+        (lambda: 1, {"simulator": lambda: 1, "replication": 9}, "Did you mean 'replications'"),
+    ):
+        with pytest.raises(sbcflow.InputError, match=problem):
+            sbcflow.check(model, out=project.results, **settings)
+
+
+@pytest.mark.parametrize(
+    ("imports", "flags", "engine"),
+    [
+        ("import pymc as pm", {}, "pymc"),
+        ("import pymc\nfrom bambi import Model", {}, "bambi"),
+        ("import beside", {}, "numpyro"),
+        ("import pymc, numpyro", {}, None),
+        ("import pymc, numpyro", {"engine": "numpyro"}, "numpyro"),
+        ("import pymc", {"simulator": "m.py:simulate"}, "python"),
+        ("import pymc", {"simulator": "m.py:simulate", "engine": "pymc"}, "pymc"),
+    ],
+)
+def test_the_engine_of_a_function(project, monkeypatch, imports, flags, engine):
+    monkeypatch.chdir(project.folder)
+    project.write("m.py", imports)
+    project.write("beside.py", "import numpyro.distributions")
+    config = {"experiments": experiments("m.py:make", [], None, flags)}
+    if engine:
+        assert load_config((), config).resolved["experiments"]["m"]["fit_engine"] == engine
+    else:
+        with pytest.raises(sbcflow.InputError, match="to pymc or numpyro"):
+            load_config((), config)

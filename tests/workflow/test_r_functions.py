@@ -1,0 +1,70 @@
+import re
+import shutil
+
+import pytest
+from project import REPO, counted
+
+import sbcflow
+from sbcflow._engines.r import R, installation
+
+(MANUAL,) = re.findall(r"```r\n(.*?)```", (REPO / "docs" / "r.md").read_text(), re.DOTALL)
+
+
+def example(need, project, name, tool, package):
+    need(tool, None if package in installation.versions(package) else f"{package} is not installed")
+    shutil.copytree(REPO / "examples" / name, project.folder, dirs_exist_ok=True)
+    return sbcflow.run(project.folder / "sbcflow.yaml", out=project.results, cores=1)
+
+
+@pytest.mark.slow
+def test_failures_are_recorded_and_only_an_edit_refits(need, project):
+    need("r", R().problem())
+    project.write("sim.R", MANUAL)
+    project.write("lib/shift.R", "shift <- 0")
+    project.write(
+        "fit.R",
+        """
+        source("sim.R")
+        source(file.path("lib", paste0("shift", ".R")))
+        odd <- function(data, draws, seed) {
+          cat("x", file = "calls", append = TRUE)
+          if (seed %% 50 == 1 && draws > 20) stop("no luck")
+          if (seed %% 50 == 2 && draws > 20) quit(status = 7)
+          if (seed %% 100 == 3 && draws > 20) Sys.sleep(60)
+          list(mu = fit(data, draws)$mu + shift)
+        }
+        """,
+    )
+    own = {
+        "simulator": "sim.R:simulate",
+        "algorithm": "fit.R:odd",
+        "data": {"n": 3},
+        "thin": "none",
+    }
+    project.configure({"m": own}, replications=150, timeout=2, max_unfitted=0.2)
+    project.run("--strict")
+    messages = (
+        project.experiment("m").fits.dropna(subset="message").groupby("status").message.first()
+    )
+    assert (
+        messages["error"] == "no luck" and "status 7" in messages["crash"] and messages["timeout"]
+    )
+    calls = counted(project)
+    project.run()
+    assert counted(project) == calls
+    project.write("lib/shift.R", "shift <- 1")
+    project.configure({"m": own}, replications=30, timeout=2)
+    assert "too high" in project.run()
+
+
+@pytest.mark.slow
+def test_the_jags_example(need, project):
+    results = example(need, project, "jags", "jags", "rjags")
+    assert (results["poisson"].verdict, results["poisson"].warnings) == ("pass", [])
+    assert results["sd_as_precision"].verdict == "fail"
+
+
+@pytest.mark.slow
+def test_the_r_inla_example(need, project):
+    counts = example(need, project, "r_inla", "r-inla", "INLA")["counts"]
+    assert (counts.verdict, set(counts.fits.status)) == ("pass", {"ok"})
