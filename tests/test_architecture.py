@@ -51,7 +51,8 @@ def test_planning_and_fitting_stay_light(modules, heavy):
 
 def test_the_core_names_no_engine_and_nothing_of_the_paper():
     core = [f for f in PACKAGE.rglob("*.py") if not {"_engines", "_paper"} & set(f.parts)]
-    words = r"\b(inla|design|earlier_methods|stanli|cmdstan|pymc|bambi|numpyro|nuts|advi|spatial)\b|[\"']audit"
+    engines = "inla|stanli|cmdstan|pymc|bambi|numpyro|nuts|advi"
+    words = rf"\b({engines}|design|earlier_methods|spatial)\b|[\"']audit"
     found = {(f.name, m[0]) for f in core for m in re.finditer(words, f.read_text())}
     assert found == set()
 

@@ -101,8 +101,12 @@ def test_draws_follow_the_seed_and_missing_data_are_named(fitting, engine, algor
     assert not np.isin(first[leading], other[leading]).any()
     assert all(value.shape[:2] == (1, 30) and np.isfinite(value).all() for value in first.values())
     assert all(ENGINES[engine].versions().values())
+    rest = {key: value for key, value in data.items() if key != name}
     with pytest.raises(MissingData) as error:
-        fitter.fit({key: value for key, value in data.items() if key != name}, 30, 5)
+        if engine == "r":
+            # Only the preflight watches what an R function reads.
+            fitter.try_out(Offer([name, "z"], lambda _: rest, stated=["z"]), 30, 5)
+        fitter.fit(rest, 30, 5)
     assert error.value.name == name
 
 

@@ -37,13 +37,12 @@ def check_objects(
             config = _config(model, name, settings, objects, results)
             loaded = load_config((), config | {"results": str(results)})
             with showing() as show:
-                run_in_child(
-                    loaded,
-                    cores,
-                    retry_failed,
-                    extra,
-                    lambda line: show(layout.as_passed(line, results)),
-                )
+
+                def shown(line: str) -> None:
+                    if not (passed.exists() and "sbcflow replay" in line):
+                        show(layout.as_passed(line, results))
+
+                run_in_child(loaded, cores, retry_failed, extra, shown)
         except SbcflowError as error:
             raise type(error)(layout.as_passed(str(error), results)) from None
         finally:

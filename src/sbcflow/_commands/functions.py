@@ -45,5 +45,5 @@ def _reference(function: Any) -> str:
         return reference
     raise InputError(
         f"{function!r} is not at the top level of a .py file, where jobs could load it. Give it a "
-        "name there (in a notebook: %%writefile model.py), and pass 'model.py:function'."
+        "name there, or use sbcflow.check, which takes any function."
     )

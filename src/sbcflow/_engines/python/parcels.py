@@ -4,6 +4,7 @@ import dis
 import hashlib
 import io
 import linecache
+import marshal
 import os
 import pickle
 import re
@@ -39,9 +40,10 @@ def pack(value: Any) -> Parcel:
         digester.dump(value)
         # For messages, which quote a line of code.
         lines = {name: linecache.getlines(name) for name in digester.files}
-        content = pickle.dumps((str(Path.cwd()), sys.path, lines)) + cloudpickle.dumps(value)
+        pickle.dump((str(Path.cwd()), sys.path, lines), content := io.BytesIO())
+        _Packer(content).dump(value)
     digest = hashlib.sha256(digester.written.getbuffer()).hexdigest()[:16]
-    return Parcel(content, digest, frozenset(digester.modules))
+    return Parcel(content.getvalue(), digest, frozenset(digester.modules))
 
 
 def unpack(path: str) -> Any:
@@ -54,6 +56,14 @@ def unpack(path: str) -> Any:
         linecache.cache.update({name: (0, None, text, name) for name, text in lines.items()})
         with _deep_recursion():
             return pickle.load(file)
+
+
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc, unused-ignore]
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, types.CodeType):
+            # With the name of its file, which cloudpickle would drop.
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
 
 
 class _Digester(cloudpickle.Pickler):  # type: ignore[misc, unused-ignore]

@@ -14,7 +14,7 @@ from sbcflow._engines.r.wire import strings
 from sbcflow._errors import InputError, listing, suggest
 from sbcflow._inputs.missing import Incomplete
 from sbcflow._inputs.references import split_function
-from sbcflow._protocol import Draws, FitError, Offer
+from sbcflow._protocol import Draws, FitError, MissingData, Offer
 from sbcflow._types import Values
 
 _QUOTED = re.compile("['\"`\u2018]([^'\"`\u2019]+)['\"`\u2019]")
@@ -81,12 +81,15 @@ class RFitter(PythonFitter):
         super().__init__(reference, options, load_function)
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
-        self._function.probing = not offer.stated
+        self._function.probing = True
         try:
             observed, output = super().try_out(offer, draws, seed)
         finally:
             self._function.probing = False
         rest = [name for name in offer.names if name not in (*observed, *output.values)]
+        # R gives NULL for a name that is absent, and may well compute with that.
+        for name in (name for name in rest if name in self._wanted):
+            raise MissingData(name)
         # JAGS, given the whole list, would take an outcome that is left out for a parameter.
         if not observed and len(rest) > 1:
             raise InputError(

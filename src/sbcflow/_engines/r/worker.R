@@ -74,6 +74,10 @@ local(envir = new.env(parent = baseenv()), {
     if (is.character(names)) noted$wanted <- c(noted$wanted, setdiff(names, names(x)))
     unclass(x)[names]
   })
+  # A formula asks for this of any list that has a class.
+  registerS3method("as.data.frame", "sbcflow_data", function(x, ...) {
+    tryCatch(as.data.frame(unclass(x), ...), error = function(error) unclass(x))
+  })
 
   columns <- function(x) {
     if (is.null(colnames(x))) stop("it returned a matrix without column names", call. = FALSE)
