@@ -20,7 +20,7 @@ from sbcflow._types import Array, Values
 def reading(path: Path, kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
-            # Such as of R classes that are read as plain lists, which is all that is needed.
+            # Such as of a workbook's styles, or of R classes that are read as plain lists.
             warnings.simplefilter("ignore")
             yield
     except InputError:

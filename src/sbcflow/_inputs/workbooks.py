@@ -1,11 +1,11 @@
 """Excel workbooks, through openpyxl."""
 
 import io
-import warnings
 from pathlib import Path
 from typing import Any
 
 from sbcflow._errors import InputError, listing
+from sbcflow._inputs.binary import reading
 from sbcflow._inputs.headers import Row, table_of
 from sbcflow._inputs.limits import MOST_VALUES, require_few_values
 from sbcflow._inputs.tables import Table
@@ -16,17 +16,8 @@ _MOST_CELLS = MOST_VALUES // 10
 
 def read_workbook(raw: bytes, path: Path, of_ranks: bool = False) -> Table:
     """Its one sheet that has numbers."""
-    try:
-        with warnings.catch_warnings():
-            # Of styles and extensions that it does not know.
-            warnings.simplefilter("ignore")
-            sheets = _sheets(raw, path)
-    except InputError:
-        raise
-    except Exception as error:  # It has no error type of its own.
-        raise InputError(
-            f"{path}: this workbook cannot be read ({error}). Save it again."
-        ) from None
+    with reading(path, "a workbook"):
+        sheets = _sheets(raw, path)
     if len(sheets) != 1:
         raise InputError(
             f"{path}: {len(sheets)} sheets hold numbers ({listing(sheets)}), and one is needed. "
