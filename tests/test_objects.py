@@ -15,10 +15,13 @@ from sbcflow._engines.python.parcels import pack
 CELL = """
 import numpy as np
 WEIGHTS, LEVELS = np.arange(3.0), {"a", "b", "c", "d"}
+import functools
+@functools.cache
+def one(n): return one(n - 1) if n else 1
 class Prior:
     def sd(self): return 2
 def helper(x, power=1):
-    return x ** power + len(LEVELS)
+    return x ** power + len(LEVELS) * one(2)
 def make(shift):
     return lambda data: helper(WEIGHTS @ data) * Prior().sd() + shift
 unused = 1
@@ -52,6 +55,7 @@ def test_the_same_code_has_the_same_digest_in_any_cell_and_process():
         ("power=1", "power=2"),
         ("+ shift", "- shift"),
         ("0.5", "0.6"),
+        ("else 1", "else 2"),
     ],
 )
 def test_any_edit_in_reach_changes_the_digest(old, new):

@@ -1,11 +1,11 @@
 # Counts with a slope and an effect of each group. Replace the formula and the simulator with yours.
 
 simulate <- function(data) {
-  intercept <- rnorm(1, 1, 0.5)
+  intercept <- rnorm(1, 0, 0.5)
   slope <- rnorm(1, 0, 0.5)
   precision <- rgamma(1, shape = 10, rate = 2)
   effect <- rnorm(max(data$group), 0, 1 / sqrt(precision))
-  y <- rpois(length(data$x), exp(intercept + slope * data$x + effect[data$group]))
+  y <- rpois(length(data$x), 3 * exp(intercept + slope * data$x + effect[data$group]))
   list(intercept = intercept, slope = slope, effect = effect, y = y)
 }
 
@@ -14,8 +14,9 @@ fit <- function(data, draws, seed) {
   result <- INLA::inla(
     formula,
     family = "poisson",
+    E = rep(3, length(data$y)),
     data = data.frame(y = data$y, x = data$x, group = data$group),
-    control.fixed = list(mean.intercept = 1, prec.intercept = 4, prec = 4),
+    control.fixed = list(prec.intercept = 4, prec = 4),
     control.compute = list(config = TRUE),
     num.threads = "1:1"
   )

@@ -27,6 +27,10 @@ DATA = {"y": np.array([0.5, 1, 3])}
         ((MU, "sample('y', dist.Normal(), obs=y - mu)"), "'y' is imputed, or depends on param"),
         ((MU, "sample('y', dist.Normal(mu * np.ones((3, 1))), obs=y)"), "counts several times"),
         ((MU, "numpyro.factor('y', -((y - mu) ** 2).sum())"), "no variable is observed"),
+        (
+            (MU, "sample('y', dist.RightCensoredDistribution(dist.Normal(mu), y > 2), obs=y)"),
+            "censor",
+        ),
         (("pass",), "no numpyro.sample statement"),
     ],
 )
@@ -43,7 +47,7 @@ def test_a_likelihood_without_a_plate_gets_a_draw_for_each_value(trial):
 
 @pytest.mark.parametrize("arguments", ["x, y", "x, y=None, weights=None"])
 def test_an_outcome_without_values_is_found_by_its_argument(trial, arguments):
-    text = model(MU, "sample('obs', dist.Normal(mu * x), obs=y)", arguments=arguments)
+    text = model(MU, "sample('obs', dist.Normal(mu * x.at[:].get()), obs=y)", arguments=arguments)
     found = trial("numpyro", text, {"x": np.ones(4)})
     assert (found.derivation.truths, list(found.derivation.outcomes)) == ("prior", ["obs"])
     assert found.prior(1)["obs"].shape == (1, 4)
@@ -80,6 +84,21 @@ def test_inside_scan_the_simulator_and_the_density_agree(trial):
     assert stats.kstest((drawn["y"] - np.outer(drawn["mu"], lagged)).ravel(), "norm").pvalue > 0.001
     given = {"y": np.array([4.0, 5, 6])}
     expected = stats.norm.logpdf(2) + stats.norm.logpdf(given["y"], 2 * lagged).sum()
+    assert found.densities(found.target(given), given, [{"mu": 2.0}]) == pytest.approx([expected])
+
+
+def test_inside_scan_outcomes_without_values_feed_the_next(trial):
+    text = "from numpyro.contrib.control_flow import scan\n" + model(
+        MU,
+        "def step(last, now): return sample('obs', dist.Normal(mu * last), obs=now), None",
+        "scan(step, 1.0, y, length=3)",
+    )
+    found = trial("numpyro", text, observed=["obs"])
+    drawn = found.prior(300)
+    noise = drawn["obs"][:, 1:] - drawn["mu"][:, None] * drawn["obs"][:, :-1]
+    assert stats.kstest(noise.ravel(), "norm").pvalue > 0.001
+    given = {"obs": np.array([4.0, 5, 6])}
+    expected = stats.norm.logpdf(2) + stats.norm.logpdf(given["obs"], [2, 8, 10]).sum()
     assert found.densities(found.target(given), given, [{"mu": 2.0}]) == pytest.approx([expected])
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sbcflow._engines.python import parcels
 from sbcflow._errors import InputError
 from sbcflow._protocol import FitError, RuledOut
 
@@ -184,3 +185,31 @@ def test_bambis_ordinal_thresholds_are_in_order(trial):
     """
     drawn = trial("bambi", text).prior(50)
     assert (np.diff(drawn["threshold"]) > 0).all() and set(drawn["y"].ravel()) == {0, 1, 2, 3}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "pm.CustomDist('y', mu, logp=lambda y, mu: -K * (y - mu) ** 2, observed=1.0)",
+        "pm.CustomDist('y', mu, dist=lambda m, size: pm.Normal.dist(m, K, size=size), observed=1)",
+        "pm.Truncated('y', pm.Gamma.dist(mu**2, 1), upper=K, observed=1.0)",
+        "pm.AR('y', [mu], K, init_dist=pm.Normal.dist(), observed=np.ones(3))",
+        "pm.NormalMixture('y', [0.5, 0.5], [mu, 0], K, observed=1.0)",
+        "pm.Normal('y', mu * pm.Data('x', K), observed=1.0)",
+    ],
+)
+def test_a_passed_model_keeps_its_density_and_a_digest_that_follows_it(trial, project, line):
+    trial("pymc", model(MU, Y))
+
+    def made(value):
+        cell = "import numpy as np, pymc as pm\n" + model(MU, line.replace("K", value))
+        exec(cell, found := {"__name__": "__main__"})
+        return found["make"]()
+
+    first, again, other = (parcels.pack(made(value)) for value in ("2.0", "2.0", "3.0"))
+    assert first.digest == again.digest != other.digest
+    if "logp" in line:
+        (project.folder / "parcel").write_bytes(other.content)
+        code = f"from {parcels.__name__} import unpack; m = unpack('parcel'); "
+        code += "print(m.logp(m['y']).eval({m.value_vars[0]: 3.0}, mode='FAST_COMPILE'))"
+        assert float(project.call("python", "-c", code)) == -12

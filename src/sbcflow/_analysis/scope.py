@@ -19,13 +19,10 @@ def scoped(found: Row, rows: Sequence[Row], run: Row, fits: Row) -> Row:
     first = run.get("first_fit")
     if run.get("simulator") == "derived":
         verdict = {key: found[key] for key in ("verdict", "reason")} | {"scope": COMPUTATION_ONLY}
-        if (doubt := run.get("doubt")) and found["verdict"] == "fail":
-            about = f"The agreement check fails, most for {worst}. " if worst else ""
-            text = f"{about}Either the sampler is at fault, or {doubt}."
-            if worst and not first:
-                return verdict | {"verdict": "inconclusive", "reason": f"{about}Perhaps {doubt}."}
-            return verdict | {"explanation": text}
-        return verdict | _of_a_derived_simulator(found["verdict"], worst, bool(first), fits)
+        found = _of_a_derived_simulator(
+            found["verdict"], worst, bool(first), run.get("doubt"), fits
+        )
+        return verdict | found
     if worst and first:
         doubt = " A wrong first fit would have the same effect"
         if first["flags"]:
@@ -36,14 +33,19 @@ def scoped(found: Row, rows: Sequence[Row], run: Row, fits: Row) -> Row:
 
 
 def _of_a_derived_simulator(
-    verdict: str, disagreeing: str | None, posterior: bool, fits: Row
+    verdict: str, disagreeing: str | None, posterior: bool, doubt: str | None, fits: Row
 ) -> Row:
     if disagreeing and not posterior:
         return {
             "verdict": "inconclusive",
             "reason": f"The derived simulator and the model disagree about {disagreeing}, as they "
             "may where priors give values so extreme that rounding matters. Use posterior SBC, or "
-            "narrower priors.",
+            "narrower priors." + f" Or else {doubt}." * bool(doubt),
+        }
+    if disagreeing and doubt:
+        return {
+            "explanation": "The truths do not follow the model's density, least of all those of "
+            f"{disagreeing}. Either the first fit is wrong, or {doubt}."
         }
     if verdict != "fail":
         return {}

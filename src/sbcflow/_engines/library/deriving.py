@@ -51,8 +51,8 @@ def derive(kind: str, request: Request) -> Derivation:
         "observed": list(request.observed),
         "signature": model.signature,
     }
-    doubt = f"the draws and the log density of {listing(review.custom)} may not match"
-    return Derivation(truths, {}, read, ranked, {}, notes, details, doubt * bool(review.custom))
+    doubt = f"the draws of {listing(review.custom or ['a distribution'])} do not match its density"
+    return Derivation(truths, {}, read, ranked, {}, notes, details, doubt)
 
 
 def _require_simulator(

@@ -42,7 +42,9 @@ class Drawn(Handler):
         self._keys = {name: jax.random.fold_in(key, index) for index, name in enumerate(outcomes)}
 
     def change(self, site: Site) -> None:
-        if site["name"] not in self._keys:
+        # One without values inside `scan` has been drawn there, given the draws before it.
+        is_drawn = site.get("_control_flow_done") and not site["is_observed"]
+        if site["name"] not in self._keys or is_drawn:
             return
         own, mask = site["fn"], mask_of(site["fn"])
         if site["is_observed"]:

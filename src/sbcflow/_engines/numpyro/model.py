@@ -43,17 +43,14 @@ class NumPyroModel(Written):
         super().__init__(source, data, binding, observed)
         if not callable(source.value):
             raise source.refusal("it is no function. Name the model itself, not a kernel.")
-        awaited = sites.awaiting(source, data)
-        self._fixed, self._excused = data, list(awaited.values())
+        self._fixed = data
         self.data = {name: _as_array(name, data[name]) for name in binding.arguments}
-        # The model may have been written for JAX's arrays, which NumPy's cannot always replace.
-        self._convert: Callable[[Any], Any] = lambda value: value
         with source.blamed("running the model failed"):
             try:
-                self._measure([*observed, *awaited])
-            except (jax.errors.TracerArrayConversionError, AttributeError):
-                self._convert = jnp.asarray
-                self._measure([*observed, *awaited])
+                self._measure(observed, np.asarray)
+            except (jax.errors.TracerArrayConversionError, AttributeError, MissingData):
+                # It may have been written for JAX's arrays, which NumPy's cannot always replace.
+                self._measure(observed, jnp.asarray)
 
     @classmethod
     def set_up(cls, cache: Path | None) -> None:
@@ -126,18 +123,20 @@ class NumPyroModel(Written):
     def given(self, data: Values) -> sites.Model:
         """The model with those simulated values."""
         binding = self.binding
-        once = Observed(self._plain(data), {s: data[name] for s, name in binding.outcomes.items()})
+        values = {site: data[name] for site, name in binding.outcomes.items()}
+        awaited = {site: value for site, value in values.items() if site in self._without_values}
+        once = Observed(handlers.condition(self._plain(data), awaited), values)
         if not binding.twins:
             return once
 
         def twice() -> None:
             with handlers.trace() as first:
                 once()
-            values = {name: first[name]["value"] for name in self.latents}
+            latents = {name: first[name]["value"] for name in self.latents}
             new = Observed(self._plain(data), {s: data[n] for s, n in binding.twins.items()})
             with handlers.block():
                 second = handlers.trace(
-                    handlers.substitute(handlers.seed(new, 0), values)
+                    handlers.substitute(handlers.seed(new, 0), latents)
                 ).get_trace()
             terms = (second[name]["fn"].log_prob(second[name]["value"]) for name in binding.twins)
             numpyro.factor("the new data", sum(map(jnp.sum, terms)))
@@ -146,10 +145,7 @@ class NumPyroModel(Written):
 
     def _plain(self, data: Values) -> sites.Model:
         """Fixed data are constants, which the model may hand to NumPy or use as sizes."""
-        fixed = {
-            name: self._convert(value) if isinstance(value, np.ndarray) else value
-            for name, value in self._fixed.items()
-        }
+        fixed = {name: self._convert(value) for name, value in self._fixed.items()}
         simulated = {name: data[name] for name in self.binding.arguments}
         arguments = self.source.arguments(fixed | simulated, self._excused)
 
@@ -163,7 +159,12 @@ class NumPyroModel(Written):
 
         return model
 
-    def _measure(self, stated: Sequence[str]) -> None:
+    def _measure(self, observed: Sequence[str], as_array: Callable[[Any], Any]) -> None:
+        self._convert: Callable[[Any], Any] = lambda value: (
+            as_array(value) if isinstance(value, np.ndarray) else value
+        )
+        awaited = sites.awaiting(self.source, self._fixed, self._convert)
+        self._excused, stated = list(awaited.values()), [*observed, *awaited]
         found: dict[str, Site] = {}
 
         def joint(key: Any, data: Values) -> list[Any]:
@@ -190,10 +191,11 @@ class NumPyroModel(Written):
             )
         sampled = {name: site for name, site in sampled.items() if not is_term(site)}
         self._outcomes = [n for n, site in sampled.items() if site["is_observed"] or n in stated]
+        self._without_values = [n for n in self._outcomes if not sampled[n]["is_observed"]]
         self._unsimulated = [
             name
             for name in self._outcomes
-            if not sampled[name]["is_observed"]
+            if name in self._without_values
             or not isinstance(sampled[name]["value"], jax.core.Tracer)
             or not self.binding.arguments
         ]

@@ -34,14 +34,15 @@ def constants(jaxpr: Any) -> Iterator[Any]:
             yield from constants(inner)
 
 
-def awaiting(source: ModelSource, data: Values) -> dict[str, str]:
+def awaiting(source: ModelSource, data: Values, convert: Callable[[Any], Any]) -> dict[str, str]:
     """The sites that would observe an argument which is not given, with its name."""
     absent = source.absent(data)
     required = [name for name in absent if absent[name]]
     found: dict[str, str] = {}
-    for names in [required] * bool(required) + [[*required, n] for n in absent if not absent[n]]:
-        marks = {name: np.zeros(()) for name in names}
-        given = source.arguments(data, required) | marks
+    tried = [required] * bool(required) + [[*required, n] for n in absent if not absent[n]]
+    for names in tried:
+        marks = {name: convert(np.zeros(1)) for name in names}
+        given = source.arguments({n: convert(v) for n, v in data.items()}, required) | marks
         marked = Marked(lambda given=given: source.value(**given), marks)
         # A mark is no real value, so the model may well fail on it.
         with suppress(Exception):
@@ -64,6 +65,11 @@ def review(model: Model, outcomes: Sequence[str]) -> Review:
     def look(key: Any) -> dict[str, Any]:
         sites = {n: site for n, site in traced(model, key).items() if site["type"] == "sample"}
         found.terms = [f"the factor '{name}'" for name, site in sites.items() if is_term(site)]
+        found.neither = [
+            f"NumPyro's draws of '{name}' ignore its censoring"
+            for name, site in sites.items()
+            if any("Censored" in type(each).__name__ for each in layers(site["fn"]))
+        ]
         found.custom = [name for name, site in sites.items() if _is_custom(site)]
         return {
             name: {

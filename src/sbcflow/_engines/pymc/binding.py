@@ -63,7 +63,8 @@ def as_input(name: str, value: Any, current: Array) -> Array:
     converted = array.astype(current.dtype).reshape(current.shape)
     if current.dtype.kind != "f" and not np.array_equal(converted.ravel(), array.ravel()):
         raise FitError(
-            f"the model takes whole numbers for '{name}', but the simulator gives others"
+            f"the model's distribution or pm.Data takes only whole numbers for '{name}', but the "
+            "simulator gives others"
         )
     return converted
 
@@ -129,7 +130,8 @@ def _require_used(source: ModelSource, model: Any, binding: Binding, offer: Offe
     for name in (name for name in [*binding.arguments, *offer.stated] if name not in placed):
         raise source.refusal(
             f"the simulated '{name}' is neither an observed value nor in a pm.Data, so it cannot "
-            f"be changed once the model is compiled. Put it in a pm.Data, or keep it fixed."
+            f"be changed once the model is compiled. Put it unchanged in a pm.Data, and slice or "
+            "transform that; or keep it fixed."
         )
 
 
