@@ -23,8 +23,8 @@ class Prior:
 def helper(x, power=1):
     return x ** power + len(LEVELS) * one(2)
 def make(shift):
-    return lambda data: helper(WEIGHTS @ data) * Prior().sd() + shift
-unused = 1
+    return lambda data: helper(WEIGHTS @ data) * Prior().sd() + shift + len("x > @limit")
+unused, limit = 1, 7
 fit = make(0.5)
 """
 
@@ -37,7 +37,7 @@ def digest_of(cell, name="cell"):
 
 def test_the_same_code_has_the_same_digest_in_any_cell_and_process():
     usual = digest_of(CELL)
-    assert digest_of(CELL.replace("unused = 1", "\n\nunused = 2  # new"), "other") == usual
+    assert digest_of(CELL.replace("unused, limit = 1,", "\n\nunused, limit = 2,"), "other") == usual
     code = f"{CELL}\nfrom sbcflow._engines.python.parcels import pack\nprint(pack(fit).digest)"
     runs = {
         subprocess.check_output([sys.executable, "-c", code], env={"PYTHONHASHSEED": seed})
@@ -55,6 +55,7 @@ def test_the_same_code_has_the_same_digest_in_any_cell_and_process():
         ("power=1", "power=2"),
         ("+ shift", "- shift"),
         ("0.5", "0.6"),
+        ("1, 7", "1, 8"),
         ("else 1", "else 2"),
     ],
 )
@@ -90,6 +91,7 @@ def test_what_cannot_be_passed_is_named(project):
         (3, {}, "3 is not a path"),
         (lambda: lock, {}, "The model cannot be handed"),
         (lambda: 1, {"data": {"y": np.ma.masked_all(2)}}, "'y' is masked_array"),
+        (lambda: 1, {"simulator": np.ones(3)}, "`simulator` is array"),
         (lambda: 1, {}, "which library model is written with"),
         (lambda: 1, {"simulator": lambda: 1, "replication": 9}, "Did you mean 'replications'"),
     ):

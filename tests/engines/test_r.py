@@ -91,6 +91,7 @@ def test_a_fit_gets_only_the_names_that_it_asks_for(script, body):
 
 def test_a_fit_that_takes_its_data_whole_must_be_told_them(script):
     found = fitter(script("my.f <- function(data, draws) list(mu = rnorm(draws))"))
+    assert found.try_out(offer(mu=0.0, y=1.0), 20, 1)[0] == ["y"]
     with pytest.raises(InputError, match="none of y, z by name"):
         found.try_out(offer(mu=0.0, y=1.0, z=2.0), 20, 1)
     assert found.try_out(offer(["y", "z"], mu=0.0, y=1.0, z=2.0), 20, 1)[0] == ["y", "z"]

@@ -25,7 +25,7 @@ def test_failures_are_recorded_and_only_an_edit_refits(need, project):
         "fit.R",
         """
         source("sim.R")
-        source(file.path("lib", paste0("shift", ".R")))
+        for (each in list.files("lib", full.names = TRUE)) source(each)
         odd <- function(data, draws, seed) {
           cat("x", file = "calls", append = TRUE)
           if (seed %% 50 == 1 && draws > 20) stop("no luck")
@@ -52,9 +52,11 @@ def test_failures_are_recorded_and_only_an_edit_refits(need, project):
     calls = counted(project)
     project.run()
     assert counted(project) == calls
-    project.write("lib/shift.R", "shift <- 1")
+    project.write("lib/then.R", "shift <- 1")
     project.configure({"m": own}, replications=30, timeout=2)
     assert "too high" in project.run()
+    project.write("lib/then.R", "shift <- -1")
+    assert "too low" in project.run()
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from sbcflow._commands.objects import Objects, fixed_data
 from sbcflow._config.load import load_config
 from sbcflow._console.notebook import showing
 from sbcflow._digests import digest
-from sbcflow._errors import InputError, SbcflowError
+from sbcflow._errors import SbcflowError
 from sbcflow._store import layout
 from sbcflow._store.lock import holding_folder
 from sbcflow._types import Settings
@@ -55,8 +55,8 @@ def _config(
 ) -> Settings:
     settings = {key: value for key, value in given.items() if value is not None}
     top = {key: settings.pop(key) for key in _TOP_LEVEL if key in settings}
-    if isinstance(settings.get("simulator"), Mapping):
-        settings["simulator"] = objects.simulations(settings["simulator"])
+    if hasattr(settings.get("simulator"), "keys"):
+        settings["simulator"] = objects.simulations(dict(settings["simulator"]))
     for key in settings.keys() & {"simulator", "observe", "filter", "algorithm"}:
         settings[key] = objects.function(settings[key], key)
     if isinstance(derived := settings.get("derived"), Mapping):
@@ -67,8 +67,6 @@ def _config(
     if engine:
         settings.setdefault("engine", engine)
     algorithm, chains = settings.pop("algorithm", None), settings.pop("chains", None)
-    if isinstance(algorithm, list | tuple):
-        raise InputError("`algorithm` takes one. Call check for each; they get the same data sets.")
     stated = experiments(reference, [algorithm] if algorithm else [], chains, settings)
     ((usual, experiment),) = stated.items()
     if not isinstance(model, str | os.PathLike):

@@ -41,9 +41,13 @@ class Objects:
         engines = [e.choice for e in ENGINES.values() if e.is_among(parcel.modules)]
         return reference, engines[0] if len(engines) == 1 and not may_be_fit else None
 
-    def function(self, function: Any, role: str) -> Any:
-        """Anything else is returned as it is."""
-        return self._parcel(function, role)[0] if callable(function) else function
+    def function(self, function: Any, role: str) -> str:
+        """A name or a path is returned as it is."""
+        if isinstance(function, str | os.PathLike):
+            return os.fspath(function)
+        if not callable(function):
+            raise InputError(f"`{role}` is {function!r:.60}. Give one function, name or path.")
+        return self._parcel(function, role)[0]
 
     def simulations(self, arrays: Mapping[str, Any]) -> str:
         content, plain = io.BytesIO(), {name: as_array(value) for name, value in arrays.items()}

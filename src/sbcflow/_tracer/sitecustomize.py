@@ -17,6 +17,8 @@ WORKER = "SBCFLOW_WORKER"
 NOTES = "notes"
 # An audit event of our own: all of this file matters, not only what its key covers.
 REACHED = "sbcflow.reached"
+# Another: a program in some other language has listed this folder.
+LISTED = "sbcflow.listed"
 CODE_SUFFIXES = (
     *(".py", ".pyx", ".pxd", ".ipynb", ".so", ".dylib", ".c", ".cc", ".cpp", ".h", ".hpp", ".f90"),
     *(".stan", ".stanfunctions", ".r", ".jl", ".m", ".sh", ".jar", ".js", ".bug", ".bugs", ".jags"),
@@ -24,7 +26,7 @@ CODE_SUFFIXES = (
 
 _COMMANDS = ("subprocess.Popen", "os.system", "os.exec", "os.posix_spawn", "ctypes.dlopen")
 _LISTINGS = ("os.listdir", "os.scandir")
-_EVENTS = frozenset(("open", "import", "os.rename", REACHED, *_COMMANDS, *_LISTINGS))
+_EVENTS = frozenset(("open", "import", "os.rename", REACHED, LISTED, *_COMMANDS, *_LISTINGS))
 _PYTHONS_OWN = os.path.dirname(os.__file__) + os.sep
 _SITES = ("/site-packages/", "/dist-packages/")
 _SBCFLOW = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -69,7 +71,7 @@ class _Tracer:
             self._opened(os.fsdecode(rest[0]), os.O_WRONLY)
         elif event == REACHED:
             self._note("reached", first)
-        elif event in _LISTINGS and _asked_by_the_user():
+        elif event == LISTED or (event in _LISTINGS and _asked_by_the_user()):
             self._note("listed", os.fsdecode(first or "."))
         elif event in _COMMANDS:
             listed = rest[0] if rest and isinstance(rest[0], (list, tuple)) else ()

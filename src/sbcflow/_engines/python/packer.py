@@ -3,9 +3,10 @@
 import functools
 import io
 import marshal
+import re
 import sys
 import types
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import cloudpickle
@@ -40,11 +41,24 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc, unused-ignore]
         reduced = super().reducer_override(value)
         if isinstance(value, type) and reduced is not NotImplemented:
             self._classes.append(value)
+        elif isinstance(value, types.FunctionType) and reduced is not NotImplemented:
+            # Where cloudpickle keeps the globals that the code itself names.
+            named = (word for word in _formula_words(value.__code__) if word in value.__globals__)
+            reduced[2][1]["__globals__"].update({word: value.__globals__[word] for word in named})
         return reduced
 
     def _code(self, code: types.CodeType) -> Any:
         """With the name of its file, which cloudpickle would drop."""
         return marshal.loads, (marshal.dumps(code),)
+
+
+def _formula_words(code: types.CodeType) -> Iterator[str]:
+    """Bambi and pandas look up the names in `y ~ np.log(x)` and `x > @k` among the globals."""
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _formula_words(constant)
+        elif isinstance(constant, str) and "\n" not in constant and re.search("[~@]", constant):
+            yield from re.findall(r"\w+", constant)
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:

@@ -58,14 +58,14 @@ def unpack(path: str) -> Any:
 
 @contextmanager
 def _users_modules_by_value() -> Iterator[None]:
-    """Those under the working directory, whose files may have changed since they were imported."""
+    """Single files, and the packages here. They may have changed since they were imported."""
     modules = [
         module
         for name, module in list(sys.modules.items())
         if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
         and file.endswith(".py")
         and is_the_users(file)
-        and Path(file).is_relative_to(Path.cwd())
+        and (Path(file).is_relative_to(Path.cwd()) or not module.__package__)
         and getattr(module, "__name__", None) == name
         and name not in cloudpickle.list_registry_pickle_by_value()
     ]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,8 @@ class RFitter(PythonFitter):
                 f"{self._reference} asks for none of {listing(rest)} by name, so which are its "
                 "data is not known. List them under `observed` (--observed)."
             )
+        if not observed and rest:
+            observed, output = super().try_out(replace(offer, stated=rest), draws, seed)
         again = self._draws([self._call(offer.data(observed), draws, seed)], draws).values
         if not all(
             np.array_equal(v, again.get(n, ()), equal_nan=True) for n, v in output.values.items()

@@ -9,7 +9,7 @@ from typing import Any
 
 from sbcflow._engines.r import installation, wire
 from sbcflow._errors import InputError
-from sbcflow._tracer.sitecustomize import REACHED
+from sbcflow._tracer.sitecustomize import LISTED, REACHED
 from sbcflow._types import Values
 
 
@@ -39,7 +39,7 @@ class Session:
         except (EOFError, BrokenPipeError):
             self._end_alike()
         for path in wire.strings(opened):
-            sys.audit(REACHED, path)
+            sys.audit(LISTED if Path(path).is_dir() else REACHED, path)
         return reply, wire.strings(wanted)
 
     def _end_alike(self) -> None:

@@ -108,11 +108,13 @@ local(envir = new.env(parent = baseenv()), {
 
   load_function <- function(request) {
     options(warn = 1L)
-    suppressMessages(trace("file", print = FALSE, where = baseenv(), bquote({
-      if (is.character(description) && !grepl("[wa]", open)) {
-        assign("opened", c(.(noted)$opened, normalizePath(description, mustWork = FALSE)), .(noted))
-      }
-    })))
+    note <- function(paths) {
+      if (is.character(paths)) noted$opened <- c(noted$opened, normalizePath(paths, mustWork = FALSE))
+    }
+    watch <- function(name, code) suppressMessages(trace(name, code, print = FALSE, where = baseenv()))
+    watch("file", bquote(if (!grepl("[wa]", open)) .(note)(description)))
+    for (name in c("list.files", "dir")) watch(name, bquote(.(note)(path)))
+    watch("Sys.glob", bquote(.(note)(dirname(paths))))
     source(request$file, encoding = if (l10n_info()[["UTF-8"]]) "UTF-8" else "unknown")
     defined <- Filter(function(name) is.function(get(name, globalenv())), ls(globalenv()))
     if (request$name %in% defined) noted$user <- get(request$name, globalenv())
