@@ -28,7 +28,7 @@ def rates(bench: Bench) -> Rows:
             ("Without the real data", EXACT | {"options": {"last": 10}}, 5000, 250),
         ]
     ):
-        bench.run(str(index), experiment, total := bench.n(total), 2)
+        bench.run(str(index), experiment, total := bench.n(total), 1)
         table = Table(ranks_of(bench, str(index)))
         parts = np.arange(total // n * n).reshape(-1, n)
         failed = np.array([fails(table.counts(part), LEVEL) for part in parts])

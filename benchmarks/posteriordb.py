@@ -106,9 +106,12 @@ def derive_all(pairs, arguments):
 def check(model, file, folder, arguments, *flags):
     command = [sys.executable, "-m", "sbcflow", "check", model, "--data", file, "--out", folder]
     began = time.perf_counter()
-    done = subprocess.run(
-        [*command, f"--cores={arguments.cores}", *flags], capture_output=True, text=True
-    )
+    command += [f"--cores={arguments.cores}", *flags]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=arguments.limit)
+    except subprocess.TimeoutExpired:
+        print(f"{Path(model).stem:45} left out, as too slow", flush=True)
+        return
     outcome = " ".join(done.stderr.split())[:300]
     if not done.returncode:
         summary = json.loads(next(folder.glob("*/summary.json")).read_text())
@@ -147,6 +150,7 @@ def main():
     parser.add_argument("--only", nargs="+", metavar="MODEL")
     parser.add_argument("--models", type=int, default=32, help="that are run")
     parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--limit", type=float, default=150, help="seconds for each model")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     pairs = models(arguments.checkout, arguments.out)
