@@ -15,6 +15,10 @@ _WITHHELD = (
     "return it. If it goes with the rows, return it for the new ones too. If not, return the new "
     "data as '{rows}_new', and let the fit use both."
 )
+_UNCOUNTED = (
+    "{source} returns '{name}', which may be the number of rows or a real number. If it counts "
+    "them, write it in the real data as {rows}. If not, return only the new data, under new names."
+)
 
 
 def joined(real: Values, new: Values, source: str) -> Values:
@@ -32,7 +36,9 @@ def joined(real: Values, new: Values, source: str) -> Values:
         values[name] = np.concatenate([old, more])
     lengths = {(len(old), len(more)): name for name, (old, more) in arrays.items()}
     for name, (old, more) in again.items():
-        if _is_count(old) and _is_count(more) and (int(old), int(more)) in lengths:
+        if _is_whole(old) and _is_whole(more) and (int(old), int(more)) in lengths:
+            if np.asarray(old).dtype.kind == "f":
+                raise InputError(_UNCOUNTED.format(name=name, source=source, rows=int(old)))
             values[name] = int(old) + int(more)
         elif name not in arrays and not np.array_equal(old, more):
             raise _cannot_join(name, source, "is a single value, and not the number of rows")
@@ -40,19 +46,26 @@ def joined(real: Values, new: Values, source: str) -> Values:
     withheld = {
         name: _WITHHELD.format(name=name, source=source, rows=sizes[size])
         for name, value in real.items()
-        if name not in new and (size := _size(value)) in sizes
+        if name not in new
+        for size in _sizes(value)
+        if size in sizes
     }
     return values | ({WITHHELD: encode(withheld)} if withheld else {})
 
 
-def _is_count(value: Any) -> bool:
-    return np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iu"
+def _is_whole(value: Any) -> bool:
+    """A count may well be written as 5.0."""
+    is_number = isinstance(value, int | float | np.number | np.ndarray) and not np.ndim(value)
+    return is_number and np.asarray(value).dtype.kind in "iuf" and float(value).is_integer()
 
 
-def _size(value: Any) -> int:
-    if isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim):
-        return len(value)
-    return int(value) if isinstance(value, int | np.integer) else -1
+def _sizes(value: Any) -> list[int]:
+    """The numbers of rows that it may go with."""
+    if isinstance(value, dict):
+        return [size for each in value.values() for size in _sizes(each)]
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+        return [len(value)]
+    return [int(value)] if _is_whole(value) else []
 
 
 def _cannot_join(name: str, source: str, reason: str) -> InputError:
