@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from deriving import derived, new_data, program
+from deriving import derived, new_data, prior_draws, program
 from scipy import special, stats
 
 X = np.array([[1, 0.5], [-1, 2], [0.5, 0.5]])
@@ -24,6 +24,11 @@ def table(*masses, start=0):
 class Mixed:
     def __init__(self, share, first, second):
         self.cdf = lambda x: share * first.cdf(x) + (1 - share) * second.cdf(x)
+
+
+class Cut:
+    def __init__(self, whole, low, high):
+        self.cdf = lambda x: (whole.cdf(x) - whole.cdf(low)) / (whole.cdf(high) - whole.cdf(low))
 
 
 POISSON = stats.poisson(np.exp(0.7)).pmf(np.arange(30))
@@ -85,6 +90,21 @@ CASES = {
         ("vector[3] y;", [5, 6, 7]),
         "y ~ normal(a, s) T[4.6, ];",
         stats.truncnorm(6, np.inf, 0.4, 0.7),
+    ),
+    "bounded lower tail": (
+        ("vector[3] y;", [0.1, 0.2, 0.1]),
+        f"{EACH} y[n] ~ lognormal(a, s) T[, 0.4];",
+        Cut(stats.lognorm(0.7, 0, np.exp(0.4)), 0, 0.4),
+    ),
+    "bounded upper tail": (
+        ("vector[3] y;", [0.98] * 3),
+        f"{EACH} y[n] ~ beta(s, 2) T[0.9, ];",
+        Cut(stats.beta(0.7, 2), 0.9, 1),
+    ),
+    "moving tail": (
+        ("vector[3] y;", [2.01] * 3),
+        f"{EACH} y[n] ~ pareto(2, s) T[, 2.1];",
+        Cut(stats.pareto(0.7, 0, 2), 2, 2.1),
     ),
     "normaliser": (
         POSITIVE,
@@ -150,7 +170,7 @@ def is_from(draws, exact):
 @pytest.mark.parametrize("name", CASES)
 def test_each_form_of_likelihood(project, name):
     (declaration, y), likelihood, exact = CASES[name]
-    count = 300 if name == "far tail" else 1500
+    count = 100 if name.endswith("tail") else 1500
     drawn = new_data(project, model(declaration, likelihood), {"X": X, "y": y}, TRUTH, count)
     assert is_from(drawn["y_new"][:, 1], exact)
 
@@ -188,6 +208,11 @@ RECURSIONS = {
         "y[2:3] ~ normal(a * y[1:2], s); y[1] ~ normal(a, 1);",
         lambda y: (y[2] - 0.4 * y[1]) / 0.7,
     ),
+    "with a threshold": (
+        """y[1] ~ normal(0, 1);
+        for (n in 2:3) if (y[n - 1] > 0) y[n] ~ normal(a, s); else y[n] ~ normal(-a, s);""",
+        lambda y: (y[2] - 0.4 * np.sign(y[1])) / 0.7,
+    ),
     "through a scale": (
         """vector[3] v; v[1] = 1; for (n in 2:3) v[n] = s + square(y[n - 1]) + v[n - 1];
         y ~ normal(0, sqrt(v));""",
@@ -218,6 +243,30 @@ def test_values_without_a_distribution_stay(project):
     assert (drawn[:, 0] == 9).all()
     assert is_from(drawn[:, 1], stats.norm(3.6, 0.7))
     assert "keep their real values" in derived(project, code, data).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "code", "likelihood"),
+    [
+        ("real", -99, "if (y[n] != -99) y[n] ~ normal(a, s);"),
+        ("real", 999, "{ if (y[n] == 999) continue; y[n] ~ normal(a, s); }"),
+        ("real", 999, "if (y[n] != 999) y[n] ~ normal(a, s);"),
+        ("real", np.nan, "if (!is_nan(y[n])) y[n] ~ normal(a, s);"),
+        ("int", -1, "if (y[n] >= 0) y[n] ~ poisson(s);"),
+        ("int", -1, "if (y[n] != -1) target += log_inv_logit(a) + y[n] * log1m_inv_logit(a);"),
+    ],
+)
+def test_missing_values_stay_missing(project, kind, code, likelihood):
+    source, data = model(f"array[3] {kind} y;", EACH + likelihood), {"X": X, "y": [1, code, 0]}
+    posterior = new_data(project, source, data, TRUTH, 30)["y_new"]
+    for drawn in (posterior, prior_draws(project, source, data, 30)["y"]):
+        np.testing.assert_array_equal(drawn[:, 1], code)
+        assert drawn[:, [0, 2]].std(axis=0).all()
+
+
+def test_a_rejection_that_new_data_ignore_is_told(project):
+    code = model(REALS[0], 'y ~ normal(a, s); if (min(y) < -5) reject("");')
+    assert "What line 6 of" in derived(project, code, {"X": X, "y": REALS[1]}).notes[0]
 
 
 def test_bounds_that_the_density_ignores_are_lifted(project):

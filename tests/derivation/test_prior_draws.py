@@ -11,10 +11,10 @@ from sbcflow._inputs.data import load_data
 
 
 class Weighted:
-    """The distribution on (0, 1) with a density in proportion to `weight`."""
+    """The distribution with a density in proportion to `weight`."""
 
-    def __init__(self, weight):
-        grid = np.linspace(0, 1, 4001)[1:]
+    def __init__(self, weight, low=0, high=1):
+        grid = np.linspace(low, high, 4001)[1:]
         self.cdf = lambda x: np.interp(x, grid, np.cumsum(weight(grid)) / weight(grid).sum())
 
 
@@ -25,6 +25,16 @@ CASES = {
     "half": ("real<lower=0> x;", "x ~ cauchy(0, 2);", stats.halfcauchy(0, 2)),
     "negative half": ("real<upper=0> x;", "x ~ normal(0, 1);", stats.truncnorm(-np.inf, 0)),
     "cut": ("vector<lower=1, upper=2>[2] x;", "x ~ normal(0, 1);", stats.truncnorm(1, 2)),
+    "an angle": (
+        "real<lower=-pi(), upper=pi()> x;",
+        "x ~ von_mises(-2, 1);",
+        Weighted(lambda x: np.exp(np.cos(x + 2)), -np.pi, np.pi),
+    ),
+    "in either branch": (
+        "real m; real x;",
+        "m ~ normal(0, 1); if (m > 0) x ~ uniform(0, 1); else x ~ uniform(1, 2);",
+        stats.uniform(0, 2),
+    ),
     "implicit uniform": ("matrix<lower=-1, upper=3>[2, 2] x;", "", stats.uniform(-1, 4)),
     "partly uniform": ("vector<lower=0, upper=1>[2] x;", "x[2] ~ beta(9, 1);", stats.uniform()),
     "triangle": (f"{UNIT} real<lower=0, upper=1 - x> z;", "", stats.beta(1, 2)),
@@ -90,6 +100,11 @@ def test_counts_that_would_overflow_are_drawn_again(project):
     code = program("array[2] int y;", "real x;", "x ~ uniform(0, 40); y ~ poisson_log(x);")
     x = prior_draws(project, code, count=500)["x"]
     assert stats.kstest(x, stats.uniform(0, np.log(1e9)).cdf).pvalue > 0.001
+
+
+def test_a_negative_rate_is_drawn_again(project):
+    code = program("int y;", "real x;", "x ~ uniform(-0.02, 1); y ~ poisson(x);")
+    assert prior_draws(project, code, count=500)["x"].min() > 0
 
 
 def test_only_small_transformed_parameters_are_ranked(project):

@@ -37,12 +37,33 @@ LIKELIHOODS = {
         "target += normal_lpdf(y | a, s) - normal_lccdf(-2 | a, s);",
         "do not have the model's density",
     ),
+    # Each is wrong only in a branch that the numerical check would hardly take.
+    "rarely twice": ("if (a > 4) y ~ normal(a, 1); y ~ normal(a, s);", "decides how many"),
+    "rarely not": (f"{EACH} {{ if (a > 4) break; y[n] ~ normal(a, s); }}", "decides how many"),
+    "twice by another outcome": (
+        f"k ~ poisson(s); y ~ normal(a, s); {EACH} if (k[n] > 30) y[n] ~ normal(0, s);",
+        "decides how many",
+    ),
+    "skipped by its value": (
+        f"{EACH} {{ if (y[n] > 40) continue; y[n] ~ normal(a, s); }}",
+        "a test of its own value",
+    ),
+    "moved by its value": (
+        f"{EACH} {{ real m = y[n] > 40 ? 0 : a; y[n] ~ normal(m, s); }}",
+        "a test of its own value",
+    ),
+    "a hurdle that leaks": (
+        f"""{EACH} if (y[n] > 0) target += log(0.5) + normal_lpdf(y[n] | a + 9, 1); """
+        "else target += log(0.5);",
+        "a test of its own value",
+    ),
 }
 PRIOR_FAULTS = {
     "flat": ("s ~ exponential(1);", "line 4: .* a has an improper prior"),
     "a curve": ("a ~ normal(0, 1); log(s) ~ normal(0, 1);", "line 6: .* not a prior"),
     "by hand": (f"{PRIORS} target += -square(a * s);", "line 6: .* not a prior"),
     "two": (f"{PRIORS} a ~ cauchy(0, 1);", "line 6: .* 'a' is given a distribution twice"),
+    "rarely two": (f"if (a > 4) s ~ gamma(9, 1); {PRIORS}", "line 6: .* `a > 4` decides how many"),
     "from the data": (
         "a ~ normal(mean(y), 1); s ~ exponential(1);",
         "line 6: .* depend on each other",
@@ -102,6 +123,22 @@ def test_a_normaliser_is_not_taken_for_a_prior(project, term):
         "vector<lower=0>[3] y;", PARAMETERS, f"{PRIORS} y ~ normal(a, s); target += {term};"
     )
     assert "make up for a truncation" in refusal(project, code, {"y": [0.1, 0.2, 2]}, None)
+
+
+def test_posterior_sbc_is_not_advised_where_it_would_be_refused(project):
+    censored = f"{EACH} if (y[n] >= 2) target += normal_lccdf(2 | a, s); else y[n] ~ normal(a, s);"
+    code = program(DATA, PARAMETERS, PRIORS + censored)
+    assert "--truths" not in refusal(project, code, Y, "prior")
+
+
+def test_a_bound_may_not_cut_new_data(project):
+    def code(likelihood):
+        residuals = "vector<lower=0>[3] r = y + 3 - a;"
+        return program(DATA, PARAMETERS, PRIORS + likelihood, transformed=residuals)
+
+    message = refusal(project, code("r ~ normal(0, s);"), Y, "posterior")
+    assert re.search("line 5: .* may break the constraint on 'r'", message)
+    assert derived(project, code("r ~ exponential(s);"), Y).truths == "posterior"
 
 
 def test_the_data_decide_on_the_truths(project):

@@ -45,6 +45,16 @@ def test_a_row_of_whole_numbers_is_read_as_it_was_written(project):
     assert (drawn["first"], drawn["second"]) == (drawn["b"][0].sum(), 7)
 
 
+def test_an_ode_solvers_limit_on_steps_may_be_a_real(project):
+    code = """functions { array[] real decay(real t, array[] real y, array[] real p,
+            array[] real r, array[] int i) { return {-p[1] * y[1]}; } }
+        generated quantities { real y = integrate_ode_rk45(decay, {1.0}, 0, {1.0}, {2.0},
+            rep_array(0.0, 0), rep_array(0, 0), 1e-8, 1e-8, 5e2)[1, 1]; }"""
+    Stanli().build(project.write("m.stan", code), project.folder)
+    drawn = Stanli().simulator(project.folder).simulate({}, 1)
+    assert drawn["y"] == pytest.approx(0.135335, rel=1e-5)
+
+
 def test_refuses_another_abi_version(monkeypatch):
     monkeypatch.setattr(services, "ABI_VERSION", 3)
     with pytest.raises(SbcflowError, match="ABI version is 2, not 3"):

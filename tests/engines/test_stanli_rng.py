@@ -51,6 +51,7 @@ CASES = {
     "pareto_type_2_rng(1, 2, 3)": stats.lomax(3, 1, 2),
     "von_mises_rng(0, 1.5)": stats.vonmises(1.5),
     "von_mises_rng(1, 50)": stats.vonmises(50, 1),
+    "von_mises_rng(-1, 0.5)": stats.vonmises(0.5, 2 * np.pi - 1),
     "hypergeometric_rng(5, 4, 7)": stats.hypergeom(11, 4, 5),
     "beta_neg_binomial_rng(3, 5, 2)": stats.betanbinom(3, 5, 2),
     "yule_simon_rng(2.5)": stats.yulesimon(2.5),

@@ -17,7 +17,7 @@ from sbcflow._protocol import Derivation, Fitter, Observer, Request, Simulator, 
 
 class CmdStan(StanEngine):
     name = "cmdstan"
-    version = 4
+    version = 5
     # Each starts two processes, which for a small model cost a third of a fit.
     checks_per_fit = 2
     choice = "cmdstan"

@@ -10,7 +10,15 @@ _TABLE_OF_INTS = t.Kind("int", 2)
 
 
 def worked_around(program: t.Tree) -> t.Tree:
-    return _interpreted_if_faster(_with_whole_rows(program))
+    return _interpreted_if_faster(_with_whole_rows(t.rewrite(program, _with_whole_steps)))
+
+
+def _with_whole_steps(node: t.Node) -> t.Node:
+    """Stan's older ODE solvers take a real, such as `5e2`, for their limit on steps."""
+    match node:
+        case t.Call(name, (*rest, t.Literal(steps))) if name.startswith("integrate_ode_"):
+            return replace(node, arguments=(*rest, t.Literal(str(int(float(steps))))))
+    return node
 
 
 def _interpreted_if_faster(program: t.Tree) -> t.Tree:

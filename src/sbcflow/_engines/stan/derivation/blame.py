@@ -15,6 +15,7 @@ from sbcflow._engines.stan.derivation.refusal import (
 )
 from sbcflow._engines.stan.derivation.retries import EXHAUSTED
 from sbcflow._engines.stan.derivation.simulators import Simulator
+from sbcflow._engines.stan.derivation.summaries import Summaries
 from sbcflow._engines.stan.flat_priors import flat_parameters
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.shapes import Shape
@@ -78,7 +79,13 @@ def _suspect(simulator: Simulator, draws: list[Random]) -> Refusal:
         reason = f"'{name}' depends on its own values, in no order in which they can be drawn"
         if set(step.names) & set(model.missing):
             reason += ", unless the data hold its first ones"
-        return Refusal(own[-1].at, reason, _remedy(own[-1], simulator))
+        remedy = _remedy(own[-1], simulator)
+        if summary := Summaries(model, reading.outcomes).behind(*own[-1].original):
+            remedy = (
+                f"If `{model.scope.shown(summary)}` is fixed by the real data, pass it as data. "
+            )
+            remedy += "If not, write a simulator (--simulator)."
+        return Refusal(own[-1].at, reason, remedy)
     for recipe in (draw for draw in draws if isinstance(draw, Recipe)):
         return Refusal(recipe.at, "this part of the target is not a distribution that sums to one")
     for earlier, draw in combinations(draws, 2):

@@ -1,6 +1,6 @@
 """Declared bounds: what they are within, and statements that test them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 
 from sbcflow._engines.stan.derivation.model import Model
 from sbcflow._engines.stan.derivation.nodes import rejection
@@ -9,7 +9,7 @@ from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.parsing import expression
 
-LOWER, UPPER = "lower", "upper"
+LOWER, UPPER, ORDER = "lower", "upper", "order"
 
 _SHARES = ("inv_logit", "Phi", "Phi_approx", "inv_cloglog", "softmax")
 _POSITIVE = (*_SHARES, "exp", "sqrt", "inv_sqrt", "square", "abs", "log1p_exp", "dot_self")
@@ -68,6 +68,21 @@ def always_holds(name: str, side: str, model: Model) -> bool:
     return limit <= 0 and all(_is_positive(value, model) for value in values if value)
 
 
+def open_constraints(name: str, model: Model) -> list[str]:
+    """Those of a transformed parameter that may be broken."""
+    stated = model.transformed[name].type
+    sides = (side for side in (LOWER, UPPER) if bound_of(stated, side))
+    open_ = [side for side in sides if not always_holds(name, side, model)]
+    return open_ + [ORDER] * stated.base.endswith("ordered")
+
+
+def joint_constraints(model: Model, tainted: Collection[str]) -> Iterator[tuple[t.Declare, str]]:
+    """The open ones that depend on both an outcome and a parameter."""
+    for name, declaration in model.transformed.items():
+        if name in tainted and name in model.unknown:
+            yield from ((declaration, side) for side in open_constraints(name, model))
+
+
 def _is_positive(value: t.Expression, model: Model) -> bool:
     """Or zero."""
     match value:
@@ -107,6 +122,8 @@ def bound_at(bound: t.Expression, part: t.Expression, model: Model) -> t.Express
 
 
 def rejections(declaration: t.Declare, side: str, model: Model) -> t.Body:
+    if side == ORDER:
+        return _disorder(declaration, model)
     bound = bound_of(declaration.type, side)
     assert bound
     kinds = model.scope.kinds
@@ -120,7 +137,7 @@ def rejections(declaration: t.Declare, side: str, model: Model) -> t.Body:
     return for_each(declaration, model, test, spared=not kinds.of(bound).rank)
 
 
-def disorder(declaration: t.Declare, model: Model) -> t.Body:
+def _disorder(declaration: t.Declare, model: Model) -> t.Body:
     def test(part: t.Expression) -> t.Body:
         index, length = model.scope.fresh("k"), declaration.type.shape[-1]
         broken = expression(f"{part}[{index}] <= {part}[{index} - 1]")

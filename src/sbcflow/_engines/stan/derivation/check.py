@@ -74,7 +74,8 @@ def from_the_prior(simulator: Simulator, model: t.Tree, bench: Bench) -> list[Va
     usable = [
         each
         for each in draws
-        if all(np.isfinite(v).all() for v in _among(each, [LOG_DENSITY, *outcomes]).values())
+        if np.isfinite(each[LOG_DENSITY])
+        and not any(np.isinf(values).any() for values in _among(each, outcomes).values())
     ]
     if len(usable) < _USABLE * len(draws):
         raise FitError("values overflow, or are rounded onto a bound")

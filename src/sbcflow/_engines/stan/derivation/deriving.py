@@ -18,7 +18,9 @@ from sbcflow._engines.stan.derivation.model import Model
 from sbcflow._engines.stan.derivation.observed import Twin
 from sbcflow._engines.stan.derivation.reading import Reading
 from sbcflow._engines.stan.derivation.refusal import (
+    OWN_DATA,
     OWN_SIMULATOR,
+    OWN_TRUTHS,
     Improper,
     Incomplete,
     NoOutcome,
@@ -122,18 +124,30 @@ def _observed(model: Model, request: Request, bench: Bench) -> Derivation:
 
 
 def _derived(model: Model, bench: Bench, posterior: bool) -> Derivation:
-    choices, refusals = Choices(), []
+    choices, refusals = Choices(), list[Refusal]()
     for _ in islice(choices.ways(), _MOST_WAYS):
         try:
             return _checked(Simulator(Reading(model, posterior, choices), choices), bench)
-        except Improper:
-            raise
+        except Improper as refusal:
+            refusals = [refusal]
+            break
         except Refusal as refusal:
             refusals.append(refusal)
     first = min(refusals, key=lambda refusal: isinstance(refusal, Incomplete))
     if isinstance(first, Overflowing) and not bench.thorough:
         return _derived(model, replace(bench, thorough=True), posterior)
+    if first.remedy == OWN_TRUTHS and not _has_new_data(model):
+        first.remedy = OWN_DATA
     raise first
+
+
+def _has_new_data(model: Model) -> bool:
+    """Whether posterior SBC is worth advising."""
+    choices = Choices()
+    for _ in islice(choices.ways(), _MOST_WAYS):
+        with suppress(Refusal):
+            return bool(Reading(model, True, choices))
+    return False
 
 
 def _checked(simulator: Simulator, bench: Bench) -> Derivation:
@@ -161,7 +175,8 @@ def _checked(simulator: Simulator, bench: Bench) -> Derivation:
             raise
         raise refusal_of(simulator, str(error) or None, bench.data) from None
     for factor in reading.unexplained:
-        if is_tail(factor, added=False) or any(remarks.out_of_bounds(simulator, draws)):
+        is_cut = reading.waived or any(remarks.out_of_bounds(simulator, draws))
+        if is_cut or is_tail(factor, added=False):
             reason = "this term may make up for a truncation, but of no density that is next to it"
             raise Refusal(
                 factor.at, reason, "Truncate that density with T[ , ], or write `observe`."

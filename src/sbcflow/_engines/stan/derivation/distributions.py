@@ -25,7 +25,7 @@ class Distribution:
 _POSITIVE = (
     *("chi_square", "exponential", "frechet", "gamma", "inv_chi_square", "inv_gamma"),
     *("loglogistic", "lognormal", "pareto", "rayleigh", "scaled_inv_chi_square", "weibull"),
-    *("bernoulli", "bernoulli_logit", "beta_binomial", "beta_neg_binomial", "binomial"),
+    *("beta_binomial", "beta_neg_binomial", "binomial"),
     *("neg_binomial", "neg_binomial_2", "neg_binomial_2_log", "poisson", "poisson_log"),
 )
 _OTHER = (
@@ -39,9 +39,10 @@ DISTRIBUTIONS = {
     "student_t": Distribution(centre=1),
     "von_mises": Distribution(low="-pi()", high="pi()"),
     **dict.fromkeys(("beta", "beta_proportion"), Distribution(low="0", high="1")),
-    "hypergeometric": Distribution((0, 0, 0, 0)),
-    **dict.fromkeys(("categorical", "categorical_logit"), Distribution((0, 1))),
-    **dict.fromkeys(("ordered_logistic", "ordered_probit"), Distribution((0, 0, 1))),
+    **dict.fromkeys(("bernoulli", "bernoulli_logit"), Distribution(low="0", high="1")),
+    "hypergeometric": Distribution((0, 0, 0, 0), low="0"),
+    **dict.fromkeys(("categorical", "categorical_logit"), Distribution((0, 1), low="1")),
+    **dict.fromkeys(("ordered_logistic", "ordered_probit"), Distribution((0, 0, 1), low="1")),
     **dict.fromkeys(
         ("multinomial", "multinomial_logit", "dirichlet_multinomial"), Distribution((1, 1))
     ),
@@ -75,6 +76,8 @@ WHEN_TRUNCATED = {
     "poisson_log": "poisson(exp({0}))",
     "neg_binomial_2_log": "neg_binomial_2(exp({0}), {1})",
 }
+# Stan's generator centres on the mean, and so ranges further than from -pi to pi.
+WRAPPED = {"von_mises": "atan2(sin({0}), cos({0}))"}
 
 
 def is_discrete(distribution: str) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from sbcflow._engines.stan.derivation.distributions import DISTRIBUTIONS, is_discrete
+from sbcflow._engines.stan.derivation.distributions import DISTRIBUTIONS, WRAPPED, is_discrete
 from sbcflow._engines.stan.derivation.inversion import (
     ELEMENTWISE,
     RESHAPING,
@@ -100,7 +100,9 @@ class Drawing:
         if site.variate != subject:
             return self._through_its_variate(site)
         may_overflow = self._redraws and site.distribution in _RATES
-        if self.is_vectorised(site) and (known.ranks or site.truncation or may_overflow):
+        wrapping = WRAPPED.get(site.distribution)
+        is_scalar = known.ranks or site.truncation or may_overflow or wrapping
+        if self.is_vectorised(site) and is_scalar:
             drawn = self.written_out(self.one_by_one(replace(site, finish="{}")))
             finished = statements(f"{subject} = {site.finish.format(subject)};")
             return drawn + finished * (site.finish != "{}")
@@ -109,25 +111,28 @@ class Drawing:
         if site.truncation:
             generator, mass = self.truncations.calls(site)
             density += f" - {mass}"
-            before = self._unless_too_large(site.arguments[0]) if may_overflow else ()
+            before = self._unless_out_of_range(site.arguments[0]) if may_overflow else ()
         elif may_overflow:
             rate = self._scope.fresh("rate")
             before = self._scope.code(
                 f"real {rate} = {_RATES[site.distribution].format(*site.arguments)};"
             )
-            before += self._unless_too_large(t.Name(rate))
+            before += self._unless_out_of_range(t.Name(rate))
             generator = f"poisson_rng(fmax({rate}, 1e-300))"
         else:
             generator = self._generator(site)
         code = f"{subject} = {site.finish.format(generator)};"
         if "{0}" in site.finish:
             code = f"{subject} = {generator}; {subject} = {site.finish.format(subject)};"
+        if wrapping and not site.truncation:
+            code += f"{subject} = {wrapping.format(subject)};"
         checked = Checked(site.subjects, statements(f"target += {density};"))
         return flow.enclosed((*before, *statements(code), checked))
 
-    def _unless_too_large(self, rate: t.Expression) -> t.Body:
-        """That selects on the count alone, as a filter may."""
-        return (t.If(expression(f"{rate} > {_LARGEST_RATE}"), (rejection(self._scope),)),)
+    def _unless_out_of_range(self, rate: t.Expression) -> t.Body:
+        """The model rejects a negative one. The limit selects on the count, as a filter may."""
+        is_out = expression(f"!({rate} >= 0 && {rate} <= {_LARGEST_RATE})")
+        return (t.If(is_out, (rejection(self._scope),)),)
 
     def _through_its_variate(self, site: Site) -> t.Body:
         local = self._scope.local("drawn", site.variate)

@@ -60,7 +60,13 @@ def enumerated(loop: t.For, subject: t.Expression, start: int, sites: Sites) -> 
     recipe = Recipe(
         (subject,), as_terms(scope.note(scope.apart(region))), body, "enumeration", at=at
     )
-    return *flow.pruned(loop.body, lambda leaf: not is_factor(leaf)), recipe
+    rest = flow.pruned(loop.body, lambda leaf: not is_factor(leaf))
+    match flow.pruned(loop.body, is_factor):
+        # A value that has no term stands for a missing one, and stays.
+        case (t.If(test, _, ()),) if subject in t.walk(test):
+            if t.root_of(subject) not in sites.model.missing:
+                return *rest, t.If(test, (recipe,))
+    return *rest, recipe
 
 
 def _region(body: t.Body) -> t.Body:

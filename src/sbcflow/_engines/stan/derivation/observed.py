@@ -4,12 +4,13 @@ from itertools import compress, product
 
 import numpy as np
 
-from sbcflow._engines.stan.derivation import check
+from sbcflow._engines.stan.derivation import bounds, check
 from sbcflow._engines.stan.derivation.bench import Bench
 from sbcflow._engines.stan.derivation.model import Model
 from sbcflow._engines.stan.derivation.nodes import is_rejection
 from sbcflow._engines.stan.derivation.refusal import OWN_SIMULATOR, Refusal
-from sbcflow._engines.stan.derivation.terms import as_terms, is_factor, summands, terms
+from sbcflow._engines.stan.derivation.summaries import Summaries
+from sbcflow._engines.stan.derivation.terms import ZERO, as_terms, is_factor, summands, terms
 from sbcflow._engines.stan.derivation.variants import twinned
 from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
@@ -22,8 +23,12 @@ _SAMPLES, _MOST_SAMPLES, _MOST_DOUBTFUL = 100, 1600, 8
 # A gain in chi-squared that settles it, and a shift in sds that no experiment would notice.
 _DECISIVE, _NEGLIGIBLE = 25, 0.02
 _SAY_WHICH = (
-    "If it is a prior, write it as a density of the parameter. If it is part of the likelihood, "
-    "move it into a function of your own that takes the data."
+    "If it is a prior, write it as a density of the parameter that reads no outcome. If it is part "
+    "of the likelihood, move it into a function of your own that takes the data."
+)
+_SAY_WHOSE = (
+    "If the real data fix it, as for a prior or a scaling, pass it as data. If it is part of the "
+    "likelihood, compute it in a function of your own that takes the data and the parameters."
 )
 
 
@@ -40,6 +45,10 @@ class Twin:
             return node
 
         self._body = t.rewrite(model.body, split)
+        # A bound on a residual is part of the likelihood.
+        for declaration, side in bounds.joint_constraints(model, model.following(self.new)):
+            self._body += bounds.rejections(declaration, side, model)
+        self._summaries = Summaries(model, self.new)
 
     def program(self) -> t.Tree:
         model, sure, doubtful = self._model, [], []
@@ -52,7 +61,10 @@ class Twin:
                     t.names_in(model.variate(leaf))
                 )
                 if names & tainted and not is_prior:
+                    self._require_no_summary(leaf)
                     sure.append(leaf)
+                elif is_prior and self._summaries.are_all_behind(leaf) and not controls & tainted:
+                    is_symmetric &= not names & tainted
                 elif names & tainted or not (is_prior or is_rejection(leaf)):
                     doubtful.append(leaf)
                     is_symmetric &= not names & tainted
@@ -71,6 +83,16 @@ class Twin:
                 reason = "its likelihood cannot be told from its prior"
                 raise Refusal(None, reason, OWN_SIMULATOR) from None
         return twin
+
+    def _require_no_summary(self, factor: t.Statement) -> None:
+        """One that has a distribution of its own is a statistic, and so computed for new data."""
+        variate = self._model.variate(factor)
+        is_statistic = self._summaries.are_all_behind(variate) and not self._model.varies(variate)
+        rest = t.substitute(factor, {variate: ZERO}) if is_statistic else factor
+        if summary := self._summaries.behind(rest):
+            shown = self._model.scope.shown(summary)
+            reason = f"`{shown}` may be meant of the real data, or of each data set"
+            raise Refusal(factor.at, reason, _SAY_WHOSE)
 
     def _outcomes(self) -> dict[str, str]:
         """For each variable of the data that `observe` changes, the name that it gives it."""
@@ -103,17 +125,19 @@ class Twin:
         self, sure: list[t.Statement], doubtful: list[t.Statement]
     ) -> list[t.Statement]:
         """Over simulated data, the slope of a whole log likelihood averages zero."""
-        if len(doubtful) > _MOST_DOUBTFUL:
+        # That fails where the parameters decide which data are possible.
+        if len(doubtful) > _MOST_DOUBTFUL or any(map(is_rejection, sure)):
             raise self._undecided(doubtful[0])
         subsets, count = np.array(list(product([0, 1], repeat=len(doubtful)))), _SAMPLES
         while True:
             base, *parts = self._slopes([sure, *([each] for each in doubtful)], count)
-            shifts = np.array(
-                [_shifts(base + np.tensordot(subset, parts, 1)) for subset in subsets]
-            )
+            sums = (base + np.tensordot(subset, parts, 1) for subset in subsets)
+            shifts, spreads = np.array(list(map(_moments, sums))).swapaxes(0, 1)
             misfits = count * (shifts**2).sum(axis=1)
             best = misfits.argmin()
             matters = np.abs(shifts - shifts[best]).max(axis=1) > _NEGLIGIBLE
+            # A prior that is centred on the data has a slope that averages zero too.
+            matters |= np.abs(np.log(spreads / spreads[best])).max(axis=1) > _NEGLIGIBLE
             rivals = np.flatnonzero(matters & (misfits < misfits[best] + _DECISIVE))
             if not len(rivals):
                 return list(compress(doubtful, subsets[best]))
@@ -140,9 +164,8 @@ class Twin:
         return Refusal(factor.at, f"`{shown}` may be prior or likelihood", _SAY_WHICH)
 
 
-def _shifts(slopes: Floats) -> Floats:
-    """For each parameter, the mean slope in its own sds."""
+def _moments(slopes: Floats) -> tuple[Floats, Floats]:
+    """For each parameter, the mean slope in its own sds, and that sd."""
     slopes = slopes[np.isfinite(slopes).all(axis=1)]
-    mean = slopes.mean(axis=0)
-    shifts: Floats = np.where(np.abs(mean) > 1e-7, mean, 0) / (slopes.std(axis=0) + 1e-7)
-    return shifts
+    mean, spread = slopes.mean(axis=0), slopes.std(axis=0) + 1e-7
+    return np.where(np.abs(mean) > 1e-7, mean, 0) / spread, spread

@@ -6,10 +6,12 @@ from sbcflow._engines.stan.derivation.distributions import is_discrete
 from sbcflow._engines.stan.derivation.model import Model
 from sbcflow._engines.stan.derivation.nodes import Checked, Recipe, Site, draws_in
 from sbcflow._engines.stan.derivation.sites import truncated
+from sbcflow._engines.stan.derivation.supports import compares
 from sbcflow._engines.stan.derivation.terms import ZERO, as_terms, is_factor, redirected
 from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.densities import density_name
+from sbcflow._engines.stan.language.parsing import expression
 
 # What is tested, the value that has a mass, and the statements that give its log.
 Mass = tuple[t.Expression, t.Literal, t.Body]
@@ -20,17 +22,25 @@ def point_masses(
 ) -> Recipe | None:
     masses: list[Mass] = []
     rest: t.Body = (statement,)
+    is_positive = False
     while len(rest) == 1 and (split := _split(rest[0])):
+        is_positive |= _tests_sign(rest[0])
         mass, rest = split
         masses.append(mass)
         if not all(tested == masses[0][0] for tested, _, _ in masses):
             return None
     if not masses or model.varies(masses[0][0]):
         return None
+    # A value that has no term stands for a missing one.
+    if not all(flow.pruned(terms, is_factor) for _, _, terms in masses):
+        return None
     rest = recognised(rest)
     match draws_in(*rest):
         case [Site() as site] if _is_about(masses[0][0], site, model):
             if is_discrete(site.distribution) and [value for _, value, _ in masses] != [ZERO]:
+                return None
+            is_single = not model.scope.kinds.of(site.subjects[0]).rank
+            if is_positive and is_single and not compares(site, ">=", ZERO):
                 return None
             rest = flow.pruned(rest, lambda leaf: not is_factor(leaf))
             rest = t.substitute(rest, {site: _not_zero(site, model)})
@@ -55,6 +65,10 @@ def _split(statement: t.Statement) -> tuple[Mass, t.Body] | None:
     return None
 
 
+def _tests_sign(statement: t.Statement) -> bool:
+    return isinstance(statement, t.If) and getattr(statement.condition, "operator", "") == ">"
+
+
 def _is_about(tested: t.Expression, site: Site, model: Model) -> bool:
     """It is the subject, or else a summary of several counts."""
     (subject,), root = site.subjects, t.root_of(site.subjects[0])
@@ -70,7 +84,9 @@ def _not_zero(site: Site, model: Model) -> t.Body:
         return (site,)
     if not scope.kinds.of(subject).rank:
         span = site.truncation or t.Span(None, None)
-        return (truncated(site, t.Span(span.low or t.Literal("1"), span.high)),)
+        if not span.low or not compares(site, ">", ZERO):
+            span = t.Span(expression(f"max({span.low}, 1)" if span.low else "1"), span.high)
+        return (truncated(site, span),)
     density = t.Call(density_name(site.distribution), (subject, *site.arguments))
     before = scope.fresh("before")
     start = Checked((), scope.code(f"real {before} = target - log1m_exp({density});"))

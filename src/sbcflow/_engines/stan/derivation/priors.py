@@ -7,7 +7,7 @@ where the share that is cut is a constant; elsewhere all parameters are drawn ag
 from dataclasses import replace
 
 from sbcflow._engines.stan.derivation import bounds
-from sbcflow._engines.stan.derivation.bounds import LOWER, UPPER, bound_of, number
+from sbcflow._engines.stan.derivation.bounds import LOWER, ORDER, UPPER, bound_of, number
 from sbcflow._engines.stan.derivation.distributions import DISTRIBUTIONS
 from sbcflow._engines.stan.derivation.model import Model
 from sbcflow._engines.stan.derivation.nodes import Random, Site
@@ -17,7 +17,6 @@ from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.parsing import expression
 
-_ORDER = "order"
 _FREE = ("real", "vector", "row_vector", "matrix", "ordered", "positive_ordered")
 _BOUNDED = ("cholesky_factor_corr", "row_stochastic_matrix", "column_stochastic_matrix")
 # The distribution that is uniform over a type, and what is done to its draws.
@@ -33,9 +32,7 @@ def constrained(body: t.Body, model: Model, fills: bool) -> t.Body:
     for declaration in model.parameters.values():
         body = _Parameter(declaration, model).constrained(body, fills)
     for name, each in model.transformed.items():
-        sides = (side for side in (LOWER, UPPER) if bound_of(each.type, side))
-        open_ = [side for side in sides if not bounds.always_holds(name, side, model)]
-        body += _rejections(each, {*open_, *[_ORDER] * _is_ordered(each.type)}, model)
+        body += _rejections(each, set(bounds.open_constraints(name, model)), model)
     return body
 
 
@@ -44,16 +41,15 @@ def _is_ordered(stated: t.Type) -> bool:
 
 
 def _rejections(declaration: t.Declare, unmet: set[str], model: Model) -> t.Body:
-    sides = (side for side in (LOWER, UPPER) if side in unmet)
-    tests = tuple(each for side in sides for each in bounds.rejections(declaration, side, model))
-    return tests + (bounds.disorder(declaration, model) if _ORDER in unmet else ())
+    sides = (side for side in (LOWER, UPPER, ORDER) if side in unmet)
+    return tuple(each for side in sides for each in bounds.rejections(declaration, side, model))
 
 
 class _Parameter:
     def __init__(self, declaration: t.Declare, model: Model) -> None:
         self._declaration, self._type, self._model = declaration, declaration.type, model
         self._bounds = {s: b for s in (LOWER, UPPER) if (b := bound_of(self._type, s))}
-        self._constraints = {*self._bounds, *[_ORDER] * _is_ordered(self._type)}
+        self._constraints = {*self._bounds, *[ORDER] * _is_ordered(self._type)}
         self._unmet: set[str] = set()
 
     def constrained(self, body: t.Body, fills: bool) -> t.Body:
@@ -115,10 +111,10 @@ class _Parameter:
         if base == "sum_to_zero_vector":
             return replace(writer, finish="{0} - mean({0})")
         site = self._within_bounds(writer)
-        if _ORDER in self._constraints:
+        if ORDER in self._constraints:
             if self._is_exchangeable(site):
                 return replace(site, finish=f"sort_asc({site.finish})")
-            self._unmet.add(_ORDER)
+            self._unmet.add(ORDER)
         return site
 
     def _require_support(self, site: Site, is_direct: bool) -> None:
@@ -130,6 +126,7 @@ class _Parameter:
             fits &= not self._model.varies(*site.arguments)
         elif site.distribution == "von_mises":
             fits = list(self._bounds.values()) == [expression("-pi()"), expression("pi()")]
+            fits &= site.variate in site.subjects
         else:
             fits = base == own if own else base in _FREE
         if not fits:

@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from sbcflow._engines.stan.derivation import bounds
 from sbcflow._engines.stan.derivation.choices import Choices
+from sbcflow._engines.stan.derivation.conditions import Conditions
 from sbcflow._engines.stan.derivation.model import Model
-from sbcflow._engines.stan.derivation.nodes import Random, Recipe, draws_in, is_rejection
+from sbcflow._engines.stan.derivation.nodes import Random, Recipe, Site, draws_in, is_rejection
 from sbcflow._engines.stan.derivation.origins import Origins
 from sbcflow._engines.stan.derivation.recognition import Recogniser
 from sbcflow._engines.stan.derivation.refusal import OWN_DATA, OWN_TRUTHS, NoOutcome, Refusal
 from sbcflow._engines.stan.derivation.sites import Sites
+from sbcflow._engines.stan.derivation.supports import compares
 from sbcflow._engines.stan.derivation.terms import is_factor, is_tail
 from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
@@ -43,7 +46,18 @@ class Reading:
         self.unexplained: list[t.Statement] = []
         # Whether the prior, as opposed to the likelihood, reads the outcomes.
         self.has_tainted_prior = bool(model.declaration_reading(self.outcomes))
+        # Rejections of outcomes whatever the parameters, which new data are not held to.
+        self.waived = [
+            leaf
+            for leaf, controls in flow.leaves(self.body)
+            if posterior and is_rejection(leaf) and controls & self.tainted
+        ]
         self._review()
+        conditions = Conditions(self.body, model, self._origins, self.tainted)
+        # Whether the real data mark some elements as missing.
+        self.has_gaps = conditions.review(keeps_real=not self.has_recipe("mixture"))
+        if posterior:
+            self._require_no_cut()
 
     def is_tainted(self, *nodes: t.Node) -> bool:
         return not self.tainted.isdisjoint(t.names_in(*nodes))
@@ -73,7 +87,7 @@ class Reading:
                 yield leaf, bool(names & self.tainted)
 
     def _review(self) -> None:
-        model, kept = self.model, []
+        model, kept = self.model, list[t.Statement]()
         self._require_fixed_sizes()
         for leaf, is_tainted in self._leftovers():
             if not self.posterior:
@@ -97,6 +111,14 @@ class Reading:
                 reason = f"'{name}' is not in the data, and no statement gives it a distribution"
                 raise Refusal(model.data[name].at, reason, "Add it to `data`.")
             raise Refusal(model.data[name].at, f"no statement gives '{name}' a distribution")
+        reader = model.declaration_reading(self.outcomes)
+        kept[:0] = [reader] if reader and self.is_tainted(*reader.type.constraints) else []
+        for leaf in self.waived[:1]:
+            self.notes.append(
+                f"What line {leaf.at.line if leaf.at else '?'} of the model rejects is no part of "
+                "a density, so simulated data need not keep to it. If they should, truncate "
+                "their distribution with T[ , ]."
+            )
         if lines := dict.fromkeys(leaf.at.line for leaf in kept if leaf.at):
             self.notes.append(
                 f"Line{'s' * (len(lines) > 1)} {listing(lines)} of the model "
@@ -128,6 +150,22 @@ class Reading:
     def _reads_observations(self, factor: t.Statement) -> bool:
         controls = next(c for leaf, c in flow.leaves(self.body) if leaf is factor)
         return self.model.holds_observations(flow.reads(factor) | controls)
+
+    def _require_no_cut(self) -> None:
+        """Such a bound cuts the distribution of new data, by a share that nothing makes up for."""
+        for declaration, side in bounds.joint_constraints(self.model, self.tainted):
+            name, limit = declaration.name, bounds.bound_of(declaration.type, side)
+            draws = [draw for draw in draws_in(*self.body) if name in draw.writes()]
+            sign = ">=" if side == bounds.LOWER else "<="
+            if not draws or not all(
+                isinstance(draw, Site) and limit and compares(draw, sign, limit) for draw in draws
+            ):
+                raise Refusal(
+                    declaration.at,
+                    f"new data may break the constraint on '{name}'",
+                    "Remove it if it always holds, or truncate the density with T[ , ], or write "
+                    "`observe` (--observe).",
+                )
 
     def _require_fixed_sizes(self) -> None:
         model = self.model

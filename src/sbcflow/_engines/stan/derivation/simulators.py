@@ -24,7 +24,8 @@ class Simulator:
         model, posterior = reading.model, reading.posterior
         # Whether elements that nothing draws keep their real values. In a mixture, that would
         # hide a component that leaves some out.
-        self.fills = choices.pick([False] if reading.has_recipe("mixture") else [False, True])
+        ways = [False] if reading.has_recipe("mixture") else [False, True]
+        self.fills = reading.has_gaps or choices.pick(ways)
         # The names under which the outcomes are drawn, and under which the real ones are read.
         self.new = {n: model.free_name(f"{n}_new") if posterior else n for n in reading.outcomes}
         real = [name for name in reading.outcomes if name not in model.missing]
@@ -104,6 +105,8 @@ class Simulator:
             body = instruments.lagged(body, step.names, model)
         own = [name for name in step.names if name in self.new or name in model.parameters]
         real = [name for name in own if self.fills and name in self._real]
+        # A missing value may be marked by NaN.
+        own = [name for name in own if not (name in real and self.reading.has_gaps)]
         return (
             *(t.Assign(t.Name(name), "=", t.Name(self._stand_ins[name])) for name in real),
             *flow.enclosed(body),

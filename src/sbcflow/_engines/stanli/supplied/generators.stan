@@ -145,8 +145,10 @@ functions {
   // By rejection from a wrapped Cauchy, as Best and Fisher (1979) do.
   real von_mises_rng(real mu, real kappa) {
     real angle;
+    // As Stan's own, it ranges over pi on either side of this.
+    real centre = fmod(fmod(mu, 2 * pi()) + 2 * pi(), 2 * pi());
     if (!(kappa >= 0)) reject("von_mises_rng: Scale is ", kappa, ", but must be nonnegative");
-    if (kappa < 1e-8) return uniform_rng(-pi(), pi());
+    if (kappa < 1e-8) return centre + uniform_rng(-pi(), pi());
     if (kappa > 1e8) {
       angle = normal_rng(0, 1 / sqrt(kappa));
     } else {
@@ -162,7 +164,7 @@ functions {
         angle = acos(fmin(fmax(f, -1), 1)) * (2 * bernoulli_rng(0.5) - 1);
       }
     }
-    return atan2(sin(mu + angle), cos(mu + angle));
+    return centre + angle;
   }
 
   int hypergeometric_rng(int N, int a, int b) {
