@@ -476,3 +476,12 @@ class TestProblem:
         )
         modules = json.loads(subprocess.check_output([sys.executable, "-c", script]))
         assert not {"cmdstanpy", "numpy", "pandas"} & set(modules)
+
+
+def test_a_linkers_reason_is_shown(monkeypatch):
+    cmdstanpy = pytest.importorskip("cmdstanpy")
+    from sbcflow._engines.cmdstan.building import _build_error
+
+    monkeypatch.setattr(cmdstanpy, "cmdstan_path", lambda: "home")
+    said = "Failed to compile\ng++ m.o\nm.o: undefined reference to `f'\ncollect2: error: 1"
+    assert "undefined reference to `f'" in str(_build_error(Path("m.stan"), said, False))

@@ -24,6 +24,8 @@ from sbcflow._protocol import Variable
 # make splits and expands file names, so every program is compiled under this one.
 _PLAIN_NAME = "sbcflow_program.stan"
 _PLAIN_PATH = re.compile(r"[\w/.+-]+", re.ASCII)
+# A linker gives its reasons before the line that says "error".
+_FAILURE = re.compile(r"error|undefined (?:reference|symbol)|\bld: ", re.IGNORECASE)
 
 
 def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,7 +93,7 @@ def _build_error(source: Path, said: str, has_options: bool) -> SbcflowError:
     if not said.startswith("Failed to compile"):
         return InputError(f"{source}: cmdstanpy refuses the `compile` options: {said}.")
     lines = said.replace(_PLAIN_NAME, source.name).splitlines()
-    first = next((index for index, line in enumerate(lines) if "error" in line.lower()), -30)
+    first = next((index for index, line in enumerate(lines) if _FAILURE.search(line)), -30)
     return SbcflowError(
         f"{source}: the program is valid, but CmdStan could not build it:\n"
         + "\n".join(line[:300] for line in lines[first:][:30])
