@@ -131,6 +131,13 @@ def test_posterior_sbc_is_not_advised_where_it_would_be_refused(project):
     assert "--truths" not in refusal(project, code, Y, "prior")
 
 
+def test_a_test_inside_a_function_is_found(project):
+    functions = "real mean_of(real y, real a) { if (y > 40) return 0; return a; }"
+    likelihood = f"{EACH} {{ real m = mean_of(y[n], a); y[n] ~ normal(m, s); }}"
+    code = program(DATA, PARAMETERS, PRIORS + likelihood, functions=functions)
+    assert "a test of its own value" in refusal(project, code, Y, "posterior")
+
+
 def test_a_bound_may_not_cut_new_data(project):
     def code(likelihood):
         residuals = "vector<lower=0>[3] r = y + 3 - a;"

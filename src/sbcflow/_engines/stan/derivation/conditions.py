@@ -40,6 +40,7 @@ Path = tuple[Condition, ...]
 class Conditions:
     def __init__(self, body: t.Body, model: Model, origins: Origins, tainted: set[str]) -> None:
         self._model, self._origins, self._tainted = model, origins, tainted
+        self._testing = _testing(model.program.functions)
         self._whole, self._body = body, _without_lags(body)
         # Some transformed data keep their real values, as those that size a parameter do.
         kept = model.fixed.keys() - tainted
@@ -77,10 +78,10 @@ class Conditions:
     def _require_no_own_test(self, draw: Random, path: list[Condition], own: set[str]) -> None:
         tested = t.names_in(*(each.test for each in path))
         needed = flow.upstream(self._graph, draw.reads() | tested)
-        tested |= _tested(*draw.arguments) if isinstance(draw, Site) else set()
+        tested |= _tested(draw.arguments, self._testing) if isinstance(draw, Site) else set()
         for leaf, controls in flow.leaves(self._body):
             if flow.writes(leaf) & needed & self._graph.keys() and not isinstance(leaf, Random):
-                tested |= controls | _tested(leaf)
+                tested |= controls | _tested((leaf,), self._testing)
         if tested & own:
             reason = f"the distribution of '{self._name(draw)}' depends on a test of its own value"
             is_prior = not draw.writes().isdisjoint(self._model.parameters)
@@ -162,15 +163,25 @@ def _other_exits(body: t.Body) -> set[str]:
     return names
 
 
-def _tested(*nodes: t.Node) -> set[str]:
+def _tested(nodes: Collection[t.Node], testing: Collection[str]) -> set[str]:
     found: list[t.Node] = []
     for node in t.walk(*nodes):
         match node:
             case t.Operation("?", (test, *_)):
                 found.append(test)
-            case t.Operation(name) | t.Call(name) if name in _COMPARISONS + _SELECTIONS:
+            case t.Operation(name) | t.Call(name) if name in testing:
                 found.append(node)
     return t.names_in(*found)
+
+
+def _testing(functions: tuple[t.Function, ...]) -> set[str]:
+    """The operators and functions that test a value, with the model's own."""
+    found = {*_COMPARISONS, *_SELECTIONS}
+    for function in functions * 2:
+        body = function.body or ()
+        if _tested(body, found) - {loop.name for loop in t.find(t.For, *body)}:
+            found.add(function.name)
+    return found
 
 
 def _without_lags(body: t.Body) -> t.Body:

@@ -24,8 +24,8 @@ class Simulator:
         model, posterior = reading.model, reading.posterior
         # Whether elements that nothing draws keep their real values. In a mixture, that would
         # hide a component that leaves some out.
-        ways = [False] if reading.has_recipe("mixture") else [False, True]
-        self.fills = reading.has_gaps or choices.pick(ways)
+        fills = choices.pick([False] if reading.has_recipe("mixture") else [False, True])
+        self.fills, self._fills_parameters = fills or reading.has_gaps, fills
         # The names under which the outcomes are drawn, and under which the real ones are read.
         self.new = {n: model.free_name(f"{n}_new") if posterior else n for n in reading.outcomes}
         real = [name for name in reading.outcomes if name not in model.missing]
@@ -79,7 +79,7 @@ class Simulator:
             if is_rejection(leaf) and controls & drawn and not reading.posterior
         ]
         body = flow.pruned(body, lambda leaf: not is_factor(leaf) or leaf in rejections)
-        return body if reading.posterior else constrained(body, self._model, self.fills)
+        return body if reading.posterior else constrained(body, self._model, self._fills_parameters)
 
     def _generated(self, hidden: list[str]) -> t.Body:
         model, posterior = self._model, self.reading.posterior
