@@ -54,9 +54,10 @@ def joined(real: Values, new: Values, source: str) -> Values:
 
 
 def _is_whole(value: Any) -> bool:
-    """A count may well be written as 5.0."""
+    """A count may well be written as 5.0, but 1.0 is the usual scale."""
     is_number = isinstance(value, int | float | np.number | np.ndarray) and not np.ndim(value)
-    return is_number and np.asarray(value).dtype.kind in "iuf" and float(value).is_integer()
+    kind = np.asarray(value).dtype.kind if is_number else "O"
+    return kind in "iu" or (kind == "f" and float(value).is_integer() and float(value) > 1)
 
 
 def _sizes(value: Any) -> list[int]:
