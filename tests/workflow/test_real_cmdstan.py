@@ -1,5 +1,6 @@
 """Whole runs on a real CmdStan, where there is one."""
 
+import math
 import os
 
 import pytest
@@ -55,6 +56,11 @@ FILES = {
         parameters { real mu; }
         model { mu ~ std_normal(); target += reduce_sum_static(part, y, 1, mu); }
     """,
+    "angles.stan": """
+        data { real y[4]; }
+        parameters { real<lower=-pi(), upper=pi()> mu; real<lower=0, upper=0.5> s; }
+        model { mu ~ von_mises(-2, 2); s ~ gamma(2, 1); y ~ normal(mu, s); }
+    """,
     "s.py": """
         def simulate(rng, data):
             mu = rng.normal()
@@ -85,6 +91,8 @@ def finished(need, shared_project):
     experiments = {"parts": parts | {"resources": {"threads": 2}}, "summed": SUMMED}
     wrong = {"simulator": "s.py:shifted", "fit": False}
     experiments["summed_wrongly"] = SUMMED | wrong
+    angles = {"model": "angles.stan", "data": {"y": [-2.1, -1.7, -2.4, -1.9]}, "replications": 30}
+    experiments |= {truths: angles | {"truths": truths} for truths in ("prior", "posterior")}
     shared_project.configure(experiments, replications=60, engines={"stan": "cmdstan"})
     home = os.environ.get("CMDSTAN")
     relative = {"CMDSTAN": os.path.relpath(home, shared_project.folder)} if home else {}
@@ -108,6 +116,13 @@ def test_the_agreement_check_covers_each_part_and_finds_a_wrong_prior(finished):
     assert {row["variable"] for row in rows} == {"w.real", "w.imag", "p:1", "p:2"}
     assert "agree over 200 simulations" in finished.experiment("parts").explanation
     assert "disagree about mu" in finished.experiment("summed_wrongly").explanation
+
+
+@pytest.mark.parametrize("truths", ["prior", "posterior"])
+def test_a_simulator_is_derived_from_old_syntax(finished, truths):
+    experiment = finished.experiment(truths)
+    assert (experiment.verdict, experiment.provenance["simulator"]) == ("pass", "derived")
+    assert experiment.ranks.query("quantity == 'mu'").truth.abs().max() <= math.pi
 
 
 def test_includes_a_header_and_threads(finished):
