@@ -6,6 +6,8 @@ import pytest
 from hypothesis import settings
 from project import REPO, Project
 
+pytest_plugins = ["pinning"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 

@@ -4,8 +4,7 @@ After raising a version, `pytest tests/test_pinned.py --pin` stores what the ste
 """
 
 import hashlib
-import json
-from functools import partial
+import sys
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from project import MODELS, NORMAL, REGRESSION, REPO
 from sbcflow import __version__, _specs
 from sbcflow._config.schema import config_schema, validated
 from sbcflow._engines.python import Python
+from sbcflow._engines.r import R
 from sbcflow._engines.spatial import DESIGN, EmbeddedInla
 from sbcflow._engines.spatial.design import load_design
 from sbcflow._engines.spatial.simulate import simulate_survey
@@ -25,45 +25,12 @@ from sbcflow._inputs.data import load_data
 from sbcflow._paper.spec import EarlierSpec
 from sbcflow._report.page import write_report
 
-PINS = REPO / "tests" / "fixtures" / "pinned.json"
 DATA = [_specs.DataSpec.VERSION]
 SIMULATION = [*DATA, Python.version, _specs.SimulationSpec.VERSION]
 FIT = [*SIMULATION, _specs.FitSpec.VERSION]
 DERIVED = [*FIT, _specs.DerivedSpec.VERSION]
 RANK = [*DERIVED, _specs.ExperimentSpec.VERSION]
 SUMMARY = [*RANK, _specs.SummarySpec.VERSION]
-
-
-@pytest.fixture
-def pinned(request):
-    """pinned(versions, results): the versions of a step and of those before it, and its output."""
-
-    def check(versions, results):
-        pins, name = json.loads(PINS.read_text()), request.node.name.removeprefix("test_")
-        now = {"versions": versions, "results": flat(results)}
-        if request.config.getoption("--pin") and pins.get(name, {}).get("versions") != versions:
-            lines = (f"{json.dumps(n)}: {json.dumps(p)}" for n, p in (pins | {name: now}).items())
-            PINS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-            return
-        assert pins[name]["versions"] == versions, "Store the new results with --pin."
-        # Not exact, since the last bits depend on the processor.
-        near = partial(pytest.approx, rel=1e-4, abs=1e-9)
-        expected = [near(x) if isinstance(x, float) else x for x in pins[name]["results"]]
-        assert now["results"] == expected, "The results have changed: raise the version."
-
-    return check
-
-
-def flat(value):
-    if isinstance(value, pd.DataFrame):
-        value = value.to_numpy()
-    if isinstance(value, dict):
-        value = list(value.items())
-    if isinstance(value, list | tuple | np.ndarray) and getattr(value, "ndim", 1):
-        return [item for part in value for item in flat(part)]
-    if isinstance(value, str) or value is None:
-        return [value]
-    return [float(f"{value:.7g}") if np.isfinite(value) else str(value)]
 
 
 @pytest.fixture(scope="module")
@@ -196,3 +163,12 @@ def test_embedded_inla(pinned):
         fit.values["tau"],
     ]
     pinned([DESIGN.version, EmbeddedInla.version], results)
+
+
+def test_r_functions(pinned, need, monkeypatch):
+    need("r", R().problem())
+    monkeypatch.setattr(sys, "argv", list(sys.argv))
+    script = REPO / "tests" / "fixtures" / "normal.R"
+    simulated = R().simulator(f"{script}:simulate").simulate({}, 1)
+    fitter = R().fitter(f"{script}:fit", None, {"chains": 1}, False)
+    pinned([R.version], [simulated, fitter.fit({"y": simulated["y"]}, 3, 1).values])

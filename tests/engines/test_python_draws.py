@@ -115,11 +115,14 @@ FLAT = {
 
 
 @pytest.fixture
-def fit(monkeypatch):
+def fit():
     def run(make, shapes=SHAPES, chains=1):
         """As the preflight does, and then as a later process does."""
-        monkeypatch.setattr(programs, "load_function", lambda *_, **__: lambda d, n, rng: make(n))
-        first, later = (programs.PythonFitter("f.py:fit", {"chains": chains}) for _ in range(2))
+
+        def load(*_):
+            return lambda data, draws, rng: make(draws)
+
+        first, later = (programs.PythonFitter("f", {"chains": chains}, load) for _ in range(2))
         first.try_out(Offer(list(shapes), lambda _: {}, shapes), 20, 1)
         later.settled = first.settled
         output = later.fit({}, 30, 1)
@@ -191,14 +194,14 @@ def test_what_could_be_read_two_ways_is_refused(fit, make, message):
         ),
     ],
 )
-def test_labels_in_another_order_are_refused(monkeypatch, truth, make):
+def test_labels_in_another_order_are_refused(truth, make):
     def try_out(order):
         def function(data, draws, rng):
             return {"b": make(draws, order)}
 
-        monkeypatch.setattr(programs, "load_function", lambda *_, **__: function)
         offer = Offer(["b"], lambda names: dict.fromkeys(names, truth), {"b": truth.shape})
-        return programs.PythonFitter("f.py:fit", {"chains": 1}).try_out(offer, 20, 1)[1]
+        fitter = programs.PythonFitter("f.py:fit", {"chains": 1}, lambda *_: function)
+        return fitter.try_out(offer, 20, 1)[1]
 
     assert try_out(1).values["b"].shape == (1, 20, *truth.shape)
     with pytest.raises(InputError, match="Put both in the same order"):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError
 from sbcflow._protocol import MissingData, RuledOut
 
@@ -89,6 +90,15 @@ def test_the_prior_is_drawn_from_and_follows_the_seed(trial, library):
     assert min(stats.kstest(each.ravel(), "norm").pvalue for each in standard) > 0.001
     assert abs(np.corrcoef(standard[0].ravel(), standard[1].ravel())[0, 1]) < 0.07
     np.testing.assert_equal(model.prior(2)["obs"], drawn["obs"][:2])
+
+
+@each_library
+def test_library_results(pinned, trial, library):
+    """Draws of a chain are left out, as the processor's rounding would grow along it."""
+    model = trial(library, MODELS[library], REAL, truths="prior")
+    drawn = model.prior(2)
+    densities = model.densities(model.target({"obs": Y}), {"obs": Y}, TRUTHS)
+    pinned([ENGINES[library].version], [drawn["s"], drawn["obs"][:, 0], densities])
 
 
 @each_library

@@ -57,17 +57,8 @@ def explain(rows: Sequence[Row], check: Row | None, fits: Row, markov: bool) -> 
     if not gap and all(row["quantity"].startswith(DATA) for row in failing):
         ignored = "That check cannot see data that the model ignores, which would explain this."
         return {"explanation": f"{agree}. {ignored}"}
-    variables = {row["variable"] for row in own}
-    if any(variable_of(row["quantity"]) in variables for row in failing):
-        gap = gap or (
-            "the agreement check could have missed an error of this size. "
-            "It sees more with `--no-fit` and a larger N"
-        )
-    gap = gap or (
-        "the agreement check does not cover what fails. Compare how both programs compute it, "
-        "and which data they use"
-    )
-    return {"explanation": f"Either the model or the sampler may be at fault: {gap}."}
+    why = gap or _blind_spot(failing, own)
+    return {"explanation": f"Either the model or the sampler may be at fault: {why}."}
 
 
 def symptoms_of(fits: Row) -> list[str]:
@@ -132,6 +123,19 @@ def _gap(rows: Sequence[Row], check: Row, used: int) -> str:
         return "the agreement check could not use many of its simulations"
     bent = _bent(rows, check)
     return f"the agreement check could not test {listing(bent)}" if bent else ""
+
+
+def _blind_spot(failing: Sequence[Row], own: Sequence[Row]) -> str:
+    variables = {row["variable"] for row in own}
+    if any(variable_of(row["quantity"]) in variables for row in failing):
+        return (
+            "the agreement check could have missed an error of this size. "
+            "It sees more with `--no-fit` and a larger N"
+        )
+    return (
+        "the agreement check does not cover what fails. Compare how both programs compute it, "
+        "and which data they use"
+    )
 
 
 def _is_beyond(row: Row, check: Row, shift: float) -> bool:

@@ -46,46 +46,57 @@ class Returned:
 
 def take_apart(output: Any, simulated: Collection[str], reference: str) -> Returned:
     """A simulated name is always a variable, and never the element of one."""
-    returned, statistics = Returned(), {}
+    returned = Returned()
+    statistics: Mapping[str, Any] = {}
     if isinstance(output, Chains):
-        values = output.values
         given = {"diverging": output.diverging, "log_density": output.log_density}
         statistics = {name: value for name, value in given.items() if value is not None}
+    elif (posterior := _group(output, "posterior")) is not None:
+        output, statistics = posterior, _group(output, "sample_stats") or {}
+    named = _variables(output, simulated, returned, reference)
+    _find_statistics(named, statistics, simulated, returned)
+    known_axes = isinstance(output, Chains) or hasattr(output, "columns")
+    kept = [*simulated, *returned.statistics.values()]
+    for name, value in named.items():
+        if not (isinstance(name, str) and name.endswith("__")) or name in kept:
+            _add(returned, name, value, known_axes, reference)
+    for arrays in (returned.chains, returned.plain):
+        _gather_elements(arrays, simulated, reference)
+    return returned
+
+
+def _variables(
+    output: Any, simulated: Collection[str], returned: Returned, reference: str
+) -> dict[Any, Any]:
+    values: Any
+    if isinstance(output, Chains):
+        values = output.values
+    elif hasattr(output, "columns"):
+        values = _columns(output, simulated, returned)
+    elif hasattr(output, "dims") and hasattr(output, "name") and not isinstance(output, Mapping):
+        values = {output.name: output}
     else:
-        if (posterior := _group(output, "posterior")) is not None:
-            output, statistics = posterior, _group(output, "sample_stats") or {}
-        values = _columns(output, simulated, returned) if hasattr(output, "columns") else output
-        values = (
-            {values.name: values}
-            if hasattr(values, "dims")
-            and hasattr(values, "name")
-            and not isinstance(values, Mapping)
-            else values
-        )
+        values = output
     values = getattr(values, "data_vars", values)
     if not isinstance(values, Mapping) or not values:
         raise InputError(
             f"{reference} returned {output!r:.60}. It must return a dict of names and draws, "
             "sbcflow.Chains, a DataFrame, or an xarray or ArviZ object."
         )
-    named = dict(values)
+    return dict(values)
+
+
+def _find_statistics(
+    named: dict[Any, Any], apart: Mapping[str, Any], simulated: Collection[str], returned: Returned
+) -> None:
+    """Those that came `apart` join `named`, under names that no variable can have."""
     for ours, theirs in _STATISTICS.items():
         # Among variables, only a name that no parameter is likely to have.
         among = [n for n in theirs if n in named and (n.endswith("__") or n == "diverging")]
-        for name in [n for n in theirs if n in statistics][:1]:
-            named[f"{ours}\0"], returned.statistics[ours] = statistics[name], f"{ours}\0"
+        for name in [n for n in theirs if n in apart][:1]:
+            named[f"{ours}\0"], returned.statistics[ours] = apart[name], f"{ours}\0"
         for name in [n for n in among if n not in simulated][:1]:
             returned.statistics[ours] = name
-    known_axes = isinstance(output, Chains) or hasattr(output, "columns")
-    for name, value in named.items():
-        if not (isinstance(name, str) and name.endswith("__")) or name in [
-            *simulated,
-            *returned.statistics.values(),
-        ]:
-            _add(returned, name, value, known_axes, reference)
-    for arrays in (returned.chains, returned.plain):
-        _gather_elements(arrays, simulated, reference)
-    return returned
 
 
 def _group(output: Any, name: str) -> Any:

@@ -164,40 +164,42 @@ def _told_apart(
         pooled = "were judged together. If it tells runs apart, call it 'method'."
         source.warnings.extend(f"Rows that differ in '{name}' {pooled}" for name in ignored)
     else:
-        replication = source.labels(identity)
-
-        def first_repeat(names: list[str]) -> int | None:
-            keys, seen = (
-                zip(replication, quantity, *map(groups.__getitem__, names), strict=True),
-                set(),
-            )
-            for row, key in enumerate(keys):
-                if key[0] and key in seen:
-                    return row
-                seen.add(key)
-            return None
-
-        if (row := first_repeat(splitting)) is not None:
-            fewest = sorted(groups, key=lambda name: len(set(groups[name])))
-            designed = [
-                n for n in fewest if n not in splitting and _is_balanced(quantity, groups[n])
-            ]
-            options = [*([name] for name in fewest if name not in splitting), designed]
-            found = next((o for o in options if first_repeat(splitting + o) is None), None)
-            if found is None:
-                which = f" of '{quantity[row]}'" if quantity[row] else ""
-                raise InputError(
-                    f"{source.where(row)}: {identity} {replication[row]}{which} appears again, and "
-                    "no column tells the two apart. Pooling runs could hide their errors: remove "
-                    "repeated rows, or add a column such as 'method'."
-                )
-            splitting += found
+        splitting += _against_repeats(source, quantity, identity, groups, splitting)
     if not splitting:
         return quantity
     source.warnings.append(f"The rows were judged apart for each {listing(splitting)}.")
     rows = zip(quantity, *(groups[name] for name in splitting), strict=True)
     labelled = ((name, zip(splitting, labels, strict=True)) for name, *labels in rows)
     return np.array([f"{n} ({', '.join(map(' = '.join, pairs))})" for n, pairs in labelled], object)
+
+
+def _against_repeats(
+    source: Columns, quantity: Array, identity: str, groups: dict[str, Array], splitting: list[str]
+) -> list[str]:
+    """The further columns that it takes for no replication to appear twice in a group."""
+    replication = source.labels(identity)
+
+    def first_repeat(further: list[str]) -> int | None:
+        columns, seen = (groups[name] for name in splitting + further), set()
+        for row, key in enumerate(zip(replication, quantity, *columns, strict=True)):
+            if key[0] and key in seen:
+                return row
+            seen.add(key)
+        return None
+
+    if (row := first_repeat([])) is None:
+        return []
+    fewest = sorted((n for n in groups if n not in splitting), key=lambda n: len(set(groups[n])))
+    designed = [name for name in fewest if _is_balanced(quantity, groups[name])]
+    for further in (*([name] for name in fewest), designed):
+        if first_repeat(further) is None:
+            return further
+    which = f" of '{quantity[row]}'" if quantity[row] else ""
+    raise InputError(
+        f"{source.where(row)}: {identity} {replication[row]}{which} appears again, and "
+        "no column tells the two apart. Pooling runs could hide their errors: remove "
+        "repeated rows, or add a column such as 'method'."
+    )
 
 
 def _divides(quantity: Array, labels: Array) -> bool:
