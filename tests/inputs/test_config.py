@@ -17,7 +17,7 @@ from sbcflow._errors import InputError
             "experiments.m.algorithm: 'nutz' is not valid. Did you mean 'nuts'?",
         ),
         ({"engines": {"stan": "cmdstanpy"}}, {}, "Did you mean 'cmdstan'?"),
-        ({}, {"engine": "r-inla"}, "It must be 'embedded' or 'cmdstan'"),
+        ({}, {"engine": "r-inla"}, "Choose from: embedded, cmdstan"),
         ({}, {"options": {"adapt_detla": 0.9}}, "Did you mean 'adapt_delta'?"),
         ({}, {"options": {"adapt_delta": 1.5}}, "above 0 and below 1"),
         ({}, {"options": {"adapt_delta": float("nan")}}, "must be a number"),

@@ -10,6 +10,8 @@ from sbcflow._engines.registry import ENGINES, engines_for
 from sbcflow._errors import SettingError, suggest
 from sbcflow._types import Settings
 
+_IF_A_FIT = " If it is a fit and not a model, it goes under 'algorithm', and needs a simulator."
+
 
 def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     """Replaces `engine` with the names of the simulator's and the fit's engines."""
@@ -90,9 +92,7 @@ def _choose(
         raise SettingError(
             keys,
             f"its imports do not tell which library {reference} is written with. Set `engine` "
-            f"(--engine) to {names}."
-            + " If it is a fit and not a model, name its simulator."
-            * (not found),
+            f"(--engine) to {names}.{'' if found else _IF_A_FIT}",
         )
     return found[0]
 

@@ -96,9 +96,14 @@ def reseed(model: stanli.Model, seed: int) -> None:
     model._forward_seed(seed)
 
 
+def columns(model: stanli.Model) -> tuple[str, ...]:
+    return _columns(model, model._seed)
+
+
 # Naming them costs more than a simulation does.
 @lru_cache(maxsize=1)
-def columns(model: stanli.Model) -> tuple[str, ...]:
+def _columns(model: stanli.Model, built_with_seed: int) -> tuple[str, ...]:
+    """A new seed rebuilds the model in place, perhaps with other sizes."""
     return tuple(model._column_names()[0])
 
 
