@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sbcflow._analysis.replications import Outcome, precisions
+from sbcflow._analysis.replications import Outcome, first_precisions
 from sbcflow._fitting.quantities import layout
 from sbcflow._stats.ranks import rank_among
 from sbcflow._stats.rounding import Precision, without_rounding_noise
@@ -28,7 +28,9 @@ def verdict(truth, draws, beside=None):
     points = np.column_stack([truth[:, 0], draws[:, 1:]])
     both = np.stack([points, other], axis=1)
     first = [Outcome("ok", "", (), layout([("q", ()), ("z", ())]), p, p) for p in both[:100]]
-    points = without_rounding_noise(points, Precision.stacked([precisions(first)["q"]] * N))
+    points = without_rounding_noise(
+        points, Precision.stacked([first_precisions(first)[1]["q"]] * N)
+    )
     uniform = np.random.default_rng(1).random(N)
     ranks = rank_among(points[:, 0], points[:, 1:], uniform.__getitem__)
     if (ranks.ties == L).all():

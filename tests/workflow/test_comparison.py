@@ -86,10 +86,12 @@ def test_a_quantity_that_one_lacks_still_counts_against_the_others():
 
 def test_names_and_options():
     assert list(experiments("m.stan", ["advi", "advi"], None, {})) == ["m"]
-    assert experiments("m.stan", ["advi", "f.py:mine"], 2, {}) == {
-        "m_advi": {"algorithm": "advi", "model": "m.stan"},
-        "m_mine": {"algorithm": "f.py:mine", "options": {"chains": 2}},
-    }
+    written, derived = {"simulator": "s.stan"}, {"truths": "prior", "model": "m.stan"}
+    for given, shared in ((written, written), ({}, derived)):
+        assert experiments("m.stan", ["advi", "f.py:mine"], 2, given) == {
+            "m_advi": shared | {"algorithm": "advi", "model": "m.stan"},
+            "m_mine": shared | {"algorithm": "f.py:mine", "options": {"chains": 2}},
+        }
 
 
 @pytest.mark.parametrize(
@@ -102,4 +104,4 @@ def test_names_and_options():
 )
 def test_what_cannot_be_compared_is_refused(model, algorithms, complaint):
     with pytest.raises(InputError, match=complaint):
-        experiments(model, algorithms, 2, {})
+        experiments(model, algorithms, 2, {"simulator": "s.stan"})

@@ -30,7 +30,7 @@ WORK = [
     f".work/{step}/*/*.rec" for step in ("simulations", "training", "filtered", "fits", "derived")
 ]
 WORK += [".work/data/*", ".work/preflight/*", ".work/programs/*/*.json"]
-WORK += [f".work/programs/*/built/{name}.mir" for name in ("program", "without_generated")]
+WORK += [f".work/programs/*/built/{name}.mir" for name in ("program", "program_short")]
 
 
 @pytest.fixture(scope="module")

@@ -159,4 +159,10 @@ def test_missing_engines_are_reported_before_any_job(project):
     assert "The engine cmdstan cannot run" in output
     assert "The engine r-inla cannot run" in output
     assert not project.files(".work/programs/*/*")
-    assert project.sbcflow("doctor", env=bare).count(" missing  ") == 2
+    lines = project.sbcflow("doctor", env=bare).splitlines()
+    missing = {line.split(" missing  ")[0].strip() for line in lines if " missing  " in line}
+    assert {each for each in missing if "library" not in each} == {
+        "stan: cmdstan",
+        "inla: r-inla",
+        "r",
+    }

@@ -70,9 +70,7 @@ def _chain_and_prior(job: Job[EarlierSpec], roles: Roles) -> Iterator[tuple[Valu
     fit, observe = job.spec.fit, job.spec.observe
     with (
         Simulations(job, fit.simulation) as simulations,
-        runners.runner(
-            job, "_fitting.observing:Observing", observe, [observe], observe.reference
-        ) as observer,
+        runners.runner(job, "_paper.observing:DataSets", observe, [observe]) as data_sets,
         runners.fitter(job, fit) as fitter,
     ):
         first = simulations.draw(0, purpose="geweke start").unpack()["values"]
@@ -81,7 +79,7 @@ def _chain_and_prior(job: Job[EarlierSpec], roles: Roles) -> Iterator[tuple[Valu
             seeds = [
                 derive_seed(fit.simulation.seed, f"geweke {u}", index) for u in ("data", "fit")
             ]
-            data_set = observer.call("observe", params, seeds[0])
+            data_set = data_sets.call("given", params, seeds[0])
             draw = fitter.call("last_draw", data_set, asdict(roles), seeds[1]).unpack()
             if draw["status"] != "ok":
                 raise SbcflowError(f"Geweke's chain failed at step {index}: {draw['message']}")
