@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 from pymc.initial_point import make_initial_point_fn
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
-from pymc.step_methods.compound import BlockedStep
+from pymc.step_methods.compound import BlockedStep, CompoundStep
 
 from sbcflow._engines.library.written import Sampler
 from sbcflow._errors import listing, suggest
@@ -107,7 +107,7 @@ class Steps(Sampler):
         stated, assigned = assign_step_methods(own, _stated_steps(model, options, nuts))
         settings = {"nuts": nuts} if pm.NUTS in assigned else {}
         steps = instantiate_steppers(own, stated, assigned, step_kwargs=settings)
-        self._step = pm.CompoundStep(steps if isinstance(steps, list) else [steps])
+        self._step = CompoundStep(steps if isinstance(steps, list) else [steps])
         self._fresh = self._step.sampling_state
         self._expand = model.of_point(own.replace_rvs_by_values([own[name] for name in recorded]))
         methods = (getattr(each, "methods", [each])[0] for each in self._step.methods)
