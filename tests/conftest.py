@@ -31,6 +31,7 @@ def restore_library_path():
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="Also run the tests marked slow.")
+    parser.addoption("--exhaustive", action="store_true", help="Run every test.")
     parser.addoption("--pin", action="store_true", help="Store the results of new step versions.")
     parser.addoption(
         "--require",
@@ -40,9 +41,12 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
+    if config.getoption("--exhaustive"):
+        return
     for item in items:
-        if item.get_closest_marker("slow") and not config.getoption("--slow"):
-            item.add_marker(pytest.mark.skip(reason="slow; run with --slow"))
+        for tier in ("exhaustive", "slow"):
+            if item.get_closest_marker(tier) and not config.getoption(f"--{tier}"):
+                item.add_marker(pytest.mark.skip(reason=f"{tier}; run with --{tier}"))
 
 
 @pytest.fixture(scope="session")

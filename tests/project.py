@@ -9,6 +9,8 @@ import textwrap
 import time
 from pathlib import Path
 
+import pytest
+
 import sbcflow
 
 REPO = Path(__file__).resolve().parents[1]
@@ -111,6 +113,18 @@ class Project:
 
     def batches(self, kind="fits"):
         return self.files(f".work/{kind}/*/*.rec")
+
+
+def first_few(count, cases, ids=None):
+    """The cases of a parametrised test, of which only so many run without --exhaustive."""
+    return [
+        pytest.param(
+            *case if isinstance(case, tuple) else [case],
+            marks=[pytest.mark.exhaustive] * (index >= count),
+            id=ids and ids[index],
+        )
+        for index, case in enumerate(cases)
+    ]
 
 
 def counted(project, name="calls"):

@@ -1,17 +1,20 @@
 """A function passed to `sbcflow.run` is the function that runs, or it is refused."""
 
 import json
+import os
 
 import pytest
 from project import BIN, SIMULATE
 
 MODEL = """
-import functools, logging, re, time
+import functools, logging, os, re, time
 import numpy as np
 import settings
-from scipy import stats
 
-SHIFT, TABLE, PRIOR = 0, {"shift": np.zeros(1)}, stats.norm(0, 1)
+SHIFT, TABLE, PRIOR = 0, {"shift": np.zeros(1)}, np.zeros(1)
+if "WITH_SCIPY" in os.environ:
+    from scipy import stats
+    PRIOR = stats.norm(0, 1)
 LOG, PATTERN, RNG = logging.getLogger(__name__), re.compile("a"), np.random.default_rng()
 
 START, CACHE, LINK = time.time(), {}, np.positive
@@ -53,6 +56,7 @@ CASES = {
     "f = model.wrapped = model.shifted(model.fit, 1)": "wrapped.by differs",
     "model.SHIFT = 1; f = model.fit": "fit.helper.SHIFT differs",
     "model.TABLE['shift'][0] = 1; f = model.fit": "TABLE['shift'] differs",
+    "model.PRIOR = model.stats.norm(0, 1); f = model.fit": "model.py:fit",
     "model.PRIOR = model.stats.norm(1, 1); f = model.fit": "PRIOR.args differs",
     "model.PRIOR = model.stats.cauchy(0, 1); f = model.fit": "PRIOR.dist differs",
     "model.LINK = model.np.exp; f = model.fit": "LINK differs",
@@ -86,8 +90,14 @@ def outcomes(shared_project):
     shared_project.write("go.py", SCRIPT)
     for name in ("settings.py", "late.py"):
         shared_project.write(name, "SHIFT = 0")
-    output = shared_project.call(BIN / "python", "go.py", json.dumps(list(CASES)))
-    return dict(zip(CASES, output.splitlines(), strict=True))
+    found = {}
+    # Each case imports the model afresh, and scipy.stats would be most of that.
+    for more in ({}, {"WITH_SCIPY": "1"}):
+        cases = [case for case in CASES if ("stats" in case) == bool(more)]
+        command = (BIN / "python", "go.py", json.dumps(cases))
+        output = shared_project.call(*command, env=os.environ | more)
+        found |= zip(cases, output.splitlines(), strict=True)
+    return found
 
 
 @pytest.mark.parametrize(("case", "expected"), CASES.items())

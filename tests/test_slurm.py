@@ -11,6 +11,7 @@ import psutil
 import pytest
 import slurm_node
 import yaml
+from project import first_few
 
 pytestmark = pytest.mark.slow
 
@@ -85,7 +86,8 @@ def job_states(node):
 
 
 @pytest.mark.parametrize(
-    ("profile", "names"), [("slurm", ["held", "regression"]), ("generic", ["held"])]
+    ("profile", "names"),
+    first_few(2, [("slurm", ["held"]), ("generic", ["held"]), ("slurm", ["held", "regression"])]),
 )
 def test_a_cluster_run_with_a_cancelled_job_gives_the_local_ranks(node, tmp_path, profile, names):
     held, log = tmp_path / "held-job", tmp_path / "cluster.log"

@@ -6,7 +6,7 @@ from importlib import metadata
 
 import pytest
 from packaging.requirements import Requirement
-from project import NORMAL, REPO
+from project import NORMAL, REPO, first_few
 
 import sbcflow
 
@@ -69,7 +69,9 @@ def test_only_the_tested_series_can_be_installed():
     assert f"{major}.{minor - 1}.99" not in allowed
 
 
-@pytest.mark.parametrize("moved", ['prefix: "sub"', 'replace_prefix: {"sbc/": "sub/sbc/"}'])
+@pytest.mark.parametrize(
+    "moved", first_few(1, ['prefix: "sub"', 'replace_prefix: {"sbc/": "sub/sbc/"}'])
+)
 def test_as_a_module_it_finds_its_batches_under_a_prefix(project, moved):
     config = {"results": "sbc", "replications": 10, "experiments": {"m": NORMAL}}
     snakefile = f"""

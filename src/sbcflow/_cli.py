@@ -10,6 +10,7 @@ from typing import Any
 
 from sbcflow import __version__
 from sbcflow._analysis.expectations import Summary
+from sbcflow._collector import collect_seldom
 from sbcflow._config.load import load_config
 from sbcflow._config.schema import config_schema, experiment_schema, validated
 from sbcflow._engines.registry import ENGINES
@@ -28,6 +29,8 @@ _EXPERIMENT_FLAGS = (
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        collect_seldom()
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not end a finished run in an error.

@@ -1,7 +1,7 @@
 """The agreement check, and whose fault it says that a failure is."""
 
 import pytest
-from project import MODELS, NORMAL, REPO
+from project import MODELS, NORMAL, REPO, first_few
 
 RIGHT = REPO / "benchmarks" / "right"
 SCHOOLS = MODELS / "eight_schools"
@@ -126,13 +126,13 @@ def test_a_wrong_model_is_blamed_with_its_variable(check, old, new, words):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["ridge", "walk", "sized"])
+@pytest.mark.parametrize("name", first_few(1, ["sized", "ridge", "walk"]))
 def test_a_wrong_prior_shows_among_correlated_parameters(check, name):
     experiment, _ = check(OTHERS[name], simulator=f"s.py:{name}", fit=False)
     assert experiment.summary.query("verdict == 'fail'").quantity.str.contains(", jointly").any()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_large_vector_beside_an_empty_one_is_tested(check):
     assert "about mu[" in check(OTHERS["large"], simulator="s.py:large", fit=False)[1]
 
@@ -187,7 +187,7 @@ def test_a_filter_and_a_unit_vector_raise_no_alarm(check):
     assert experiment.verdict == "pass" and "leaves out unit vectors: u" in output
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_thousands_of_parameters_share_a_row(check):
     experiment, _ = check(OTHERS["many"], simulator="s.py:many", fit=False)
     assert experiment.summary.quantity[::2].tolist() == ["agreement__(tau)", "agreement__(x)"]
@@ -197,8 +197,11 @@ def test_thousands_of_parameters_share_a_row(check):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", sorted(RIGHT.glob("*.stan")), ids=lambda model: model.stem)
-def test_right_models_of_every_constraint_pass(check, model):
-    simulator = f"{RIGHT}/simulators.py:{model.stem}"
-    experiment, _ = check(model.read_text(), simulator=simulator, fit=False)
-    assert (experiment.verdict, experiment.warnings) == ("pass", [])
+def test_right_models_of_every_constraint_pass(project):
+    experiments = {
+        model.stem: {"model": str(model), "simulator": f"{RIGHT}/simulators.py:{model.stem}"}
+        for model in RIGHT.glob("*.stan")
+    }
+    project.configure({n: e | {"fit": False} for n, e in experiments.items()}, replications=100)
+    project.run("--strict")
+    assert [project.experiment(name).warnings for name in experiments] == [[]] * 10

@@ -1,9 +1,10 @@
 """No file under the results folder is trusted unless it is whole."""
 
 import shutil
+from pathlib import Path
 
 import pytest
-from project import Project, counted, rewritten
+from project import Project, counted, first_few, rewritten
 
 SAMPLER = """
     import importlib
@@ -59,7 +60,7 @@ def assert_whole(project, finished):
     assert (project.results / "report.html").read_text().rstrip().endswith("</html>")
 
 
-@pytest.mark.parametrize("damage", [truncate, lambda path: path.unlink()], ids=["cut", "deleted"])
+@pytest.mark.parametrize("damage", first_few(1, [truncate, Path.unlink]))
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_is_made_again(finished, copy, name, damage):
     damage(copy.results / name)
@@ -69,7 +70,7 @@ def test_a_result_is_made_again(finished, copy, name, damage):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("pattern", WORK)
+@pytest.mark.parametrize("pattern", first_few(4, WORK))
 def test_a_truncated_work_file_is_named(copy, pattern):
     (path,) = copy.results.glob(pattern)
     truncate(path)
@@ -99,7 +100,7 @@ def test_losing_the_records_of_a_run_hides_no_edit(copy):
 
 
 @pytest.mark.parametrize(
-    "arguments", [["-n"], ["m/ranks.parquet"], ["--until", "fit"], ["--touch"]]
+    "arguments", first_few(2, [["-n"], ["m/ranks.parquet"], ["--until", "fit"], ["--touch"]])
 )
 def test_strict_needs_a_verdict(project, arguments):
     project.sbcflow("init", ".")

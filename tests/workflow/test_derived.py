@@ -161,7 +161,7 @@ def test_the_printed_simulator_is_one_to_start_from(project):
     assert project.experiment("flat").cause == "model"
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_without_a_proper_prior_it_prints_an_observe(project):
     output = files(project).sbcflow("derive", "flat.stan", "--data", "real.json")
     assert "mu, sigma have improper priors" in output

@@ -8,6 +8,8 @@ import psutil
 import pytest
 from project import QUICK, wait_for
 
+pytestmark = pytest.mark.slow
+
 POOLS = """
     import concurrent.futures, multiprocessing, os, subprocess, sys, threading, time
     import numpy as np

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from project import QUICK, SIMULATE, Project, rewritten
 
@@ -90,8 +91,9 @@ def runs(tmp_path_factory):
     def means(project):
         path = f"{project.folder}/.bin:{os.environ['PATH']}"
         environment = os.environ | {"PYTHONPATH": "path", "PATH": path}
-        project.run(env=environment, cores=2)
-        return {name: project.experiment(name).ranks["mean"] for name in ROUTES}
+        tables = {name: f"{name}/ranks.parquet" for name in ROUTES}
+        project.run("--", *tables.values(), env=environment, cores=2)
+        return {name: pd.read_parquet(project.results / t)["mean"] for name, t in tables.items()}
 
     before, copy = means(project), Project(project.folder.with_name("copy"))
     shutil.copytree(project.folder, copy.folder, dirs_exist_ok=True)

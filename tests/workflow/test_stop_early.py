@@ -43,7 +43,7 @@ def test_a_right_sampler_runs_to_the_end_and_its_fits_are_kept(project):
     assert p_value == pytest.approx(min(project.experiment("m").summary.p_adjusted[0] / 0.85, 1))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_run_that_stopped_can_go_on(project):
     configure(project, 2)
     project.run()

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from sbcflow._collector import collect_seldom
 from sbcflow._config.load import load_config
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, SbcflowError, as_shown
@@ -33,6 +34,8 @@ def refusing() -> Iterator[None]:
 
 
 def make_plan(workflow: Workflow, config: Mapping[str, Any]) -> Plan:
+    if not workflow.is_module:
+        collect_seldom()
     paper = SHIPPED_CONFIGS["paper"]
     with refusing():
         # Read again, since Snakemake's merge loses each path's origin and duplicate keys.

@@ -1,6 +1,5 @@
 """What a rule hands to a step, and how a step's failure reaches the user."""
 
-import gc
 import os
 import resource
 import signal
@@ -13,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
+from sbcflow._collector import collect_seldom
 from sbcflow._digests import digest
 from sbcflow._errors import as_shown
 from sbcflow._lookup import lookup
@@ -42,8 +42,7 @@ class Job(Generic[S]):
 
 def main() -> None:
     """Run the job that is described on standard input."""
-    # Imports make many objects and no garbage.
-    gc.set_threshold(50_000)
+    collect_seldom()
     order = from_json(sys.stdin.read())
     results = Path(order["results"])
     job = Job(

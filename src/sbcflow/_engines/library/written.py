@@ -1,7 +1,5 @@
 """What sbcflow asks of a model that is written with a library. Each library answers for itself."""
 
-import atexit
-import gc
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sbcflow._collector import collect_seldom
 from sbcflow._engines.library.source import ModelSource
 from sbcflow._lookup import lookup
 from sbcflow._protocol import Draws, Offer
@@ -129,10 +128,7 @@ class Written(ABC):
 
 
 def load_library(kind: str) -> type[Written]:
-    # Importing and compiling make many objects and little garbage; collecting them, also at exit,
-    # would add a quarter to each worker's start.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    collect_seldom()
     library: type[Written] = lookup(kind)
     return library
 
