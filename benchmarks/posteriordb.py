@@ -3,7 +3,7 @@
 derive  Derives both kinds for each model. Tests each one for posterior SBC in a second way: over
         its draws, the slope of the log likelihood must average zero.
 agree   Gives each simulator for prior SBC to the agreement check, as if it were hand-written.
-run     Runs `sbcflow check` on the models with the smallest data.
+run     Runs `sbcflow check` on the models whose fits `derive` found quickest.
 """
 
 import argparse
@@ -25,7 +25,7 @@ from sbcflow._inputs.data import load_data
 from sbcflow._protocol import Request
 
 NUTS = validated({}, config_schema()["$defs"]["nuts"])
-SCORED_DRAWS = 40
+SCORED_DRAWS, BRIEF_SECONDS = 40, 0.05
 
 
 def models(checkout, out):
@@ -43,8 +43,16 @@ def models(checkout, out):
     return [(database / f"models/stan/{name}.stan", chosen[name]) for name in names]
 
 
-def largest_score(derivation, data):
-    """The largest |z| among the parameters; above 6 or so, the draws are not the model's."""
+def timed(fitter, data, draws):
+    began = time.process_time()
+    return fitter.fit(data, draws, 2), time.process_time() - began
+
+
+def tried(derivation, data):
+    """The largest |z| among the parameters, and the seconds of a usual fit unless that is slow.
+
+    Above 6 or so, the draws are not the model's.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         folders = {role: Path(scratch, role) for role in derivation.programs}
         for role, folder in folders.items():
@@ -53,8 +61,10 @@ def largest_score(derivation, data):
             Stanli().build(folder / "m.stan", folder)
         brief = NUTS | {"iter_warmup": 150, "max_treedepth": 5}
         first = Stanli().fitter(folders["first"], "nuts", brief, False)
-        values = first.fit(data, 1, 2).values
-        truth = {name: values[name][0, 0] for name in first.declarations.parameters}
+        output, seconds = timed(first, data, 1)
+        usual = Stanli().fitter(folders["first"], "nuts", NUTS, False)
+        speed = {"fit": timed(usual, data, 1000)[1]} if seconds < BRIEF_SECONDS else {}
+        truth = {name: output.values[name][0, 0] for name in first.declarations.parameters}
         observer, twin = Stanli().observer(folders["simulator"]), Stanli().target(folders["model"])
         with Stanli().target(folders["first"]).given(data, 1) as posterior:
             base, slopes = posterior.locate(truth).slopes, []
@@ -66,7 +76,7 @@ def largest_score(derivation, data):
     # A slope from a rare event has no spread to judge it by.
     varied = (np.abs(slopes - np.median(slopes, axis=0)) > 1e-6).mean(axis=0) > 0.3
     z = slopes[:, varied].mean(axis=0) / slopes[:, varied].std(axis=0) * np.sqrt(SCORED_DRAWS)
-    return float(np.abs(z).max(initial=0))
+    return {"score": float(np.abs(z).max(initial=0))} | speed
 
 
 def derive(model, file, truths, out):
@@ -78,7 +88,7 @@ def derive(model, file, truths, out):
         return {"seconds": time.perf_counter() - began, "refused": reason}
     row = {"seconds": time.perf_counter() - began}
     if truths == "posterior":
-        return row | {"score": largest_score(derivation, data)}
+        return row | tried(derivation, data)
     for role in ("simulator", "model"):
         (out / f"{model.stem}.{role}.stan").write_text(derivation.programs[role])
     aliases = {alias: data[name].tolist() for alias, name in derivation.aliases.items()}
@@ -133,7 +143,9 @@ def agree(pairs, arguments):
 
 
 def run(pairs, arguments):
-    for model, file in pairs[: arguments.models]:
+    rows = json.loads((arguments.out / "posterior.json").read_text())
+    quick = [pair for pair in pairs if "fit" in rows.get(pair[0].stem, {})]
+    for model, file in sorted(quick, key=lambda p: rows[p[0].stem]["fit"])[: arguments.models]:
         folder = arguments.out / "run" / model.stem
         check(model, file, folder, arguments, "-n", str(arguments.replications))
 
