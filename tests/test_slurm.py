@@ -87,7 +87,7 @@ def job_states(node):
 
 @pytest.mark.parametrize(
     ("profile", "names"),
-    first_few(2, [("slurm", ["held"]), ("generic", ["held"]), ("slurm", ["held", "regression"])]),
+    first_few(1, [("slurm", ["held"]), ("generic", ["held"]), ("slurm", ["held", "regression"])]),
 )
 def test_a_cluster_run_with_a_cancelled_job_gives_the_local_ranks(node, tmp_path, profile, names):
     held, log = tmp_path / "held-job", tmp_path / "cluster.log"

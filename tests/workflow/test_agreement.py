@@ -180,7 +180,7 @@ def test_it_needs_a_log_density(project):
     assert "needs a model with a log density" in project.run(status=2)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_filter_and_a_unit_vector_raise_no_alarm(check):
     assert check(MODEL, filter="s.py:positive", fit=False)[0].verdict == "pass"
     experiment, output = check(OTHERS["direction"], simulator="s.py:direction", fit=False)
