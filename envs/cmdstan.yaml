@@ -1,7 +1,6 @@
 # core.yaml plus CmdStan, which brings its own compiler and sets CMDSTAN on activation.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - cloudpickle=3.1

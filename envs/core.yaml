@@ -1,7 +1,7 @@
 # For every job that needs neither CmdStan nor R. Jobs are given sbcflow itself by path.
+# Not `nodefaults`: conda 26 looks for a channel of that name, which a mirror may lack.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - cloudpickle=3.1

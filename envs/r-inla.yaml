@@ -1,7 +1,6 @@
 # core.yaml plus R. conda-forge has no R-INLA: Snakemake adds it with r-inla.post-deploy.sh.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - cloudpickle=3.1

@@ -161,7 +161,7 @@ class TestCompiledProgram:
     @pytest.mark.parametrize(
         ("text", "complaint"),
         [
-            ("data { int y[3]; }", "array"),
+            ("model { y ~ normal(0, 1); }", "not in scope"),
             ("parameters { real mu }", "Syntax error"),
             ("#include absent.stan\n", "absent.stan"),
         ],
