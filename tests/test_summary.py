@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sbcflow._analysis.conclusion import conclude
 from sbcflow._cli import main
 
 
@@ -14,3 +15,11 @@ def test_a_few_fits_that_blow_up_do_not_hide_the_contraction(project):
     main(["analyze", f"{project.folder}/r.parquet", "--draws=127", f"--out={project.results}"])
     assert project.experiment("r").summary.contraction[0] == pytest.approx(0.64, abs=0.03)
     assert project.experiment("r").warnings == []
+
+
+@pytest.mark.parametrize(("fitted", "verdict"), [(0, "inconclusive"), (100, "untested")])
+def test_nothing_to_test_for_want_of_fits_is_inconclusive(fitted, verdict):
+    rows = [{"quantity": "mu", "kind": "quantity", "verdict": "untested"}]
+    failures = [{"message": "it exceeded the time limit", "count": 100}] * (not fitted)
+    found, reason = conclude(rows, fitted, 100, failures, 0.05)
+    assert (found, "time limit" in reason) == (verdict, not fitted)

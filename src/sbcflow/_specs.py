@@ -289,7 +289,7 @@ class LookSpec(Spec):
 
 @dataclass(frozen=True)
 class SummarySpec(Spec):
-    VERSION: ClassVar[int] = 5
+    VERSION: ClassVar[int] = 6
 
     level: float
     max_unfitted: float

@@ -16,15 +16,16 @@ def conclude(
 ) -> tuple[str, str]:
     """The verdict and, if it is inconclusive, the reason."""
     outcomes = {row["verdict"] for row in rows}
-    if "fail" in outcomes or "pass" not in outcomes:
-        return "fail" if "fail" in outcomes else "untested", ""
+    if "fail" in outcomes:
+        return "fail", ""
+    if reason := _unfitted(fitted, total, failures, max_unfitted):
+        return "inconclusive", reason
+    if "pass" not in outcomes:
+        return "untested", ""
     quantities = [row for row in rows if row["kind"] == "quantity"]
     passed = [row for row in quantities if row["verdict"] == "pass"]
-    reason = (
-        _unfitted(fitted, total, failures, max_unfitted)
-        or _unranked(quantities, sum(failure["count"] for failure in failures), total, max_unfitted)
-        or _too_few(passed)
-    )
+    unfitted = sum(failure["count"] for failure in failures)
+    reason = _unranked(quantities, unfitted, total, max_unfitted) or _too_few(passed)
     return "inconclusive" if reason else "pass", reason
 
 
