@@ -49,6 +49,15 @@ def test_a_plot_keeps_names_as_text_and_says_what_ran(experiment, kind):
     assert "Python test_api.py:fit" in figure.axes[0].texts[0].get_text()
 
 
+@pytest.mark.parametrize(("scale", "label"), [(3e307, "x / 1e308"), (1e-310, "x / 1e-310")])
+def test_values_at_the_ends_of_the_number_range_are_plotted(scale, label):
+    values = np.random.default_rng(0).normal(size=(100, 21)) * scale
+    judged = sbcflow.analyze({"x": values[:, 0]}, {"x": values[:, 1:]})
+    figure = judged.plot("x", "prior_posterior")
+    figure.savefig(io.BytesIO(), format="png")
+    assert figure.axes[0].get_xlabel() == label
+
+
 def test_mistakes_raise_input_errors(experiment, project):
     with pytest.raises(sbcflow.InputError, match="Did you mean '<b>'"):
         experiment.plot("<b")

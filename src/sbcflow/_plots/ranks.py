@@ -10,6 +10,8 @@ from sbcflow._stats.histogram import Histogram
 from sbcflow._types import Floats, Ints
 
 _MOST_OUTLINED_BINS = 130
+# Beyond this power of ten, either way, ticks or densities may overflow.
+_MOST_DIGITS = 100
 
 
 def histogram(axes: Axes, bars: Histogram, label: str) -> None:
@@ -48,6 +50,11 @@ def prior_and_posterior(axes: Axes, truth: Floats, draws: Floats, name: str) -> 
     Returns how many values lie outside the plot.
     """
     both, (low, high) = np.concatenate([truth, draws]), bulk(truth, draws)
+    outside = int(((both < low) | (both > high)).sum())
+    if (size := max(abs(low), abs(high))) and abs(power := round(np.log10(size))) > _MOST_DIGITS:
+        with np.errstate(over="ignore"):
+            truth, draws, low, high = (each / 10.0**power for each in (truth, draws, low, high))
+        name = f"{name} / 1e{power}"
     bins = int(np.clip(np.sqrt(len(truth)) / 2, 8, 45))
     edges = np.histogram_bin_edges([], bins, (low, high))
     prior, averaged = (np.histogram(v, edges)[0] / len(v) / np.diff(edges) for v in (truth, draws))
@@ -60,4 +67,4 @@ def prior_and_posterior(axes: Axes, truth: Floats, draws: Floats, name: str) -> 
     )
     axes.legend(loc="upper center", ncols=2, handlelength=1.2, columnspacing=1, borderaxespad=0)
     axes.locator_params(axis="x", nbins=5)
-    return int(((both < low) | (both > high)).sum())
+    return outside
