@@ -1,8 +1,8 @@
 """The `sbcflow` command."""
 
 import argparse
-import io
 import re
+import signal
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,6 +13,7 @@ from sbcflow._analysis.expectations import Summary
 from sbcflow._collector import collect_seldom
 from sbcflow._config.load import load_config
 from sbcflow._config.schema import config_schema, experiment_schema, validated
+from sbcflow._console.streams import harden_output
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import SettingError, as_shown
 from sbcflow._inputs.limits import MOST_DRAWS
@@ -31,10 +32,10 @@ _EXPERIMENT_FLAGS = (
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         collect_seldom()
+        # As an exception, so that scratch files and child processes are cleared away.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     words = list(sys.argv[1:] if argv is None else argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A name that the terminal's encoding lacks must not end a finished run in an error.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    harden_output()
     split = words.index("--") if "--" in words else len(words)
     parser = _parser()
     arguments = parser.parse_args(words[:split])
@@ -44,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         summaries = arguments.command(arguments) or []
     except KeyboardInterrupt:
-        print("Interrupted. The same command resumes.", file=sys.stderr)
+        print("Interrupted." + " The same command resumes." * ("cores" in arguments), file=sys.stderr)
         return 1
     except Exception as error:
         shown = as_shown(error)

@@ -72,6 +72,7 @@ def test_the_same_command_resumes(project, undisturbed, command, stop, whom):
     output = process.communicate(timeout=120)[0]
     assert process.returncode != 0
     assert "Traceback" not in output
+    assert ("Interrupted. The same command resumes." in output) == (stop == signal.SIGINT)
     assert len(finished) == 1
     assert not project.files("m/*")
     hold.unlink()
@@ -79,6 +80,26 @@ def test_the_same_command_resumes(project, undisturbed, command, stop, whom):
     assert_same_results(project, undisturbed)
     assert len(rewritten(finished, project.batches())) == 1
     assert counted(project) <= counted(undisturbed) + IN_FLIGHT
+
+
+def test_a_reader_that_leaves_early_changes_neither_the_run_nor_its_status(project, undisturbed):
+    process = prepare(project).start(*COMMAND, "--strict")
+    process.stdout.close()
+    assert process.wait(timeout=120) == 0
+    assert_same_results(project, undisturbed)
+
+
+def test_a_replay_that_is_ended_leaves_no_scratch_files(project, monkeypatch):
+    prepare(project).run()
+    project.write("hold", "")
+    (scratch := project.folder / "scratch").mkdir()
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    calls, process = counted(project), project.start("sbcflow", "replay", "results/m", 0)
+    wait_for(lambda: counted(project) > calls)
+    assert list(scratch.iterdir())
+    process.terminate()
+    assert process.communicate(timeout=120)[0].endswith("Interrupted.\n")
+    assert not list(scratch.iterdir())
 
 
 def test_a_file_size_limit_stops_the_run_and_loses_nothing(project, undisturbed):

@@ -23,9 +23,13 @@ def init(folder: Path) -> None:
 
 
 def doctor() -> None:
-    for engine in (each for each in ENGINES.values() if each.problem() or each.versions()):
-        choice = f"{engine.family}: {engine.choice}" if engine.choice else engine.family
+    choices = {
+        f"{engine.family}: {engine.choice}" if engine.choice else engine.family: engine
+        for engine in ENGINES.values()
+    }
+    width = max(map(len, choices))
+    for choice, engine in choices.items():
         if problem := engine.problem():
-            print(f"{choice:15} missing  {problem}")
-        else:
-            print(f"{choice:15} ready    {', '.join(map(' '.join, engine.versions().items()))}")
+            print(f"{choice:{width}}  missing  {problem}")
+        elif versions := engine.versions():
+            print(f"{choice:{width}}  ready    {', '.join(map(' '.join, versions.items()))}")

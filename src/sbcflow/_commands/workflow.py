@@ -2,8 +2,9 @@
 
 import json
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack, redirect_stderr
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stderr
 from pathlib import Path
 
 from sbcflow._analysis.expectations import Summary
@@ -57,13 +58,34 @@ def run_workflow(
             messages = stack.enter_context(log.open("w", errors="backslashreplace"))
             stack.enter_context(redirect_stderr(messages))
         stack.callback(command.close)
+        interruptions = stack.enter_context(_noting_ctrl_c())
         succeeded = snakemake.run()
+    if not succeeded and interruptions:
+        raise KeyboardInterrupt
     if not succeeded and not (command.hooks and command.hooks.started):
         said = "" if extra else "\n".join(log.read_text().splitlines()[-8:])
         raise SbcflowError(f"Snakemake could not start the run.\n{said}".strip())
     if not succeeded:
         raise run_problem(shown)
     return command.hooks.show_outcomes(shown) if command.hooks else []
+
+
+@contextmanager
+def _noting_ctrl_c() -> Iterator[list[int]]:
+    """Snakemake catches it, and then says only that the run failed."""
+    noted: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        noted.append(number)
+        raise KeyboardInterrupt
+
+    usual = signal.getsignal(signal.SIGINT)
+    if usual is signal.default_int_handler:
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield noted
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def _read_data(config: Config, results: Path) -> None:
