@@ -1,9 +1,11 @@
 """What the workflow costs beside the sampler alone. Run it on an otherwise idle machine.
 
 Each side runs in turn, in a process of its own, and CPU time includes its children.
+Runs of seconds are repeated, and their median is given.
 """
 
 from functools import cache
+from statistics import median
 
 from measuring import HERE, MODELS, REGRESSION, Bench, Cost, Rows, main, measure
 
@@ -17,6 +19,7 @@ SCHOOLS = {
 }
 SIDES = HERE / "speed_sides.py"
 
+REPEATS = 7
 HEADER = ("Measure", "Result")
 
 
@@ -104,10 +107,21 @@ def latency(bench: Bench) -> Rows:
     yield HEADER
     flags = [f"--{key}={REGRESSION[key]}" for key in ("simulator", "data")]
     check = ["-m", "sbcflow", "check", REGRESSION["model"], *flags, "-n", 200, "--cores", 2]
-    for label in ("`sbcflow check`, N = 200, cold", "A run with nothing to do"):
-        yield label, f"{measure(*check, '--out', bench.folder / 'check').wall:.1f} s"
-    dry = bench.run("dry", REGRESSION, 1_000_000, 2, "--", "--dry-run")
-    yield "A dry run of a million replications", f"{dry.wall:.1f} s"
+    rounds = [
+        (
+            measure(*check, "--out", bench.folder / f"check{repeat}"),
+            measure(*check, "--out", bench.folder / f"check{repeat}"),
+            bench.run(f"dry{repeat}", REGRESSION, 1_000_000, 2, "--", "--dry-run"),
+        )
+        for repeat in range(REPEATS)
+    ]
+    labels = (
+        "`sbcflow check`, N = 200, cold",
+        "A run with nothing to do",
+        "A dry run of a million replications",
+    )
+    for label, costs in zip(labels, zip(*rounds, strict=True), strict=True):
+        yield label, f"{median(cost.wall for cost in costs):.1f} s"
 
 
 if __name__ == "__main__":
