@@ -45,7 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         summaries = arguments.command(arguments) or []
     except KeyboardInterrupt:
-        print("Interrupted." + " The same command resumes." * ("cores" in arguments), file=sys.stderr)
+        print(
+            "Interrupted." + " The same command resumes." * ("cores" in arguments), file=sys.stderr
+        )
         return 1
     except Exception as error:
         shown = as_shown(error)

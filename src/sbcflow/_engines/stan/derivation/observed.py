@@ -1,6 +1,8 @@
 """The model of old and new data, where the user's `observe` draws the new ones."""
 
+from contextlib import suppress
 from itertools import compress, product
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from sbcflow._engines.stan.derivation.variants import twinned
 from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._errors import InputError, listing
-from sbcflow._protocol import Observe
+from sbcflow._protocol import FitError, Observe
 from sbcflow._store.values import decode
 from sbcflow._types import Floats, Values
 
@@ -36,6 +38,7 @@ class Twin:
     def __init__(self, model: Model, observe: Observe, bench: Bench) -> None:
         self._model, self._observe, self._bench = model, observe, bench
         self._points = bench.points(model.program)
+        self._samples = [observe(self._points[0], seed) for seed in range(_SAMPLES // 5)]
         self.returned = self._outcomes()
         self.new = {old: model.free_name(f"{old}_new") for old in self.returned}
 
@@ -53,7 +56,9 @@ class Twin:
     def program(self) -> t.Tree:
         model, sure, doubtful = self._model, [], []
         tainted = model.following(self.new)
-        is_symmetric = not model.declaration_reading(self.new)
+        is_symmetric = self.new.keys() <= model.data.keys() and not model.declaration_reading(
+            self.new
+        )
         for leaf, controls in flow.leaves(self._body):
             names = flow.reads(leaf) | controls
             if is_factor(leaf) and names & model.unknown:
@@ -72,6 +77,9 @@ class Twin:
             raise InputError(
                 f"no part of the target reads {listing(self.new)}, which `observe` draws."
             )
+        if unchanged := self._reading_only_copies(sure):
+            sure = [leaf for leaf in sure if all(leaf is not each for each in unchanged)]
+            doubtful, is_symmetric = doubtful + unchanged, False
         twin = self._with(sure + (self._of_the_likelihood(sure, doubtful) if doubtful else []))
         if is_symmetric:
             points = check.parameters_of(model.program, self._bench)
@@ -95,21 +103,48 @@ class Twin:
             raise Refusal(factor.at, reason, _SAY_WHOSE)
 
     def _outcomes(self) -> dict[str, str]:
-        """For each variable of the data that `observe` changes, the name that it gives it."""
-        samples = [self._observe(self._points[0], seed) for seed in range(_SAMPLES // 5)]
-        data, found = self._bench.data, {}
-        for old in self._model.data:
+        """For each variable that `observe` changes, the name that it gives it."""
+        model, samples, found = self._model, self._samples, {}
+
+        def differs(name: str, value: Any) -> bool:
+            return not all(np.array_equal(decode(each[name]), value) for each in samples)
+
+        for old in model.data:
             for name in (n for n in (old, f"{old}_new") if n in samples[0]):
-                is_other = name == old or name not in self._model.data
-                if is_other and not all(
-                    np.array_equal(decode(s[name]), data.get(old, ())) for s in samples
-                ):
+                is_other = name == old or name not in model.data
+                if is_other and differs(name, self._bench.data.get(old, ())):
                     found[old] = name
+        # A transformed outcome, such as a standardised one.
+        for old in model.fixed:
+            is_drawn = (name := f"{old}_new") in samples[0] and old not in model.following(found)
+            if is_drawn and differs(name, decode(samples[0][name])):
+                found[old] = name
         if not found:
             raise InputError(
                 f"`observe` gives {listing(samples[0])}, but no new values of its data "
-                f"({listing(self._model.data)}). Name them as in the model, or with `_new` added."
+                f"({listing(model.data)}). Name them as in the model, or with `_new` added."
             )
+        return found
+
+    def _reading_only_copies(self, factors: list[t.Statement]) -> list[t.Statement]:
+        """Those that see no value which `observe` changes, as that of a censored one may not."""
+        spoilt, has_copies = {}, False
+        for old, name in self.returned.items():
+            first, *others = (np.asarray(decode(each[name])) for each in self._samples)
+            if any(each.shape != first.shape for each in others):
+                return []
+            stays = (first == np.array(others)).all(axis=0)
+            is_whole = self._model.scope.types[old].base == "int"
+            spoilt[self.new[old]] = np.where(stays, first, -1 if is_whole else np.nan)
+            has_copies |= bool(stays.any())
+        if not has_copies or len(factors) < 2:
+            return []
+        # A slope may be constant though its term reads the value, as a uniform density's is.
+        data_sets, found = [*map(self._draw, range(len(self._samples))), spoilt], []
+        for factor in (each for each in factors if not is_rejection(each)):
+            with suppress(FitError, InputError):
+                (slopes,) = self._slopes([[factor]], data_sets)
+                found += [factor] * bool((slopes == slopes[0]).all())
         return found
 
     def _draw(self, seed: int) -> Values:
@@ -130,7 +165,8 @@ class Twin:
             raise self._undecided(doubtful[0])
         subsets, count = np.array(list(product([0, 1], repeat=len(doubtful)))), _SAMPLES
         while True:
-            base, *parts = self._slopes([sure, *([each] for each in doubtful)], count)
+            drawn = list(map(self._draw, range(count)))
+            base, *parts = self._slopes([sure, *([each] for each in doubtful)], drawn)
             sums = (base + np.tensordot(subset, parts, 1) for subset in subsets)
             shifts, spreads = np.array(list(map(_moments, sums))).swapaxes(0, 1)
             misfits = count * (shifts**2).sum(axis=1)
@@ -144,8 +180,8 @@ class Twin:
             if (count := 4 * count) > _MOST_SAMPLES:
                 raise self._undecided(doubtful[(subsets[rivals[0]] != subsets[best]).argmax()])
 
-    def _slopes(self, groups: list[list[t.Statement]], count: int) -> list[Floats]:
-        """Of each group's terms, in each of `count` new data sets."""
+    def _slopes(self, groups: list[list[t.Statement]], drawn: list[Values]) -> list[Floats]:
+        """Of each group's terms, in each of those new data sets."""
         bench = self._bench
         truth = check.parameters_of(self._model.program, bench)[0]
 
@@ -156,7 +192,7 @@ class Twin:
                     found.append(posterior.locate(truth).slopes)
             return np.array(found)
 
-        first, drawn = slopes(self._model.program, [{}]), list(map(self._draw, range(count)))
+        first = slopes(self._model.program, [{}])
         return [slopes(self._with(group), drawn) - first for group in groups]
 
     def _undecided(self, factor: t.Statement) -> Refusal:
