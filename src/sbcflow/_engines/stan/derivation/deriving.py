@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from sbcflow._engines.stan.derivation.bench import Bench
 from sbcflow._engines.stan.derivation.blame import refusal_of
 from sbcflow._engines.stan.derivation.choices import Choices
 from sbcflow._engines.stan.derivation.model import Model
+from sbcflow._engines.stan.derivation.narrowing import narrowed
 from sbcflow._engines.stan.derivation.observed import Twin
 from sbcflow._engines.stan.derivation.reading import Reading
 from sbcflow._engines.stan.derivation.refusal import (
@@ -114,12 +116,14 @@ def _on_any(
 def _observed(model: Model, request: Request, bench: Bench) -> Derivation:
     assert request.observe
     twin = Twin(model, request.observe, bench)
-    programs = {"model": twin.program(), "first": model.program}
+    both, notes = narrowed(model, twin.program(), twin.new, twin.draw, bench)
+    programs = {"model": both, "first": model.program}
     return Derivation(
         "posterior",
         {role: aligned_text(each, str(bench.source)) for role, each in programs.items()},
         {name: twin.new[old] for old, name in twin.returned.items()},
         _ranked(model, bench.points(model.program)[0]),
+        notes=notes,
     )
 
 
@@ -181,6 +185,11 @@ def _checked(simulator: Simulator, bench: Bench) -> Derivation:
             raise Refusal(
                 factor.at, reason, "Truncate that density with T[ , ], or write `observe`."
             )
+    notes = remarks.notes(simulator, draws)
+    if reading.posterior:
+        observe = partial(bench.observer(simulator.program(checked=False)).observe, bench.data)
+        programs["model"], walls = narrowed(model, programs["model"], simulator.new, observe, bench)
+        notes += walls
     texts = {role: aligned_text(each, str(bench.source)) for role, each in programs.items()}
     texts["simulator"] = remarks.heading(simulator, bench.source) + program_text(
         simulator.program(checked=False)
@@ -191,7 +200,7 @@ def _checked(simulator: Simulator, bench: Bench) -> Derivation:
         {name: name for name in simulator.new.values()},
         _ranked(model, draws[0]),
         simulator.aliases,
-        remarks.notes(simulator, draws),
+        notes,
     )
 
 

@@ -92,6 +92,11 @@ class Twin:
                 raise Refusal(None, reason, OWN_SIMULATOR) from None
         return twin
 
+    def draw(self, truth: Values, seed: int) -> Values:
+        """New outcomes, under the names that the twin reads."""
+        values = self._observe(truth, seed)
+        return {self.new[old]: decode(values[name]) for old, name in self.returned.items()}
+
     def _require_no_summary(self, factor: t.Statement) -> None:
         """One that has a distribution of its own is a statistic, and so computed for new data."""
         variate = self._model.variate(factor)
@@ -148,8 +153,7 @@ class Twin:
         return found
 
     def _draw(self, seed: int) -> Values:
-        values = self._observe(self._points[0], seed)
-        return {self.new[old]: decode(values[name]) for old, name in self.returned.items()}
+        return self.draw(self._points[0], seed)
 
     def _with(self, factors: list[t.Statement]) -> t.Tree:
         chosen = set(map(id, factors))
