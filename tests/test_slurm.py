@@ -125,6 +125,28 @@ def test_a_cluster_run_with_a_cancelled_job_gives_the_local_ranks(node, tmp_path
         pd.testing.assert_frame_equal(cluster, local, check_exact=True)
 
 
+@pytest.mark.exhaustive
+def test_an_interrupted_notebook_cancels_its_jobs(node, tmp_path):
+    held = tmp_path / "held-job"
+    (tmp_path / "held.py").write_text(HELD_MODEL.format(held=str(held), patience=PATIENCE))
+    # As in a notebook, only this process is interrupted.
+    script = f"""if True:
+        import os, signal, threading, time, sbcflow
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        def interrupt():
+            while not os.path.islink({str(held)!r}):
+                time.sleep(0.2)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        threading.Thread(target=interrupt, daemon=True).start()
+        flags = ["--profile", "slurm", *{PROFILES["slurm"]}]
+        settings = dict(simulator="held.py:simulate", replications=20, batch_size=20)
+        sbcflow.check("held.py:fit", snakemake=flags, checks=dict(data=False), **settings)
+    """
+    run = node.start(sys.executable, "-c", script, cwd=tmp_path, stderr=subprocess.PIPE)
+    assert "KeyboardInterrupt" in run.communicate(timeout=PATIENCE)[1]
+    assert job_states(node)[str(held.readlink())] in ("CANCELLED", "COMPLETING")
+
+
 def test_the_node_is_private_and_ends_with_its_jobs_after_a_failure(need):
     need("slurm", slurm_node.problem())
     before = {path: path.stat().st_mtime_ns for path in Path("/etc/slurm").iterdir()}

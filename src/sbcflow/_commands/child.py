@@ -6,12 +6,15 @@ import signal
 import subprocess
 import tempfile
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from sbcflow._config.load import Config
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._resources import launch
 from sbcflow._tracer.sitecustomize import WORKER
+
+_SECONDS_TO_CANCEL = 120
 
 
 def require_main_process(function: str) -> None:
@@ -20,6 +23,10 @@ def require_main_process(function: str) -> None:
             f"sbcflow.{function} was called by a file that it runs. Put the call under "
             '`if __name__ == "__main__":`.'
         )
+
+
+def may_be_remote(extra: Sequence[str]) -> bool:
+    return any(word.partition("=")[0] in ("--profile", "--executor", "-e") for word in extra)
 
 
 def run_in_child(
@@ -41,7 +48,12 @@ def run_in_child(
                 for line in process.stdout or ():
                     show(line.rstrip("\n"))
             except BaseException:
-                # A notebook may have interrupted only its kernel. Jobs end with their Snakemake.
+                # A notebook may have interrupted only its kernel. Local jobs end with their
+                # Snakemake, but it must cancel those on a cluster.
+                if may_be_remote(extra):
+                    process.send_signal(signal.SIGINT)
+                    with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+                        process.communicate(timeout=_SECONDS_TO_CANCEL)
                 process.send_signal(signal.SIGKILL)
                 process.wait()
                 raise

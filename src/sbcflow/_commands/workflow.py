@@ -3,11 +3,13 @@
 import json
 import os
 import signal
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stderr
 from pathlib import Path
 
 from sbcflow._analysis.expectations import Summary
+from sbcflow._commands.child import may_be_remote
 from sbcflow._config.load import Config
 from sbcflow._console.hooks import Command, Hooks, clear_problems, run_problem
 from sbcflow._engines.registry import ENGINES
@@ -58,10 +60,8 @@ def run_workflow(
             messages = stack.enter_context(log.open("w", errors="backslashreplace"))
             stack.enter_context(redirect_stderr(messages))
         stack.callback(command.close)
-        interruptions = stack.enter_context(_noting_ctrl_c())
-        succeeded = snakemake.run()
-    if not succeeded and interruptions:
-        raise KeyboardInterrupt
+        with _ending_on_ctrl_c():
+            succeeded = snakemake.run()
     if not succeeded and not (command.hooks and command.hooks.started):
         said = "" if extra else "\n".join(log.read_text().splitlines()[-8:])
         raise SbcflowError(f"Snakemake could not start the run.\n{said}".strip())
@@ -71,20 +71,25 @@ def run_workflow(
 
 
 @contextmanager
-def _noting_ctrl_c() -> Iterator[list[int]]:
-    """Snakemake catches it, and then says only that the run failed."""
-    noted: list[int] = []
+def _ending_on_ctrl_c() -> Iterator[None]:
+    """Snakemake catches it, and then says only that the run failed, or breaks as it clears up."""
+    noted: list[float] = []
 
-    def note(number: int, _: object) -> None:
-        noted.append(number)
-        raise KeyboardInterrupt
+    def note(*_: object) -> None:
+        # `sbcflow.check` hands on one that the terminal may have sent here too.
+        if not noted or time.monotonic() > noted[-1] + 1:
+            noted.append(time.monotonic())
+            raise KeyboardInterrupt
 
     usual = signal.getsignal(signal.SIGINT)
     if usual is signal.default_int_handler:
         signal.signal(signal.SIGINT, note)
     try:
-        yield noted
+        yield
     finally:
+        # The handler then stays, as a second signal may be on its way.
+        if noted:
+            raise KeyboardInterrupt from None
         signal.signal(signal.SIGINT, usual)
 
 
@@ -111,8 +116,7 @@ def _anchor_path_variables() -> None:
 
 def _core_arguments(cores: int | None, extra: Sequence[str]) -> list[str]:
     """On a cluster, --cores would cap the cores of all jobs together."""
-    remote = any(word.partition("=")[0] in ("--profile", "--executor", "-e") for word in extra)
-    if cores is None and remote:
+    if cores is None and may_be_remote(extra):
         return []
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return [f"--cores={cores or usable}"]
