@@ -58,6 +58,18 @@ def test_values_at_the_ends_of_the_number_range_are_plotted(scale, label):
     assert figure.axes[0].get_xlabel() == label
 
 
+def test_results_that_were_replaced_are_not_mixed_with_the_old_verdict(project, monkeypatch):
+    monkeypatch.setenv("HOME", str(project.folder))
+    values = np.random.default_rng(0).normal(size=(100, 21))
+    first, again = (sbcflow.analyze(values[:, 0], values[:, 1:], out="~/results") for _ in "ab")
+    pd.testing.assert_frame_equal(first.ranks, again.ranks)
+    sbcflow.analyze(values[:, 0] + 2, values[:, 1:], out=project.results)
+    assert (first.verdict, sbcflow.load("~/results")["draws"].verdict) == ("pass", "fail")
+    for read in (lambda: first.ranks, lambda: first.provenance, lambda: first.plot("theta")):
+        with pytest.raises(sbcflow.InputError, match="A later run has replaced"):
+            read()
+
+
 def test_mistakes_raise_input_errors(experiment, project):
     with pytest.raises(sbcflow.InputError, match="Did you mean '<b>'"):
         experiment.plot("<b")

@@ -13,6 +13,7 @@ from sbcflow._commands.child import require_main_process, run_in_child
 from sbcflow._commands.functions import with_references
 from sbcflow._commands.objects import as_array
 from sbcflow._config.load import load_config
+from sbcflow._config.paths import at_home
 from sbcflow._config.resolve import name_after
 from sbcflow._config.schema import config_schema, validated
 from sbcflow._errors import InputError, SbcflowError, SettingError
@@ -51,7 +52,7 @@ def check(
     closures, or come from a notebook's cell. `snakemake` has arguments for Snakemake.
     """
     require_main_process("check")
-    folder = Path(out).expanduser().resolve()
+    folder = at_home(out).resolve()
     return Experiment(check_objects(model, name, folder, settings, cores, retry_failed, snakemake))
 
 
@@ -85,7 +86,7 @@ def analyze(
     given = arranged(_arrays(truths), _arrays(draws), _arrays(data), names, axes)
     spec, results = (
         SummarySpec(valid["level"], valid["max_unfitted"]),
-        Path(out or tempfile.mkdtemp()),
+        at_home(out or tempfile.mkdtemp()),
     )
     folder = results / name_after(Path(f"{name.replace('/', '_')}.npz"))
     try:
@@ -112,7 +113,7 @@ def _arrays(values: Any) -> Any:
 
 def load(folder: str | os.PathLike[str] = "results") -> dict[str, Experiment]:
     """The finished experiments in a results folder, by name."""
-    summaries = sorted(Path(folder).glob(f"*/{layout.DETAILS}"))
+    summaries = sorted(at_home(folder).glob(f"*/{layout.DETAILS}"))
     if not summaries:
         raise InputError(
             f"{folder} holds no finished experiment. Name the results folder of a run."
@@ -137,7 +138,7 @@ def run(
     if isinstance(config, Mapping):
         loaded = load_config((), with_references(config) | overrides)
     else:
-        loaded = load_config([Path(config)], overrides)
+        loaded = load_config([at_home(config)], overrides)
     folder = Path(loaded.resolved["results"])
     run_in_child(loaded, cores, retry_failed, (), print)
     experiments = loaded.resolved["experiments"]

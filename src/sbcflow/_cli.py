@@ -12,6 +12,7 @@ from sbcflow import __version__
 from sbcflow._analysis.expectations import Summary
 from sbcflow._collector import collect_seldom
 from sbcflow._config.load import load_config
+from sbcflow._config.paths import at_home
 from sbcflow._config.schema import config_schema, experiment_schema, validated
 from sbcflow._console.streams import harden_output
 from sbcflow._engines.registry import ENGINES
@@ -108,7 +109,7 @@ def _experiment_flags(arguments: argparse.Namespace) -> dict[str, Any]:
 def _analyze(arguments: argparse.Namespace) -> list[Summary]:
     from sbcflow._commands.analyze import analyze
 
-    out = Path(arguments.out or "results")
+    out = at_home(arguments.out or "results")
     spec = SummarySpec(arguments.level, arguments.max_unfitted)
     return analyze(
         arguments.ranks, arguments.draws, arguments.ranks_count, arguments.axes, spec, out

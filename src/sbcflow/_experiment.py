@@ -1,11 +1,11 @@
 """The public face of an experiment's results."""
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from sbcflow._analysis.expectations import is_unfitted
 from sbcflow._analysis.remarks import scoped_verdict
+from sbcflow._config.paths import at_home
 from sbcflow._config.schema import defaults
 from sbcflow._errors import InputError, suggest
 from sbcflow._specs import Panel, Plots
@@ -15,20 +15,25 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_READ_LATER = (layout.RUN, layout.RANKS, layout.CHECKS, layout.FITS)
+
 
 class Experiment:
     """The stored results of one experiment, from its folder."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self._folder = Path(folder).absolute()
+        self._folder = at_home(folder).absolute()
         self._summary = results.read_summary(self._folder)
+        self._written = {name: self._when_written(name) for name in _READ_LATER}
 
     def __repr__(self) -> str:
         return f"<Experiment {self._folder.name!r}: {scoped_verdict(self._summary)}>"
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         from sbcflow._report.card import card
 
+        if self._is_replaced(layout.RANKS):
+            return None
         return card(self._folder, self._summary, Plots(**defaults("plots")))
 
     @property
@@ -53,6 +58,7 @@ class Experiment:
     @property
     def provenance(self) -> dict[str, Any]:
         """The settings, input hashes and versions in run.json."""
+        self._require_own(layout.RUN)
         return results.read_run(self._folder)
 
     @property
@@ -96,6 +102,7 @@ class Experiment:
                 f"Nothing was fitted in {self._folder}, so it has only the agreement check's "
                 f"ranks. {suggest(quantity, self.summary.quantity)}"
             )
+        self._require_own(layout.RANKS)
         settings = Plots(**defaults("plots"))
         panel = Panel(self._folder.name, kind, (quantity,), None)
         with panel_grid(1) as (figure, (axes,)):
@@ -103,5 +110,22 @@ class Experiment:
         return figure
 
     def _table(self, name: str) -> "pd.DataFrame":
+        self._require_own(name)
         frame: pd.DataFrame = results.read_table(self._folder, name).to_pandas()
         return frame
+
+    def _when_written(self, name: str) -> tuple[int, int] | None:
+        path = self._folder / name
+        return (path.stat().st_ino, path.stat().st_mtime_ns) if path.is_file() else None
+
+    def _is_replaced(self, name: str) -> bool:
+        is_new = self._when_written(name) not in (None, self._written[name])
+        return is_new and results.read_summary(self._folder) != self._summary
+
+    def _require_own(self, name: str) -> None:
+        """Or one run's verdict would go with another's ranks."""
+        if self._is_replaced(name):
+            raise InputError(
+                f"A later run has replaced the results in {self._folder}. Open them again with "
+                "sbcflow.load, or give each run its own `name` or `out`."
+            )

@@ -1,6 +1,5 @@
 """Reads config files, follows `extends`, and anchors each path to the file that states it."""
 
-import os
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from sbcflow._config.paths import convert_paths
+from sbcflow._config.paths import at_home, convert_paths
 from sbcflow._config.resolve import resolve
 from sbcflow._config.schema import (
     Keys,
@@ -98,8 +97,7 @@ def _schema_of(settings: dict[str, Any]) -> Schema:
 
 def _anchored(layer: _Layer, schema: Schema) -> dict[str, Any]:
     def absolute(path: str) -> str:
-        # Path.expanduser would raise for a file whose name starts with a tilde.
-        full = layer.folder / os.path.expanduser(path)  # noqa: PTH111
+        full = layer.folder / at_home(path)
         # A linked file keeps its own name, which says what kind it is.
         return str(full.resolve() if full.is_dir() else full.parent.resolve() / full.name)
 

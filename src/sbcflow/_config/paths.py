@@ -1,13 +1,20 @@
 """Finds the paths in a config: the values that the schema marks with `path`."""
 
+import os
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from sbcflow._config.schema import Keys, Schema
 
 # Given a path, its place in the config and its schema.
 Visit = Callable[[str, Keys, Schema], Any]
+
+
+def at_home(path: str | os.PathLike[str]) -> Path:
+    """With a leading `~` expanded. Path.expanduser would raise for a name that starts with one."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def convert_paths(settings: Any, schema: Schema, convert: Callable[[str], str]) -> Any:
