@@ -3,6 +3,7 @@
 import pytest
 from project import NORMAL, REGRESSION, SIMULATE
 
+from sbcflow._commands.check import experiments
 from sbcflow._config.load import load_config
 from sbcflow._config.schema import experiment_schema
 from sbcflow._plan.specify import Specifier
@@ -69,3 +70,11 @@ def test_a_change_reruns_from_its_step_on(project, own, first):
     assert changed == (list(STEPS[STEPS.index(first) :]) if first else [])
     assert from_json(to_json(after, inline_data=True)) == after
     assert keys(from_json(to_json(after, inline_data=False))) == keys(after)
+
+
+def test_algorithms_that_are_compared_share_their_first_fit(tmp_path):
+    shared = {"data": [REGRESSION["data"]], "truths": "posterior"}
+    stated = experiments(REGRESSION["model"], ["nuts", "advi"], 6, shared)
+    resolved = load_config((), {"experiments": stated}).resolved["experiments"]
+    specs = [Specifier(tmp_path).experiment(*each) for each in resolved.items()]
+    assert len({spec.fit.simulation.key for spec in specs}) == 1

@@ -114,6 +114,7 @@ class DataSpec(Spec):
 class DerivationSpec(Spec):
     """With `observe`, only the model of old and new data is derived."""
 
+    VERSION: ClassVar[int] = 2
     data: DataSpec
     model: Program
     # None leaves it to the data.
@@ -136,6 +137,7 @@ class FirstFitSpec(Spec):
 
 @dataclass(frozen=True)
 class SimulationSpec(Spec):
+    VERSION: ClassVar[int] = 2
     data: DataSpec
     # For posterior SBC it draws only the data.
     simulator: Program

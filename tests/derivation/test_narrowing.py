@@ -34,7 +34,7 @@ def pareto(truth, seed):
 )
 def test_the_edge_of_the_likelihood_moves(project, bounds, likelihood, fixed, observe):
     derivation = twin_of(project, bounds, likelihood, fixed, observe)
-    assert not any("rule out" in note for note in derivation.notes)
+    assert not derivation.notes
     fit = fitted(project, derivation, [1.0, 3.0, 6.0])
     assert fit.diagnostics["divergences"] == 0
     assert not ((fit.values["a"] > 1) & (fit.values["a"] < 6)).any()
@@ -42,10 +42,10 @@ def test_the_edge_of_the_likelihood_moves(project, bounds, likelihood, fixed, ob
 
 def test_the_edge_of_a_prior_stays(project):
     derivation = twin_of(project, "lower=0, upper=min(y)", "y ~ normal(a, 1);")
-    assert not any("rule out" in note for note in derivation.notes)
+    assert derivation.notes == ["The bounds of a see only the real data."]
     assert fitted(project, derivation, [0.5, 3.0, 3.0]).values["a"].mean() > 1.5
 
 
 def test_a_wall_that_remains_is_told(project):
     derivation = twin_of(project, "lower=0, upper=0.99 * min(y)", "y ~ pareto(a, 2);")
-    assert "The bounds of a follow only the real data" in derivation.notes[-1]
+    assert "New data rule out values" in derivation.notes[-1]

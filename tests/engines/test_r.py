@@ -150,6 +150,12 @@ def test_mistakes_are_named_and_an_error_leaves_r_running(script):
         R().simulator(script("my.f <- function() list(a = sum)")).simulate({}, 1)
 
 
+def test_a_value_that_is_withheld_is_named_however_it_is_read(script):
+    found = fitter(script("my.f <- function(data) with(data, list(a = rnorm(9, x + 1)))"))
+    with pytest.raises(FitError, match=r"non-numeric(?s:.*)Perhaps: x has too few rows"):
+        found.fit({"x": Incomplete(None, "x has too few rows")}, 5, 1)
+
+
 def test_a_sampler_with_a_seed_of_its_own_draws_a_warning(script):
     found = fitter(
         script("my.f <- function(data, draws) { set.seed(NULL); list(a = rnorm(draws)) }")

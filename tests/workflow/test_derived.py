@@ -33,6 +33,16 @@ def both(data, draws, rng):
     y = np.append(data["y"], data.get("y_new", []))
     return fit({"y": y, "N": len(y)}, draws, rng)
 
+def with_deviance(data, draws, rng, **options):
+    mu = fit(data, draws, rng, **options)["mu"]
+    return {"mu": mu, "deviance": ((data["y"] - mu[:, None]) ** 2).sum(axis=1)}
+
+def successes(rng, params, data):
+    return data | {"y": rng.binomial(data["trials"], params["p"], len(data["y"]))}
+
+def share(data, draws, rng):
+    return {"p": rng.beta(1 + sum(data["y"]), 1 + sum(data["trials"] - data["y"]), draws)}
+
 def sticky(data, draws, rng, steps):
     mu = fit(data, draws, rng)["mu"]
     return {"mu": mu if data["N"] > 6 else np.repeat(mu, steps)[:draws]}
@@ -139,6 +149,22 @@ def test_a_replication_can_be_replayed(run, name):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
+def test_a_right_function_is_not_failed_for_what_its_data_or_draws_may_mean(project):
+    deviance = PYTHON | {"algorithm": "f.py:with_deviance"}
+    binomial = {"algorithm": "f.py:share", "observe": "f.py:successes"}
+    experiments = {
+        "unsure": deviance,
+        "listed": deviance | {"quantities": ["mu"]},
+        "wrong": deviance | {"options": {"scale": 0.3}},
+        "trials": PYTHON | binomial | {"data": {"y": [1, 2, 0], "trials": 3}},
+    }
+    files(project).configure(experiments, replications=100)
+    assert "Only deviance failed" in project.run()
+    verdicts = [project.experiment(name).verdict for name in experiments]
+    assert verdicts == ["inconclusive", "pass", "fail", "pass"]
+
+
 def test_raising_n_keeps_the_first_fit_and_the_others(project):
     files(project).configure({"a": PYTHON}, replications=200)
     project.run()

@@ -34,17 +34,23 @@ class Sampling:
     short: float
     stuck: float
     disagreeing: float
+    # A function's draws count as a chain, though they may be none.
+    presumed: bool = False
 
     @classmethod
     def of(cls, run: dict[str, Any], fits: dict[str, Any]) -> "Sampling":
         settings, total = run["settings"], max(fits["statuses"].get("ok", 0), 1)
-        shares = (
+        short, stuck, disagreeing = (
             fits["flags"].get(f, 0) / total for f in ("thinning_cap", "constant", "high_rhat")
         )
         # For runs that do not say: only a chain has an ESS, and ranks from elsewhere may be one's.
         markov = "ess" in fits["diagnostics"] or "roles" not in run
         chains = run.get("chains", settings.get("options", {}).get("chains", 1) if markov else 0)
-        return cls(chains > 0, settings.get("thin") == "auto", chains, *shares)
+        automatic, is_function = (
+            settings.get("thin") == "auto",
+            ":" in settings.get("algorithm", ""),
+        )
+        return cls(chains > 0, automatic, chains, short, stuck, disagreeing, is_function)
 
     def advice(self, tally: Tally) -> Advice:
         correlation = _correlation(tally)
@@ -100,8 +106,13 @@ class Sampling:
 
     def _modes(self) -> str:
         if self.chains == 1:
+            one = (
+                "If each fit is one Markov chain, it"
+                if self.presumed
+                else "Each fit had one chain, which"
+            )
             return (
-                "Each fit had one chain, which may have missed a mode: use several chains "
+                f"{one} may have missed a mode: use several chains "
                 "(--chains 4, or `chains` under `options`)."
             )
         if self.disagreeing > _MANY:

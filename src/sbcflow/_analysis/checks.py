@@ -86,6 +86,11 @@ def dependence(points: Floats, pairs: Pairs | None) -> Scores:
     return tuple(f"{name}__" for name in scores), np.array(list(scores.values()))
 
 
+def subject_of(check: str) -> str:
+    """The one quantity that it is about, if any."""
+    return check.removeprefix(DATA)[1:-1] if check.startswith(DATA) else ""
+
+
 def explain_failure(check: str, shape: str, autocorrelated: bool) -> str:
     """What a failed check means; `shape` describes the check's own ranks, not a parameter's."""
     otherwise = ", or the draws' autocorrelation shows" if autocorrelated else ""

@@ -5,7 +5,10 @@ from typing import Any
 
 from sbcflow._analysis.agreement import is_agreement
 from sbcflow._analysis.cause import DIVERGED, symptoms_of
+from sbcflow._analysis.checks import subject_of
 from sbcflow._analysis.warnings import FLAG_WARNINGS
+from sbcflow._errors import listing
+from sbcflow._inputs.references import variable_of
 
 Row = dict[str, Any]
 
@@ -23,6 +26,13 @@ def scoped(found: Row, rows: Sequence[Row], run: Row, fits: Row) -> Row:
             found["verdict"], worst, bool(first), run.get("doubt"), fits
         )
         return verdict | found
+    if doubtful := _only_unread_fail(rows, run.get("roles", {}).get("unread", ())):
+        return {
+            "verdict": "inconclusive",
+            "reason": f"Only {listing(doubtful)} failed, which `observe` does not read. A value "
+            "that is computed from the data, as a deviance is, fails even in a right fit. List "
+            "the parameters under `quantities` (--quantities).",
+        }
     if worst and first:
         doubt = " A wrong first fit would have the same effect"
         if first["flags"]:
@@ -30,6 +40,17 @@ def scoped(found: Row, rows: Sequence[Row], run: Row, fits: Row) -> Row:
             doubt += ", and that fit drew warnings"
         return found | {"explanation": f"{found['explanation']}{doubt}."}
     return found
+
+
+def _only_unread_fail(rows: Sequence[Row], unread: Sequence[str]) -> list[str]:
+    """Those that fail, if nothing else does but the checks that sum over all quantities."""
+    failed = (row for row in rows if row["verdict"] == "fail")
+    names = (
+        row["quantity"] if row["kind"] == "quantity" else subject_of(row["quantity"])
+        for row in failed
+    )
+    variables = list(dict.fromkeys(variable_of(name) for name in names if name))
+    return variables if set(variables) <= set(unread) else []
 
 
 def _of_a_derived_simulator(

@@ -31,6 +31,8 @@ def derive(stated: Settings) -> None:
         )
     for note in derivation.notes:
         _say(note)
+    for alias, name in derivation.aliases.items():
+        _say(f"To use this simulator, add the real {name} to the data as {alias}.")
     print(derivation.programs["simulator"], end="")
 
 

@@ -44,7 +44,7 @@ class Scratch:
 
     def _build(self, role: str, program: Program) -> None:
         if ENGINES[program.engine].builds:
-            print(f"Building the {role}, from {Path(program.reference).name}", flush=True)
+            print(f"Building the {role}, from {Path(str(program.reference)).name}", flush=True)
             self._run(
                 build_program, program, "program", self._folder / program.key / "program", role
             )

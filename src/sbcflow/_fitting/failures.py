@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from pathlib import Path
 
 from sbcflow._errors import (
@@ -24,7 +25,10 @@ def describe_failure(error: BaseException) -> str:
     if is_out_of_space(error) or is_nearly_full(Path(tempfile.gettempdir())):
         raise SbcflowError(f"{DISK_FULL} Look at the temporary folder, too.")
     ours = isinstance(error, FitError | SbcflowError)
-    return as_text(str(error)) if ours else describe_exception(error)
+    if not ours:
+        return describe_exception(error)
+    # An optimiser says the same of each step that it takes back.
+    return "\n".join(line for line, _ in groupby(as_text(str(error)).split("\n")))
 
 
 def failed(error: BaseException) -> Record:

@@ -16,9 +16,10 @@ class Observing:
         self._fixed, self._observer = context.fixed, ENGINES[spec.engine].observer(program)
         self._observer.start(context)
 
-    def new_data(self, truth: Values, seed: int) -> Values:
+    def new_data(self, truth: Values, seed: int, changed: Values | None = None) -> Values:
+        """With any `changed` values in place of the real data's."""
         try:
-            values = self._observer.observe(self._fixed, truth, seed)
+            values = self._observer.observe(self._fixed | (changed or {}), truth, seed)
         except MissingData as error:
             raise InputError(
                 f"{self._name} reads '{error.name}', which is neither in the data "

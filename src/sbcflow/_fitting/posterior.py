@@ -6,12 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from sbcflow._fitting import probing
 from sbcflow._fitting.joining import joined
 from sbcflow._fitting.observing import Observing
 from sbcflow._protocol import Context
 from sbcflow._specs import Program
 from sbcflow._store import truths
 from sbcflow._store.records import Record
+from sbcflow._types import Values
+
+_MOST_TRIED = 10
 
 
 class PosteriorDraws:
@@ -29,6 +33,8 @@ class PosteriorDraws:
         self._fixed, self._derivation = context.fixed, context.derivation
         paths = truths.by_block(blocks)
         self._block = lru_cache(2)(lambda index: truths.read_block(paths[index]).unpack())
+        self._counts: dict[str, bool | None] = {}
+        self._latest: Values = {}
 
     def draw(self, replication: int, seed: int, spare: bool) -> Record:
         """Has a `shortfall`, and no values, if the first fit has no truth for it."""
@@ -36,9 +42,26 @@ class PosteriorDraws:
         index = replication % (block["count"] if spare else truths.BLOCK)
         if index >= block["count"]:
             return {"values": {}, "shortfall": truths.shortfall(block)}
-        truth = {name: np.array(value[index])[()] for name, value in block["values"].items()}
+        truth = self._latest = _truth(block, index)
         new = self._observing.new_data(truth, seed)
         if not (derivation := self._derivation):
-            return {"values": truth | joined(self._fixed, new, self._source)}
+            return {"values": truth | joined(self._fixed, new, self._source, self._counts_rows)}
         outcomes = {read: new[name] for name, read in derivation.outcomes.items() if name in new}
         return {"values": {n: v for n, v in truth.items() if n in derivation.ranked} | outcomes}
+
+    def unread(self) -> list[str]:
+        """Of a function's variables. Each may be a parameter, or computed from the data."""
+        block = self._block(truths.block_of(0))
+        tried = [_truth(block, index) for index in range(min(block["count"], _MOST_TRIED))]
+        return [] if self._derivation else probing.unread(self._observing, tried)
+
+    def _counts_rows(self, name: str) -> bool | None:
+        if name not in self._counts:
+            self._counts[name] = probing.counts_rows(
+                self._observing, self._fixed, self._latest, name
+            )
+        return self._counts[name]
+
+
+def _truth(block: Record, index: int) -> Values:
+    return {name: np.array(value[index])[()] for name, value in block["values"].items()}

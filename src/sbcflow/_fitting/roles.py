@@ -28,6 +28,8 @@ class Roles:
     density_parameters: list[str]
     # What the fitter itself has found out.
     settled: Any = None
+    # In posterior SBC, what `observe` does not read, and so may be no parameter.
+    unread: Sequence[str] = ()
 
 
 def data_for_fit(fixed: Values, simulated: Values, observed: Sequence[str]) -> Values:

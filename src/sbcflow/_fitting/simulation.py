@@ -72,6 +72,9 @@ class Simulation:
         first = next(chosen)
         return {"varies": any(other != first for other in chosen)}
 
+    def unread(self) -> Record:
+        return {"names": self._posterior.unread() if self._posterior else []}
+
     def _simulate(self, replication: int, seed: int, purpose: str) -> Values:
         source = self._spec.simulator.reference
         try:

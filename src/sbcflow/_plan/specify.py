@@ -225,8 +225,9 @@ def _first_options(engine: Engine, options: Settings) -> Settings:
 
 
 def _with_chains(options: Settings) -> Settings:
-    """Enough of them for the first fit's R-hat to mean something."""
-    chains, inits = max(options.get("chains", 1), _FIRST_CHAINS), options.get("inits")
+    """Enough for R-hat. Not the fit's number, or compared algorithms would get other truths."""
+    inits = options.get("inits")
+    chains = max(len(inits) if isinstance(inits, list) else 0, _FIRST_CHAINS)
     each = {"inits": list(islice(cycle(inits), chains))} if isinstance(inits, list) else {}
     return options | {"chains": chains} | each
 

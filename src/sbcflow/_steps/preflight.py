@@ -39,6 +39,8 @@ def preflight(job: Job[PreflightSpec]) -> None:
         )
         roles, produced = inspection.head["roles"], inspection.head["produced"]
         simulations.require_variation(roles["shared"])
+        if spec.simulation.first_fit and not spec.quantities:
+            roles["unread"] = simulations.unread()
         simulations.filter_for(spec, roles["observed"])
         samples = [simulations.kept(index, sample) for index, sample in enumerate(samples)]
         index, trial = _first_success(

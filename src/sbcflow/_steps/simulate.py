@@ -76,6 +76,13 @@ class Simulations:
                 f"{self._name} gives the same {what} every time, whatever its seed. {self._advice}"
             )
 
+    def unread(self) -> list[str]:
+        """What a function's first fit returns, and `observe` does not read."""
+        try:
+            return list(self._simulator.call("unread").head["names"])
+        except LostError as error:
+            raise _lost(f"{self._name} failed to repeat", 0, error) from None
+
     def kept(self, replication: int, first: Packed, purpose: str | None = None) -> Packed:
         """The first of the replication's simulations that any filter keeps."""
         for attempt in range(MOST_REJECTIONS):

@@ -51,20 +51,22 @@ class Function:
         given["seed"] = seed = int(given.pop("rng").integers(1, 2**31 - 1))
         passes_all = {"data", "params"} if "..." in self._takes else set()
         arguments = {n: v for n, v in given.items() if n in (*self._takes, *passes_all)} | options
-        incomplete = any(isinstance(value, Incomplete) for value in data.values())
+        incomplete = [value.problem for value in data.values() if isinstance(value, Incomplete)]
         reply, wanted = self._session.ask(
             {
                 "arguments": arguments,
                 "seed": seed,
                 "is_fit": "draws" in self._roles,
-                "guarded": "data" in arguments and (self.probing or incomplete),
+                "guarded": "data" in arguments and (self.probing or bool(incomplete)),
             }
         )
         data.wanted += wanted
         if "error" in reply:
             # As in "object 'y' not found", from a formula or from `with`.
             data.wanted[:0] = _QUOTED.findall(reply["error"].partition("\n  in ")[0])
-            raise FitError(reply["error"])
+            # `with`, or a sampler that takes the whole list, gets past the guard.
+            unsaid = [] if any(each in reply["error"] for each in incomplete) else incomplete
+            raise FitError("\n  Perhaps: ".join([reply["error"], *unsaid[:3]]))
         returned = reply.get("chains", reply.get("values"))
         if not isinstance(returned, dict):
             raise InputError(f"{self._reference} must return a list with a name for each element.")

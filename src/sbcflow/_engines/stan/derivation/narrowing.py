@@ -28,14 +28,15 @@ _EXTREMES = {UPPER: "min", LOWER: "max"}
 def narrowed(
     model: Model, twin: t.Tree, new: dict[str, str], observe: Observe, bench: Bench
 ) -> tuple[t.Tree, list[str]]:
-    """The twin, and a note if a wall remains. `observe` gives the outcomes under `new` names."""
+    """The twin, and a note on those that stay. `observe` gives the outcomes under `new` names."""
     tainted = flow.downstream(model.graph, new)
-    bounded = [
-        name
+    stay = [
+        (name, constraint.key)
         for name, each in model.parameters.items()
-        if tainted & t.names_in(*each.type.constraints)
+        for constraint in each.type.constraints
+        if tainted & t.names_in(constraint.value)
     ]
-    if not bounded:
+    if not stay:
         return twin, []
     points = check.parameters_of(model.program, bench)
     data_sets = [
@@ -47,25 +48,26 @@ def narrowed(
         for seed, truth in enumerate(bench.points(model.program) * _SEEDS_PER_POINT)
     ]
     densities = _densities(twin, data_sets, points, bench)
-    for name, side, bound in _candidates(model, bounded, new):
+    for name, side, bound in _candidates(model, new):
         candidate = _with_bound(twin, name, side, bound)
         within = _densities(candidate, data_sets, points, bench)
         if (cut := np.isnan(within) & ~np.isnan(densities)).any() and (
             densities[cut] == -np.inf
         ).all():
             twin, densities = candidate, within
-    wall = (
-        f"The bounds of {listing(bounded)} follow only the real data, but new data rule out values "
-        "within them. Divergences and failed fits may come from that, and not from the sampler."
-    )
-    return twin, [wall] * bool((densities == -np.inf).any())
+            stay.remove((name, side))
+    note = f"The bounds of {listing(dict(stay))} see only the real data."
+    if (densities == -np.inf).any():
+        note += (
+            " New data rule out values within them, so divergences and failed fits may not be the "
+            "sampler's fault."
+        )
+    return twin, [note] * bool(stay)
 
 
-def _candidates(
-    model: Model, bounded: list[str], new: dict[str, str]
-) -> Iterator[tuple[str, str, t.Expression]]:
+def _candidates(model: Model, new: dict[str, str]) -> Iterator[tuple[str, str, t.Expression]]:
     """Each bound that is an outcome's extreme, as the extreme of old and new."""
-    for name in bounded:
+    for name in model.parameters:
         for side, extreme in _EXTREMES.items():
             stated = bound = model.parameters[name].type.bound(side)
             if isinstance(stated, t.Name):

@@ -109,10 +109,9 @@ class Reading:
         for name in (n for n in (*model.missing, *model.stated) if n not in self.outcomes):
             if name in model.missing:
                 reason = f"'{name}' is not in the data, and no statement gives it a distribution"
-                raise Refusal(model.data[name].at, reason, "Add it to `data`.")
+                remedy = "Add it to `data`, which may be several files: --data a.csv --data b.json."
+                raise Refusal(model.data[name].at, reason, remedy)
             raise Refusal(model.data[name].at, f"no statement gives '{name}' a distribution")
-        reader = model.declaration_reading(self.outcomes)
-        kept[:0] = [reader] if reader and self.is_tainted(*reader.type.constraints) else []
         for leaf in self.waived[:1]:
             self.notes.append(
                 f"What line {leaf.at.line if leaf.at else '?'} of the model rejects is no part of "

@@ -1,0 +1,6 @@
+from sbcflow._fitting.failures import describe_failure
+from sbcflow._protocol import FitError
+
+
+def test_an_engines_repeated_line_is_told_once():
+    assert describe_failure(FitError("a\nb\nb\nb\nc")) == "a\nb\nc"
