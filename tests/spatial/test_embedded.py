@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, linalg, stats
 from scipy.special import expit, ndtr
 
-from sbcflow._engines.spatial import EmbeddedInla
+from sbcflow._engines.spatial import EmbeddedInla, RInla
 from sbcflow._engines.spatial.inla.field import field_of
 from sbcflow._engines.spatial.inla.households import by_laplace, by_quadrature
 from sbcflow._engines.spatial.inla.laplace import laplace
@@ -187,17 +187,16 @@ def test_priors_that_switch_the_field_off_come_back_as_the_posterior(tiny_data, 
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("engine", "options", "message"),
     [
-        ({"prior": {}}, "Did you mean 'priors'"),
-        ({"priors": {"tua": {}}}, r"options\.priors.*Did you mean 'tau'"),
-        ({"households": "quadratur"}, "Did you mean 'quadrature'"),
-        ({"mode": "classic"}, "r-inla"),
+        (EmbeddedInla, {"priors": {"tua": {}}}, r"options\.priors.*Did you mean 'tau'"),
+        (EmbeddedInla, {"mode": "classic"}, "engine: r-inla"),
+        (RInla, {"households": "laplace"}, "engine: embedded"),
     ],
 )
-def test_bad_options_are_refused_before_any_fit(options, message):
+def test_bad_options_are_refused_before_any_fit(engine, options, message):
     with pytest.raises(InputError, match=message):
-        EmbeddedInla().fitter(None, "inla", options, False)
+        engine().fitter(None, "inla", options, False)
 
 
 def test_bad_counts_are_refused(tiny):

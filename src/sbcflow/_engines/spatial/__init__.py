@@ -41,11 +41,7 @@ class EmbeddedInla(_Inla):
     ) -> Fitter:
         from sbcflow._engines.spatial.inla.fitter import EmbeddedFitter
 
-        if "mode" in options:
-            raise InputError(
-                "options.mode is R-INLA's; the embedded engine has no such modes. "
-                "Remove it, or set `engine: r-inla`."
-            )
+        _refuse(options, "mode", "r-inla")
         return EmbeddedFitter(options)
 
 
@@ -68,6 +64,7 @@ class RInla(_Inla):
     def fitter(
         self, program: str | None, algorithm: str | None, options: Mapping[str, Any], verbose: bool
     ) -> Fitter:
+        _refuse(options, "households", "embedded")
         self._require()
         from sbcflow._engines.spatial.r_fitter import RInlaFitter
 
@@ -76,3 +73,11 @@ class RInla(_Inla):
     def _require(self) -> None:
         if reason := self.problem():
             raise InputError(f"The engine r-inla cannot run: {reason}")
+
+
+def _refuse(options: Mapping[str, Any], option: str, owner: str) -> None:
+    """The schema allows the options of both engines."""
+    if option in options:
+        raise InputError(
+            f"options.{option} is the other INLA engine's. Remove it, or set `engine: {owner}`."
+        )

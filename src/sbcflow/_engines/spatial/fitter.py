@@ -1,31 +1,19 @@
 """What the fitters of the two INLA engines have in common."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from sbcflow._engines.spatial.priors import Priors, check_priors, read_priors
 from sbcflow._engines.spatial.survey import Survey, survey_of
-from sbcflow._errors import InputError, suggest
 from sbcflow._protocol import Declarations, Draws, FitError, Fitter, Variable
 from sbcflow._types import Array, Ints, Values
 
 
 class SpatialFitter(Fitter):
-    def __init__(self, options: Mapping[str, Any], setting: str, choices: Sequence[str]) -> None:
-        """Besides `priors`, an engine has the option `setting`; the first choice is the default."""
-        for name in options:
-            if name not in (setting, "priors"):
-                raise InputError(
-                    f"This INLA engine has no option '{name}'. {suggest(name, (setting, 'priors'))}"
-                )
-        self._choice = options.get(setting, choices[0])
-        if self._choice not in choices:
-            raise InputError(
-                f"options.{setting} is '{self._choice}'. {suggest(self._choice, choices)}"
-            )
+    def __init__(self, options: Mapping[str, Any]) -> None:
         self._override = options.get("priors", {})
         check_priors(self._override, "options.priors")
 

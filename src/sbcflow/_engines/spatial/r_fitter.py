@@ -21,7 +21,8 @@ from sbcflow._types import Array, Ints, Values
 
 class RInlaFitter(SpatialFitter):
     def __init__(self, options: Mapping[str, Any], source: Path, verbose: bool) -> None:
-        super().__init__(options, "mode", ("compact", "classic"))
+        super().__init__(options)
+        self._mode = options.get("mode", "compact")
         self._verbose = verbose
         # For the BLAS of the inla program, which its own thread setting does not reach.
         os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
@@ -44,7 +45,7 @@ class RInlaFitter(SpatialFitter):
             "mass": survey.spde.mass,
             "stiffness": survey.spde.stiffness,
             "priors": asked,
-            "mode": self._choice,
+            "mode": self._mode,
             "verbose": self._verbose,
         }
         # R's integers are signed, and to INLA a seed of 0 or less means something else.

@@ -19,7 +19,8 @@ from sbcflow._types import Array, Ints
 
 class EmbeddedFitter(SpatialFitter):
     def __init__(self, options: Mapping[str, Any]) -> None:
-        super().__init__(options, "households", list(INTEGRALS))
+        super().__init__(options)
+        self._integral = INTEGRALS[options.get("households", "laplace")]
 
     def _sample(
         self, survey: Survey, priors: Priors, y: Ints, draws: int, seed: int
@@ -29,7 +30,7 @@ class EmbeddedFitter(SpatialFitter):
             survey.household_size,
             y,
             len(survey.cluster_xy),
-            INTEGRALS[self._choice],
+            self._integral,
         )
         try:
             found = Exploration(field_of(survey), counts, priors)
