@@ -5,6 +5,7 @@ import pytest
 from deriving import NUTS, built, derived, program
 
 from sbcflow._engines.stanli import Stanli
+from sbcflow._errors import InputError
 
 DATA = {"y": np.array([2.0, 2.5, 4.0])}
 
@@ -49,3 +50,37 @@ def test_the_edge_of_a_prior_stays(project):
 def test_a_wall_that_remains_is_told(project):
     derivation = twin_of(project, "lower=0, upper=0.99 * min(y)", "y ~ pareto(a, 2);")
     assert "New data rule out values" in derivation.notes[-1]
+
+
+def normal(truth, seed):
+    return {"y": np.random.default_rng(seed).normal(truth["a"], 1, 3)}
+
+
+def uniform(truth, seed):
+    return {"y": np.random.default_rng(seed).uniform(0, truth["a"], 3)}
+
+
+def test_a_bound_that_observe_breaks_is_the_priors(project):
+    derivation = twin_of(project, "lower=0, upper=min(y)", "y ~ normal(a, 1);", "", normal)
+    assert derivation.notes == ["The bounds of a see only the real data."]
+
+
+@pytest.mark.parametrize(
+    ("bounds", "likelihood", "fixed", "observe"),
+    [
+        ("lower=max(y)", "target += -3 * log(a);", "", uniform),
+        ("lower=0, upper=min(y)", "target += sum(2 * log(a) - 3 * log(y));", "", pareto),
+        ("lower=0, upper=b", "target += sum(2 * log(a) - 3 * log(y));", "real b = y[1];", pareto),
+    ],
+)
+def test_an_edge_that_only_the_declaration_states_is_refused(
+    project, bounds, likelihood, fixed, observe
+):
+    with pytest.raises(InputError, match="no term rules out new data that break it"):
+        twin_of(project, bounds, likelihood, fixed, observe)
+
+
+def test_slopes_do_not_tell_prior_from_likelihood_at_an_edge(project):
+    likelihood = "y ~ pareto(a, 2); target += -log(a);"
+    with pytest.raises(InputError, match="may be prior or likelihood"):
+        twin_of(project, "lower=0, upper=min(y)", likelihood, "", pareto)

@@ -48,6 +48,21 @@ CASES = {
         "z ~ normal(4 * x - 2, 1) T[0, ];",
         stats.uniform(),
     ),
+    "rescaled by hand": (
+        f"{UNIT} real<lower=0> z;",
+        "target += normal_lpdf(z | 4 * x - 2, 1) - normal_lccdf(0.0 | 4 * x - 2, 1);",
+        stats.uniform(),
+    ),
+    "a normaliser with no bound": (
+        "real x;",
+        "target += normal_lpdf(x | 0, 1) - normal_lccdf(0 | 0, 1);",
+        stats.norm(),
+    ),
+    "the other half's normaliser": (
+        "real<lower=0> x;",
+        "target += cauchy_lpdf(x | 0, 2) - cauchy_lcdf(0 | 0, 2);",
+        stats.halfcauchy(0, 2),
+    ),
     "rejected": (UNIT, 'if (x > 0.5) reject("too large");', stats.uniform(0, 0.5)),
     "ordered": ("ordered[3] x;", "x ~ uniform(0, 1);", stats.beta(1, 3)),
     "ordered, unlike": (

@@ -125,6 +125,24 @@ def test_a_normaliser_is_not_taken_for_a_prior(project, term):
     assert "make up for a truncation" in refusal(project, code, {"y": [0.1, 0.2, 2]}, None)
 
 
+@pytest.mark.parametrize("truths", ["prior", "posterior"])
+@pytest.mark.parametrize(
+    "likelihood",
+    [
+        "target += normal_lpdf(y | 0, s) - 3 * normal_lccdf(a | 0, s);",
+        "target += normal_lpdf(y - a | 0, s) - 3 * normal_lccdf(0 | 0, s);",
+    ],
+)
+def test_a_normaliser_does_not_end_the_likelihood_at_a_parameter(project, likelihood, truths):
+    message = refusal(project, program(DATA, PARAMETERS, PRIORS + likelihood), Y, truths)
+    assert re.search(r"line 6: .* a parameter moves this truncation.* T\[", message)
+
+
+def test_a_normaliser_does_not_bound_a_parameter(project):
+    priors = "s ~ exponential(1); target += normal_lpdf(a | 1, s) - normal_lccdf(0 | 1, s);"
+    assert "normal_lccdf" in refusal(project, program("", PARAMETERS, priors), {}, "prior")
+
+
 def test_posterior_sbc_is_not_advised_where_it_would_be_refused(project):
     censored = f"{EACH} if (y[n] >= 2) target += normal_lccdf(2 | a, s); else y[n] ~ normal(a, s);"
     code = program(DATA, PARAMETERS, PRIORS + censored)

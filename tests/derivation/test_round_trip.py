@@ -17,9 +17,9 @@ CASES = {
     ),
     "censored, by index": ("", "y[{1, 3}] ~ normal(a, s); target += normal_lcdf(y[2] | a, s);"),
     "censored at a limit": ("", "y ~ normal(a, s); target += 2 * normal_lccdf(limit | a, s);"),
-    "censored, beside a flat density": (
+    "a flat density, and a value that stays": (
         "",
-        "y[{1, 3}] ~ uniform(-5 - s, 5 + s); target += normal_lcdf(y[2] | a, s);",
+        "y[1] ~ uniform(-5 - s, 5 + s); y[3] ~ normal(a, s);",
     ),
     "standardised": ("vector[3] z = (y - mean(y)) / sd(y);", "z ~ normal(a, s);"),
     "transformed": ("vector[3] z = log(y);", "z ~ normal(a, s);"),

@@ -1,17 +1,20 @@
 """Builds and starts the programs that a check compares."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from sbcflow._engines.base import Compile, Engine
 from sbcflow._engines.stan.derivation.refusal import Refusal
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.printing import program_text
 from sbcflow._errors import EngineGapError, InputError
-from sbcflow._protocol import FitError, Fitter, Observer, Simulator, Target
-from sbcflow._types import Values
+from sbcflow._protocol import FitError, Fitter, Observer, RuledOut, Simulator, Target
+from sbcflow._types import Floats, Values
 
 # Mostly enough to leave the start, where simulated counts may overflow. Any points would do.
 _BRIEFLY = {"iter_warmup": 100, "max_treedepth": 4}
@@ -55,6 +58,17 @@ class Bench:
             chosen = range(0, _POINTS * _APART, _APART)
             self._points = [{name: v[0, index] for name, v in values.items()} for index in chosen]
         return self._points
+
+    def densities(self, program: t.Tree, data_sets: list[Values], points: list[Values]) -> Floats:
+        """For each new data set and point; NaN outside the declared bounds."""
+        found, target = np.full((len(data_sets), len(points)), np.nan), self.target(program)
+        for row, data in zip(found, data_sets, strict=True):
+            with target.given(self.data | data, 1) as posterior:
+                for index, point in enumerate(points):
+                    with suppress(RuledOut):
+                        density = posterior.locate(point).density
+                        row[index] = np.nan_to_num(density, nan=-np.inf, neginf=-np.inf)
+        return found
 
     def _build(self, program: t.Tree) -> str:
         if (text := program_text(program)) not in self._built:

@@ -24,6 +24,10 @@ def number(value: t.Expression | None) -> float | None:
     return None
 
 
+def are_equal(first: t.Expression, second: t.Expression | None) -> bool:
+    return first == second or (number(first) is not None and number(first) == number(second))
+
+
 def bound_of(stated: t.Type, side: str) -> t.Expression | None:
     return ZERO if (stated.base, side) == ("positive_ordered", LOWER) else stated.bound(side)
 

@@ -16,7 +16,7 @@ from sbcflow._engines.stan.derivation.bench import Bench
 from sbcflow._engines.stan.derivation.blame import refusal_of
 from sbcflow._engines.stan.derivation.choices import Choices
 from sbcflow._engines.stan.derivation.model import Model
-from sbcflow._engines.stan.derivation.narrowing import narrowed
+from sbcflow._engines.stan.derivation.narrowing import narrowed, require_stated_edges
 from sbcflow._engines.stan.derivation.observed import Twin
 from sbcflow._engines.stan.derivation.reading import Reading
 from sbcflow._engines.stan.derivation.refusal import (
@@ -117,6 +117,7 @@ def _observed(model: Model, request: Request, bench: Bench) -> Derivation:
     assert request.observe
     twin = Twin(model, request.observe, bench)
     both, notes = narrowed(model, twin.program(), twin.new, twin.draw, bench)
+    require_stated_edges(model, both, twin.new, twin.draw, bench)
     programs = {"model": both, "first": model.program}
     return Derivation(
         "posterior",

@@ -5,23 +5,26 @@ that the model does not have. One that is part of the prior must not. Only the d
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
-from sbcflow._engines.stan.derivation import check
+from sbcflow._engines.stan.derivation import bounds, check
 from sbcflow._engines.stan.derivation.bench import Bench
 from sbcflow._engines.stan.derivation.bounds import LOWER, UPPER
 from sbcflow._engines.stan.derivation.model import Model
+from sbcflow._engines.stan.derivation.refusal import Refusal
+from sbcflow._engines.stan.derivation.terms import as_terms
+from sbcflow._engines.stan.derivation.variants import likelihood_of, twinned
 from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._errors import listing
-from sbcflow._protocol import Observe, RuledOut
+from sbcflow._protocol import Observe
 from sbcflow._store.values import decode
-from sbcflow._types import Floats, Values
+from sbcflow._types import Values
 
-_SEEDS_PER_POINT = 5
+_SEEDS_PER_POINT, _MOST_SEEDS = 5, 1000
 _EXTREMES = {UPPER: "min", LOWER: "max"}
 
 
@@ -29,28 +32,14 @@ def narrowed(
     model: Model, twin: t.Tree, new: dict[str, str], observe: Observe, bench: Bench
 ) -> tuple[t.Tree, list[str]]:
     """The twin, and a note on those that stay. `observe` gives the outcomes under `new` names."""
-    tainted = flow.downstream(model.graph, new)
-    stay = [
-        (name, constraint.key)
-        for name, each in model.parameters.items()
-        for constraint in each.type.constraints
-        if tainted & t.names_in(constraint.value)
-    ]
-    if not stay:
+    if not (stay := _of_outcomes(model, new)):
         return twin, []
     points = check.parameters_of(model.program, bench)
-    data_sets = [
-        {
-            name: decode(value)
-            for name, value in observe(truth, seed).items()
-            if name in new.values()
-        }
-        for seed, truth in enumerate(bench.points(model.program) * _SEEDS_PER_POINT)
-    ]
-    densities = _densities(twin, data_sets, points, bench)
+    data_sets = _data_sets(model, new, observe, bench)
+    densities = bench.densities(twin, data_sets, points)
     for name, side, bound in _candidates(model, new):
         candidate = _with_bound(twin, name, side, bound)
-        within = _densities(candidate, data_sets, points, bench)
+        within = bench.densities(candidate, data_sets, points)
         if (cut := np.isnan(within) & ~np.isnan(densities)).any() and (
             densities[cut] == -np.inf
         ).all():
@@ -63,6 +52,55 @@ def narrowed(
             "sampler's fault."
         )
     return twin, [note] * bool(stay)
+
+
+def require_stated_edges(
+    model: Model, twin: t.Tree, new: dict[str, str], observe: Observe, bench: Bench
+) -> None:
+    """A bound that a user's `observe` never breaks is likelihood, which the twin must not lack."""
+    points = check.parameters_of(model.program, bench)
+    truths = list(zip(bench.points(model.program), points, strict=True))
+    for name, side in _of_outcomes(model, new):
+        if side not in _EXTREMES:
+            continue
+        declaration, data_sets = model.parameters[name], _data_sets(model, new, observe, bench)
+        test = likelihood_of(model.body) + bounds.rejections(declaration, side, model)
+        bound = twinned(model, as_terms(test), new)
+        is_beyond = np.isneginf(bench.densities(bound, data_sets, points))
+        if not np.isfinite(bench.densities(twin, data_sets, points))[is_beyond].any():
+            continue
+        own = (
+            bench.densities(bound, [_drawn(observe(truth, seed), new)], [point])
+            for seed, (truth, point) in zip(range(_MOST_SEEDS), cycle(truths))
+        )
+        if not any(np.isneginf(each).any() for each in own):
+            raise Refusal(
+                declaration.at,
+                f"`observe` always keeps to the {side} bound of '{name}', but no term rules out "
+                "new data that break it",
+                "If the likelihood ends there, use a distribution that does, or T[ , ]. If the "
+                "bound is part of the prior, pass it as data.",
+            )
+
+
+def _of_outcomes(model: Model, new: dict[str, str]) -> list[tuple[str, str]]:
+    """The parameters' constraints that read one."""
+    tainted = flow.downstream(model.graph, new)
+    return [
+        (name, constraint.key)
+        for name, each in model.parameters.items()
+        for constraint in each.type.constraints
+        if tainted & t.names_in(constraint.value)
+    ]
+
+
+def _data_sets(model: Model, new: dict[str, str], observe: Observe, bench: Bench) -> list[Values]:
+    truths = bench.points(model.program) * _SEEDS_PER_POINT
+    return [_drawn(observe(truth, seed), new) for seed, truth in enumerate(truths)]
+
+
+def _drawn(values: Values, new: dict[str, str]) -> Values:
+    return {name: decode(value) for name, value in values.items() if name in new.values()}
 
 
 def _candidates(model: Model, new: dict[str, str]) -> Iterator[tuple[str, str, t.Expression]]:
@@ -89,16 +127,3 @@ def _with_bound(program: t.Tree, name: str, side: str, bound: t.Expression) -> t
     )
     changed = replace(stated, type=replace(stated.type, constraints=constraints))
     return replace(program, parameters=t.substitute(program.parameters, {stated: changed}))
-
-
-def _densities(twin: t.Tree, data_sets: list[Values], points: list[Values], bench: Bench) -> Floats:
-    """For each data set and point; NaN outside the declared bounds."""
-    found, target = np.full((len(data_sets), len(points)), np.nan), bench.target(twin)
-    for row, data in zip(found, data_sets, strict=True):
-        with target.given(bench.data | data, 1) as posterior:
-            for index, point in enumerate(points):
-                with suppress(RuledOut):
-                    row[index] = np.nan_to_num(
-                        posterior.locate(point).density, nan=-np.inf, neginf=-np.inf
-                    )
-    return found

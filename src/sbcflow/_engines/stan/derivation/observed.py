@@ -163,9 +163,8 @@ class Twin:
     def _of_the_likelihood(
         self, sure: list[t.Statement], doubtful: list[t.Statement]
     ) -> list[t.Statement]:
-        """Over simulated data, the slope of a whole log likelihood averages zero."""
-        # That fails where the parameters decide which data are possible.
-        if len(doubtful) > _MOST_DOUBTFUL or any(map(is_rejection, sure)):
+        """Over simulated data, the slope of a whole log likelihood with no edge averages zero."""
+        if len(doubtful) > _MOST_DOUBTFUL or self._has_edge(sure):
             raise self._undecided(doubtful[0])
         subsets, count = np.array(list(product([0, 1], repeat=len(doubtful)))), _SAMPLES
         while True:
@@ -183,6 +182,14 @@ class Twin:
                 return list(compress(doubtful, subsets[best]))
             if (count := 4 * count) > _MOST_SAMPLES:
                 raise self._undecided(doubtful[(subsets[rivals[0]] != subsets[best]).argmax()])
+
+    def _has_edge(self, factors: list[t.Statement]) -> bool:
+        """Whether the parameters decide which data are possible."""
+        if any(map(is_rejection, factors)):
+            return True
+        drawn = [self.draw(truth, seed) for seed, truth in enumerate(self._points)]
+        points = check.parameters_of(self._model.program, self._bench)
+        return bool(np.isneginf(self._bench.densities(self._with(factors), drawn, points)).any())
 
     def _slopes(self, groups: list[list[t.Statement]], drawn: list[Values]) -> list[Floats]:
         """Of each group's terms, in each of those new data sets."""

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from sbcflow._engines.stan.derivation import enumeration
+from sbcflow._engines.stan.derivation import bounds, enumeration
 from sbcflow._engines.stan.derivation.choices import Choices
 from sbcflow._engines.stan.derivation.mixtures import mixture
 from sbcflow._engines.stan.derivation.nodes import Site, draws_in
 from sbcflow._engines.stan.derivation.point_masses import point_masses
+from sbcflow._engines.stan.derivation.refusal import Refusal
 from sbcflow._engines.stan.derivation.sites import Sites, scaled_by, truncated
 from sbcflow._engines.stan.derivation.terms import summands, terms
 from sbcflow._engines.stan.language import flow
@@ -65,13 +66,32 @@ class Recogniser:
             scaling = next((other for other in parts if scaled_by(part[1], other)), None)
             original = terms([part, *filter(None, [scaling])], term.at)
             draw = self._sites.of(part, original, varies or self._model.varies(*original))
-            if scaling and isinstance(draw, Site) and (span := scaled_by(part[1], scaling)):
-                parts.remove(scaling)
-                draw = truncated(draw, span)
             own = terms([part], term.at)
+            if scaling and isinstance(draw, Site) and (span := scaled_by(part[1], scaling)):
+                if self._is_cut(draw, span, term.at):
+                    parts.remove(scaling)
+                    draw = truncated(draw, span)
+                else:
+                    draw = replace(draw, original=own)
             draw = draw or mixture(part, preceding, own, self._sites)
             done += [replace(draw, at=term.at)] if draw else own
         return tuple(done)
+
+    def _is_cut(self, site: Site, span: t.Span, at: t.Place | None) -> bool:
+        """Unlike T[ , ], a normaliser rules nothing out. Only data or a bound can keep to it."""
+        model = self._model
+        if not self._sites.origins.sources(*site.writes()).isdisjoint(model.parameters):
+            declared = model.parameters.get(str(t.root_of(site.variate)))
+            ends = {bounds.LOWER: span.low, bounds.UPPER: span.high}
+            return bool(declared) and all(
+                bounds.are_equal(end, bounds.bound_of(declared.type, side))
+                for side, end in ends.items()
+                if declared and end
+            )
+        if model.varies(site.variate, span):
+            reason = "a parameter moves this truncation, and no term rules out data beyond it"
+            raise Refusal(at, reason, "Truncate the density with T[ , ] in place of that term.")
+        return True
 
 
 def _with_normalisers(body: t.Body) -> t.Body:
