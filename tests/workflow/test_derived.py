@@ -37,6 +37,10 @@ def with_deviance(data, draws, rng, **options):
     mu = fit(data, draws, rng, **options)["mu"]
     return {"mu": mu, "deviance": ((data["y"] - mu[:, None]) ** 2).sum(axis=1)}
 
+def with_residuals(data, draws, rng):
+    mu = fit(data, draws, rng)["mu"]
+    return {"mu": mu, "residual": data["y"] - mu[:, None]}
+
 def successes(rng, params, data):
     return data | {"y": rng.binomial(data["trials"], params["p"], len(data["y"]))}
 
@@ -205,6 +209,7 @@ def test_without_a_proper_prior_it_prints_an_observe(project):
         (FLAT | {"simulator": "flat.stan", "truths": "posterior"}, 2, "no use for a simulator"),
         ({"algorithm": "f.py:fit"}, 2, "no `model` to derive one from"),
         (PYTHON | {"observe": "f.py:without_count"}, 2, "reads 'N', which matches the length"),
+        (PYTHON | {"algorithm": "f.py:with_residuals"}, 2, "return no value for each row"),
         (PYTHON | {"data": {"N": 6}}, 2, "reads 'y', which is not in the real data"),
         (PYTHON | {"algorithm": "f.py:sticky", "options": {"steps": 10**4}}, 1, "does not explore"),
     ],

@@ -35,8 +35,9 @@ def remarks(summary: Summary) -> list[str]:
         stopped = "It stopped early, before any fit, so no" if "stopped_at" in summary else "No"
         found.append(f"{stopped} sampler was tested.")
     elif "stopped_at" in summary:
+        why = "the failure was sure" if summary["verdict"] == "fail" else "some ranks surely failed"
         found.append(
-            f"It stopped early, at N = {summary['stopped_at']:,}, since the failure was sure."
+            f"It stopped early, at N = {summary['stopped_at']:,}, since {why}."
             + " Sizes of errors are rough at that N, and may be overstated." * (not is_posterior)
         )
     return [text for text in found if text]

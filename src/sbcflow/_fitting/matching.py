@@ -64,7 +64,10 @@ class Matching:
                 f"{self._simulator}. Make it one, or give it another name."
             )
         if mismatch := conform(shapes_of(truth, truth), output.values):
-            raise InputError(f"{self._model}: {mismatch}. Declare it alike in {self._simulator}.")
+            remedy = f"Declare it alike in {self._simulator}"
+            if self._spec.simulation.first_fit and not self._spec.simulation.derivation:
+                remedy = "The truths come from a fit of fewer rows, so return no value for each row"
+            raise InputError(f"{self._model}: {mismatch}. {remedy}.")
         self.warnings += self._program.notes
         self._review_priors(output)
         evidence = self._review_unused(observed, shared)

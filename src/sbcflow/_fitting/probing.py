@@ -10,26 +10,38 @@ import numpy as np
 from sbcflow._errors import InputError
 from sbcflow._fitting.observing import Observing
 from sbcflow._store.records import pack
-from sbcflow._store.values import decode
+from sbcflow._store.values import decode, numeric
 from sbcflow._types import Values
 
 # Discrete outcomes may stay the same by chance.
 _SEEDS = range(20)
+# Enough trials for even a rare event to happen more often than there are rows.
+_MORE_TRIALS = 1000
 _COUNT = re.compile(r"[nN](_?(obs|rows))?")
 
 
 def unread(observing: Observing, truths: Sequence[Values]) -> list[str]:
-    """The variables that make no difference to the new data."""
+    """The variables that are not seen to make a difference to the new data."""
+    usual = [pack(observing.new_data(truth, seed)) for seed, truth in enumerate(truths)]
+    is_repeatable = all(
+        pack(observing.new_data(truth, seed)) == usual[seed] for seed, truth in enumerate(truths)
+    )
+
+    def changes(name: str) -> bool:
+        return any(
+            pack(observing.new_data(truth | {name: other[name]}, seed)) != usual[seed]
+            for seed, (truth, other) in enumerate(pairwise(truths))
+        )
+
+    def spoils(name: str) -> bool:
+        drawn = observing.new_data(truths[0] | {name: truths[0][name] * np.nan}, 0)
+        return any(np.isnan(each).any() for each in numeric(drawn, drawn).values())
 
     def is_read(name: str) -> bool:
-        for seed, (truth, other) in enumerate(pairwise(truths)):
-            try:
-                changed = observing.new_data(truth | {name: other[name]}, seed)
-            except InputError:
-                return True
-            if pack(changed) != pack(observing.new_data(truth, seed)):
-                return True
-        return False
+        try:
+            return changes(name) if is_repeatable else spoils(name)
+        except InputError:
+            return True
 
     return [name for name in truths[0] if not is_read(name)]
 
@@ -42,21 +54,32 @@ def counts_rows(observing: Observing, real: Values, truth: Values, name: str) ->
     with suppress(InputError):
         if np.array_equal(decode(observing.new_data(truth, 0, shorter).get(name)), rows - 1):
             return True
+
+    def drawn(factor: int) -> list[Values]:
+        changed = {name: real[name] * factor}
+        return [observing.new_data(truth, seed, changed) | {name: None} for seed in _SEEDS]
+
     with suppress(InputError):
-        for seed in _SEEDS:
-            usual, other = (
-                observing.new_data(truth, seed, {name: real[name] + more}) | {name: None}
-                for more in (0, rows + 1)
-            )
-            if _lengths(usual) != _lengths(other):
-                return True
-            if pack(usual) != pack(other):
-                is_repeatable = pack(usual) == pack(observing.new_data(truth, seed) | {name: None})
-                if is_repeatable:
+        usual, doubled = drawn(1), drawn(2)
+        if _lengths(usual[0]) != _lengths(doubled[0]):
+            return True
+        if list(map(pack, usual)) != list(map(pack, doubled)):
+            with suppress(InputError):
+                if _are_trials(rows, usual, drawn(_MORE_TRIALS)):
                     return False
-                break
-    # It is only handed on, so it was returned for the fit's sake.
+            return None
+    # It is only handed on, or must fit the real rows, so it was returned for the fit's sake.
     return True if _COUNT.fullmatch(name) else None
+
+
+def _are_trials(rows: int, usual: list[Values], larger: list[Values]) -> bool:
+    """Whether it caps whole numbers that grow with it. A sum over the rows does not."""
+
+    def most(name: str, samples: list[Values]) -> float:
+        values = np.concatenate([np.ravel(numeric(s, [name]).get(name, np.nan)) for s in samples])
+        return values.max(initial=0) if (values == np.abs(values.round())).all() else np.nan
+
+    return any(most(n, usual) <= rows < most(n, larger) <= rows * _MORE_TRIALS for n in usual[0])
 
 
 def _lengths(values: Values) -> list[int]:
