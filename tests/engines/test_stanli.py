@@ -2,6 +2,7 @@ import ctypes
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from sbcflow._engines.stanli import Stanli, services
 from sbcflow._errors import InputError, SbcflowError
@@ -53,6 +54,32 @@ def test_an_ode_solvers_limit_on_steps_may_be_a_real(project):
     Stanli().build(project.write("m.stan", code), project.folder)
     drawn = Stanli().simulator(project.folder).simulate({}, 1)
     assert drawn["y"] == pytest.approx(0.135335, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("statement", "exact"),
+    [
+        ("b ~ normal(m, 1) T[0, ];", lambda m, b: stats.truncnorm(-m, np.inf, m).logpdf(b)),
+        ("b ~ normal(m, 1) T[ , 3];", lambda m, b: stats.truncnorm(-np.inf, 3 - m, m).logpdf(b)),
+        ("b' ~ normal(m, 1) T[0, 3];", lambda m, b: stats.truncnorm(-m, 3 - m, m).logpdf(b)),
+        ("y ~ normal(0, 1) T[m, ];", lambda m, b: stats.truncnorm(m, np.inf).logpdf([1, 2])),
+        ("b ~ normal(0, 1) T[2 * m, ];", lambda m, b: stats.truncnorm(2 * m, np.inf).logpdf(b)),
+        ("cut_lp(b[1], m);", lambda m, b: stats.truncnorm(-m, np.inf, m).logpdf(b[0])),
+        (
+            "k ~ poisson(m) T[1, 2];",
+            lambda m, b: np.log(stats.poisson.pmf([1, 2], m) / stats.poisson.pmf([1, 2], m).sum()),
+        ),
+    ],
+)
+def test_truncated_densities_are_exact(project, statement, exact):
+    code = f"""functions {{ void cut_lp(real x, real m) {{ x ~ normal(m, 1) T[0, ]; }} }}
+        data {{ vector[2] y; array[2] int k; }} parameters {{ real m; vector[2] b; }}
+        model {{ {statement} }}"""
+    Stanli().build(project.write("m.stan", code), project.folder)
+    points = [{"m": m, "b": np.array([1.0, 2.0])} for m in (0.2, 0.9)]
+    fitter = Stanli().fitter(project.folder, "nuts", {}, False)
+    found = fitter.log_density({"y": [1, 2], "k": [1, 2]}, points, 1)
+    assert np.diff(found) == pytest.approx(np.diff([exact(**each).sum() for each in points]))
 
 
 def test_refuses_another_abi_version(monkeypatch):

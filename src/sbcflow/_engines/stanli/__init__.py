@@ -14,7 +14,7 @@ from sbcflow._protocol import Derivation, Fitter, Observer, Request, Simulator, 
 
 class Stanli(StanEngine):
     name = "stanli"
-    version = 6
+    version = 7
     choice = "embedded"
 
     def problem(self, reference: str | None = None) -> str | None:

@@ -3,14 +3,16 @@
 from dataclasses import replace
 
 from sbcflow._engines.stan.language import tree as t
+from sbcflow._engines.stan.language.densities import density_name
 from sbcflow._engines.stan.language.kinds import Kinds
-from sbcflow._engines.stan.language.parsing import statements
+from sbcflow._engines.stan.language.parsing import expression, statements
 
 _TABLE_OF_INTS = t.Kind("int", 2)
 
 
 def worked_around(program: t.Tree) -> t.Tree:
-    return _interpreted_if_faster(_with_whole_rows(t.rewrite(program, _with_whole_steps)))
+    right = _with_normalisers(_with_whole_rows(t.rewrite(program, _with_whole_steps)))
+    return _interpreted_if_faster(right)
 
 
 def _with_whole_steps(node: t.Node) -> t.Node:
@@ -47,3 +49,40 @@ def _with_whole_rows(program: t.Tree) -> t.Tree:
         return node
 
     return t.rewrite(program, change, kinds.note)
+
+
+def _with_normalisers(program: t.Tree) -> t.Tree:
+    """It gets that of `T[ , ]` wrong where many values share it and a parameter is compared."""
+    if not any(each.truncation for each in t.find(t.Tilde, program)):
+        return program
+    kinds = Kinds(program.functions)
+
+    def change(node: t.Node) -> t.Node | t.Body:
+        match node:
+            case t.Tilde(variate, name, arguments, t.Span() as span) if span.low or span.high:
+                if kinds.of(variate).rank and not any(kinds.of(each).rank for each in arguments):
+                    is_whole = density_name(name, program.functions).endswith("_lpmf")
+                    return replace(node, truncation=None), *_truncation(node, span, is_whole)
+        return node
+
+    return t.rewrite(program, change, kinds.note)
+
+
+def _truncation(statement: t.Tilde, span: t.Span, is_whole: bool) -> t.Body:
+    def tail(kind: str, end: t.Expression) -> t.Call:
+        return t.Call(f"{statement.distribution}_{kind}", (end, *statement.arguments))
+
+    values, beyond = statement.variate, []
+    if span.high:
+        beyond.append(f"max({values}) > ({span.high})")
+        mass = tail("lcdf", span.high)
+    if span.low:
+        beyond.append(f"min({values}) < ({span.low})")
+        below = expression(f"({span.low}) - 1") if is_whole else span.low
+        mass = (
+            t.Call("log_diff_exp", (mass, tail("lcdf", below)))
+            if span.high
+            else tail("lccdf", below)
+        )
+    tests = "".join(f"if ({test}) target += negative_infinity(); else " for test in beyond)
+    return statements(f"{tests}target += -size({values}) * {mass};")

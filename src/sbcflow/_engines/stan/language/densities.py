@@ -49,4 +49,11 @@ def with_constants(item: t.T, functions: Sequence[t.Function]) -> t.T:
         bare = replace(call, function=f"{call.function[:-3]}u{call.function[-3:]}")
         return node, t.Assign(t.TARGET, "+=", t.Operation("-", (call, bare)), at=node.at)
 
-    return t.rewrite(item, change)
+    def in_function(node: t.Node) -> t.Node | t.Body:
+        # An `_lp` function may not call the `_lupdf` that would tell the constant.
+        return node if isinstance(node, t.Tilde) and node.truncation else change(node)
+
+    if not isinstance(item, t.Tree):
+        return t.rewrite(item, change)
+    rest = t.rewrite(replace(item, functions=()), change)
+    return replace(rest, functions=t.rewrite(item.functions, in_function))
