@@ -82,6 +82,18 @@ def test_truncated_densities_are_exact(project, statement, exact):
     assert np.diff(found) == pytest.approx(np.diff([exact(**each).sum() for each in points]))
 
 
+@pytest.mark.parametrize(
+    "likelihood",
+    ["y ~ normal(0, s) T[1, ];", "target += normal_lpdf(y | 0, s) - normal_lccdf(1 | 0, s);"],
+)
+def test_a_normaliser_that_underflows_gives_no_infinite_density(project, likelihood):
+    code = f"data {{ real y; }} parameters {{ real<lower=0> s; }} model {{ {likelihood} }}"
+    Stanli().build(project.write("m.stan", code), project.folder)
+    with Stanli().target(project.folder).given({"y": 2}, 1) as posterior:
+        assert np.isfinite(posterior.locate({"s": 1e-9}).density)
+        assert not posterior.locate({"s": 1e-40}).density > 0
+
+
 def test_refuses_another_abi_version(monkeypatch):
     monkeypatch.setattr(services, "ABI_VERSION", 3)
     with pytest.raises(SbcflowError, match="ABI version is 2, not 3"):

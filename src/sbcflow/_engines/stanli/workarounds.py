@@ -8,11 +8,12 @@ from sbcflow._engines.stan.language.kinds import Kinds
 from sbcflow._engines.stan.language.parsing import expression, statements
 
 _TABLE_OF_INTS = t.Kind("int", 2)
+_NORMAL_TAILS = ("normal_lcdf", "normal_lccdf")
 
 
 def worked_around(program: t.Tree) -> t.Tree:
     right = _with_normalisers(_with_whole_rows(t.rewrite(program, _with_whole_steps)))
-    return _interpreted_if_faster(right)
+    return _interpreted_if_faster(_without_infinite_density(right))
 
 
 def _with_whole_steps(node: t.Node) -> t.Node:
@@ -49,6 +50,16 @@ def _with_whole_rows(program: t.Tree) -> t.Tree:
         return node
 
     return t.rewrite(program, change, kinds.note)
+
+
+def _without_infinite_density(program: t.Tree) -> t.Tree:
+    """Beyond 1e30 sds a normal tail is 0 with a finite slope, so NUTS sticks where one divides."""
+    calls = (c for c in t.find(t.Call, program) if c.function.endswith(_NORMAL_TAILS))
+    cuts = (s for s in t.find(t.Tilde, program) if s.truncation and "normal" in s.distribution)
+    if not (program.model and t.names_in(*calls, *cuts)):
+        return program
+    guard = statements('if (target() == positive_infinity()) reject("a normaliser is zero");')
+    return replace(program, model=program.model + guard)
 
 
 def _with_normalisers(program: t.Tree) -> t.Tree:
