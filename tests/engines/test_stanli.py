@@ -94,6 +94,27 @@ def test_a_normaliser_that_underflows_gives_no_infinite_density(project, likelih
         assert not posterior.locate({"s": 1e-40}).density > 0
 
 
+@pytest.mark.parametrize(
+    ("body", "slope"),
+    [
+        ("for (n in 1:4) m ~ normal(0, 2);", -0.3),
+        ("for (n in 1:4) target += poisson_log_lpmf(0 | log(m));", -4),
+        ("for (i in 1:2) for (n in 1:2) y[n] ~ normal(m, 1);", 4.8),
+        ("for (n in 1:2) { y[n] ~ normal(m, 1); 0 ~ poisson(m); }", 0.4),
+        ("for (n in 1:4) none_lp(m);", -4),
+        ("vector[3] x = [1, 2, 4]' * m; x[2:3] = x[1:2]; target += x[3];", 2),
+        ("vector[3] x = [1, 2, 4]' * m; x[{3, 1, 2}] = x; target += x[2];", 4),
+        ("array[3] real x = {m, 2 * m, 4 * m}; x[2:3] = head(x, 2); target += x[3];", 2),
+    ],
+)
+def test_a_branch_on_a_parameter_changes_nothing_within_it(project, body, slope):
+    code = f"""functions {{ void none_lp(real m) {{ 0 ~ poisson(m); }} }}
+        data {{ vector[2] y; }} parameters {{ real m; }} model {{ if (m > 0) {{ {body} }} }}"""
+    Stanli().build(project.write("m.stan", code), project.folder)
+    with Stanli().target(project.folder).given({"y": [1, 2]}, 1) as posterior:
+        assert posterior.locate({"m": 0.3}).slopes == pytest.approx([slope])
+
+
 def test_refuses_another_abi_version(monkeypatch):
     monkeypatch.setattr(services, "ABI_VERSION", 3)
     with pytest.raises(SbcflowError, match="ABI version is 2, not 3"):

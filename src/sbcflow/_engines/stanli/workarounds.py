@@ -2,18 +2,22 @@
 
 from dataclasses import replace
 
+from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
-from sbcflow._engines.stan.language.densities import density_name
+from sbcflow._engines.stan.language.densities import density_name, distribution_of
 from sbcflow._engines.stan.language.kinds import Kinds
 from sbcflow._engines.stan.language.parsing import expression, statements
 
 _TABLE_OF_INTS = t.Kind("int", 2)
 _NORMAL_TAILS = ("normal_lcdf", "normal_lccdf")
+# One that the compiler does not see through.
+_ALWAYS = expression("pi() > 0")
 
 
 def worked_around(program: t.Tree) -> t.Tree:
-    right = _with_normalisers(_with_whole_rows(t.rewrite(program, _with_whole_steps)))
-    return _interpreted_if_faster(_without_infinite_density(right))
+    program = _with_copies(_with_whole_rows(t.rewrite(program, _with_whole_steps)))
+    program = _with_every_turn(_with_normalisers(_without_infinite_density(program)))
+    return _interpreted_if_faster(program)
 
 
 def _with_whole_steps(node: t.Node) -> t.Node:
@@ -50,6 +54,43 @@ def _with_whole_rows(program: t.Tree) -> t.Tree:
         return node
 
     return t.rewrite(program, change, kinds.note)
+
+
+def _with_copies(program: t.Tree) -> t.Tree:
+    """Where a parameter is compared, `x[2:3] = x[1:2]` overwrites what it has yet to read."""
+    kinds = Kinds(program.functions)
+
+    def change(node: t.Node) -> t.Node:
+        match node:
+            case t.Assign(t.Indexed() as left, "=", value) if t.root_of(left) in t.names_in(value):
+                is_computed = isinstance(value, t.Operation) and len(value.operands) == 2
+                if not is_computed and (kind := kinds.of(left)).rank:
+                    copy = "reverse(reverse({}))" if kind.dimensions else "-(-({}))"
+                    return replace(node, value=expression(copy.format(value)))
+        return node
+
+    return t.rewrite(program, change, kinds.note)
+
+
+def _with_every_turn(program: t.Tree) -> t.Tree:
+    """It multiplies a density that a loop repeats by the number of turns, and where a parameter is
+    compared, rounds it to a whole number first. It leaves one alone that is under a condition.
+    """
+
+    def guarded(body: t.Body, counters: set[str]) -> t.Body:
+        return tuple(each_guarded(each, counters) for each in body)
+
+    def each_guarded(each: t.Statement, counters: set[str]) -> t.Statement:
+        if isinstance(each, t.Tilde | t.Assign):
+            adds = flow.is_term(each) and any(map(distribution_of, t.walk(each)))
+            is_repeated = (adds or isinstance(each, t.Tilde)) and counters - t.names_in(each)
+            return t.If(_ALWAYS, (each,)) if is_repeated else each
+        inner = counters | {each.name} if isinstance(each, t.For) else counters
+        return flow.inside(each, lambda body: guarded(body, inner))
+
+    # A function may be called in a loop, whose counter it does not know.
+    functions = (replace(f, body=f.body and guarded(f.body, {""})) for f in program.functions)
+    return replace(program, functions=tuple(functions), model=guarded(program.model, set()))
 
 
 def _without_infinite_density(program: t.Tree) -> t.Tree:
