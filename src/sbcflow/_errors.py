@@ -12,6 +12,8 @@ DISK_FULL = (
     "The disk is full, or a quota is used up. Finished fits are kept: "
     "free some space and run the same command again."
 )
+# In a message, the `sbcflow` command puts what the user typed in its place.
+SAME_COMMAND = "sbcflow ..."
 
 
 class SbcflowError(Exception):
@@ -32,6 +34,12 @@ class EngineGapError(InputError):
     def __init__(self, message: str, function: str = "") -> None:
         super().__init__(message)
         self.function = function
+
+
+class EngineFaultError(SbcflowError):
+    """The engine computes a program wrongly. It ends the run, and is never a failed fit."""
+
+    exit_status = InputError.exit_status
 
 
 class SettingError(Exception):
@@ -57,7 +65,8 @@ def is_nearly_full(folder: Path) -> bool:
 def as_shown(error: Exception) -> SbcflowError:
     """Any exception as a message. Only a fault in sbcflow itself keeps its traceback."""
     if isinstance(error, SbcflowError):
-        return InputError(str(error)) if isinstance(error, InputError) else SbcflowError(str(error))
+        kind = InputError if error.exit_status == InputError.exit_status else SbcflowError
+        return kind(str(error))
     if is_out_of_space(error):
         return SbcflowError(DISK_FULL)
     if isinstance(error, OSError):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sbcflow._errors import (
     DISK_FULL,
+    EngineFaultError,
     SbcflowError,
     as_text,
     is_nearly_full,
@@ -21,7 +22,9 @@ _LONGEST_MESSAGE = 2000
 
 
 def describe_failure(error: BaseException) -> str:
-    # Not this replication's fault, so it must not be stored as its outcome.
+    # Neither is this replication's fault, so it must not be stored as its outcome.
+    if isinstance(error, EngineFaultError):
+        raise error
     if is_out_of_space(error) or is_nearly_full(Path(tempfile.gettempdir())):
         raise SbcflowError(f"{DISK_FULL} Look at the temporary folder, too.")
     ours = isinstance(error, FitError | SbcflowError)

@@ -14,7 +14,7 @@ from sbcflow._protocol import Derivation, Fitter, Observer, Request, Simulator, 
 
 class Stanli(StanEngine):
     name = "stanli"
-    version = 7
+    version = 8
     choice = "embedded"
 
     def problem(self, reference: str | None = None) -> str | None:

@@ -4,7 +4,9 @@ import json
 import tempfile
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import cache, partial
 from pathlib import Path
 
 import stanli
@@ -12,30 +14,53 @@ import stanli
 from sbcflow._engines.stan.flat_priors import flat_parameters
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.densities import density_name, with_constants
+from sbcflow._engines.stan.language.kinds import UntypedError
 from sbcflow._engines.stan.language.parsing import read
 from sbcflow._engines.stan.language.printing import aligned_text, program_text
 from sbcflow._engines.stan.shapes import Shape
 from sbcflow._engines.stan.source import stage
-from sbcflow._engines.stanli.built import OUTLINE, TRY_CMDSTAN, mir_file
+from sbcflow._engines.stanli.branching import branches
+from sbcflow._engines.stanli.built import DENSITY, OUTLINE, OUTPUTS, PARAMETERS, TRY_CMDSTAN, Form
+from sbcflow._engines.stanli.reference import interpreted_density, only_outputs, only_parameters
 from sbcflow._engines.stanli.supplied import with_supplied
-from sbcflow._engines.stanli.workarounds import worked_around
+from sbcflow._engines.stanli.workarounds import as_one_branch, for_the_interpreter, worked_around
 from sbcflow._errors import InputError
+
+_SOLVERS = ("ode_", "integrate_ode", "dae")
 
 
 def compile_program(source: Path, folder: Path, include_paths: Sequence[str]) -> None:
     program = checked_program(source, include_paths)
-    runnable = with_supplied(worked_around(program))
-    for constants in (False, True):
-        whole = with_constants(runnable, runnable.functions) if constants else runnable
-        for generated, each in ((True, whole), (False, replace(whole, generated_quantities=()))):
-            mir = _compiled(program_text(each), source)
-            mir_file(folder, constants, generated).write_text(mir, encoding="utf-8")
+    compiled = cache(partial(_compiled, source=source))
+    for file, form in _forms(program).items():
+        (folder / file).write_text(compiled(program_text(form)), encoding="utf-8")
+    # Stan allows a few functions, such as those that adjust the Jacobian, in no other block.
+    with suppress(InputError, UntypedError):
+        reference = with_supplied(interpreted_density(for_the_interpreter(program)))
+        (folder / DENSITY).write_text(compiled(program_text(reference)), encoding="utf-8")
+    called = [call.function for call in t.find(t.Call, program)]
     outline = {
+        "name": source.name,
+        "branches": branches(program),
+        "solves_equations": any(name.startswith(_SOLVERS) for name in called),
         "data": {name: asdict(Shape.of(d.type)) for name, d in t.declared(program.data).items()},
         "calls": calls_in(program),
         "flat": flat_parameters(program),
     }
     (folder / OUTLINE).write_text(json.dumps(outline), encoding="utf-8")
+
+
+def _forms(program: t.Tree) -> dict[str, t.Tree]:
+    """By the name of the file."""
+    runnable = with_supplied(worked_around(program))
+    forms = {PARAMETERS: only_parameters(runnable), OUTPUTS: only_outputs(runnable)}
+    for constants in (False, True):
+        whole = with_constants(runnable, runnable.functions) if constants else runnable
+        for generated, each in ((True, whole), (False, replace(whole, generated_quantities=()))):
+            forms[Form(constants, generated).file] = each
+            if program.model and branches(program):
+                forms[Form(constants, generated, as_one_branch=True).file] = as_one_branch(each)
+    return forms
 
 
 def checked_program(source: Path, include_paths: Sequence[str]) -> t.Tree:

@@ -2,20 +2,40 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from sbcflow._errors import EngineGapError
 
 OUTLINE = "outline.json"
-TRY_CMDSTAN = "If the program and its data are right, use CmdStan: engines: {stan: cmdstan}."
+# The programs of `reference.py`.
+DENSITY, OUTPUTS, PARAMETERS = "density.mir", "outputs.mir", "parameters.mir"
+# The density's further data: the values of the parameters in Stan's order, and their number.
+VALUES, COUNT = "sbcflow_values", "sbcflow_count"
+USE_CMDSTAN = "CmdStan: add --engine cmdstan, or in a config set engines: {stan: cmdstan}."
+TRY_CMDSTAN = f"If the program and its data are right, use {USE_CMDSTAN}"
 
 _MISSING = re.compile(r"(?:unsupported|region:|unknown) (?:function|density|operator) '?(\w+)")
 _MOST_PLACES = 3
 
 
-def mir_file(folder: Path, constants: bool, generated: bool) -> Path:
-    """With or without the densities' constants, and the generated quantities."""
-    return folder / f"program{'_normalised' * constants}{'_short' * (not generated)}.mir"
+@dataclass(frozen=True)
+class Form:
+    """One of the forms in which a program is compiled."""
+
+    # Whether its densities keep their constants.
+    constants: bool = False
+    generated_quantities: bool = True
+    as_one_branch: bool = False
+
+    @property
+    def file(self) -> str:
+        parts = ("_normalised" * self.constants, "_short" * (not self.generated_quantities))
+        return f"program{''.join(parts)}{'_one_branch' * self.as_one_branch}.mir"
+
+
+def read_forms(folder: Path) -> dict[str, str]:
+    return {file.name: file.read_text(encoding="utf-8") for file in folder.glob("*.mir")}
 
 
 def require_supported(message: str, calls: Mapping[str, Sequence[str]]) -> None:
@@ -30,6 +50,6 @@ def lacking(function: str, calls: Mapping[str, Sequence[str]]) -> EngineGapError
     where = "; or ".join(places[:_MOST_PLACES]) + ": " * bool(places)
     return EngineGapError(
         f"{where}the embedded engine lacks the function {function}, or this form of it. "
-        "Write it another way, or use CmdStan: engines: {stan: cmdstan}.",
+        f"Write it another way, or use {USE_CMDSTAN}",
         function,
     )

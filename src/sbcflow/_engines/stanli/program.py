@@ -1,126 +1,39 @@
 """Simulating and fitting with stanli."""
 
-import json
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import stanli
 
-from sbcflow._engines.stan.columns import by_variable, positions
-from sbcflow._engines.stan.data import conformed, constraint_error, to_json
+from sbcflow._engines.stan.columns import by_variable
 from sbcflow._engines.stan.runs import nuts_diagnostics, path_was_cut_short
-from sbcflow._engines.stan.shapes import Shape
 from sbcflow._engines.stanli import services
-from sbcflow._engines.stanli.built import OUTLINE, TRY_CMDSTAN, mir_file, require_supported
+from sbcflow._engines.stanli.compiled import THOROUGH_POINTS, Compiled
 from sbcflow._engines.stanli.starts import RADIUS, starts, unconstrain
-from sbcflow._errors import EngineGapError
-from sbcflow._protocol import (
-    Declarations,
-    Draws,
-    FitError,
-    Fitter,
-    MissingData,
-    Observer,
-    Simulator,
-)
+from sbcflow._engines.stanli.ways import Way
+from sbcflow._protocol import Draws, FitError, Fitter, MissingData, Observer, Offer, Simulator
 from sbcflow._types import Array, Floats, Values
 
 _MOST_RETRIES = 50
-
-
-class _Written(NamedTuple):
-    value: Any
-    conformed: Any
-    text: str
-
-
-class Compiled:
-    def __init__(self, folder: Path, constants: bool = False) -> None:
-        self._mir_file = partial(mir_file, folder, constants)
-        self._mir = self._mir_file(True).read_text(encoding="utf-8")
-        self._outline = json.loads((folder / OUTLINE).read_text(encoding="utf-8"))
-        self._declared = {name: Shape(**each) for name, each in self._outline["data"].items()}
-        self._variables = {name: shape.variable for name, shape in self._declared.items()}
-        # stanli names the parameters only once it has data.
-        self._parameters: tuple[str, ...] = ()
-        self._latest: tuple[Values, stanli.Model] | None = None
-        self._written: dict[str, _Written] = {}
-
-    @property
-    def declarations(self) -> Declarations:
-        return Declarations(self._variables, self._parameters, tuple(self._outline["flat"]))
-
-    def model(self, data: Values, seed: int) -> stanli.Model:
-        """The program bound to `data`, which is kept for as long as the same data come back."""
-        try:
-            if self._latest is None or self._latest[0] is not data:
-                self._latest = (data, self._construct(self._mir, data, seed))
-            model = self._latest[1]
-            services.reseed(model, seed)
-        except RuntimeError as error:
-            require_supported(str(error), self._outline["calls"])
-            # A value that Stan's own checks refuse would fare no better under CmdStan.
-            advice = "" if "must be" in str(error) else f". {TRY_CMDSTAN}"
-            raise constraint_error(str(error), data) or FitError(f"{error}{advice}") from None
-        self._parameters = tuple(positions(tuple(model.constrained_names)))
-        return model
-
-    def _json(self, data: Values) -> str:
-        given: Values = {}
-        for name, variable in self._variables.items():
-            if name in data:
-                # Fixed data are the same objects for every data set.
-                if name not in self._written or self._written[name].value is not data[name]:
-                    array = conformed(name, data[name], variable)
-                    self._written[name] = _Written(data[name], array, to_json({name: array})[1:-1])
-                given[name] = self._written[name].conformed
-        parts = [self._written[name].text for name in given]
-        for name, declaration in self._declared.items():
-            if name not in given:
-                if not declaration.is_empty(given):
-                    raise MissingData(name)
-                given[name] = []
-                parts.append(f'"{name}": []')
-            declaration.check(name, given)
-        return f"{{{', '.join(parts)}}}"
-
-    def _construct(self, mir: str, data: Values, seed: int) -> stanli.Model:
-        """stanli only warns when it leaves out generated quantities that it cannot compute."""
-        with warnings.catch_warnings(record=True) as notes:
-            warnings.simplefilter("always")
-            model = stanli.Model(mir=mir, data=self._json(data), seed=seed)
-        for note in (str(note.message) for note in notes):
-            if "are unavailable" in note:
-                reason = note.partition("every probe point ")[2].partition(", so ")[0]
-                require_supported(reason, self._outline["calls"])
-                raise EngineGapError(
-                    "the embedded engine cannot compute the transformed parameters or generated "
-                    f"quantities {reason}. {TRY_CMDSTAN}"
-                )
-        return model
-
-    def _failure(self, output: services.Output) -> str | None:
-        """Why generated quantities gave no values, if they did not."""
-        said = " ".join(line for line in output.log if line.strip() and "seconds" not in line)
-        if not output.columns or not np.isnan(output.values).all():
-            return None
-        require_supported(said, self._outline["calls"])
-        return said
+# How many of a simulator's first draws, and of the draws of a fit, meet the interpreter.
+_COMPARED_DRAWS, _CHECKED_DRAWS = 10, 3
 
 
 class StanliSimulator(Compiled, Simulator, Observer):
+    _draws = 0
+
     def simulate(self, data: Values, seed: int) -> Values:
-        return self._generate(self.model(data, seed), seed, None)
+        return self._generate(self._checked(data, {}, seed), seed, None)
 
     def observe(self, data: Values, truth: Values, seed: int) -> Values:
         if truth.keys() & self._variables.keys():
             data = data | truth
-        model = self.model(data, seed)
+        model = self._checked(data, truth, seed)
         for name in (name for name in self._parameters if name not in truth):
             raise MissingData(name)
         try:
@@ -128,6 +41,20 @@ class StanliSimulator(Compiled, Simulator, Observer):
         except ValueError as error:
             raise FitError(str(error)) from None
         return self._generate(model, seed, point if self._parameters else None)
+
+    def _checked(self, data: Values, truth: Values, seed: int) -> stanli.Model:
+        """A few seeds would miss a rare branch, so a program with branches is interpreted."""
+        binding = self._binding(data, seed)
+        if not self._draws and self._outline["branches"]:
+            interpreted = Way(interprets_outputs=True)
+            with suppress(RuntimeError):
+                if binding.model(self._form, interpreted).why_no_outputs is None:
+                    self._chosen = interpreted
+        if self._draws < _COMPARED_DRAWS:
+            self._compare([(binding, [truth])], 0, density=False)
+            self.notes = self.unchecked()
+        self._draws += 1
+        return self.model(data, seed)
 
     def _generate(self, model: stanli.Model, seed: int, at: Floats | None) -> Values:
         output = services.fixed_param(model, seed, at)
@@ -145,15 +72,27 @@ class StanliFitter(Compiled, Fitter):
         super().__init__(folder, constants=algorithm.startswith("advi"))
         self._algorithm, self._options, self._verbose = algorithm, options, verbose
 
+    def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
+        self.notes = self.settle(offer, self.declared_data(offer), seed)
+        return super().try_out(offer, draws, seed)
+
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
+        if not self.settled:
+            self.check(data, seed, [], THOROUGH_POINTS // 4, outputs=True)
+        way, result = self.way, self._fit(data, draws, seed)
+        count = _CHECKED_DRAWS if self.settled else THOROUGH_POINTS // 2
+        self.check(data, seed, _spread(result, self._parameters, count), outputs=True)
+        return result if self.way == way else self.fit(data, draws, seed)
+
+    def _fit(self, data: Values, draws: int, seed: int) -> Draws:
         result = self._run(self.model(data, seed), draws, seed)
         first = result.values[self._parameters[0]] if self._parameters else np.zeros(())
         return self._recovered(result, data, draws, seed) if np.isnan(first).any() else result
 
     def _recovered(self, failed: Draws, data: Values, draws: int, seed: int) -> Draws:
         """Where generated quantities throw, stanli blanks the whole draw, parameters and all."""
-        mir = self._mir_file(False).read_text(encoding="utf-8")
-        result = self._run(self._construct(mir, data, seed), draws, seed)
+        short = self.model(data, seed, replace(self._form, generated_quantities=False))
+        result = self._run(short, draws, seed)
         name = self._parameters[0]
         blank = np.isnan(failed.values[name]).reshape(*result.values[name].shape[:2], -1)[..., 0]
         same = np.array_equal(failed.values[name][~blank], result.values[name][~blank])
@@ -191,6 +130,7 @@ class StanliFitter(Compiled, Fitter):
         )
 
     def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:
+        self.check(data, seed, points)
         model = self.model(data, seed)
         densities = []
         for point in points:
@@ -262,6 +202,14 @@ def _mode(
         return mode, not np.array_equal(mode, search(iter=options["iter"] + 1).unconstrained)
     except RuntimeError:
         return mode, True
+
+
+def _spread(fit: Draws, parameters: Sequence[str], count: int) -> Iterator[Values]:
+    """Up to so many draws from all along the first chain."""
+    for name in parameters[:1]:
+        length = fit.values[name].shape[1]
+        for index in range(0, length, -(-length // count)):
+            yield {each: fit.values[each][0, index] for each in parameters}
 
 
 def _extremity(variables: list[Array]) -> Floats:

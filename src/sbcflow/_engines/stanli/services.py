@@ -1,7 +1,7 @@
 """Stan's services that stanli's library exports but its Python package does not wrap.
 
-Everything that reaches past stanli's public Python interface is here. A struct read at the wrong
-offsets would run silently with wrong settings, so the ABI version and the defaults are checked.
+A struct read at the wrong offsets would run silently with wrong settings, so the ABI version and
+the defaults are checked.
 """
 
 import ctypes
@@ -91,17 +91,12 @@ class Output:
     log: list[str]
 
 
-def reseed(model: stanli.Model, seed: int) -> None:
-    """Rebuild the model under `seed` if its transformed data are random, as CmdStan would."""
-    model._forward_seed(seed)
-
-
 def columns(model: stanli.Model) -> tuple[str, ...]:
     return _columns(model, model._seed)
 
 
 # Naming them costs more than a simulation does.
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _columns(model: stanli.Model, built_with_seed: int) -> tuple[str, ...]:
     """A new seed rebuilds the model in place, perhaps with other sizes."""
     return tuple(model._column_names()[0])

@@ -31,10 +31,8 @@ def _start(model: stanli.Model, given: Values, seed: list[int]) -> Floats:
     require_known(given, positions(tuple(model.constrained_names)))
     rng = np.random.default_rng(seed)
     for _ in range(_MOST_TRIES):
-        drawn = services.constrain(model, rng.uniform(-RADIUS, RADIUS, model.n_unconstrained))
-        values = by_variable(model.constrained_names, drawn)
         try:
-            point = unconstrain(model, {n: given.get(n, v) for n, v in values.items()})
+            point = completed(model, given, rng)
             density, gradient = model.log_prob_grad(point)
         except (ValueError, RuntimeError) as error:
             cause = str(error)
@@ -46,6 +44,13 @@ def _start(model: stanli.Model, given: Values, seed: list[int]) -> Floats:
         f"Initialization from `inits` failed: {cause}. Give values within the bounds, also for "
         "any parameter whose bounds depend on them."
     )
+
+
+def completed(model: stanli.Model, given: Values, rng: np.random.Generator) -> Floats:
+    """On the unconstrained scale, with the parameters that are not given drawn as Stan would."""
+    drawn = services.constrain(model, rng.uniform(-RADIUS, RADIUS, model.n_unconstrained))
+    values = by_variable(model.constrained_names, drawn)
+    return unconstrain(model, {name: given.get(name, value) for name, value in values.items()})
 
 
 def unconstrain(model: stanli.Model, values: Values) -> Floats:

@@ -12,7 +12,7 @@ import stanli
 from sbcflow._engines.stan.columns import positions
 from sbcflow._engines.stan.data import is_near_miss
 from sbcflow._engines.stanli import services
-from sbcflow._engines.stanli.program import Compiled
+from sbcflow._engines.stanli.compiled import Compiled
 from sbcflow._engines.stanli.starts import unconstrain
 from sbcflow._inputs.references import variable_of
 from sbcflow._protocol import Draws, FitError, Located, Offer, Posterior, RuledOut, Target
@@ -28,19 +28,22 @@ class StanliTarget(Compiled, Target):
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
         observed = self.declared_data(offer)
+        self.notes = self.settle(offer, observed, seed)
         columns = positions(services.columns(self.model(offer.data(observed), seed)))
         return observed, Draws({n: np.zeros((1, 1, *index.shape)) for n, index in columns.items()})
 
     @contextmanager
     def given(self, data: Values, seed: int) -> Iterator[Posterior]:
-        yield _Posterior(self.model(data, seed))
+        yield _Posterior(self, data, seed)
 
 
 class _Posterior(Posterior):
-    def __init__(self, model: stanli.Model) -> None:
-        self._model = model
+    def __init__(self, program: Compiled, data: Values, seed: int) -> None:
+        self._program, self._data, self._seed = program, data, seed
 
     def locate(self, truth: Values) -> Located:
+        self._program.check(self._data, self._seed, [truth])
+        self._model = self._program.model(self._data, self._seed)
         try:
             point = unconstrain(self._model, truth)
         except ValueError as error:

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
-from sbcflow._engines.stan.language.densities import density_name, distribution_of
+from sbcflow._engines.stan.language.densities import distribution_of
 from sbcflow._engines.stan.language.kinds import Kinds
 from sbcflow._engines.stan.language.parsing import expression, statements
+from sbcflow._engines.stan.language.truncations import shares_a_normaliser, truncations_written_out
+from sbcflow._engines.stanli.branching import without_stale_constants
 
 _TABLE_OF_INTS = t.Kind("int", 2)
 _NORMAL_TAILS = ("normal_lcdf", "normal_lccdf")
@@ -14,10 +16,19 @@ _NORMAL_TAILS = ("normal_lcdf", "normal_lccdf")
 _ALWAYS = expression("pi() > 0")
 
 
+def for_the_interpreter(program: t.Tree) -> t.Tree:
+    return _with_whole_rows(t.rewrite(program, _with_whole_steps))
+
+
 def worked_around(program: t.Tree) -> t.Tree:
-    program = _with_copies(_with_whole_rows(t.rewrite(program, _with_whole_steps)))
-    program = _with_every_turn(_with_normalisers(_without_infinite_density(program)))
+    program = _with_normalisers(_without_infinite_density(for_the_interpreter(program)))
+    program = without_stale_constants(_with_every_turn(_with_copies(program)))
     return _interpreted_if_faster(program)
+
+
+def as_one_branch(program: t.Tree) -> t.Tree:
+    """stanli has a second compiler for what stands under a condition, and this gives it all."""
+    return replace(program, model=(t.If(expression("target() != 1e300"), program.model),))
 
 
 def _with_whole_steps(node: t.Node) -> t.Node:
@@ -104,37 +115,11 @@ def _without_infinite_density(program: t.Tree) -> t.Tree:
 
 
 def _with_normalisers(program: t.Tree) -> t.Tree:
-    """It gets that of `T[ , ]` wrong where many values share it and a parameter is compared."""
-    if not any(each.truncation for each in t.find(t.Tilde, program)):
-        return program
-    kinds = Kinds(program.functions)
+    """It gets that of `T[ , ]` wrong where many values share it and a parameter is compared.
 
-    def change(node: t.Node) -> t.Node | t.Body:
-        match node:
-            case t.Tilde(variate, name, arguments, t.Span() as span) if span.low or span.high:
-                if kinds.of(variate).rank and not any(kinds.of(each).rank for each in arguments):
-                    is_whole = density_name(name, program.functions).endswith("_lpmf")
-                    return replace(node, truncation=None), *_truncation(node, span, is_whole)
-        return node
-
-    return t.rewrite(program, change, kinds.note)
-
-
-def _truncation(statement: t.Tilde, span: t.Span, is_whole: bool) -> t.Body:
-    def tail(kind: str, end: t.Expression) -> t.Call:
-        return t.Call(f"{statement.distribution}_{kind}", (end, *statement.arguments))
-
-    values, beyond = statement.variate, []
-    if span.high:
-        beyond.append(f"max({values}) > ({span.high})")
-        mass = tail("lcdf", span.high)
-    if span.low:
-        beyond.append(f"min({values}) < ({span.low})")
-        below = expression(f"({span.low}) - 1") if is_whole else span.low
-        mass = (
-            t.Call("log_diff_exp", (mass, tail("lcdf", below)))
-            if span.high
-            else tail("lccdf", below)
-        )
-    tests = "".join(f"if ({test}) target += negative_infinity(); else " for test in beyond)
-    return statements(f"{tests}target += -size({values}) * {mass};")
+    In a function, `with_constants` could not restore the constants of a truncated density.
+    """
+    in_functions = t.find(t.Tilde, *program.functions)
+    return truncations_written_out(
+        program, lambda each, kinds: each in in_functions or shares_a_normaliser(each, kinds)
+    )

@@ -36,7 +36,7 @@ from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.kinds import UntypedError
 from sbcflow._engines.stan.language.printing import aligned_text, program_text
 from sbcflow._engines.stan.shapes import Shape
-from sbcflow._errors import EngineGapError, InputError, listing, suggest
+from sbcflow._errors import EngineFaultError, EngineGapError, InputError, listing, suggest
 from sbcflow._protocol import BrokenConstraint, Derivation, FitError, Request
 from sbcflow._types import Values
 
@@ -67,7 +67,7 @@ def derive(program: t.Tree, request: Request, engines: Sequence[Engine]) -> Deri
             return derive(program, replace(request, truths="prior"), engines)
         message = refusal.message(str(source), posterior)
         if posterior and not request.observe and not isinstance(refusal, NoOutcome):
-            with suppress(Refusal, UntypedError, InputError):
+            with suppress(Refusal, UntypedError, InputError, EngineFaultError):
                 _on_any(program, request, engines[:1], missing, posterior=False)
                 message += " Or use --truths prior, for which one can be derived."
         raise InputError(message) from None
@@ -104,7 +104,7 @@ def _on_any(
                 if request.observe
                 else _derived(model, bench, posterior)
             )
-    except EngineGapError:
+    except (EngineGapError, EngineFaultError):
         if not others:
             raise
     except (InputError, FitError) as error:

@@ -31,9 +31,12 @@ def density_call(statement: t.Tilde, functions: Sequence[t.Function] = ()) -> t.
 
 
 def normalised(node: t.Node) -> t.Node:
-    """A call of a density that may leave out its constants, as one that does not."""
+    """A density that may leave out its constants, as one that does not."""
     if isinstance(node, t.Call) and node.function.endswith(_SUFFIXES[2:]):
         return replace(node, function=f"{node.function[:-6]}_lp{node.function[-2:]}")
+    # As the first argument of `reduce_sum`.
+    if isinstance(node, t.Name) and node.name.endswith(_SUFFIXES[2:]):
+        return replace(node, name=f"{node.name[:-6]}_lp{node.name[-2:]}")
     return node
 
 

@@ -1,0 +1,251 @@
+"""Checks what stanli has compiled against its interpreter, and finds a way that agrees."""
+
+import json
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sbcflow._engines.stanli import services
+from sbcflow._engines.stanli.built import COUNT, DENSITY, OUTPUTS, PARAMETERS, VALUES, Form
+from sbcflow._engines.stanli.ways import Binding, SwitchedModel, Way
+from sbcflow._protocol import FitError
+from sbcflow._types import Floats
+
+# A large model is checked at fewer points, so that the check cannot use up a fit's time limit.
+_MOST_SECONDS = 5
+_ABSOLUTE, _RELATIVE = 1e-5, 1e-9
+_RELATIVE_FOR_ARRAYS = 1e-6
+# A solver takes other steps when it also finds derivatives, as the compiled path does.
+_ABSOLUTE_IF_SOLVED, _RELATIVE_IF_SOLVED = 0.05, 1e-3
+# Beyond this, one path may overflow where the other does not.
+_HUGE = 1e15
+# A gap is rounding if moving the point in its last digits moves the result by a share of that gap.
+_NUDGE, _NUDGES, _SHARE = 1e-13, 4, 0.01
+# Of a solver's results, fewer than this may differ by chance.
+_FEWEST_TO_JUDGE = 8
+_GAPS = ("stanli prepare_data: unsupported", "stanli prepare_data: unknown")
+_MOST_SHOWN = 6
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A data set, and points on the unconstrained scale."""
+
+    binding: Binding
+    points: Sequence[Floats]
+
+
+class DisagreementError(Exception):
+    """Says where, and by how much."""
+
+
+class _UncheckedError(Exception):
+    """The interpreter cannot run the program."""
+
+
+@dataclass
+class Comparison:
+    form: Form
+    solves_equations: bool
+    # Why the interpreter could not run some part of the program.
+    gaps: list[str] = field(default_factory=list)
+
+    def way_for_density(self, trials: Sequence[Trial], ways: Sequence[Way]) -> Way:
+        """The first that agrees in all trials. Raises DisagreementError if some do not agree."""
+        disagreements = []
+        for way in ways:
+            try:
+                if self._runs_all(trials, way):
+                    return way
+            except DisagreementError as disagreement:
+                disagreements.append(disagreement)
+            except _UncheckedError as gap:
+                self.gaps.append(str(gap))
+                return way
+        if disagreements:
+            raise disagreements[0]
+        # None can run every data set, and the fits of those will say why.
+        return ways[0]
+
+    def way_for_outputs(self, trials: Sequence[Trial], way: Way, may_change: bool) -> Way:
+        """That one, or else the same with the outputs left to the interpreter."""
+        try:
+            self._require_same_outputs(trials, way)
+        except DisagreementError:
+            way = replace(way, interprets_outputs=True)
+            if not may_change or trials[0].binding.model(self.form, way).why_no_outputs:
+                raise
+        return way
+
+    def _require_same_outputs(self, trials: Sequence[Trial], way: Way) -> None:
+        """The transformed parameters and generated quantities, at equal seeds."""
+        for binding, points in _in_time(trials):
+            try:
+                compiled = binding.model(self.form, way)
+                if services.columns(compiled) == tuple(compiled.constrained_names):
+                    continue
+                interpreted = binding.of_file(OUTPUTS, replace(way, interprets_outputs=True))
+            except RuntimeError:
+                continue
+            if interpreted.why_no_outputs is not None:
+                self.gaps.append(interpreted.why_no_outputs.strip("()"))
+                continue
+            for index, point in enumerate(points):
+                with suppress(FitError):
+                    _require_same_row(compiled, interpreted, point, (binding.seed + index) % 2**31)
+
+    def _runs_all(self, trials: Sequence[Trial], way: Way) -> bool:
+        runs_all, agreeing, disagreements = True, 0, []
+        for binding, points in _in_time(trials):
+            try:
+                own = binding.model(self.form, way)
+                exact = binding.model(replace(self.form, constants=True), way)
+            except RuntimeError:
+                runs_all = False
+                continue
+            for point in points:
+                try:
+                    self._require_same_density(binding, own, exact, point)
+                    agreeing += 1
+                except DisagreementError as disagreement:
+                    if not self.solves_equations:
+                        raise
+                    disagreements.append(disagreement)
+        # No tolerance bounds a solver's error at every point.
+        if len(disagreements) > max(agreeing, _FEWEST_TO_JUDGE):
+            raise disagreements[0]
+        return runs_all
+
+    def _require_same_density(
+        self, binding: Binding, own: SwitchedModel, exact: SwitchedModel, point: Floats
+    ) -> None:
+        """`own` may leave out constants, and others on each branch, but its slopes are exact's."""
+        parameters = binding.of_file(PARAMETERS)
+        if not np.isfinite(_density(parameters, point)):
+            return
+
+        def disagreement(what: str) -> DisagreementError:
+            return DisagreementError(f"At {_shown(parameters, point)}, {what}")
+
+        wanted, (found, slopes) = _interpreted(binding, point), _with_slopes(exact, point)
+        if self._differ(found, wanted) and not _is_rounding(
+            lambda near: _interpreted(binding, near), point, found
+        ):
+            raise disagreement(
+                f"its compiled code gives a log density of {found:.8g}, and its interpreter "
+                f"gives {wanted:.8g}"
+            )
+        if not abs(found) < _HUGE:
+            return
+        density, own_slopes = _with_slopes(own, point)
+        if not np.isfinite(density) or self._differ(_density(own, point), density):
+            raise disagreement("two forms of its compiled code give different log densities")
+        if _arrays_differ(own_slopes, slopes) and not _is_rounding(
+            lambda near: _with_slopes(exact, near)[1], point, own_slopes
+        ):
+            raise disagreement("two forms of its compiled code give different gradients")
+
+    def _differ(self, found: float, wanted: float) -> bool:
+        if not abs(found) < _HUGE and not abs(wanted) < _HUGE:
+            return False
+        absolute, relative = _ABSOLUTE, _RELATIVE
+        if self.solves_equations:
+            absolute, relative = _ABSOLUTE_IF_SOLVED, _RELATIVE_IF_SOLVED
+        return not abs(found - wanted) <= absolute + relative * min(abs(found), abs(wanted))
+
+
+def _in_time(trials: Sequence[Trial]) -> Iterator[tuple[Binding, Iterator[Floats]]]:
+    """Each trial gets its first point, and further ones for its share of the time."""
+
+    def points(trial: Trial) -> Iterator[Floats]:
+        deadline = time.monotonic() + _MOST_SECONDS / len(trials)
+        for point in trial.points:
+            yield point
+            if time.monotonic() > deadline:
+                return
+
+    end = time.monotonic() + 2 * _MOST_SECONDS
+    for trial in trials:
+        # Several large models are not held at once.
+        yield trial.binding.afresh() if len(trials) > 1 else trial.binding, points(trial)
+        if time.monotonic() > end:
+            return
+
+
+def _interpreted(binding: Binding, point: Floats) -> float:
+    parameters = binding.of_file(PARAMETERS)
+    values = services.constrain(parameters, point).tolist()
+    data = json.dumps({COUNT: len(values), VALUES: values})
+    if binding.data != "{}":
+        data = f"{binding.data[:-1]}, {data[1:]}"
+    if DENSITY not in binding.forms:
+        raise _UncheckedError("it calls a function that only a model block may call")
+    try:
+        reference = SwitchedModel(binding.forms[DENSITY], data, binding.seed)
+    except RuntimeError as error:
+        if str(error).startswith(_GAPS):
+            raise _UncheckedError(str(error).partition(": ")[2]) from None
+        return -np.inf
+    return float(services.fixed_param(reference, 1).values[0, 0]) + _density(parameters, point)
+
+
+def _density(model: SwitchedModel, point: Floats) -> float:
+    return float(services.log_densities(model, point[None])[0])
+
+
+def _with_slopes(model: SwitchedModel, point: Floats) -> tuple[float, Floats]:
+    try:
+        density, slopes = model.log_prob_grad(point)
+    except RuntimeError:
+        return -np.inf, np.full(len(point), np.nan)
+    return density, slopes
+
+
+def _require_same_row(
+    compiled: SwitchedModel, interpreted: SwitchedModel, point: Floats, seed: int
+) -> None:
+    def row(model: SwitchedModel, at: Floats) -> Floats:
+        return np.asarray(services.fixed_param(model, seed, at if len(at) else None).values[0])
+
+    names = services.columns(compiled)
+    if names != services.columns(interpreted):
+        raise DisagreementError("Its compiled code and its interpreter give different variables")
+    found, wanted = row(compiled, point), row(interpreted, point)
+    close = np.isclose(found, wanted, rtol=_RELATIVE_FOR_ARRAYS, atol=1e-9, equal_nan=True)
+    if not close.all() and not _is_rounding(
+        lambda near: row(interpreted, near)[~close], point, found[~close]
+    ):
+        first = int(close.argmin())
+        raise DisagreementError(
+            f"With the same seed, its compiled code gives {names[first]} = {found[first]:.8g}, "
+            f"and its interpreter gives {wanted[first]:.8g}"
+        )
+
+
+def _arrays_differ(found: Floats, wanted: Floats) -> bool:
+    if not (np.isfinite(found).all() and np.isfinite(wanted).all()):
+        return False
+    largest = np.abs(wanted).max(initial=0)
+    return bool(np.abs(found - wanted).max(initial=0) > _ABSOLUTE + _RELATIVE_FOR_ARRAYS * largest)
+
+
+def _is_rounding(
+    evaluate: Callable[[Floats], Floats | float], point: Floats, found: Floats | float
+) -> bool:
+    """As where a matrix is nearly singular, or the point lies on the edge of a branch."""
+    rng, wanted = np.random.default_rng(0), np.asarray(evaluate(point))
+    nudges = _NUDGE * (1 + np.abs(point)) * rng.normal(size=(_NUDGES, len(point)))
+    nearby = np.array([evaluate(point + nudge) for nudge in nudges])
+    with np.errstate(invalid="ignore"):
+        gap, moved = np.abs(found - wanted).max(), np.abs(nearby - wanted).max()
+    flips = (np.isfinite(nearby) != np.isfinite(wanted)).any()
+    return bool(flips or moved >= _SHARE * gap)
+
+
+def _shown(parameters: SwitchedModel, point: Floats) -> str:
+    values = zip(parameters.constrained_names, services.constrain(parameters, point), strict=True)
+    shown = [f"{name} = {value:.4g}" for name, value in values]
+    return ", ".join(shown[:_MOST_SHOWN] + ["..."] * (len(shown) > _MOST_SHOWN))
