@@ -16,7 +16,7 @@ dependencies:
   - pyyaml=6.0
   - rdata=1.0
   - scipy=1.17
-  - cmdstan=2.37
+  - cmdstan=2.39
   - pip
   - pip:
       - stanli==0.24.0

@@ -1,7 +1,16 @@
 """Simulation-based calibration. The names in `__all__` are public; all else is private."""
 
-import importlib
+import importlib.util
+import sys
 from typing import TYPE_CHECKING, Any
+
+# Here, since the command, the Python functions and the Snakefile all start with this import.
+if sys.platform == "win32" or not importlib.util.find_spec("fcntl"):
+    print(
+        "Error: sbcflow does not run on Windows itself. Run it in WSL, which `wsl --install` adds.",
+        file=sys.stderr,
+    )
+    sys.exit(2)
 
 if TYPE_CHECKING:
     from sbcflow._api import (

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import shlex
 import signal
 import sys
 from collections.abc import Callable, Sequence
@@ -16,7 +17,7 @@ from sbcflow._config.paths import at_home
 from sbcflow._config.schema import config_schema, experiment_schema, validated
 from sbcflow._console.streams import harden_output
 from sbcflow._engines.registry import ENGINES
-from sbcflow._errors import SettingError, as_shown
+from sbcflow._errors import SAME_COMMAND, SettingError, as_shown
 from sbcflow._inputs.limits import MOST_DRAWS
 from sbcflow._mappings import merge
 from sbcflow._resources import SHIPPED_CONFIGS
@@ -53,10 +54,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         shown = as_shown(error)
         # Jobs name files in full; here they are shown as the user would type them.
-        print(
-            re.sub(f"(?<=[ ']){re.escape(str(Path.cwd()))}/", "", f"Error: {shown}"),
-            file=sys.stderr,
-        )
+        message = re.sub(f"(?<=[ ']){re.escape(str(Path.cwd()))}/", "", f"Error: {shown}")
+        if "engine" in arguments and "--" not in words:
+            message = message.replace(SAME_COMMAND, shlex.join(["sbcflow", *words]))
+        print(message, file=sys.stderr)
         return shown.exit_status
     if not getattr(arguments, "strict", False):
         return 0
@@ -81,11 +82,23 @@ def _workflow(arguments: argparse.Namespace, files: list[Path], **given: Any) ->
 
 def _paper(arguments: argparse.Namespace) -> list[Summary]:
     file = SHIPPED_CONFIGS["paper"]
-    return _workflow(arguments, [file.with_name("quick.yaml") if arguments.quick else file])
+    files, given = [file.with_name("quick.yaml") if arguments.quick else file], _engines(arguments)
+    if most := arguments.replications:
+        experiments = load_config(files).resolved["experiments"]
+        given["experiments"] = {
+            name: {"replications": min(most, each["replications"])}
+            for name, each in experiments.items()
+        }
+    return _workflow(arguments, files, **given)
 
 
 def _run(arguments: argparse.Namespace) -> list[Summary]:
-    return _workflow(arguments, [arguments.config])
+    return _workflow(arguments, [arguments.config], **_engines(arguments))
+
+
+def _engines(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The config's `engines`, for a command whose --engine is for all its Stan programs."""
+    return {"engines": {"stan": arguments.engine}} if arguments.engine else {}
 
 
 def _check(arguments: argparse.Namespace) -> list[Summary]:
@@ -250,11 +263,23 @@ def _parser() -> argparse.ArgumentParser:
     add("model", help="a Stan file")
     add("--truths", choices=truths, help="default: the prior, if it can be drawn from")
 
-    add = command(_run, "run the experiments of a config", running, stopping)
+    choosing = argparse.ArgumentParser(add_help=False)
+    stan = top["engines"]["properties"]["stan"]["enum"]
+    choosing.add_argument("--engine", choices=stan, help="what runs the Stan programs")
+
+    add = command(_run, "run the experiments of a config", running, stopping, choosing)
     add("config", type=Path, help="a YAML or JSON file")
 
-    add = command(_paper, "run the experiments and draw the figures of Talts et al", running)
+    summary = "run the experiments and draw the figures of Talts et al"
+    add = command(_paper, summary, running, choosing)
     add("--quick", action="store_true", help="at a small N")
+    add(
+        "-n",
+        "--replications",
+        type=_setting(each["replications"]),
+        metavar="N",
+        help="at most so many data sets for each experiment (default: the paper's numbers)",
+    )
 
     add = command(_analyze, "judge ranks or draws that were made elsewhere", judging)
     add(

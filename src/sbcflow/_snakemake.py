@@ -5,7 +5,6 @@ pyproject.toml allows only releases with which tests/test_snakemake.py has passe
 
 import io
 import os
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import chdir, contextmanager, redirect_stderr
 from dataclasses import dataclass
@@ -80,10 +79,6 @@ class Workflow:
                 if theirs.read().split() != file.read_text(encoding="utf-8").split():
                     return False
         return True
-
-    @property
-    def is_linting(self) -> bool:
-        return "--lint" in sys.argv
 
     @contextmanager
     def diverting_log(self, stream: TextIO, other: TextIO) -> Iterator[None]:

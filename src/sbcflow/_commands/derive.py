@@ -7,8 +7,8 @@ from pathlib import Path
 from sbcflow._commands.scratch import Scratch
 from sbcflow._config.load import load_config
 from sbcflow._errors import InputError, as_printed
+from sbcflow._plan.requirements import require_engines
 from sbcflow._plan.specify import Specifier
-from sbcflow._plan.startup import require_engines
 from sbcflow._protocol import Derivation
 from sbcflow._types import Settings
 
@@ -38,9 +38,9 @@ def derive(stated: Settings) -> None:
 
 def _derived(stated: Settings) -> Derivation:
     settings = load_config((), {"experiments": {"model": stated}}).resolved["experiments"]["model"]
-    require_engines([settings])
     with tempfile.TemporaryDirectory(prefix="sbcflow-") as folder:
         spec = Specifier(Path(folder)).experiment("model", settings)
+        require_engines(spec)
         assert spec.fit.simulation.derivation
         return Scratch(spec, Path(folder)).derive(spec.fit.simulation.derivation)
 

@@ -14,8 +14,8 @@ from sbcflow._digests import digest_if_present
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._fitting.roles import WITHHELD, data_for_fit
 from sbcflow._inputs.missing import Incomplete
+from sbcflow._plan.requirements import require_engines
 from sbcflow._plan.specify import Specifier
-from sbcflow._plan.startup import require_engines
 from sbcflow._specs import FitSpec
 from sbcflow._steps import runners
 from sbcflow._steps.filling import recorded
@@ -61,8 +61,8 @@ def replay(folder: Path, replication: int) -> None:
     for name, hash_ in run["inputs"].items():
         if digest_if_present(Path(absolute(name))) != hash_:
             print(f"Note: {absolute(name)} has changed since the run.", flush=True)
-    require_engines([settings])
     spec, roles = Specifier(folder.parent).experiment(folder.name, settings), run["roles"]
+    require_engines(spec)
     with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch:
         job = Scratch(spec, Path(scratch)).ready_for(replication)
         with Simulations(job, spec.fit.simulation) as simulations:

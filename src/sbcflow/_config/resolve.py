@@ -71,7 +71,7 @@ def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> N
     if experiment["stop_early"]:
         experiment["level"] = config["level"]
     if not experiment["fit"] and not (
-        experiment["checks"]["agreement"] and ENGINES[experiment["fit_engine"]].checks_per_fit
+        experiment["checks"]["agreement"] and ENGINES[experiment["fit_engine"]].has_target
     ):
         raise SettingError(
             (*keys, "fit"),

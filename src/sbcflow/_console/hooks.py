@@ -14,7 +14,7 @@ from sbcflow._console.outcomes import outcomes_text
 from sbcflow._console.progress import Progress, Work
 from sbcflow._errors import DISK_FULL, InputError, SbcflowError, damaged, is_nearly_full
 from sbcflow._plan.plan import Plan
-from sbcflow._plan.startup import refusing
+from sbcflow._plan.requirements import refusing
 from sbcflow._snakemake import PlannedJob, Workflow
 from sbcflow._store import growing, layout
 from sbcflow._store.atomic import read_json

@@ -89,8 +89,8 @@ class Engine(ABC):
     builds: ClassVar[bool] = False
     # Whether each worker compiles a model for itself, which no time limit should count.
     compiles: ClassVar[bool] = False
-    # The agreement check's simulations for each fit; none unless it has a `target`.
-    checks_per_fit: ClassVar[int] = 0
+    # Whether it has a `target`, which the agreement check needs.
+    has_target: ClassVar[bool] = False
     # That of the first fit of posterior SBC; None for the experiment's own.
     first_algorithm: ClassVar[str | None] = None
     # The keys of `compile` that it takes.
@@ -142,6 +142,10 @@ class Engine(ABC):
     def compile_options(self, stated: Compile, options: Mapping[str, Any]) -> Compile:
         """To build a program that runs with `options`. Raises SettingError for wrong ones."""
         return {key: stated[key] for key in self.compile_keys if key in stated}
+
+    def checks_per_fit(self, reference: str | None, compile: Compile) -> int:
+        """The agreement check's simulations for each fit of that model."""
+        return 4 if self.has_target else 0
 
     def fingerprint(self, reference: str, compile: Compile) -> Fingerprint:
         return file_fingerprint(Path(reference))

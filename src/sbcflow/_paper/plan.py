@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sbcflow._errors import InputError
 from sbcflow._paper.spec import EarlierSpec
 from sbcflow._plan.plan import Plan
-from sbcflow._plan.startup import refusing
+from sbcflow._plan.requirements import refusing
 from sbcflow._plan.tasks import Task, Wildcards, running
 
 TABLE = "earlier_methods.csv"

@@ -8,6 +8,7 @@ from sbcflow._errors import SbcflowError
 from sbcflow._plan.files import Files
 from sbcflow._plan.needs import Needs
 from sbcflow._plan.pages import figure_spec, report_spec
+from sbcflow._plan.requirements import refusing, require_engines
 from sbcflow._plan.specify import Specifier
 from sbcflow._specs import Caption, ExperimentSpec, Plots, S, Spec, SummarySpec
 from sbcflow._store import layout
@@ -15,7 +16,9 @@ from sbcflow._types import Settings
 
 
 class Plan:
-    def __init__(self, config: Settings, files: Files, specifier: Specifier) -> None:
+    def __init__(
+        self, config: Settings, files: Files, specifier: Specifier, checks_engines: bool = False
+    ) -> None:
         self.config, self.files, self.specifier = config, files, specifier
         self.experiments = {
             name: specifier.experiment(name, settings)
@@ -33,13 +36,20 @@ class Plan:
         self._gated = {each.gate: each for each in self.experiments.values()}
         self._parts: dict[str, Spec] = {}
         self._users: dict[str, list[ExperimentSpec]] = {}
+        self._checks_engines, self._checked = checks_engines, set[str]()
         for experiment in self.experiments.values():
             for key, part in {part.key: part for part in experiment.parts(Spec)}.items():
                 self._parts.setdefault(key, part)
                 self._users.setdefault(key, []).append(experiment)
 
     def __getitem__(self, key: str) -> Spec:
-        return _planned(self._parts, key)
+        """Only the jobs of the requested targets ask, so only their engines are required."""
+        spec = _planned(self._parts, key)
+        if self._checks_engines and key not in self._checked:
+            with refusing():
+                require_engines(spec, self.experiments.values())
+            self._checked.add(key)
+        return spec
 
     def needs(self, wildcards: Mapping[str, str]) -> Needs:
         """Of a look, or of an experiment as a whole."""

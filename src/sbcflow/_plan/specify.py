@@ -64,7 +64,10 @@ class Specifier:
         ]
         fit = self._fit(settings, tuple(own) or None)
         training = training_size(checks["training"], fit.simulation.rows) * checks["data"]
-        per_fit = ENGINES[fit.model.engine].checks_per_fit * checks["agreement"]
+        engine = ENGINES[fit.model.engine]
+        per_fit = (
+            engine.checks_per_fit(fit.model.reference, fit.model.compile) * checks["agreement"]
+        )
         kept = {key: value for key, value in settings.items() if key not in _SCHEDULING}
         return ExperimentSpec(
             name=name,

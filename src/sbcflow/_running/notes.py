@@ -19,8 +19,9 @@ from sbcflow._tracer.sitecustomize import NOTES, signature
 
 # The machine's own programs and libraries, which differ between the nodes of a cluster.
 _SYSTEM = re.compile(r"(/usr)?/(s?bin|lib\w*|include)/")
-# Where compilers keep what they generate.
-_CACHE = re.compile(r"/\.(\w*cache|pytensor|aesara|theano)/")
+# Where compilers keep what they generate. A user's own code may lie in the second kind.
+_GENERATED = re.compile(r"/\.(pytensor|aesara|theano)/|/compiledir_[^/]*/")
+_CACHE = re.compile(r"/\.\w*cache/")
 
 
 class Notes:
@@ -82,7 +83,8 @@ class Notes:
         return [ast.literal_eval(line.decode()) for line in lines]
 
     def _is_source(self, path: str, when_read: tuple[int, ...] | None) -> bool:
-        if path.startswith(f"{self._worker.scratch}/") or path == "/":
+        scratch = (f"{self._worker.scratch}/", f"{self._worker.tmpdir}/")
+        if path.startswith(scratch) or path == "/" or _GENERATED.search(path):
             return False
         if path.endswith(".py"):
             return when_read is None or Path(path).exists()

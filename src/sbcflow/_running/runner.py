@@ -7,7 +7,7 @@ from typing import Any, Self
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import SbcflowError
 from sbcflow._running.notes import Notes
-from sbcflow._running.watch import Watch, changed
+from sbcflow._running.watch import Watch
 from sbcflow._running.worker import LostError, Worker
 from sbcflow._specs import Program, Spec
 from sbcflow._store.records import Packed
@@ -15,7 +15,6 @@ from sbcflow._store.traces import Traces
 
 # Imports, an R session or a compiler may take longer than a tight limit on each fit.
 _START_UP_SECONDS = 600
-_MOST_REPEATS = 5
 
 
 class Runner:
@@ -67,7 +66,7 @@ class Runner:
         """
         patience = max(self._timeout, _START_UP_SECONDS)
         limit = patience if self._compiles and not timed else self._timeout
-        done, repeats, crashed = 0, 0, False
+        done, crashed = 0, False
         asked = None
         while done < len(calls):
             watch = self._watch = self._watch or self._new_watch()
@@ -87,16 +86,15 @@ class Runner:
             if (written := watch.written()) or not isinstance(outcome, Packed):
                 self.stop()
             if written:
-                if (repeats := repeats + 1) == _MOST_REPEATS:
-                    raise changed(written)
-            elif not isinstance(outcome, Packed | LostError):
+                continue
+            if not isinstance(outcome, Packed | LostError):
                 raise outcome
-            elif isinstance(outcome, LostError) and outcome.status == "crash" and not crashed:
+            if isinstance(outcome, LostError) and outcome.status == "crash" and not crashed:
                 # It may have come from outside: a scheduler, or someone stopping the run.
                 crashed = True
             else:
                 yield outcome
-                done, repeats, crashed = done + 1, 0, False
+                done, crashed = done + 1, False
 
     def _new_watch(self) -> Watch:
         for source in self._traced:

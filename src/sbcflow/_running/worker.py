@@ -20,8 +20,8 @@ from sbcflow._store.records import Packed
 from sbcflow._tracer.sitecustomize import WORKER
 
 _POLL_SECONDS, _GATHER_SECONDS = 0.2, 0.1
-# Replies are left to gather only while they fit in the socket's buffer.
-_GATHER_BYTES = 2**16
+# macOS allows a socket's path 104 bytes, and multiprocessing adds 32 to the temporary folder's.
+_LONGEST_TMPDIR = 70
 # For a user's exit handlers and unflushed files; a thread that goes on may not hold up the job.
 _EXIT_SECONDS = 2
 # Waits for its input to close, which happens however the job ends, and then clears up after it.
@@ -51,11 +51,14 @@ class Worker:
             stdin=subprocess.PIPE,
             process_group=0,
         )
-        environment = os.environ | {WORKER: str(self.scratch), "TMPDIR": str(self.scratch)}
+        self.tmpdir = _within_reach_of_sockets(self.scratch)
+        environment = os.environ | {WORKER: str(self.scratch), "TMPDIR": str(self.tmpdir)}
         if traced:
             paths = [str(PACKAGE / "_tracer"), os.environ.get("PYTHONPATH")]
             environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         self._socket, theirs = socket.socketpair()
+        # Replies are left to gather only while they fit, or the worker would wait for the job.
+        self._gather_bytes = _room_between(theirs, self._socket)
         with theirs:
             self._process = subprocess.Popen(
                 [*launch("_running.host:serve"), str(theirs.fileno())],
@@ -95,7 +98,8 @@ class Worker:
         self._began = time.monotonic()
         self._answered, self._unanswered = self._answered + 1, self._unanswered - 1
         each = (self._began - self._asked) / self._answered
-        room = min(self._unanswered // 2, _GATHER_BYTES // (len(reply.header) + len(reply.arrays)))
+        size = len(reply.header) + len(reply.arrays)
+        room = min(self._unanswered // 2, self._gather_bytes // size)
         self._gather = min(each * room, _GATHER_SECONDS) if each < _GATHER_SECONDS else 0
         return reply
 
@@ -115,7 +119,7 @@ class Worker:
         self._process.wait()
         self._guard.communicate()
         self._socket.close()
-        shutil.rmtree(self.scratch, ignore_errors=True)
+        _remove(self.scratch)
 
     def _check(self) -> None:
         seconds = time.monotonic() - self._began
@@ -130,9 +134,35 @@ def guard() -> None:
     scratch = Path(sys.argv[1])
     try:
         _kill(_descendants(scratch))
-        shutil.rmtree(scratch, ignore_errors=True)
+        _remove(scratch)
     finally:
         os.killpg(0, signal.SIGKILL)
+
+
+def _room_between(sender: socket.socket, receiver: socket.socket) -> int:
+    """In bytes. macOS gives far less than Linux, which counts its own records against it."""
+    sending = sender.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF)
+    return min(sending, receiver.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)) // 3
+
+
+def _within_reach_of_sockets(scratch: Path) -> Path:
+    """That folder, or a short link to it."""
+    if len(os.fsencode(scratch)) > _LONGEST_TMPDIR:
+        with suppress(OSError):
+            _link_to(scratch).symlink_to(scratch)
+            return _link_to(scratch)
+    return scratch
+
+
+def _link_to(scratch: Path) -> Path:
+    return Path("/tmp", f"{scratch.name}.link")
+
+
+def _remove(scratch: Path) -> None:
+    shutil.rmtree(scratch, ignore_errors=True)
+    with suppress(OSError):
+        if _link_to(scratch).readlink() == scratch:
+            _link_to(scratch).unlink()
 
 
 def _descendants(scratch: Path) -> list[Any]:

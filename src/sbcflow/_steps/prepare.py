@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sbcflow._engines.registry import ENGINES, INPUTS
 from sbcflow._lookup import lookup
-from sbcflow._running.watch import unchanged
+from sbcflow._running.watch import from_unchanged
 from sbcflow._specs import DataSpec, Program, Source
 from sbcflow._steps.job import Job
 from sbcflow._store.built import building
@@ -29,19 +29,24 @@ def fixed_data(spec: DataSpec, warnings: list[str]) -> Values:
 
 
 def store_data(job: Job[DataSpec]) -> None:
-    warnings: list[str] = []
-    with unchanged(job.spec.hashes):
-        data = fixed_data(job.spec, warnings)
-    write_fixed(job.outputs["data"], data, warnings)
+    def read() -> tuple[Values, list[str]]:
+        warnings: list[str] = []
+        return fixed_data(job.spec, warnings), warnings
+
+    write_fixed(job.outputs["data"], *from_unchanged(job.spec.hashes, read))
 
 
 def build_program(job: Job[Program]) -> None:
-    with building(job.outputs["program"]) as folder, unchanged(job.spec.hashes):
-        spec, source = job.spec, Path(str(job.spec.reference))
-        if not spec.origin:
-            ENGINES[spec.engine].build(source, folder, spec.compile)
-        elif text := read_derivation(job.input("derivation")).programs.get(spec.role):
-            # Under the name of the user's file, and with its lines, for the engine's messages.
-            with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch, chdir(scratch):
-                Path(source.name).write_text(text, encoding="utf-8")
-                ENGINES[spec.engine].build(Path(source.name), folder, spec.compile)
+    with building(job.outputs["program"]) as folder:
+        from_unchanged(job.spec.hashes, lambda: _build(job, folder))
+
+
+def _build(job: Job[Program], folder: Path) -> None:
+    spec, source = job.spec, Path(str(job.spec.reference))
+    if not spec.origin:
+        ENGINES[spec.engine].build(source, folder, spec.compile)
+    elif text := read_derivation(job.input("derivation")).programs.get(spec.role):
+        # Under the name of the user's file, and with its lines, for the engine's messages.
+        with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch, chdir(scratch):
+            Path(source.name).write_text(text, encoding="utf-8")
+            ENGINES[spec.engine].build(Path(source.name), folder, spec.compile)

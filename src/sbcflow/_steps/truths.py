@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from sbcflow._errors import SbcflowError
 from sbcflow._protocol import Derivation
-from sbcflow._running.watch import unchanged
 from sbcflow._running.worker import LostError
 from sbcflow._specs import DerivationSpec, FirstFitSpec, Spec
 from sbcflow._steps import runners
@@ -22,7 +21,7 @@ _FEWEST_TRUTHS = 10
 
 def derive_simulator(job: Job[DerivationSpec]) -> None:
     patient = replace(job, timeout=max(job.timeout, _SECONDS_TO_DERIVE))
-    with unchanged(job.spec.model.hashes), runners.deriving(patient) as deriving:
+    with runners.deriving(patient) as deriving:
         try:
             derivation = Derivation(**deriving.call("derive").head)
         except LostError as error:

@@ -17,9 +17,7 @@ from sbcflow._protocol import Derivation, Fitter, Observer, Request, Simulator, 
 
 class CmdStan(StanEngine):
     name = "cmdstan"
-    version = 5
-    # Each starts two processes, which for a small model cost a third of a fit.
-    checks_per_fit = 2
+    version = 6
     choice = "cmdstan"
     programs = "a Stan file or a built executable"
     environment = "cmdstan"
@@ -34,6 +32,11 @@ class CmdStan(StanEngine):
     def compile_options(self, stated: Compile, options: Mapping[str, Any]) -> Compile:
         compiling.check(stated)
         return compiling.normalised(stated, threaded=options.get("threads_per_chain", 1) > 1)
+
+    def checks_per_fit(self, reference: str | None, compile: Compile) -> int:
+        # Without a server each takes two processes, which for a small model is a third of a fit.
+        has_server = is_source(str(reference)) and "user_header" not in compile
+        return super().checks_per_fit(reference, compile) if has_server else 2
 
     def fingerprint(self, reference: str, compile: Compile) -> Fingerprint:
         if not is_source(reference):
@@ -84,10 +87,12 @@ class CmdStan(StanEngine):
         return embedded.derive_with(request, [embedded, self])
 
     def target(self, program: str) -> Target:
+        from sbcflow._engines.cmdstan.executable_target import ExecutableTarget
         from sbcflow._engines.cmdstan.program import load
-        from sbcflow._engines.cmdstan.target import CmdStanTarget
+        from sbcflow._engines.cmdstan.target import ServedTarget
 
-        return CmdStanTarget(load(Path(program)))
+        loaded = load(Path(program))
+        return ServedTarget(loaded) if loaded.has_server else ExecutableTarget(loaded)
 
     def fitter(
         self, program: str | None, algorithm: str | None, options: Mapping[str, Any], verbose: bool

@@ -14,6 +14,7 @@ from typing import Any
 
 import cmdstanpy
 
+from sbcflow._engines.cmdstan.installation import executable_info, home
 from sbcflow._engines.stan.flat_priors import flat_parameters
 from sbcflow._engines.stan.language.parsing import read
 from sbcflow._engines.stan.language.printing import aligned_text
@@ -21,6 +22,7 @@ from sbcflow._engines.stan.source import Staged, stage
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._protocol import Variable
 
+_SERVER = Path(__file__).with_name("server.hpp")
 # make splits and expands file names, so every program is compiled under this one.
 _PLAIN_NAME = "sbcflow_program.stan"
 _PLAIN_PATH = re.compile(r"[\w/.+-]+", re.ASCII)
@@ -30,6 +32,8 @@ _FAILURE = re.compile(r"error|undefined (?:reference|symbol)|\bld: ", re.IGNOREC
 
 def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     """Returns stanc's list of declarations, and how to show the file names in its messages."""
+    # The one whose version is on record, whichever cmdstanpy would have chosen.
+    cmdstanpy.set_cmdstan_path(str(home()))
     with tempfile.TemporaryDirectory(prefix="sbcflow-build-", dir=_plain_scratch()) as scratch:
         staged = stage(source, Path(scratch), options.get("include_paths", ()), _PLAIN_NAME)
         flat = []
@@ -46,9 +50,10 @@ def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) 
                 f"'{name}'. Declare a tuple of arrays, or separate variables."
             )
         stanc = {"include-paths": [str(staged.main.parent)], **options.get("stanc_options", {})}
-        header = None
-        if "user_header" in options:
-            header = Path(scratch, "sbcflow_header.hpp")
+        header = Path(scratch, "sbcflow_header.hpp")
+        if "user_header" not in options:
+            shutil.copyfile(_SERVER, header)
+        else:
             header.write_bytes(b'#include "%s"\n' % os.fsencode(options["user_header"]))
             # A header may open the namespace that is named after the model's own file.
             if re.fullmatch(r"[A-Za-z]\w*", source.stem, re.ASCII):
@@ -60,7 +65,10 @@ def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) 
         except ValueError as error:
             raise _build_error(source, staged.reworded(str(error)), any(options.values())) from None
         shutil.move(built, executable)
+    # A user's C++ may keep one data set's values for the next, as `map_rect` does under MPI.
+    keeps_data = "user_header" in options or "STAN_MPI=true" in executable_info(executable)
     return {
+        "has_server": not keeps_data,
         "info": info,
         "flat": flat,
         "shown_as": {f"{staged.main.parent}/": "", _PLAIN_NAME: source.name},

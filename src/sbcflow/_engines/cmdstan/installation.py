@@ -18,7 +18,8 @@ _OLDEST_FOR_CMDSTANPY_2 = (2, 37)
 _SECONDS_TO_ANSWER = 60
 _VERSION = re.compile(r"^stan_version_(?:major|minor|patch) = (\d+)", re.MULTILINE)
 _GET_CMDSTAN = (
-    "Run `python -m cmdstanpy.install_cmdstan`, or set CMDSTAN to the folder of a built CmdStan."
+    "Run `conda install -c conda-forge cmdstan` and activate that environment, or run "
+    "`python -m cmdstanpy.install_cmdstan`, or set CMDSTAN to the folder of a built CmdStan."
 )
 
 
@@ -31,9 +32,9 @@ def problem(compiling: bool) -> str | None:
     """What is missing; built executables need only cmdstanpy."""
     driver = version_of("cmdstanpy")
     if driver is None:
-        return "cmdstanpy is not installed. Run `pip install 'cmdstanpy>=1.3,<3'`."
+        return "cmdstanpy is not installed. Run `pip install 'cmdstanpy>=1.3,<2.1'`."
     if release(driver) < (1, 3):
-        return f"cmdstanpy {driver} is too old. Run `pip install 'cmdstanpy>=1.3,<3'`."
+        return f"cmdstanpy {driver} is too old. Run `pip install 'cmdstanpy>=1.3,<2.1'`."
     for needed in (name for name in ("stanio", "tqdm") if not importlib.util.find_spec(name)):
         return f"cmdstanpy needs {needed}, which is missing. Run `pip install {needed}`."
     if not compiling:

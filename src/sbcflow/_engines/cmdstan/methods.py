@@ -20,6 +20,7 @@ from cmdstanpy.cmdstan_args import (
 
 from sbcflow._engines.cmdstan.process import Output, Workspace, last_rejection, workspace
 from sbcflow._engines.cmdstan.program import Program
+from sbcflow._engines.cmdstan.server import Server, StanError
 from sbcflow._engines.stan.columns import by_variable, positions, whole_values
 from sbcflow._engines.stan.data import conformed
 from sbcflow._engines.stan.runs import (
@@ -28,6 +29,7 @@ from sbcflow._engines.stan.runs import (
     path_was_cut_short,
     require_known,
 )
+from sbcflow._inputs.references import whole_of
 from sbcflow._protocol import (
     Declarations,
     Draws,
@@ -48,6 +50,7 @@ _OUTSIDE_SUPPORT = re.compile("cannot unconstrain|Error during log_prob calculat
 class Executable:
     def __init__(self, program: Program) -> None:
         self._program = program
+        self._server = Server(program) if program.has_server else None
 
     @property
     def declarations(self) -> Declarations | None:
@@ -75,7 +78,7 @@ class FixedParam(Executable, Simulator, Observer):
     """Draws from a program's generated quantities."""
 
     def simulate(self, data: Values, seed: int) -> Values:
-        return self._generate(data, seed, None)
+        return self._generate(data, seed, {})
 
     def observe(self, data: Values, truth: Values, seed: int) -> Values:
         names = self.declarations.parameters if self.declarations else tuple(truth)
@@ -85,19 +88,31 @@ class FixedParam(Executable, Simulator, Observer):
                 raise MissingData(name)
         return self._generate(data | truth, seed, {n: truth[n] for n in names if n in truth})
 
-    def _generate(self, data: Values, seed: int, at: Values | None, empty: bool = True) -> Values:
+    def _generate(self, data: Values, seed: int, at: Values, empty: bool = True) -> Values:
+        values = self._served(data, seed, at) if self._server else self._run(data, seed, at)
+        for name, variable in self._program.outputs.items() if empty else ():
+            # A variable of size zero has no columns.
+            nothing: Any = np.empty((0,) * variable.dimensions) if variable.dimensions else {}
+            values[name] = conformed(name, values.get(name, nothing), variable)
+        return {name: encode(value) for name, value in values.items()}
+
+    def _served(self, data: Values, seed: int, at: Values) -> Values:
+        assert self._server
+        names, declared = self._server.bind(data, seed), self._program.outputs
+        parameters = dict.fromkeys(map(whole_of, positions(names.parameters)))
+        for name in (name for name in parameters if name not in at):
+            raise MissingData(name)
+        point = {name: conformed(name, at[name], declared[name]) for name in parameters}
+        return whole_values(names.outputs, self._server.generate(point, seed))
+
+    def _run(self, data: Values, seed: int, at: Values) -> Values:
         with workspace(self._program, data, seed) as space:
             output = _one_fixed_draw(space, at or None)
             # When generated quantities throw, CmdStan writes NaN and still exits with success.
             if np.isnan(output.table).any() and (reason := last_rejection(output.console)):
                 raise FitError(space.presentable(reason))
         own = own_columns(output.columns)
-        values = whole_values(output.columns[own:], output.table[0, own:])
-        for name, variable in self._program.outputs.items() if empty else ():
-            # A variable of size zero has no columns.
-            nothing: Any = np.empty((0,) * variable.dimensions) if variable.dimensions else {}
-            values[name] = conformed(name, values.get(name, nothing), variable)
-        return {name: encode(value) for name, value in values.items()}
+        return whole_values(output.columns[own:], output.table[0, own:])
 
 
 class _Method(Executable, Fitter):
@@ -135,6 +150,8 @@ class _Method(Executable, Fitter):
 
     def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:
         try:
+            if self._server:
+                return _served_densities(self._server, data, points, seed)
             with workspace(self._program, data, seed) as space:
                 self._columns = self._columns or _one_fixed_draw(space).columns
                 return _densities(space, *_as_table(self._columns, points))
@@ -166,7 +183,7 @@ class Nuts(_Method):
             return np.stack([chain.column(name) for chain in chains])
 
         columns = chains[0].columns
-        if "energy__" not in columns:
+        if not _has_parameters(chains[0]):
             raise FitError("the model has no parameters, so NUTS has nothing to sample")
         result = Draws(
             variables(columns, np.stack([chain.table for chain in chains])),
@@ -221,6 +238,15 @@ FITTERS: Mapping[str, Callable[[Program, Mapping[str, Any], bool], Fitter]] = {
 }
 
 
+def _has_parameters(chain: Output) -> bool:
+    """Without any, releases before 2.36 run no NUTS, and later ones give it no momentum."""
+    if "energy__" not in chain.columns:
+        return False
+    density = chain.column("lp__")
+    # Beside a huge density the momentum's energy is lost to rounding.
+    return bool(((chain.column("energy__") != -density) | (np.abs(density) > 1e9)).any())
+
+
 def _one_fixed_draw(space: Workspace, at: Values | None = None) -> Output:
     once = SamplerArgs(iter_warmup=0, iter_sampling=1, adapt_engaged=False, fixed_param=True)
     return space.run(once, at)
@@ -245,6 +271,23 @@ def own_columns(columns: Sequence[str]) -> int:
 def variables(columns: Sequence[str], table: Floats) -> dict[str, Array]:
     own = own_columns(columns)
     return by_variable(columns[own:], table[..., own:])
+
+
+def _served_densities(
+    server: Server, data: Values, points: list[Values], seed: int
+) -> list[float] | None:
+    parameters = server.bind(data, seed).parameters
+    columns, rows = _as_table(list(parameters), points)
+    if len(columns) < len(parameters):
+        return None
+    densities = []
+    for row in rows:
+        try:
+            densities.append(server.density_of_values(row))
+        except StanError:
+            # Outside the model's support.
+            densities.append(-np.inf)
+    return densities
 
 
 def _densities(space: Workspace, columns: list[str], rows: Floats) -> list[float]:

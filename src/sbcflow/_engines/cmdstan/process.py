@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,7 +21,7 @@ import cmdstanpy
 import numpy as np
 from cmdstanpy.cmdstan_args import CmdStanArgs
 
-from sbcflow._engines.cmdstan.program import Program, reword
+from sbcflow._engines.cmdstan.program import Program
 from sbcflow._engines.stan.data import constraint_error, stan_data, to_json
 from sbcflow._errors import InputError
 from sbcflow._protocol import FitError, MissingData
@@ -32,7 +32,6 @@ _DIGITS = 17
 _UNREADABLE = re.compile(r"processing stage=data initialization; variable name=(\w+)")
 _REJECTION = re.compile(r"Exception: .*|Log probability evaluates to .*|Gradient evaluated at .*")
 _UNEXPLAINED = re.compile(r"(?<!following issue:\n)(?<!initial value.\n)^Exception: (.*)", re.M)
-_LONGEST_CAUSE = 1000
 _STATE, _DENSITIES = "state.csv", "density.csv"
 # cmdstanpy's switch for its logging is not made for threads.
 _WORDING = threading.Lock()
@@ -117,7 +116,7 @@ class Workspace:
         return self._execute(command, _DENSITIES).column("lp__")
 
     def unconstrained_log_prob(self, rows: Floats) -> list[float]:
-        """Up to the first row that the model rejects."""
+        """Of one point, or of a table of them up to the first that the model rejects."""
         (self.folder / "points.json").write_text(to_json({"params_r": rows}), encoding="utf-8")
         (file := self.folder / _DENSITIES).write_text("")
         status, console, errors = self._spawn(
@@ -144,11 +143,7 @@ class Workspace:
             columns, table = _read_csv(self.folder / csv)
             if len(table):
                 return Output(columns, table, console, self.folder / csv)
-        # CmdStan words an absent array as it does one of the wrong shape.
-        if (variable := _UNREADABLE.search(errors)) and variable[1] not in self.given:
-            raise MissingData(variable[1])
-        cause = self.presentable(_cause(status, console, errors))
-        raise constraint_error(cause, self.given) or FitError(cause)
+        raise data_error(self.presentable(_cause(status, console, errors)), self.given)
 
     def _spawn(self, command: list[str], csv: Path) -> tuple[int, str, str]:
         # Files rather than pipes, so that CmdStan's many short lines do not wake this process.
@@ -168,10 +163,7 @@ class Workspace:
                     errors="replace",
                 )
             except OSError as error:
-                raise InputError(
-                    f"{self.program.executable}: cannot be run ({error.strerror}). "
-                    "Put it back, or build it again."
-                ) from None
+                raise cannot_run(self.program, error) from None
             with process:
                 for line in process.stdout or ():
                     console.write(line)
@@ -185,8 +177,7 @@ class Workspace:
 
     def presentable(self, message: str) -> str:
         """With the user's file names in place of scratch paths."""
-        shown_as = {f"{self.folder}/": "", **self.program.shown_as}
-        return reword(message, shown_as)[:_LONGEST_CAUSE]
+        return self.program.presentable(message.replace(f"{self.folder}/", ""))
 
 
 @contextmanager
@@ -199,6 +190,26 @@ def workspace(
         text = to_json(stan_data(data, program.declarations))
         (folder / "data.json").write_text(text, encoding="utf-8")
         yield Workspace(program, folder, frozenset(data), seed, verbose, threads_per_chain)
+
+
+def cannot_run(program: Program, error: OSError) -> InputError:
+    return InputError(
+        f"{program.executable}: cannot be run ({error.strerror}). Put it back, or build it again."
+    )
+
+
+def data_error(cause: str, given: Collection[str]) -> FitError:
+    """The most exact error for CmdStan's words, where the data may be at fault."""
+    # CmdStan words an absent array as it does one of the wrong shape.
+    if (variable := _UNREADABLE.search(cause)) and variable[1] not in given:
+        return MissingData(variable[1])
+    return constraint_error(cause, given) or FitError(cause)
+
+
+def ended_by(status: int) -> str:
+    if status < 0:
+        return f"CmdStan was ended by signal {-status} ({signal.strsignal(-status)})."
+    return f"CmdStan ended with status {status}."
 
 
 def last_rejection(console: str) -> str | None:
@@ -219,7 +230,7 @@ def _read_csv(path: Path) -> tuple[list[str], Floats]:
 def _cause(status: int, console: str, errors: str) -> str:
     lines = [line.strip() for line in errors.splitlines()]
     if status < 0:
-        lines.insert(0, f"CmdStan was ended by signal {-status} ({signal.strsignal(-status)}).")
+        lines.insert(0, ended_by(status))
     elif (rejection := last_rejection(console)) and rejection not in errors:
         lines.append(f"Last rejection: {rejection}")
     cause = " ".join(dict.fromkeys(line for line in lines if line))

@@ -14,6 +14,7 @@ from sbcflow._protocol import Declarations, Variable
 
 _RECORD = "program.json"
 _EXECUTABLE = "model"
+_LONGEST_MESSAGE = 1000
 _OUTPUT_BLOCKS = ("parameters", "transformed parameters", "generated quantities")
 
 
@@ -25,6 +26,13 @@ class Program:
     outputs: Mapping[str, Variable]
     # File names compiled into its messages, and what to show in their place.
     shown_as: Mapping[str, str]
+    has_server: bool = False
+
+    def presentable(self, message: str) -> str:
+        """With the user's file names in place of ours."""
+        for internal, shown in self.shown_as.items():
+            message = message.replace(internal, shown)
+        return message[:_LONGEST_MESSAGE]
 
 
 def build(source: Path, folder: Path, options: Mapping[str, Any]) -> None:
@@ -48,13 +56,7 @@ def load(folder: Path) -> Program:
         name: declared(entry) for block in _OUTPUT_BLOCKS for name, entry in info[block].items()
     }
     declarations = Declarations(data, tuple(info["parameters"]), tuple(record["flat"]))
-    return Program(executable, declarations, outputs, record["shown_as"])
-
-
-def reword(message: str, shown_as: Mapping[str, str]) -> str:
-    for internal, shown in shown_as.items():
-        message = message.replace(internal, shown)
-    return message
+    return Program(executable, declarations, outputs, record["shown_as"], record["has_server"])
 
 
 def _adopt(executable: Path, threaded: bool) -> dict[str, Any]:

@@ -58,21 +58,17 @@ class RInla(_Inla):
         return r_installation.problem()
 
     def versions(self, reference: str | None = None) -> dict[str, str]:
-        self._require()
         return r_installation.versions()
 
     def fitter(
         self, program: str | None, algorithm: str | None, options: Mapping[str, Any], verbose: bool
     ) -> Fitter:
         _refuse(options, "households", "embedded")
-        self._require()
+        if reason := self.problem():
+            raise InputError(f"The engine r-inla cannot run: {reason}")
         from sbcflow._engines.spatial.r_fitter import RInlaFitter
 
         return RInlaFitter(options, r_installation.MODEL_SOURCE, verbose)
-
-    def _require(self) -> None:
-        if reason := self.problem():
-            raise InputError(f"The engine r-inla cannot run: {reason}")
 
 
 def _refuse(options: Mapping[str, Any], option: str, owner: str) -> None:

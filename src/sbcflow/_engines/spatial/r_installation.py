@@ -36,7 +36,8 @@ def r_problem() -> str | None:
 
 def versions() -> dict[str, str]:
     found = _r_versions()
-    return {"R-INLA": found["INLA"], "R": found["R"], "rpy2": str(version_of("rpy2"))}
+    named = {"R-INLA": found.get("INLA"), "R": found.get("R"), "rpy2": version_of("rpy2")}
+    return {name: version or "unknown" for name, version in named.items()}
 
 
 def _missing_package(name: str) -> str | None:

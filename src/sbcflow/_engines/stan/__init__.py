@@ -15,7 +15,7 @@ class StanEngine(Engine):
     programs = "a Stan file"
     takes_model = True
     builds = True
-    checks_per_fit = 4
+    has_target = True
     first_algorithm = "nuts"
     compile_keys: ClassVar[tuple[str, ...]] = ("include_paths",)
     seed_advice = "Draw the parameters and the data with _rng functions."

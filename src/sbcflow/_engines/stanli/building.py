@@ -36,12 +36,13 @@ def compile_program(source: Path, folder: Path, include_paths: Sequence[str]) ->
         (folder / file).write_text(compiled(program_text(form)), encoding="utf-8")
     # Stan allows a few functions, such as those that adjust the Jacobian, in no other block.
     with suppress(InputError, UntypedError):
-        reference = with_supplied(interpreted_density(for_the_interpreter(program)))
+        reference = with_supplied(for_the_interpreter(interpreted_density(program)))
         (folder / DENSITY).write_text(compiled(program_text(reference)), encoding="utf-8")
     called = [call.function for call in t.find(t.Call, program)]
     outline = {
         "name": source.name,
         "branches": branches(program),
+        "nests_draws": any(_draws(*call.arguments) for call in _draws(program)),
         "solves_equations": any(name.startswith(_SOLVERS) for name in called),
         "data": {name: asdict(Shape.of(d.type)) for name, d in t.declared(program.data).items()},
         "calls": calls_in(program),
@@ -61,6 +62,10 @@ def _forms(program: t.Tree) -> dict[str, t.Tree]:
             if program.model and branches(program):
                 forms[Form(constants, generated, as_one_branch=True).file] = as_one_branch(each)
     return forms
+
+
+def _draws(*nodes: t.Node) -> list[t.Call]:
+    return [call for call in t.find(t.Call, *nodes) if call.function.endswith("_rng")]
 
 
 def checked_program(source: Path, include_paths: Sequence[str]) -> t.Tree:

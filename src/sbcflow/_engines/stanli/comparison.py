@@ -70,13 +70,13 @@ class Comparison:
         # None can run every data set, and the fits of those will say why.
         return ways[0]
 
-    def way_for_outputs(self, trials: Sequence[Trial], way: Way, may_change: bool) -> Way:
+    def way_for_outputs(self, trials: Sequence[Trial], way: Way, may_interpret: bool) -> Way:
         """That one, or else the same with the outputs left to the interpreter."""
         try:
             self._require_same_outputs(trials, way)
         except DisagreementError:
             way = replace(way, interprets_outputs=True)
-            if not may_change or trials[0].binding.model(self.form, way).why_no_outputs:
+            if not may_interpret or trials[0].binding.model(self.form, way).why_no_outputs:
                 raise
         return way
 

@@ -66,6 +66,15 @@ class Compiled:
     def way(self) -> Way:
         return Way(**self.settled) if self.settled else self._chosen
 
+    @property
+    def _trusts_interpreter(self) -> bool:
+        """Whether outputs that differ are sure enough to be right in the interpreter.
+
+        Branches are what the compiled code gets wrong. Nested draws differ though both are right,
+        since the interpreter makes the inner one twice. Otherwise either may be at fault.
+        """
+        return bool(self._outline["branches"] or self._outline["nests_draws"])
+
     def model(self, data: Values, seed: int, form: Form | None = None) -> SwitchedModel:
         binding = self._binding(data, seed)
         try:
@@ -104,6 +113,7 @@ class Compiled:
         """At those values of the parameters, and at `further` points. It may change the way."""
         binding = self._binding(data, seed)
         if not self.settled or zlib.crc32(binding.data.encode(), seed) % _SPOT_CHECKS_APART == 0:
+            outputs &= not (self.settled and self._outline["nests_draws"])
             self._compare([(binding, list(at))], further, outputs=outputs)
 
     def unchecked(self) -> list[str]:
@@ -129,7 +139,9 @@ class Compiled:
                 ways = self._ways_from(way) if may_change else [way]
                 way = self._comparison.way_for_density(trials, ways)
             if outputs and not way.interprets_outputs:
-                way = self._comparison.way_for_outputs(trials, way, may_change)
+                way = self._comparison.way_for_outputs(
+                    trials, way, may_change and self._trusts_interpreter
+                )
         except DisagreementError as disagreement:
             raise self._fault(disagreement) from None
         self._chosen = way

@@ -43,9 +43,9 @@ class StanliSimulator(Compiled, Simulator, Observer):
         return self._generate(model, seed, point if self._parameters else None)
 
     def _checked(self, data: Values, truth: Values, seed: int) -> stanli.Model:
-        """A few seeds would miss a rare branch, so a program with branches is interpreted."""
         binding = self._binding(data, seed)
-        if not self._draws and self._outline["branches"]:
+        # A few seeds would miss a rare branch, so there the interpreter runs from the start.
+        if not self._draws and self._trusts_interpreter:
             interpreted = Way(interprets_outputs=True)
             with suppress(RuntimeError):
                 if binding.model(self._form, interpreted).why_no_outputs is None:

@@ -17,7 +17,7 @@ _ALWAYS = expression("pi() > 0")
 
 
 def for_the_interpreter(program: t.Tree) -> t.Tree:
-    return _with_whole_rows(t.rewrite(program, _with_whole_steps))
+    return _with_mirrored_tails(_with_whole_rows(t.rewrite(program, _with_whole_steps)))
 
 
 def worked_around(program: t.Tree) -> t.Tree:
@@ -37,6 +37,24 @@ def _with_whole_steps(node: t.Node) -> t.Node:
         case t.Call(name, (*rest, t.Literal(steps))) if name.startswith("integrate_ode_"):
             return replace(node, arguments=(*rest, t.Literal(str(int(float(steps))))))
     return node
+
+
+def _with_mirrored_tails(program: t.Tree) -> t.Tree:
+    """Its interpreter takes only the first element of a container in `student_t_lccdf`."""
+    kinds = Kinds(program.functions)
+
+    def change(node: t.Node) -> t.Node:
+        match node:
+            case t.Call("student_t_lccdf", (y, nu, mu, sigma) as arguments):
+                if any(kinds.of(each).rank for each in arguments):
+                    return t.Call("student_t_lcdf", (negated(y), nu, negated(mu), sigma))
+        return node
+
+    def negated(value: t.Expression) -> t.Expression:
+        is_array = kinds.of(value).dimensions
+        return t.Operation("-", (t.Call("to_vector", (value,)) if is_array else value,))
+
+    return t.rewrite(program, change, kinds.note)
 
 
 def _interpreted_if_faster(program: t.Tree) -> t.Tree:

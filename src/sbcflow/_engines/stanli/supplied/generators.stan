@@ -18,7 +18,8 @@ functions {
   }
 
   array[] int dirichlet_multinomial_rng(vector alpha, int N) {
-    return multinomial_rng(dirichlet_rng(alpha), N);
+    vector[rows(alpha)] theta = dirichlet_rng(alpha);
+    return multinomial_rng(theta, N);
   }
 
   int ordered_logistic_rng(real eta, vector c) {
@@ -176,11 +177,13 @@ functions {
 
   int beta_neg_binomial_rng(real r, real alpha, real beta) {
     real odds = gamma_rng(beta, 1) / gamma_rng(alpha, 1);
-    return poisson_rng(fmax(gamma_rng(r, 1) * odds, 1e-300));
+    real rate = gamma_rng(r, 1) * odds;
+    return poisson_rng(fmax(rate, 1e-300));
   }
 
   int yule_simon_rng(real alpha) {
-    return 1 + poisson_rng(fmax(exponential_rng(1) * expm1(exponential_rng(alpha)), 1e-300));
+    real rate = exponential_rng(1) * expm1(exponential_rng(alpha));
+    return 1 + poisson_rng(fmax(rate, 1e-300));
   }
 
   array[] int bernoulli_logit_glm_rng(matrix x, vector alpha, vector beta) {
