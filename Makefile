@@ -7,7 +7,11 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet all
 
-.PHONY: quick paper test test-libraries lint setup
+CONDA ?= $(shell command -v micromamba || command -v mamba || command -v conda)
+# CmdStan finds its compiler only in an environment that is activated.
+WITH_CMDSTAN = $(CONDA) run $(if $(filter conda,$(notdir $(CONDA))),--no-capture-output) --prefix "$(CURDIR)/.cmdstan"
+
+.PHONY: quick paper paper-cmdstan test test-libraries lint setup
 
 quick: setup
 	$(SNAKEMAKE) --configfile config/quick.yaml
@@ -15,8 +19,14 @@ quick: setup
 paper: setup
 	$(SNAKEMAKE) --configfile config/paper.yaml
 
+# N=1000 makes it shorter.
+paper-cmdstan: .cmdstan/installed setup
+	$(WITH_CMDSTAN) $(BIN)/sbcflow paper --engine cmdstan --out results/cmdstan \
+		$(if $(N),-n $(N)) $(if $(filter-out all,$(CORES)),--cores $(CORES))
+
+# With CmdStan, once that is set up.
 test: setup .venv/dev-installed
-	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(if $(wildcard .cmdstan/installed),$(WITH_CMDSTAN)) $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-libraries: .venv-libraries/installed
 	PATH="$(CURDIR)/.venv-libraries/bin:$$PATH" pytest tests/libraries --slow --require all --numprocesses auto $(ARGS)
@@ -40,6 +50,13 @@ setup: .venv/installed
 
 .venv/dev-installed: envs/requirements-dev.txt | .venv/installed
 	$(PIP) --no-compile --requirement envs/requirements-dev.txt
+	touch $@
+
+.cmdstan/installed:
+	@test -n "$(CONDA)" || { echo "CmdStan is installed by micromamba, mamba or conda, and none is on the PATH."; \
+		echo "Install Miniforge (conda-forge.org/download) or micromamba, and run this again."; \
+		echo "With a CmdStan of your own, run instead: make setup && $(BIN)/sbcflow paper --engine cmdstan"; exit 1; }
+	$(CONDA) create --yes --quiet --prefix "$(CURDIR)/.cmdstan" --override-channels --channel conda-forge cmdstan=2.39
 	touch $@
 
 .venv-libraries/installed: envs/requirements-libraries.txt pyproject.toml

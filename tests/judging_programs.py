@@ -56,7 +56,9 @@ def is_computed_rightly(program, folder, rng):
     target = Stanli().target(folder)
     simulations = [random_data(rng) | random_parameters(rng) for _ in range(10)]
     first, *others = (lambda names, s=s: {n: s[n] for n in names} for s in simulations)
-    target.try_out(Offer(list(simulations[0]), first, others=others), 1, 1)
+    offer, trial = Offer(list(simulations[0]), first, others=others), fitter_at(folder, None)
+    target.try_out(offer, 1, 1)
+    trial.settle(offer, target.declared_data(offer), 1)
     for _ in range(DATA_SETS):
         data = random_data(rng)
         for point in (random_parameters(rng) for _ in range(POINTS)):
@@ -64,12 +66,16 @@ def is_computed_rightly(program, folder, rng):
             if not np.isclose(density_at(target, data, point), density, rtol=1e-8, atol=1e-8):
                 return False
             if outputs:
-                fitter = Stanli().fitter(folder, "nuts", STILL | {"inits": point}, False)
-                fitter.settled = target.settled
+                fitter = fitter_at(folder, point)
+                fitter.settled = trial.settled
                 drawn = fitter.fit(data, 1, 1).values
                 if not all(np.allclose(drawn[n][0, 0], value) for n, value in outputs.items()):
                     return False
     return True
+
+
+def fitter_at(folder, point):
+    return Stanli().fitter(folder, "nuts", STILL | {"inits": point}, False)
 
 
 def density_at(target, data, point):

@@ -55,7 +55,8 @@ class Scope:
     variables: tuple = ()
     in_loop: bool = False
     adds_terms: bool = False
-    returns: bool = False
+    # What a `return` gives here: "real" or "void".
+    returns: str = ""
     draws: bool = False
 
     def own(self, kind):
@@ -200,13 +201,17 @@ class Writer:
     def term(self, scope):
         """With `s` as the scale, Stan drops one and the same constant from every `~`."""
         value, mean = self.real(scope, 1), self.real(scope, 1)
-        adding = [name for name, _ in self.functions if name.endswith("_lp")]
+        void = [name for name, _ in self.functions if name.endswith("void_lp")]
+        adding = [name for name, _ in self.functions if name.endswith("_lp") and name not in void]
         return self.pick(
             3, lambda: fill("target += {};", "target.append({})", self.real(scope)),
             2, lambda: fill("{} ~ normal({}, s);", "tilde({}, {}, s)", value, mean),
             1, lambda: fill(
                 "target += normal_lpdf({} | {}, 2);", "target.append(normal({}, {}, 2))",
                 value, mean,
+            ),
+            bool(void), lambda: fill(
+                "{}({}, {}, s);", "{}({}, {}, s)", self.any_of(void), value, mean
             ),
             bool(adding), lambda: fill(
                 "target += 0.5 * {}({}, {}, s);", "target.append(0.5 * {}({}, {}, s))",
@@ -250,7 +255,9 @@ class Writer:
             ),
             2 * more, lambda: self.loop(scope, depth),
             1.5 * scope.in_loop, lambda: self.guarded(scope, f"{jump};", jump),
-            scope.returns and not scope.in_loop,
+            scope.returns == "void" and not scope.in_loop,
+            lambda: self.guarded(scope, "return;", "return"),
+            scope.returns == "real" and not scope.in_loop,
             lambda: self.guarded(scope, "return {};", "return {}", self.real(scope, 1)),
             0.1 * scope.adds_terms, lambda: self.guarded(scope, 'reject("no");', "raise Rejected"),
         )  # fmt: skip
@@ -266,15 +273,17 @@ class Writer:
         return joined(declared + [self.statement(scope, depth) for _ in range(statements)]), scope
 
     def function(self, adds_terms):
-        name = self.name("f") + "_lp" * adds_terms
-        names = ("p", "q", "s")[: 2 + adds_terms]
-        body, scope = self.section(Scope(names, adds_terms=adds_terms, returns=True), 2, 2, 2)
+        is_void = adds_terms and self.random.random() < 0.5
+        name = self.name("f") + "_void" * is_void + "_lp" * adds_terms
+        names, returns = ("p", "q", "s")[: 2 + adds_terms], "void" if is_void else "real"
+        body, scope = self.section(Scope(names, adds_terms=adds_terms, returns=returns), 2, 2, 2)
+        end = self.term(scope) if is_void else fill("return {};", "return {}", self.real(scope))
         arguments = ", ".join(f"real {each}" for each in names)
         code = fill(
-            f"real {name}({arguments}) {{{{\n{{}}\n  return {{}};\n}}}}",
-            f"def {name}({', '.join(names)}):\n{{}}\n  return {{}}",
-            indented(body), self.real(scope),
-        )  # fmt: skip
+            f"{returns} {name}({arguments}) {{{{\n{{}}\n}}}}",
+            f"def {name}({', '.join(names)}):\n{{}}",
+            indented(joined([body, end])),
+        )
         self.functions.append((name, code))
 
 

@@ -7,12 +7,16 @@ import sys
 import tempfile
 from pathlib import Path
 
+import cmdstanpy
 import numpy as np
+import psutil
 import pytest
 from scipy import stats
 
 from sbcflow._engines.cmdstan import CmdStan
-from sbcflow._errors import InputError
+from sbcflow._engines.cmdstan.building import _build_error
+from sbcflow._engines.cmdstan.process import Workspace
+from sbcflow._errors import EngineFaultError, InputError
 from sbcflow._protocol import FitError, MissingData, Variable
 
 cmdstan = CmdStan()
@@ -137,8 +141,6 @@ def simulator_folder(installed, tmp_path_factory):
 
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
-    import cmdstanpy  # noqa: F401  It makes a scratch folder of its own when first imported.
-
     folder = tmp_path / "scratch, a=b é"
     folder.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
@@ -255,6 +257,62 @@ class TestCompiledProgram:
             fitter(model).fit(DATA | {"noise": -1.0}, 5, 1)
 
 
+class TestLogDensity:
+    """Points that differ from the truth in one coordinate, as the agreement check's do."""
+
+    @pytest.fixture(params=["served", "executable"])
+    def target(self, request, model, tmp_path):
+        if request.param == "executable":
+            cmdstan.build(model / "model", tmp_path)
+        return cmdstan.target(model if request.param == "served" else tmp_path)
+
+    @pytest.mark.parametrize("count", [1, 2, 7, 20])
+    def test_each_point_gets_its_own(self, target, count):
+        steps = np.zeros((count, 7))
+        steps[np.arange(count), (3 + np.arange(count) // 4) % 7] = 1 + np.arange(count) / 10
+        with target.given(DATA, 1) as posterior:
+            at = posterior.locate({"scale": 1.0, "B": CENTRE})
+            found = posterior.log_densities(at.point + steps, at) - at.density
+        assert found == pytest.approx(-(steps**2) @ [2, *[0.5] * 6])
+
+    @pytest.mark.parametrize(
+        ("wrong", "complaint"),
+        [
+            ({"centre": CENTRE.T}, "centre"),
+            ({"broken": 2**40}, "broken|int"),
+            ({"noise": -1}, "-1"),
+        ],
+    )
+    def test_data_that_a_fit_would_refuse_are_refused(self, target, wrong, complaint):
+        with pytest.raises(FitError, match=complaint), target.given(DATA | wrong, 1) as posterior:
+            posterior.locate({"scale": 1.0, "B": CENTRE})
+
+    def test_an_order_that_is_not_known_is_refused(self, model, tmp_path, monkeypatch):
+        usual = Workspace.unconstrained_log_prob
+        monkeypatch.setattr(
+            Workspace, "unconstrained_log_prob", lambda space, rows: usual(space, rows)[::-1]
+        )
+        cmdstan.build(model / "model", tmp_path)
+        with cmdstan.target(tmp_path).given(DATA, 1) as posterior:
+            at = posterior.locate({"scale": 1.0, "B": CENTRE})
+            with pytest.raises(EngineFaultError, match="in an order that sbcflow does not know"):
+                posterior.log_densities(at.point + np.eye(7), at)
+
+    def test_one_process_serves_every_data_set_and_another_follows_a_crash(self, model):
+        def density(shift):
+            with target.given(DATA | {"centre": CENTRE + shift}, 1) as posterior:
+                return posterior.locate({"scale": 1.0, "B": CENTRE}).density
+
+        target, before = cmdstan.target(model), set(psutil.Process().children())
+        found = [density(shift) for shift in range(4)]
+        assert np.diff(found) == pytest.approx([-3, -9, -15])
+        (server,) = set(psutil.Process().children()) - before
+        server.kill()
+        with pytest.raises(FitError, match="signal 9"):
+            density(1)
+        assert density(2) == found[2]
+
+
 class TestSimulator:
     def test_declared_integers_come_back_as_integers(self, simulator_folder):
         values = cmdstan.simulator(simulator_folder).simulate({"N": 4.0, "spread": 1}, SEED)
@@ -269,6 +327,10 @@ class TestSimulator:
     def test_an_exception_is_a_failure_though_cmdstan_exits_cleanly(self, simulator_folder):
         with pytest.raises(FitError, match=r"Scale parameter is -1.*'sim\.stan'"):
             cmdstan.simulator(simulator_folder).simulate({"N": 2, "spread": -1}, 1)
+
+    def test_nuts_refuses_a_program_without_parameters(self, simulator_folder):
+        with pytest.raises(FitError, match="has no parameters"):
+            fitter(simulator_folder).fit({"N": 2, "spread": 1}, 5, 1)
 
     def test_an_executable_simulates_the_same(self, simulator_folder, tmp_path):
         cmdstan.build(simulator_folder / "model", tmp_path)
@@ -345,6 +407,14 @@ class TestBuiltExecutable:
         points = [draw(fit, 0) | {"sigma_obs": -1.0}, draw(fit, 0)]
         densities = fitter(prophet).log_density(series, points, 1)
         assert densities == pytest.approx([-np.inf, fit.log_density[0, 0]], abs=1e-9)
+
+    def test_an_older_releases_order_of_points_is_found(self, prophet, series):
+        truth = draw(fitter(prophet).fit(series, 5, 1), 0)
+        with cmdstan.target(prophet).given(series, 1) as posterior:
+            at = posterior.locate(truth)
+            points = at.point + np.eye(len(at.point))[[1, 1, 3]] * [[0.1], [0.2], [0.3]]
+            alone = [posterior.log_densities(point[None], at)[0] for point in points]
+            assert posterior.log_densities(points, at).tolist() == alone
 
     def test_draws_are_those_of_cmdstanpy_itself(self, prophet, prophet_executable, series):
         from cmdstanpy import CmdStanModel
@@ -479,9 +549,6 @@ class TestProblem:
 
 
 def test_a_linkers_reason_is_shown(monkeypatch):
-    cmdstanpy = pytest.importorskip("cmdstanpy")
-    from sbcflow._engines.cmdstan.building import _build_error
-
     monkeypatch.setattr(cmdstanpy, "cmdstan_path", lambda: "home")
     said = "Failed to compile\ng++ m.o\nm.o: undefined reference to `f'\ncollect2: error: 1"
     assert "undefined reference to `f'" in str(_build_error(Path("m.stan"), said, False))

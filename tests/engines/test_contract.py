@@ -165,6 +165,24 @@ def test_the_log_density_is_the_known_one_on_the_unconstrained_scale(built, engi
     assert not np.isfinite(found[4])
 
 
+def test_cmdstan_results(pinned, built, fitting):
+    """Runs are short, as the processor's rounding would grow along a chain."""
+    engine = ENGINES["cmdstan"]
+    found = [engine.simulator(built("cmdstan", "simulator")).simulate({"Y": Y}, 1)["y"]]
+    if not engine.versions()["CmdStan"].startswith("2.39."):
+        pytest.skip("the stored results are those of CmdStan 2.39")
+    short = {"iter_warmup": 0, "adapt_engaged": False, "step_size": 0.02, "max_treedepth": 3}
+    for algorithm in STAN_ALGORITHMS:
+        fitter, data, _ = fitting("cmdstan", algorithm, **(short if algorithm == "nuts" else {}))
+        fit = fitter.fit(data, 3, 1)
+        found += [algorithm, fit.values["s"], fit.log_density, fit.diagnostics, fit.flags]
+    truth = {"B": Y / 3, "s": 2.0}
+    with engine.target(built("cmdstan", "model")).given(data, 1) as posterior:
+        at = posterior.locate(truth)
+        found += [at.names, at.point, at.slopes, posterior.log_densities(at.point + np.eye(7), at)]
+    pinned([engine.version], [found, fitter.log_density(data, [truth], 1)])
+
+
 @pytest.mark.parametrize("engine", STAN_ENGINES)
 def test_nuts_options_reach_the_sampler(fitting, engine):
     fitter, data, _ = fitting(engine, "nuts", chains=3, max_treedepth=1, iter_warmup=200)

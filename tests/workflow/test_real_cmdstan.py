@@ -114,7 +114,7 @@ def test_complex_numbers_and_tuples_are_data_and_parameters(finished):
 def test_the_agreement_check_covers_each_part_and_finds_a_wrong_prior(finished):
     rows = finished.experiment("parts").provenance["agreement"]["rows"].values()
     assert {row["variable"] for row in rows} == {"w.real", "w.imag", "p:1", "p:2"}
-    assert "agree over 200 simulations" in finished.experiment("parts").explanation
+    assert "agree over 240 simulations" in finished.experiment("parts").explanation
     assert "disagree about mu" in finished.experiment("summed_wrongly").explanation
 
 
@@ -122,6 +122,7 @@ def test_the_agreement_check_covers_each_part_and_finds_a_wrong_prior(finished):
 def test_a_simulator_is_derived_from_old_syntax(finished, truths):
     experiment = finished.experiment(truths)
     assert (experiment.verdict, experiment.provenance["simulator"]) == ("pass", "derived")
+    assert experiment.checks.quantity.str.startswith("agreement__").any()
     assert experiment.ranks.query("quantity == 'mu'").truth.abs().max() <= math.pi
 
 

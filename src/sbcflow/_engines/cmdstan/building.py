@@ -23,6 +23,9 @@ from sbcflow._errors import InputError, SbcflowError
 from sbcflow._protocol import Variable
 
 _SERVER = Path(__file__).with_name("server.hpp")
+_SHARED = b"""shared: $(CMDSTAN_MAIN_O) $(PRECOMPILED_MODEL_HEADER)
+shared: $(SUNDIALS_TARGETS) $(TBB_TARGETS) $(MPI_TARGETS)
+"""
 # make splits and expands file names, so every program is compiled under this one.
 _PLAIN_NAME = "sbcflow_program.stan"
 _PLAIN_PATH = re.compile(r"[\w/.+-]+", re.ASCII)
@@ -50,25 +53,25 @@ def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) 
                 f"'{name}'. Declare a tuple of arrays, or separate variables."
             )
         stanc = {"include-paths": [str(staged.main.parent)], **options.get("stanc_options", {})}
-        header = Path(scratch, "sbcflow_header.hpp")
-        if "user_header" not in options:
-            shutil.copyfile(_SERVER, header)
-        else:
+        header, has_server = None, _can_serve(info, options)
+        if has_server:
+            header = shutil.copyfile(_SERVER, Path(scratch, _SERVER.name))
+        elif "user_header" in options:
+            header = Path(scratch, "sbcflow_header.hpp")
             header.write_bytes(b'#include "%s"\n' % os.fsencode(options["user_header"]))
             # A header may open the namespace that is named after the model's own file.
             if re.fullmatch(r"[A-Za-z]\w*", source.stem, re.ASCII):
                 stanc.setdefault("name", f"{source.stem}_model")
         cpp = dict(options.get("cpp_options", {}))
         try:
-            with cmdstanpy.disable_logging(), _one_at_a_time():
+            with cmdstanpy.disable_logging(), _guarding_shared_files(options):
                 built = cmdstanpy.compile_stan_file(staged.main, False, stanc, cpp, header)
         except ValueError as error:
             raise _build_error(source, staged.reworded(str(error)), any(options.values())) from None
         shutil.move(built, executable)
-    # A user's C++ may keep one data set's values for the next, as `map_rect` does under MPI.
-    keeps_data = "user_header" in options or "STAN_MPI=true" in executable_info(executable)
     return {
-        "has_server": not keeps_data,
+        # Under MPI, `map_rect` keeps the first data set's values for all others.
+        "has_server": has_server and "STAN_MPI=true" not in executable_info(executable),
         "info": info,
         "flat": flat,
         "shown_as": {f"{staged.main.parent}/": "", _PLAIN_NAME: source.name},
@@ -88,12 +91,25 @@ def is_misread(variable: Variable, in_array: bool = False) -> bool:
     return (in_array and variable.complex) or any(is_misread(m, inner) for m in variable.members)
 
 
+def _can_serve(info: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
+    """The server reads only ints and reals, and a user's C++ may keep data between data sets."""
+    read = map(declared, [*info["inputs"].values(), *info["parameters"].values()])
+    return "user_header" not in options and not any(each.complex or each.members for each in read)
+
+
 @contextmanager
-def _one_at_a_time() -> Iterator[None]:
-    """Under new flags, make first rebuilds files in CmdStan's folder that every program needs."""
+def _guarding_shared_files(options: Mapping[str, Any]) -> Iterator[None]:
+    """Where make may first build files that every program needs, no other program is compiled."""
+    has_flags = options.get("cpp_options") or "use-opencl" in options.get("stanc_options", ())
+    question = [os.environ.get("MAKE", "make"), "--question", "-f", "makefile", "-f", "-", "shared"]
     with Path(cmdstanpy.cmdstan_path(), "makefile").open() as makefile:
         with suppress(OSError):
-            fcntl.flock(makefile, fcntl.LOCK_EX)
+            fcntl.flock(makefile, fcntl.LOCK_SH)
+            answer = subprocess.run(
+                question, input=_SHARED, cwd=cmdstanpy.cmdstan_path(), capture_output=True
+            )
+            if has_flags or answer.returncode:
+                fcntl.flock(makefile, fcntl.LOCK_EX)
         yield
 
 

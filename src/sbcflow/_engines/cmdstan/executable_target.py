@@ -7,10 +7,11 @@ from contextlib import contextmanager
 import numpy as np
 from cmdstanpy.cmdstan_args import SamplerArgs
 
+from sbcflow._engines.cmdstan.building import is_misread
 from sbcflow._engines.cmdstan.methods import Executable, own_columns, probing, variables
 from sbcflow._engines.cmdstan.process import Output, Workspace, workspace
 from sbcflow._engines.cmdstan.program import Program
-from sbcflow._engines.cmdstan.target import coordinate_names, require_readable
+from sbcflow._engines.cmdstan.target import coordinate_names
 from sbcflow._engines.stan.data import conformed, is_near_miss, stan_data
 from sbcflow._errors import EngineFaultError
 from sbcflow._inputs.references import variable_of, whole_of
@@ -56,7 +57,7 @@ class ExecutableTarget(Executable, Target):
             return Draws(variables(output.columns, output.table[None]))
 
         found = probing(self, offer, outline)
-        require_readable(self._program)
+        _require_readable(self._program)
         return found
 
     @contextmanager
@@ -133,6 +134,15 @@ def _finds_scrambling(space: Workspace, inside: Floats) -> bool:
 
 def _scrambled(points: Floats) -> Floats:
     return points.reshape(points.shape[::-1]).T
+
+
+def _require_readable(program: Program) -> None:
+    """Of the true values of its parameters."""
+    for name in program.declarations.parameters if program.declarations else ():
+        if is_misread(program.outputs[name]):
+            raise FitError(
+                f"CmdStan misreads complex numbers in an array of tuples, such as '{name}'"
+            )
 
 
 def _is_near_miss(message: str, truth: Values) -> bool | None:

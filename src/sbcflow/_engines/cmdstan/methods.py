@@ -98,11 +98,11 @@ class FixedParam(Executable, Simulator, Observer):
 
     def _served(self, data: Values, seed: int, at: Values) -> Values:
         assert self._server
-        names, declared = self._server.bind(data, seed), self._program.outputs
+        names = self._server.bind(data, seed)
         parameters = dict.fromkeys(map(whole_of, positions(names.parameters)))
         for name in (name for name in parameters if name not in at):
             raise MissingData(name)
-        point = {name: conformed(name, at[name], declared[name]) for name in parameters}
+        point = {name: at[name] for name in parameters}
         return whole_values(names.outputs, self._server.generate(point, seed))
 
     def _run(self, data: Values, seed: int, at: Values) -> Values:

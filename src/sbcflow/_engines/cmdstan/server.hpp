@@ -7,7 +7,7 @@
 // First, so that a precompiled copy can be used.
 #include <stan/model/model_header.hpp>
 
-#include <stan/io/json/json_data.hpp>
+#include <stan/io/array_var_context.hpp>
 #include <stan/services/util/create_rng.hpp>
 
 #include <cstdint>
@@ -40,9 +40,29 @@ inline std::string as_line(const std::vector<std::string>& names) {
   return line + "\n";
 }
 
-inline stan::json::json_data parsed(const std::string& json) {
-  std::istringstream text(json);
-  return stan::json::json_data(text);
+// Each variable is a line, `name is_int rank sizes...`, and then its values as doubles, with the
+// first index running fastest. Stan's reader of JSON would add half to the time of compiling.
+inline stan::io::array_var_context parsed(const std::string& content) {
+  std::vector<std::string> names[2];
+  std::vector<std::vector<std::size_t>> shapes[2];
+  std::vector<double> values[2];
+  std::istringstream stream(content);
+  std::string name;
+  for (std::size_t is_int, rank; stream >> name >> is_int >> rank;) {
+    std::vector<std::size_t> shape(rank);
+    std::size_t count = 1, before = values[is_int].size();
+    for (auto& size : shape) {
+      stream >> size;
+      count *= size;
+    }
+    names[is_int].push_back(name);
+    shapes[is_int].push_back(shape);
+    values[is_int].resize(before + count);
+    stream.ignore().read(reinterpret_cast<char*>(values[is_int].data() + before),
+                         sizeof(double) * count);
+  }
+  std::vector<int> ints(values[1].begin(), values[1].end());
+  return stan::io::array_var_context(names[0], values[0], shapes[0], names[1], ints, shapes[1]);
 }
 
 // Stan tells parameters from constants by their type, so even the value alone needs `var`.
@@ -70,15 +90,15 @@ inline std::string names(const Model& model) {
   return as_line(coordinates) + as_line(parameters) + as_line(outputs);
 }
 
-inline Eigen::VectorXd unconstrained(const Model& model, const std::string& json) {
+inline Eigen::VectorXd unconstrained(const Model& model, const std::string& values) {
   Eigen::VectorXd point(model.num_params_r());
-  model.transform_inits(parsed(json), point, nullptr);
+  model.transform_inits(parsed(values), point, nullptr);
   return point;
 }
 
 // The log density, the point and the slopes.
-inline std::string locate(const Model& model, const std::string& json) {
-  Eigen::VectorXd point = unconstrained(model, json), slopes = point * NAN;
+inline std::string locate(const Model& model, const std::string& values) {
+  Eigen::VectorXd point = unconstrained(model, values), slopes = point * NAN;
   double value = density(model, point, &slopes);
   return as_bytes(Eigen::VectorXd::Constant(1, value)) + as_bytes(point) + as_bytes(slopes);
 }
@@ -104,9 +124,9 @@ inline std::string density_of_values(const Model& model, const std::string& cont
 }
 
 // With the generator of CmdStan's first chain.
-inline std::string generate(const Model& model, const std::string& json, std::uint32_t seed) {
+inline std::string generate(const Model& model, const std::string& values, std::uint32_t seed) {
   auto rng = stan::services::util::create_rng(seed, 1);
-  Eigen::VectorXd point = unconstrained(model, json), outputs;
+  Eigen::VectorXd point = unconstrained(model, values), outputs;
   model.write_array(rng, point, outputs, true, true, nullptr);
   return as_bytes(outputs);
 }

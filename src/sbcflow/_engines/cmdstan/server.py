@@ -8,6 +8,7 @@ import socket
 import struct
 import subprocess
 import weakref
+from collections.abc import Mapping
 from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,8 +17,8 @@ import numpy as np
 
 from sbcflow._engines.cmdstan.process import cannot_run, data_error, ended_by
 from sbcflow._engines.cmdstan.program import Program
-from sbcflow._engines.stan.data import stan_data, to_json
-from sbcflow._protocol import FitError
+from sbcflow._engines.stan.data import conformed
+from sbcflow._protocol import FitError, Variable
 from sbcflow._types import Floats, Values
 
 _HEAD = struct.Struct("=IIQ")
@@ -46,15 +47,16 @@ class Server:
 
     def bind(self, data: Values, seed: int) -> Names:
         """The other requests are about this data set."""
-        text = to_json(stan_data(data, self._program.declarations))
+        assert self._program.declarations
+        content = _encoded(data, self._program.declarations.data)
         try:
-            return _names(self._ask(_Request.BIND, text.encode(), seed))
+            return _names(self._ask(_Request.BIND, content, seed))
         except StanError as error:
             raise data_error(str(error), data) from None
 
     def locate(self, values: Values) -> tuple[float, Floats, Floats]:
         """The log density at those values of the parameters, their point, and its slopes."""
-        reply = np.frombuffer(self._ask(_Request.LOCATE, to_json(values).encode()))
+        reply = np.frombuffer(self._ask(_Request.LOCATE, _encoded(values, self._program.outputs)))
         point, slopes = np.split(reply[1:].copy(), 2)
         return float(reply[0]), point, slopes
 
@@ -69,7 +71,8 @@ class Server:
 
     def generate(self, values: Values, seed: int) -> Floats:
         """All outputs, at those values of the parameters."""
-        return np.frombuffer(self._ask(_Request.GENERATE, to_json(values).encode(), seed)).copy()
+        content = _encoded(values, self._program.outputs)
+        return np.frombuffer(self._ask(_Request.GENERATE, content, seed)).copy()
 
     def _ask(self, request: _Request, content: bytes, seed: int = 0) -> bytes:
         process = self._process or self._start()
@@ -111,6 +114,21 @@ class Server:
             raise cannot_run(self._program, error) from None
         self._stop = weakref.finalize(self, _stop, self._process, self._socket)
         return self._process
+
+
+def _encoded(values: Values, declared: Mapping[str, Variable]) -> bytes:
+    """Those of them that are declared."""
+    parts = []
+    for name, variable in declared.items():
+        if name in values:
+            array = np.asarray(conformed(name, values[name], variable))
+            if array.dtype.kind == "O":
+                raise FitError(f"'{name}' holds tuples, but is not declared so")
+            if variable.integer and np.abs(array).max(initial=0) >= 2**31:
+                raise FitError(f"'{name}' is declared int, but does not fit in 32 bits")
+            head = (name, int(variable.integer), array.ndim, *array.shape)
+            parts += [" ".join(map(str, head)).encode(), b"\n", array.astype(float).tobytes("F")]
+    return b"".join(parts)
 
 
 def _stop(process: subprocess.Popen[bytes], end: socket.socket) -> None:

@@ -7,14 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from sbcflow._engines.cmdstan.building import is_misread
 from sbcflow._engines.cmdstan.methods import Executable
-from sbcflow._engines.cmdstan.program import Program
 from sbcflow._engines.cmdstan.server import Names, Server, StanError
 from sbcflow._engines.stan.columns import element_of, positions
-from sbcflow._engines.stan.data import conformed, is_near_miss
+from sbcflow._engines.stan.data import is_near_miss
 from sbcflow._inputs.references import variable_of
-from sbcflow._protocol import Draws, FitError, Located, Offer, Posterior, RuledOut, Target
+from sbcflow._protocol import Draws, Located, Offer, Posterior, RuledOut, Target
 from sbcflow._types import Floats, Values
 
 
@@ -28,25 +26,21 @@ class ServedTarget(Executable, Target):
         assert self._server
         observed = self.declared_data(offer)
         columns = positions(self._server.bind(offer.data(observed), seed).outputs)
-        require_readable(self._program)
         return observed, Draws({n: np.zeros((1, 1, *index.shape)) for n, index in columns.items()})
 
     @contextmanager
     def given(self, data: Values, seed: int) -> Iterator[Posterior]:
         assert self._server
-        yield _Posterior(self._program, self._server, self._server.bind(data, seed))
+        yield _Posterior(self._server, self._server.bind(data, seed))
 
 
 class _Posterior(Posterior):
-    def __init__(self, program: Program, server: Server, names: Names) -> None:
-        self._program, self._server, self._names = program, server, names
+    def __init__(self, server: Server, names: Names) -> None:
+        self._server, self._names = server, names
 
     def locate(self, truth: Values) -> Located:
-        declared = self._program.outputs
         try:
-            density, point, slopes = self._server.locate(
-                {name: conformed(name, value, declared[name]) for name, value in truth.items()}
-            )
+            density, point, slopes = self._server.locate(truth)
         except StanError as error:
             if ", but " not in str(error):
                 raise
@@ -60,15 +54,6 @@ class _Posterior(Posterior):
 
     def log_densities(self, points: Floats, near: Located) -> Floats:
         return self._server.densities(points)
-
-
-def require_readable(program: Program) -> None:
-    """Of the true values of its parameters."""
-    for name in program.declarations.parameters if program.declarations else ():
-        if is_misread(program.outputs[name]):
-            raise FitError(
-                f"CmdStan misreads complex numbers in an array of tuples, such as '{name}'"
-            )
 
 
 @lru_cache(maxsize=8)

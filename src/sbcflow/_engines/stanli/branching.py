@@ -36,7 +36,7 @@ def without_stale_constants(program: t.Tree) -> t.Tree:
         if not (names := assigned(node, fixed)):
             return node
         assert isinstance(node, t.Statement)
-        return _only_where_read(node), *statements("".join(f"{n} = {n};" for n in names))
+        return _only_where_read(node), *(_to_itself(name, kinds) for name in names)
 
     def forgetting_before(body: t.Body) -> t.Body:
         result: list[t.Statement] = []
@@ -73,11 +73,16 @@ def _only_where_read(statement: t.Statement) -> t.Statement:
     return without(written - flow.used(without(written)))
 
 
+def _to_itself(name: str, kinds: Kinds) -> t.Statement:
+    """Of a container an empty slice will do, which spares a copy."""
+    rank = kinds.variables[name].rank
+    part = f"{name}[{', '.join(['1:0'] * rank)}]" if rank else name
+    return statements(f"{part} = {part};")[0]
+
+
 def _assigned_to_itself(node: t.Node) -> str | None:
-    match node:
-        case t.Assign(t.Name(left), "=", t.Name(right)) if left == right:
-            return left
-    return None
+    is_idle = isinstance(node, t.Assign) and node.operator == "=" and node.left == node.value
+    return t.root_of(node.left) if is_idle and isinstance(node, t.Assign) else None
 
 
 def _fixed_names(program: t.Tree) -> set[str]:

@@ -10,8 +10,9 @@ from sbcflow._errors import EngineGapError
 OUTLINE = "outline.json"
 # The programs of `reference.py`.
 DENSITY, OUTPUTS, PARAMETERS = "density.mir", "outputs.mir", "parameters.mir"
-# The density's further data: the values of the parameters in Stan's order, and their number.
-VALUES, COUNT = "sbcflow_values", "sbcflow_count"
+# The density's further data: the parameters' values in Stan's order, their number, and the log of
+# their Jacobian.
+VALUES, COUNT, JACOBIAN = "sbcflow_values", "sbcflow_count", "sbcflow_jacobian"
 USE_CMDSTAN = "CmdStan: add --engine cmdstan, or in a config set engines: {stan: cmdstan}."
 TRY_CMDSTAN = f"If the program and its data are right, use {USE_CMDSTAN}"
 

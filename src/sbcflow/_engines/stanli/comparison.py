@@ -9,7 +9,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sbcflow._engines.stanli import services
-from sbcflow._engines.stanli.built import COUNT, DENSITY, OUTPUTS, PARAMETERS, VALUES, Form
+from sbcflow._engines.stanli.built import (
+    COUNT,
+    DENSITY,
+    JACOBIAN,
+    OUTPUTS,
+    PARAMETERS,
+    VALUES,
+    Form,
+)
 from sbcflow._engines.stanli.ways import Binding, SwitchedModel, Way
 from sbcflow._protocol import FitError
 from sbcflow._types import Floats
@@ -22,11 +30,12 @@ _RELATIVE_FOR_ARRAYS = 1e-6
 _ABSOLUTE_IF_SOLVED, _RELATIVE_IF_SOLVED = 0.05, 1e-3
 # Beyond this, one path may overflow where the other does not.
 _HUGE = 1e15
+# A probability whose log is below minus this may underflow on one path and not on the other.
+_UNDERFLOW = 700
 # A gap is rounding if moving the point in its last digits moves the result by a share of that gap.
 _NUDGE, _NUDGES, _SHARE = 1e-13, 4, 0.01
 # Of a solver's results, fewer than this may differ by chance.
 _FEWEST_TO_JUDGE = 8
-_GAPS = ("stanli prepare_data: unsupported", "stanli prepare_data: unknown")
 _MOST_SHOWN = 6
 
 
@@ -35,7 +44,9 @@ class Trial:
     """A data set, and points on the unconstrained scale."""
 
     binding: Binding
-    points: Sequence[Floats]
+    # Near those that a fit will draw. Far from them, a generator's loop may never end.
+    likely: Sequence[Floats]
+    unlikely: Sequence[Floats]
 
 
 class DisagreementError(Exception):
@@ -65,9 +76,11 @@ class Comparison:
             except _UncheckedError as gap:
                 self.gaps.append(str(gap))
                 return way
-        if disagreements:
+        if disagreements and not self.solves_equations:
             raise disagreements[0]
-        # None can run every data set, and the fits of those will say why.
+        if disagreements:
+            self.gaps.append("the solver's own error is too large, so try tighter tolerances")
+        # Where none can run every data set, the fits of those will say why.
         return ways[0]
 
     def way_for_outputs(self, trials: Sequence[Trial], way: Way, may_interpret: bool) -> Way:
@@ -82,7 +95,8 @@ class Comparison:
 
     def _require_same_outputs(self, trials: Sequence[Trial], way: Way) -> None:
         """The transformed parameters and generated quantities, at equal seeds."""
-        for binding, points in _in_time(trials):
+        for trial, points in _in_time([replace(each, unlikely=()) for each in trials]):
+            binding = trial.binding
             try:
                 compiled = binding.model(self.form, way)
                 if services.columns(compiled) == tuple(compiled.constrained_names):
@@ -99,16 +113,18 @@ class Comparison:
 
     def _runs_all(self, trials: Sequence[Trial], way: Way) -> bool:
         runs_all, agreeing, disagreements = True, 0, []
-        for binding, points in _in_time(trials):
+        for trial, points in _in_time(trials):
+            binding = trial.binding
             try:
                 own = binding.model(self.form, way)
                 exact = binding.model(replace(self.form, constants=True), way)
             except RuntimeError:
                 runs_all = False
                 continue
+            floor = (_density(exact, trial.likely[0]) if trial.likely else 0) - _UNDERFLOW
             for point in points:
                 try:
-                    self._require_same_density(binding, own, exact, point)
+                    self._require_same_density(binding, own, exact, point, floor)
                     agreeing += 1
                 except DisagreementError as disagreement:
                     if not self.solves_equations:
@@ -120,7 +136,12 @@ class Comparison:
         return runs_all
 
     def _require_same_density(
-        self, binding: Binding, own: SwitchedModel, exact: SwitchedModel, point: Floats
+        self,
+        binding: Binding,
+        own: SwitchedModel,
+        exact: SwitchedModel,
+        point: Floats,
+        floor: float,
     ) -> None:
         """`own` may leave out constants, and others on each branch, but its slopes are exact's."""
         parameters = binding.of_file(PARAMETERS)
@@ -130,13 +151,16 @@ class Comparison:
         def disagreement(what: str) -> DisagreementError:
             return DisagreementError(f"At {_shown(parameters, point)}, {what}")
 
-        wanted, (found, slopes) = _interpreted(binding, point), _with_slopes(exact, point)
+        wanted, in_words = _interpreted(binding, point)
+        found, slopes = _with_slopes(exact, point)
+        if -np.inf in (found, wanted) and max(found, wanted) < floor:
+            return
         if self._differ(found, wanted) and not _is_rounding(
-            lambda near: _interpreted(binding, near), point, found
+            lambda near: _interpreted(binding, near)[0], point, found
         ):
             raise disagreement(
                 f"its compiled code gives a log density of {found:.8g}, and its interpreter "
-                f"gives {wanted:.8g}"
+                f"{in_words}"
             )
         if not abs(found) < _HUGE:
             return
@@ -157,12 +181,12 @@ class Comparison:
         return not abs(found - wanted) <= absolute + relative * min(abs(found), abs(wanted))
 
 
-def _in_time(trials: Sequence[Trial]) -> Iterator[tuple[Binding, Iterator[Floats]]]:
+def _in_time(trials: Sequence[Trial]) -> Iterator[tuple[Trial, Iterator[Floats]]]:
     """Each trial gets its first point, and further ones for its share of the time."""
 
     def points(trial: Trial) -> Iterator[Floats]:
         deadline = time.monotonic() + _MOST_SECONDS / len(trials)
-        for point in trial.points:
+        for point in (*trial.likely, *trial.unlikely):
             yield point
             if time.monotonic() > deadline:
                 return
@@ -170,15 +194,17 @@ def _in_time(trials: Sequence[Trial]) -> Iterator[tuple[Binding, Iterator[Floats
     end = time.monotonic() + 2 * _MOST_SECONDS
     for trial in trials:
         # Several large models are not held at once.
-        yield trial.binding.afresh() if len(trials) > 1 else trial.binding, points(trial)
+        binding = trial.binding.afresh() if len(trials) > 1 else trial.binding
+        yield replace(trial, binding=binding), points(trial)
         if time.monotonic() > end:
             return
 
 
-def _interpreted(binding: Binding, point: Floats) -> float:
+def _interpreted(binding: Binding, point: Floats) -> tuple[float, str]:
+    """The log density, and the same in words."""
     parameters = binding.of_file(PARAMETERS)
     values = services.constrain(parameters, point).tolist()
-    data = json.dumps({COUNT: len(values), VALUES: values})
+    data = json.dumps({COUNT: len(values), VALUES: values, JACOBIAN: _density(parameters, point)})
     if binding.data != "{}":
         data = f"{binding.data[:-1]}, {data[1:]}"
     if DENSITY not in binding.forms:
@@ -186,10 +212,12 @@ def _interpreted(binding: Binding, point: Floats) -> float:
     try:
         reference = SwitchedModel(binding.forms[DENSITY], data, binding.seed)
     except RuntimeError as error:
-        if str(error).startswith(_GAPS):
-            raise _UncheckedError(str(error).partition(": ")[2]) from None
-        return -np.inf
-    return float(services.fixed_param(reference, 1).values[0, 0]) + _density(parameters, point)
+        reason = str(error).removeprefix("stanli prepare_data: ")
+        if reason != str(error) and reason.startswith(("unsupported", "unknown")):
+            raise _UncheckedError(reason) from None
+        return -np.inf, f"rejects the point ({reason:.200})"
+    density = float(services.fixed_param(reference, 1).values[0, 0])
+    return density, f"gives {density:.8g}"
 
 
 def _density(model: SwitchedModel, point: Floats) -> float:

@@ -46,8 +46,8 @@ class Compiled:
     # The way in which it is run, once `settle` has chosen one. Until then each use is checked.
     settled: Any = None
 
-    def __init__(self, folder: Path, constants: bool = False) -> None:
-        self._forms, self._form = read_forms(folder), Form(constants)
+    def __init__(self, folder: Path, form: Form) -> None:
+        self._forms, self._form = read_forms(folder), form
         self._outline = json.loads((folder / OUTLINE).read_text(encoding="utf-8"))
         self._declared = {name: Shape(**each) for name, each in self._outline["data"].items()}
         self._variables = {name: shape.variable for name, shape in self._declared.items()}
@@ -103,7 +103,8 @@ class Compiled:
                 given.append((binding, [simulation(offer.names)]))
         self.settled = None
         if given:
-            self._compare(given, THOROUGH_POINTS // len(given))
+            further = THOROUGH_POINTS // len(given)
+            self._compare(given, further, outputs=self._form.generated_quantities)
         self.settled = asdict(self._chosen)
         return self.unchecked()
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import cycle
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from sbcflow._engines.stanli.ways import Binding
 from sbcflow._types import Floats, Values
 
 # In sds of the truths. The widest reach branches that few simulations take.
-_DISTANCES = (1, 0.2, 2, 0.02, 1, 0.5, 3)
+_NEAR, _FAR = (0.3, 0.03, 0.3), (1, 2, 1, 3)
 
 
 def trials_around(given: Sequence[tuple[Binding, Sequence[Values]]], further: int) -> list[Trial]:
@@ -33,10 +33,17 @@ def trials_around(given: Sequence[tuple[Binding, Sequence[Values]]], further: in
         sds = np.std(alike, axis=0) if len(alike) > 2 else np.ones(size)
         sds = np.where(sds > 0, sds, 1)
         starts = list(rng.uniform(-RADIUS, RADIUS, (further // 8 if own else further, size)))
-        pairs = zip(range(further - len(starts)), cycle(own), cycle(_DISTANCES))
-        around = [truth + distance * sds * rng.normal(size=size) for _, truth, distance in pairs]
-        trials.append(Trial(binding, own + around + starts))
+        count = (further - len(starts)) // 2
+        near, far = (_around(own, count, np.outer(each, sds), rng) for each in (_NEAR, _FAR))
+        trials.append(Trial(binding, own + near, far + starts))
     return trials
+
+
+def _around(
+    centres: list[Floats], count: int, distances: Floats, rng: np.random.Generator
+) -> list[Floats]:
+    pairs = islice(zip(cycle(centres), cycle(distances)), count)
+    return [centre + rng.normal(0, distance) for centre, distance in pairs]
 
 
 def _located(binding: Binding, truths: Sequence[Values], rng: np.random.Generator) -> list[Floats]:

@@ -13,6 +13,7 @@ import stanli
 from sbcflow._engines.stan.columns import by_variable
 from sbcflow._engines.stan.runs import nuts_diagnostics, path_was_cut_short
 from sbcflow._engines.stanli import services
+from sbcflow._engines.stanli.built import Form
 from sbcflow._engines.stanli.compiled import THOROUGH_POINTS, Compiled
 from sbcflow._engines.stanli.starts import RADIUS, starts, unconstrain
 from sbcflow._engines.stanli.ways import Way
@@ -25,7 +26,9 @@ _COMPARED_DRAWS, _CHECKED_DRAWS = 10, 3
 
 
 class StanliSimulator(Compiled, Simulator, Observer):
-    _draws = 0
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder, Form())
+        self._draws = 0
 
     def simulate(self, data: Values, seed: int) -> Values:
         return self._generate(self._checked(data, {}, seed), seed, None)
@@ -69,7 +72,7 @@ class StanliFitter(Compiled, Fitter):
         self, folder: Path, algorithm: str, options: Mapping[str, Any], verbose: bool
     ) -> None:
         # ADVI's stopping rule is relative to the ELBO, from which CmdStan leaves no constant out.
-        super().__init__(folder, constants=algorithm.startswith("advi"))
+        super().__init__(folder, Form(constants=algorithm.startswith("advi")))
         self._algorithm, self._options, self._verbose = algorithm, options, verbose
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
@@ -78,7 +81,7 @@ class StanliFitter(Compiled, Fitter):
 
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
         if not self.settled:
-            self.check(data, seed, [], THOROUGH_POINTS // 4, outputs=True)
+            self.check(data, seed, [], THOROUGH_POINTS // 4)
         way, result = self.way, self._fit(data, draws, seed)
         count = _CHECKED_DRAWS if self.settled else THOROUGH_POINTS // 2
         self.check(data, seed, _spread(result, self._parameters, count), outputs=True)

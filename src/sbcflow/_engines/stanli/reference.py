@@ -5,10 +5,11 @@ from dataclasses import replace
 from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.densities import distribution_of, with_constants
-from sbcflow._engines.stan.language.kinds import INT, REAL, Kinds
+from sbcflow._engines.stan.language.kinds import REAL, Kinds
 from sbcflow._engines.stan.language.parsing import statements
 from sbcflow._engines.stan.language.truncations import truncations_written_out
-from sbcflow._engines.stanli.built import COUNT, VALUES
+from sbcflow._engines.stanli.built import COUNT, JACOBIAN, VALUES
+from sbcflow._engines.stanli.workarounds import returning_zero
 
 _TOTAL = t.Name("sbcflow_total")
 # The total before the current statement, and where the current function was called.
@@ -16,23 +17,25 @@ _BEFORE, _AT_CALL = t.Name("sbcflow_before"), t.Name("sbcflow_at_call")
 
 
 def interpreted_density(program: t.Tree) -> t.Tree:
-    """Its one output is the log density with all its constants, and without the Jacobian.
+    """Its one output is the log density with all its constants.
 
     stanli compiles the model block, and interprets transformed data. So the parameters become data,
     and the statements move to transformed data, where a variable takes the place of `target`.
     """
     program = truncations_written_out(replace(program, generated_quantities=()))
     program = _with_scalar_terms(with_constants(program, program.functions))
-    program = t.rewrite(program, _without_void)
+    # In transformed data stanli calls a function only for its value.
+    program = returning_zero(t.rewrite(program, _only_rejecting), program.functions)
     body = (
-        *statements(f"int sbcflow_read = 0; real {_TOTAL} = 0; real {_BEFORE};"),
+        *statements(f"int sbcflow_read = 0; real {_TOTAL} = {JACOBIAN}; real {_BEFORE};"),
         *(part for each in t.declared(program.parameters).values() for part in _read(each)),
         *_summed(program.transformed_parameters),
         t.Block(_summed(program.model)),
     )
+    point = statements(f"int {COUNT}; vector[{COUNT}] {VALUES}; real {JACOBIAN};")
     return t.Tree(
         functions=tuple(part for each in program.functions for part in _without_target(each)),
-        data=program.data + statements(f"int {COUNT}; vector[{COUNT}] {VALUES};"),
+        data=program.data + point,
         transformed_data=program.transformed_data + body,
         generated_quantities=statements(f"real sbcflow_density = {_TOTAL};"),
     )
@@ -48,20 +51,13 @@ def only_parameters(program: t.Tree) -> t.Tree:
     return replace(program, transformed_parameters=(), model=(), generated_quantities=())
 
 
-def _without_void(node: t.Node) -> t.Node | t.Body:
-    """In transformed data stanli calls a function only for its value, so each returns 0."""
-    zero = t.Jump("return", t.Literal("0"))
+def _only_rejecting(node: t.Node) -> t.Node | t.Body:
+    """Without what it prints, and with a rejection for a fatal error."""
     match node:
         case t.Do(t.Call("print")):
             return ()
-        case t.Do(t.Call("reject" | "fatal_error") as call):
+        case t.Do(t.Call("fatal_error") as call):
             return t.Do(replace(call, function="reject"))
-        case t.Do(call):
-            return t.If(call, statements('reject("");'))
-        case t.Jump("return", None):
-            return zero
-        case t.Function(t.Kind("void"), _, _, body):
-            return replace(node, returns=INT, body=None if body is None else (*body, zero))
     return node
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 import stanli
@@ -12,6 +13,7 @@ import stanli
 from sbcflow._engines.stan.columns import positions
 from sbcflow._engines.stan.data import is_near_miss
 from sbcflow._engines.stanli import services
+from sbcflow._engines.stanli.built import Form
 from sbcflow._engines.stanli.compiled import Compiled
 from sbcflow._engines.stanli.starts import unconstrain
 from sbcflow._inputs.references import variable_of
@@ -22,6 +24,9 @@ _CULPRIT = re.compile(r"\(starting value for (\w+)\)")
 
 
 class StanliTarget(Compiled, Target):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder, Form(generated_quantities=False))
+
     @property
     def parameters(self) -> tuple[str, ...]:
         return self.declarations.parameters
@@ -29,7 +34,7 @@ class StanliTarget(Compiled, Target):
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
         observed = self.declared_data(offer)
         self.notes = self.settle(offer, observed, seed)
-        columns = positions(services.columns(self.model(offer.data(observed), seed)))
+        columns = positions(services.columns(self.model(offer.data(observed), seed, Form())))
         return observed, Draws({n: np.zeros((1, 1, *index.shape)) for n, index in columns.items()})
 
     @contextmanager

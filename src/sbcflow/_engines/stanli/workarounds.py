@@ -1,11 +1,12 @@
 """Programs that stanli 0.24 runs wrongly or very slowly, in forms that it runs well."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sbcflow._engines.stan.language import flow
 from sbcflow._engines.stan.language import tree as t
 from sbcflow._engines.stan.language.densities import distribution_of
-from sbcflow._engines.stan.language.kinds import Kinds
+from sbcflow._engines.stan.language.kinds import INT, Kinds
 from sbcflow._engines.stan.language.parsing import expression, statements
 from sbcflow._engines.stan.language.truncations import shares_a_normaliser, truncations_written_out
 from sbcflow._engines.stanli.branching import without_stale_constants
@@ -17,11 +18,15 @@ _ALWAYS = expression("pi() > 0")
 
 
 def for_the_interpreter(program: t.Tree) -> t.Tree:
-    return _with_mirrored_tails(_with_whole_rows(t.rewrite(program, _with_whole_steps)))
+    program = _with_whole_rows(t.rewrite(program, _with_whole_steps))
+    return _with_counted_loops(_with_mirrored_tails(program))
 
 
 def worked_around(program: t.Tree) -> t.Tree:
-    program = _with_normalisers(_without_infinite_density(for_the_interpreter(program)))
+    # It goes on after a `return` that has no value.
+    returning = [f for f in program.functions if t.Jump("return") in t.find(t.Jump, f)]
+    program = returning_zero(for_the_interpreter(program), returning)
+    program = _with_normalisers(_without_infinite_density(program))
     program = without_stale_constants(_with_every_turn(_with_copies(program)))
     return _interpreted_if_faster(program)
 
@@ -31,12 +36,52 @@ def as_one_branch(program: t.Tree) -> t.Tree:
     return replace(program, model=(t.If(expression("target() != 1e300"), program.model),))
 
 
+def returning_zero(program: t.Tree, functions: Sequence[t.Function]) -> t.Tree:
+    """Any of those functions that are void get a value, which their callers keep for nothing."""
+    names = {each.name for each in functions if each.returns.base == "void"}
+    zero = t.Jump("return", t.Literal("0"))
+
+    def change(node: t.Node) -> t.Node:
+        match node:
+            case t.Do(t.Call(name) as call) if name in names:
+                return t.Block((t.Declare(t.Type("int"), "sbcflow_unused", call),))
+            case t.Function(t.Kind("void"), name, _, body) if name in names:
+                body = (
+                    None if body is None else (*t.substitute(body, {t.Jump("return"): zero}), zero)
+                )
+                return replace(node, returns=INT, body=body)
+        return node
+
+    return t.rewrite(program, change) if names else program
+
+
 def _with_whole_steps(node: t.Node) -> t.Node:
     """Stan's older ODE solvers take a real, such as `5e2`, for their limit on steps."""
     match node:
         case t.Call(name, (*rest, t.Literal(steps))) if name.startswith("integrate_ode_"):
             return replace(node, arguments=(*rest, t.Literal(str(int(float(steps))))))
     return node
+
+
+def _with_counted_loops(program: t.Tree) -> t.Tree:
+    """Its interpreter takes a turn of `for (row in rows)` for each number, and not for each row."""
+    kinds = Kinds(program.functions)
+
+    def change(node: t.Node) -> t.Node:
+        if not isinstance(node, t.For) or isinstance(node.over, t.Span):
+            return node
+        kind, calls = kinds.of(node.over), t.find(t.Call, node.over)
+        # The array is computed anew on each turn, so it must come out the same.
+        may_change = t.names_in(node.over) & flow.written(node) or any(
+            call.function.endswith(("_rng", "_lp")) for call in calls
+        )
+        if not kind.dimensions or kind.rank == 1 or may_change:
+            return node
+        row = t.Indexed(node.over, (t.Name(node.name),))
+        turns = t.Span(t.Literal("1"), t.Call("size", (node.over,)))
+        return replace(node, over=turns, body=t.substitute(node.body, {t.Name(node.name): row}))
+
+    return t.rewrite(program, change, kinds.note)
 
 
 def _with_mirrored_tails(program: t.Tree) -> t.Tree:
