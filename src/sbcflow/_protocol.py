@@ -105,7 +105,7 @@ class Context:
 
 
 class Program:
-    # Warnings from `try_out`.
+    # Warnings from `try_out`, or from a simulator's first draws.
     notes: Sequence[str] = ()
 
     def start(self, context: Context) -> None:

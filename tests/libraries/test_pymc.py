@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from sbcflow._engines.python import parcels
+from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError
 from sbcflow._protocol import FitError, RuledOut
 
@@ -213,3 +214,18 @@ def test_a_passed_model_keeps_its_density_and_a_digest_that_follows_it(trial, pr
         code = f"from {parcels.__name__} import unpack; m = unpack('parcel'); "
         code += "print(m.logp(m['y']).eval({m.value_vars[0]: 3.0}, mode='FAST_COMPILE'))"
         assert float(project.call("python", "-c", code)) == -12
+
+
+@pytest.mark.slow
+def test_pytensors_cache_is_not_taken_for_the_users_code(need, project):
+    """A Dirichlet has it import a module of its cache, which it touches each time."""
+    need("pymc", ENGINES["pymc"].problem())
+    lines = ["p = pm.Dirichlet('p', [1, 1])", "pm.Normal('y', p, 1, observed=[0.5, 1.0])"]
+    project.write("m.py", model(*lines))
+    checks = {"agreement": False, "data": False}
+    experiment = {"model": "m.py:make", "truths": "prior", "checks": checks}
+    project.configure({"m": experiment}, replications=5)
+    project.run()
+    traces = [path.read_text() for path in project.results.glob(".work/traces/*/*/*.json")]
+    assert traces
+    assert not [trace for trace in traces if "compiledir" in trace]

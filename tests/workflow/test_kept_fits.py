@@ -121,6 +121,21 @@ def test_fits_made_while_a_file_was_edited_are_dropped(project, put_back):
     assert_as_from_nothing(project)
 
 
+def test_a_new_date_with_the_same_content_is_no_edit(project):
+    sampler = """
+        import os
+        def fit(data, draws, rng):
+            os.utime(__file__)
+            return exact(data, draws, rng)
+    """
+    project.sampler("s.py", sampler)
+    project.configure({"m": QUICK}, replications=10)
+    assert "10 of 10" in project.run()
+    before = project.batches()
+    project.run()
+    assert project.batches() == before
+
+
 def test_a_derived_quantity_that_mixes_slowly_does_not_fail_a_right_sampler(tmp_path):
     """`gap` carries a hundredth of the variance of either parameter, so they look well mixed."""
     project = Project(tmp_path)

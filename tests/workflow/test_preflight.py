@@ -159,6 +159,9 @@ def test_missing_engines_are_reported_before_any_job(project):
     assert "The engine cmdstan cannot run" in output
     assert "The engine r-inla cannot run" in output
     assert not project.files(".work/programs/*/*")
+    assert "figure" in project.run("--", "-n", "paper/figure_03.pdf", env=bare)
+    output = project.sbcflow("paper", "--engine", "cmdstan", "--out", "p", status=2, env=bare)
+    assert ("conda install" in output, "r-inla" in output) == (True, False)
     lines = project.sbcflow("doctor", env=bare).splitlines()
     missing = {line.split(" missing  ")[0].strip() for line in lines if " missing  " in line}
     assert {each for each in missing if "library" not in each} == {

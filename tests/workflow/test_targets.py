@@ -37,6 +37,12 @@ def test_earlier_methods_pass_the_exact_sampler_and_catch_their_faults(project):
     assert not regression.geweke_converged
 
 
+def test_the_paper_takes_a_smaller_number_of_data_sets(project):
+    output = project.sbcflow("paper", "-n", 20, "--cores", 1, "--", "paper/figure_03.pdf")
+    assert "20 of 20" in output
+    assert (project.results / "paper" / "figure_03.pdf").exists()
+
+
 def test_the_audit_is_built_only_when_asked_for_and_snakemake_reports(project):
     shared = REGRESSION | {"algorithm": "advi", "options": {"seed": 7}, "target": "audit"}
     figures = {"f": {"panels": [{"experiment": "m", "quantity": "mu"}]}}

@@ -16,6 +16,10 @@ class Observing:
         self._fixed, self._observer = context.fixed, ENGINES[spec.engine].observer(program)
         self._observer.start(context)
 
+    @property
+    def notes(self) -> list[str]:
+        return list(self._observer.notes)
+
     def new_data(self, truth: Values, seed: int, changed: Values | None = None) -> Values:
         """With any `changed` values in place of the real data's."""
         try:

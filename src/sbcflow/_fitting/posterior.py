@@ -36,6 +36,10 @@ class PosteriorDraws:
         self._counts: dict[str, bool | None] = {}
         self._latest: Values = {}
 
+    @property
+    def notes(self) -> list[str]:
+        return self._observing.notes
+
     def draw(self, replication: int, seed: int, spare: bool) -> Record:
         """Has a `shortfall`, and no values, if the first fit has no truth for it."""
         block = self._block(truths.SPARE_BLOCK if spare else truths.block_of(replication))

@@ -72,6 +72,12 @@ class Simulation:
         first = next(chosen)
         return {"varies": any(other != first for other in chosen)}
 
+    def notes(self) -> Record:
+        """Warnings from the draws so far."""
+        if self._posterior:
+            return {"notes": self._posterior.notes}
+        return {"notes": [] if self._spec.rows else list(self._simulator.notes)}
+
     def unread(self) -> Record:
         return {"names": self._posterior.unread() if self._posterior else []}
 

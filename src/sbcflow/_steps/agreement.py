@@ -26,7 +26,7 @@ def plan_agreement(job: Job[AgreementSpec]) -> None:
     spec = job.spec
     with Simulations(job, spec.simulation) as simulations, runners.agreement(job, {}) as checker:
         samples = [simulations.draw(index) for index in range(MOST_FAILURES)]
-        warnings = read_warnings(job.input("data"))
+        warnings = read_warnings(job.input("data")) + simulations.notes()
         warnings += repeatability(job, spec.simulation, samples[0], simulations.draw(0))
         simulations.require_variation(None)
         for index in whole_first(samples):

@@ -31,7 +31,7 @@ def preflight(job: Job[PreflightSpec]) -> None:
     spec, derived = job.spec.fit, [name for each in job.spec.derived for name in each.names]
     with Simulations(job, spec.simulation) as simulations, runners.fitter(job, spec) as fitter:
         samples = [simulations.draw(index) for index in range(MOST_FAILURES)]
-        warnings = read_warnings(job.input("data"))
+        warnings = read_warnings(job.input("data")) + simulations.notes()
         warnings += repeatability(job, spec.simulation, samples[0], simulations.draw(0))
         simulations.require_variation(None)
         _, inspection = _first_success(

@@ -76,6 +76,9 @@ class Simulations:
                 f"{self._name} gives the same {what} every time, whatever its seed. {self._advice}"
             )
 
+    def notes(self) -> list[str]:
+        return list(self._simulator.call("notes").head["notes"])
+
     def unread(self) -> list[str]:
         """What a function's first fit returns, and `observe` does not read."""
         try:
