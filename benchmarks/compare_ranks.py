@@ -9,8 +9,8 @@ import numpy as np
 from scipy.stats import chi2_contingency
 
 import sbcflow
-from sbcflow._plots import ranks as plots
-from sbcflow._plots.style import label_panel, panel_grid
+from sbcflow._results.plots import ranks as plots
+from sbcflow._results.plots.style import label_panel, panel_grid
 
 
 def tallies(folder: str) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from scipy import stats
 from scipy.special import ndtr
 
-from sbcflow._analysis.checks import dependence
+from sbcflow._results.verdicts.checks import dependence
 from sbcflow._stages import Stage, stages
 from sbcflow._stats.bands import ecdf_band
 from sbcflow._stats.conditional import MAX_RANK

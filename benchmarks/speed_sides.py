@@ -8,8 +8,8 @@ import numpy as np
 from speed_models import simulate_regression
 
 import sbcflow
+from sbcflow._cache.batches import batch_range, read_range
 from sbcflow._inputs.data import load_data
-from sbcflow._store.batches import batch_range, read_range
 
 FIRST_LENGTH = 1000
 

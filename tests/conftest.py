@@ -31,7 +31,6 @@ def restore_library_path():
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="Also run the tests marked slow.")
-    parser.addoption("--exhaustive", action="store_true", help="Run every test.")
     parser.addoption("--pin", action="store_true", help="Store the results of new step versions.")
     parser.addoption(
         "--require",
@@ -41,12 +40,9 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    if config.getoption("--exhaustive"):
-        return
     for item in items:
-        for tier in ("exhaustive", "slow"):
-            if item.get_closest_marker(tier) and not config.getoption(f"--{tier}"):
-                item.add_marker(pytest.mark.skip(reason=f"{tier}; run with --{tier}"))
+        if item.get_closest_marker("slow") and not config.getoption("--slow"):
+            item.add_marker(pytest.mark.skip(reason="slow; run with --slow"))
 
 
 @pytest.fixture(scope="session")

@@ -1,17 +1,21 @@
 """A folder with a user's files in it, and the commands that they would run there."""
 
+import io
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import textwrap
 import time
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import pytest
 
 import sbcflow
+from sbcflow._cli import main
 
 REPO = Path(__file__).resolve().parents[1]
 MODELS = REPO / "models"
@@ -81,8 +85,31 @@ class Project:
         assert "Traceback" not in output, output
         return output
 
-    def sbcflow(self, *arguments, **options):
-        return self.call("sbcflow", *arguments, **options)
+    def sbcflow(self, *arguments, status=0, **options):
+        """The local runner is called in this process, which spares most of a small run's time."""
+        words = list(map(str, arguments))
+        if options or "--" in words or words[0] in ("paper", "replay"):
+            return self.call("sbcflow", *words, status=status, **options)
+        printed = io.StringIO()
+        with self.entered(), redirect_stdout(printed), redirect_stderr(printed):
+            try:
+                returned = main(words)
+            except SystemExit as exit:
+                returned = exit.code
+        assert returned == status, printed.getvalue()
+        assert "Traceback" not in printed.getvalue(), printed.getvalue()
+        return printed.getvalue()
+
+    @contextmanager
+    def entered(self):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.chdir(self.folder)
+            # A fork server serves the next run only if the environment is the same.
+            patch.delenv("PYTEST_CURRENT_TEST", raising=False)
+            yield
+
+    def copy(self, folder):
+        return Project(shutil.copytree(self.folder, Path(folder) / "copy", symlinks=True))
 
     def snakemake(self, *arguments, **options):
         return self.call("snakemake", "--snakefile", REPO / "Snakefile", *arguments, **options)
@@ -113,18 +140,6 @@ class Project:
 
     def batches(self, kind="fits"):
         return self.files(f".work/{kind}/*/*.rec")
-
-
-def first_few(count, cases, ids=None):
-    """The cases of a parametrised test, of which only so many run without --exhaustive."""
-    return [
-        pytest.param(
-            *case if isinstance(case, tuple) else [case],
-            marks=[pytest.mark.exhaustive] * (index >= count),
-            id=ids and ids[index],
-        )
-        for index, case in enumerate(cases)
-    ]
 
 
 def counted(project, name="calls"):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from sbcflow._analysis.advice import Sampling
-from sbcflow._analysis.tally import Tally
+from sbcflow._results.verdicts.advice import Sampling
+from sbcflow._results.verdicts.tally import Tally
 from sbcflow._stats.verdict import judge
 
 

@@ -23,14 +23,19 @@ def imports(file):
 
 def test_imports_run_down_the_documented_table():
     rows = re.findall(r"^\| (`_.*?) \|", (REPO / "docs" / "architecture.md").read_text(), re.M)
-    depth = {name: row for row, names in enumerate(rows) for name in re.findall(r"\w+", names)}
+    depth = {name: row for row, names in enumerate(rows) for name in re.findall(r"[\w.]+", names)}
+
+    def depth_of(*parts):
+        return depth.get(".".join(parts[:2]), depth[parts[0]])
+
     files = [file for file in PACKAGE.rglob("*.py") if not file.name.startswith("__")]
     upward = [
         (file.name, module)
         for file in files
         for module in imports(file)
         if module.startswith("sbcflow._")
-        and depth[module.split(".")[1]] < depth[file.relative_to(PACKAGE).with_suffix("").parts[0]]
+        and depth_of(*module.split(".")[1:])
+        < depth_of(*file.relative_to(PACKAGE).with_suffix("").parts)
     ]
     assert upward == []
 
@@ -38,9 +43,11 @@ def test_imports_run_down_the_documented_table():
 @pytest.mark.parametrize(
     ("modules", "heavy"),
     [
-        ("sbcflow._console.hooks, sbcflow._plan.tasks, sbcflow._paper.plan, sbcflow._cli", "numpy"),
-        ("sbcflow._steps.fit, sbcflow._steps.preflight", "numpy jsonschema snakemake"),
-        ("sbcflow._fitting.replication, sbcflow._fitting.simulation", "pandas pyarrow scipy"),
+        ("sbcflow._cli.console.hooks, sbcflow._paper.graph", "numpy"),
+        ("sbcflow._cli.arguments, sbcflow._cli.locally", "numpy snakemake"),
+        ("sbcflow._pipeline.script, sbcflow._pipeline.steps.trials", "numpy jsonschema snakemake"),
+        ("sbcflow._workers.services.replication", "pandas pyarrow scipy"),
+        ("sbcflow._workers.services.simulation", "pandas pyarrow scipy"),
     ],
 )
 def test_planning_and_fitting_stay_light(modules, heavy):
@@ -50,7 +57,7 @@ def test_planning_and_fitting_stay_light(modules, heavy):
 
 
 def test_the_core_names_no_engine_and_nothing_of_the_paper():
-    core = [f for f in PACKAGE.rglob("*.py") if not {"_engines", "_paper"} & set(f.parts)]
+    core = [f for f in PACKAGE.rglob("*.py") if not {"_engines", "_stan", "_paper"} & set(f.parts)]
     engines = "inla|stanli|cmdstan|pymc|bambi|numpyro|nuts|advi"
     words = rf"\b({engines}|design|earlier_methods|spatial)\b|[\"']audit"
     found = {(f.name, m[0]) for f in core for m in re.finditer(words, f.read_text())}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from sbcflow._analysis.cause import explain
+from sbcflow._results.verdicts.cause import explain
 
 
 def cause(shift=1, missed=0.2, p_value=0.5, flags=None, markov=True, **check):

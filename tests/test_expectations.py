@@ -3,8 +3,8 @@
 import pytest
 from project import REPO
 
-from sbcflow._analysis.expectations import lead, shape_standing, standing
 from sbcflow._config.load import load_config
+from sbcflow._results.verdicts.expectations import lead, shape_standing, standing
 from sbcflow._specs import Caption, Panel
 
 

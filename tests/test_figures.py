@@ -8,9 +8,9 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
-from sbcflow._analysis.panels import RANK_PLOTS, draw_panel
 from sbcflow._cli import main
-from sbcflow._plots.style import panel_grid
+from sbcflow._results.plots.style import panel_grid
+from sbcflow._results.verdicts.panels import RANK_PLOTS, draw_panel
 from sbcflow._specs import Panel, Plots
 
 SCALES = {"tiny": (0, 1e-15), "shifted": (2020, 1e-3), "a_long_name_" * 5: (0, 1e9)}

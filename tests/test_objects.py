@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import sbcflow
-from sbcflow._commands.check import experiments
+from sbcflow._cli.check import experiments
 from sbcflow._config.load import load_config
-from sbcflow._engines.python.parcels import pack
+from sbcflow._engines.python.pickled_objects import pack
 
 CELL = """
 import numpy as np
@@ -38,7 +38,9 @@ def digest_of(cell, name="cell"):
 def test_the_same_code_has_the_same_digest_in_any_cell_and_process():
     usual = digest_of(CELL)
     assert digest_of(CELL.replace("unused, limit = 1,", "\n\nunused, limit = 2,"), "other") == usual
-    code = f"{CELL}\nfrom sbcflow._engines.python.parcels import pack\nprint(pack(fit).digest)"
+    code = (
+        f"{CELL}\nfrom sbcflow._engines.python.pickled_objects import pack\nprint(pack(fit).digest)"
+    )
     runs = {
         subprocess.check_output([sys.executable, "-c", code], env={"PYTHONHASHSEED": seed})
         for seed in "12"

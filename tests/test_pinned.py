@@ -22,8 +22,8 @@ from sbcflow._engines.spatial.design import load_design
 from sbcflow._engines.spatial.simulate import simulate_survey
 from sbcflow._engines.stanli import Stanli
 from sbcflow._inputs.data import load_data
-from sbcflow._paper.spec import EarlierSpec
-from sbcflow._report.page import write_report
+from sbcflow._paper.graph import EarlierSpec
+from sbcflow._results.report.page import write_report
 
 DATA = [_specs.DataSpec.VERSION]
 SIMULATION = [*DATA, Python.version, _specs.SimulationSpec.VERSION]

@@ -11,7 +11,6 @@ import psutil
 import pytest
 import slurm_node
 import yaml
-from project import first_few
 
 pytestmark = pytest.mark.slow
 
@@ -87,7 +86,7 @@ def job_states(node):
 
 @pytest.mark.parametrize(
     ("profile", "names"),
-    first_few(1, [("slurm", ["held"]), ("generic", ["held"]), ("slurm", ["held", "regression"])]),
+    [("slurm", ["held"]), ("generic", ["held"]), ("slurm", ["held", "regression"])],
 )
 def test_a_cluster_run_with_a_cancelled_job_gives_the_local_ranks(node, tmp_path, profile, names):
     held, log = tmp_path / "held-job", tmp_path / "cluster.log"
@@ -125,7 +124,6 @@ def test_a_cluster_run_with_a_cancelled_job_gives_the_local_ranks(node, tmp_path
         pd.testing.assert_frame_equal(cluster, local, check_exact=True)
 
 
-@pytest.mark.exhaustive
 def test_an_interrupted_notebook_cancels_its_jobs(node, tmp_path):
     held = tmp_path / "held-job"
     (tmp_path / "held.py").write_text(HELD_MODEL.format(held=str(held), patience=PATIENCE))

@@ -1,4 +1,4 @@
-"""What `_snakemake.py` takes from Snakemake's internals, as the workflow uses it."""
+"""What `snakemake_internals.py` takes from Snakemake's internals, as the workflow uses it."""
 
 import re
 import tomllib
@@ -6,17 +6,17 @@ from importlib import metadata
 
 import pytest
 from packaging.requirements import Requirement
-from project import NORMAL, REPO, first_few
+from project import NORMAL, REPO
 
 import sbcflow
 
 SNAKEFILE = """
-from sbcflow._snakemake import Workflow
+from sbcflow._pipeline.snakemake_internals import Workflow
 ours = Workflow(workflow)
 print("given", *ours.given_config, ours.cores_and_jobs, ours.uses_conda)
 print("place", ours.is_module, ours.is_main_process, ours.on_disk("r").name)
-onstart: print("jobs", sorted((j.rule, j.needed, j.forced, *j.inputs) for j in ours.jobs()))
-onsuccess: print("executed", ours.has_executed)
+onstart: print("jobs", sorted((*j.outputs, j.needed, j.forced) for j in ours.jobs()))
+onsuccess: print("executed", ours.runs_jobs)
 rule last:
     input: one="b"
     output: out=touch("c")
@@ -37,9 +37,7 @@ def test_what_is_read_from_a_workflow(project):
     output = project.call("snakemake", *arguments)
     assert re.search(r"given .*c\.yaml.* \{'yy': 2\} \(2, None\) False", output)
     assert "place False True r" in output
-    assert (
-        "[('first', False, False), ('last', True, False, 'one'), ('middle', True, True)]" in output
-    )
+    assert "[('a', False, False), ('b', True, True), ('c', True, False)]" in output
     assert "executed True" in output
 
 
@@ -56,7 +54,7 @@ def test_no_other_module_touches_them():
     files = [*(REPO / "src").rglob("*.py"), *(REPO / "workflow").rglob("*.smk")]
     pattern = r"(?:from|import) snakemake\b.*|(?<![\w.])workflow\.(?:dag|modifier|\w+_settings)"
     assert {file.name for file in files if re.search(pattern, file.read_text())} == {
-        "_snakemake.py"
+        "snakemake_internals.py"
     }
 
 
@@ -69,9 +67,7 @@ def test_only_the_tested_series_can_be_installed():
     assert f"{major}.{minor - 1}.99" not in allowed
 
 
-@pytest.mark.parametrize(
-    "moved", first_few(1, ['prefix: "sub"', 'replace_prefix: {"sbc/": "sub/sbc/"}'])
-)
+@pytest.mark.parametrize("moved", ['prefix: "sub"', 'replace_prefix: {"sbc/": "sub/sbc/"}'])
 def test_as_a_module_it_finds_its_batches_under_a_prefix(project, moved):
     config = {"results": "sbc", "replications": 10, "experiments": {"m": NORMAL}}
     snakefile = f"""

@@ -3,10 +3,10 @@
 import pytest
 from project import NORMAL, REGRESSION, SIMULATE
 
-from sbcflow._commands.check import experiments
+from sbcflow._cli.check import experiments
 from sbcflow._config.load import load_config
 from sbcflow._config.schema import experiment_schema
-from sbcflow._plan.specify import Specifier
+from sbcflow._pipeline.specify import Specifier
 from sbcflow._specs import from_json, to_json
 
 STEPS = ("data", "simulation", "fit", "rank")

@@ -7,8 +7,8 @@ import pytest
 from project import REPO
 
 import sbcflow
-from sbcflow._analysis.summary import summarize
-from sbcflow._report.page import write_report
+from sbcflow._results.report.page import write_report
+from sbcflow._results.verdicts.summary import summarize
 from sbcflow._specs import Plots, ReportSpec, SummarySpec
 
 FORMAT_1 = REPO / "tests" / "fixtures" / "format_1"

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sbcflow._analysis.conclusion import conclude
 from sbcflow._cli import main
+from sbcflow._results.verdicts.conclusion import conclude
 
 
 def test_a_few_fits_that_blow_up_do_not_hide_the_contraction(project):

@@ -6,3 +6,5 @@ nolock: true
 ignore-incomplete: true
 # The jobs are alike, so the default solver would only add its start-up to each of them.
 scheduler: greedy
+# Keys and manifests decide what reruns, and Snakemake has no record of the local runner's jobs.
+rerun-triggers: mtime

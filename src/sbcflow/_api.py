@@ -8,11 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sbcflow._commands.called import check_objects
-from sbcflow._commands.child import require_main_process, run_in_child
-from sbcflow._commands.functions import with_references
-from sbcflow._commands.objects import as_array
-from sbcflow._config.load import load_config
+from sbcflow._cache import layout
+from sbcflow._cli.from_python import check_objects, run_config
+from sbcflow._cli.objects import as_array
 from sbcflow._config.paths import at_home
 from sbcflow._config.resolve import name_after
 from sbcflow._config.schema import config_schema, validated
@@ -21,7 +19,6 @@ from sbcflow._experiment import Experiment
 from sbcflow._inputs.draws import arranged
 from sbcflow._resources import ROOT
 from sbcflow._specs import SummarySpec
-from sbcflow._store import layout
 
 __all__ = [
     "Experiment",
@@ -51,7 +48,6 @@ def check(
     as `data`, `simulator` and `replications`, or `chains`, `seed` and `level`. Functions may be
     closures, or come from a notebook's cell. `snakemake` has arguments for Snakemake.
     """
-    require_main_process("check")
     folder = at_home(out).resolve()
     return Experiment(check_objects(model, name, folder, settings, cores, retry_failed, snakemake))
 
@@ -76,7 +72,7 @@ def analyze(
     With `data` (N, ...), draws that ignore them fail too. `derived` and `log_density` are functions
     f(params, data). Without `out`, the results last as long as the object that is returned.
     """
-    from sbcflow._commands.analyze import analyze_draws, write_page
+    from sbcflow._cli.analyze import analyze_draws, write_page
 
     stated = {"level": level, "max_unfitted": max_unfitted, "seed": seed}
     try:
@@ -133,14 +129,10 @@ def run(
     `config` is a file or the same as a mapping, whose paths are relative to the working directory
     and whose functions may be the functions themselves.
     """
-    require_main_process("run")
     overrides = {"results": os.fspath(out)} if out else {}
-    if isinstance(config, Mapping):
-        loaded = load_config((), with_references(config) | overrides)
-    else:
-        loaded = load_config([at_home(config)], overrides)
+    stated = config if isinstance(config, Mapping) else at_home(config)
+    loaded = run_config(stated, overrides, cores, retry_failed)
     folder = Path(loaded.resolved["results"])
-    run_in_child(loaded, cores, retry_failed, (), print)
     experiments = loaded.resolved["experiments"]
     built = [name for name in experiments if experiments[name]["target"] == layout.DEFAULT_TARGET]
     return {name: Experiment(folder / name) for name in built}

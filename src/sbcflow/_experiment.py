@@ -3,16 +3,21 @@
 import os
 from typing import TYPE_CHECKING, Any, Literal
 
-from sbcflow._analysis.expectations import is_unfitted
-from sbcflow._analysis.remarks import scoped_verdict
+from sbcflow._cache import layout
 from sbcflow._config.paths import at_home
 from sbcflow._config.schema import defaults
 from sbcflow._errors import InputError, suggest
+from sbcflow._results import exports, formats
+from sbcflow._results.as_arviz import data_tree
+from sbcflow._results.ownership import is_ours
+from sbcflow._results.stored_fits import CacheGoneError, StoredFits
+from sbcflow._results.verdicts.expectations import is_unfitted
+from sbcflow._results.verdicts.remarks import scoped_verdict
 from sbcflow._specs import Panel, Plots
-from sbcflow._store import layout, results
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray
     from matplotlib.figure import Figure
 
 _READ_LATER = (layout.RUN, layout.RANKS, layout.CHECKS, layout.FITS)
@@ -23,14 +28,14 @@ class Experiment:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self._folder = at_home(folder).absolute()
-        self._summary = results.read_summary(self._folder)
+        self._summary = formats.read_summary(self._folder)
         self._written = {name: self._when_written(name) for name in _READ_LATER}
 
     def __repr__(self) -> str:
         return f"<Experiment {self._folder.name!r}: {scoped_verdict(self._summary)}>"
 
     def _repr_html_(self) -> str | None:
-        from sbcflow._report.card import card
+        from sbcflow._results.report.card import card
 
         if self._is_replaced(layout.RANKS):
             return None
@@ -59,17 +64,17 @@ class Experiment:
     def provenance(self) -> dict[str, Any]:
         """The settings, input hashes and versions in run.json."""
         self._require_own(layout.RUN)
-        return results.read_run(self._folder)
+        return dict(formats.read_run(self._folder))
 
     @property
     def summary(self) -> "pd.DataFrame":
         """A row per quantity and check."""
         import pandas as pd
 
-        rows = results.summary_rows(self._summary)
+        rows = formats.summary_rows(self._summary)
         # Left out rather than None, so that a column with no value at all is still of numbers.
         known = [{key: value for key, value in row.items() if value is not None} for row in rows]
-        return pd.DataFrame(known, columns=results.SUMMARY_COLUMNS)
+        return pd.DataFrame(known, columns=formats.SUMMARY_COLUMNS)
 
     @property
     def ranks(self) -> "pd.DataFrame":
@@ -86,14 +91,57 @@ class Experiment:
         """A row per replication: its status and diagnostics."""
         return self._table(layout.FITS)
 
+    def draws(self, replication: int) -> "pd.DataFrame":
+        """The draws that one replication's true values were ranked among.
+
+        There is a row for each draw, and a column for each quantity. Replications count from 0:
+
+            result.draws(3)["mu"].mean()
+        """
+        import pandas as pd
+
+        stored, wanted = self._stored(replication, needs_fit=True)
+        try:
+            (found,) = stored.replications(wanted)
+            frame = pd.DataFrame(exports.ranked_draws(found.outcome))
+        except CacheGoneError:
+            if not self._has_export(layout.DRAWS):
+                raise
+            frame = pd.DataFrame(exports.read_draws(self._folder, wanted.start))
+        return frame.rename_axis(index="draw")
+
+    def simulation(self, replication: int) -> dict[str, Any]:
+        """The true values and the simulated data of one replication, by name.
+
+        result.simulation(3)["mu"]
+        """
+        stored, wanted = self._stored(replication, needs_fit=False)
+        try:
+            return next(stored.simulations(wanted))
+        except CacheGoneError:
+            if not self._has_export(layout.SIMULATIONS):
+                raise
+            return exports.read_simulation(self._folder, wanted.start)
+
+    def to_arviz(self, replication: int) -> "xarray.DataTree":
+        """One fit for ArviZ, with its ranked draws.
+
+        The groups are `posterior`, `truth`, `observed_data` and, where the sampler reports them,
+        `sample_stats`:
+
+            arviz.plot_pair(result.to_arviz(3))
+        """
+        stored, wanted = self._stored(replication, needs_fit=True)
+        return data_tree(next(stored.replications(wanted)), stored.observed)
+
     def plot(
         self,
         quantity: str,
         kind: Literal["histogram", "ecdf", "ecdf_difference", "prior_posterior"] = "histogram",
     ) -> "Figure":
         """One plot of one quantity, as a Matplotlib figure."""
-        from sbcflow._analysis.panels import RANK_PLOTS, draw_panel
-        from sbcflow._plots.style import panel_grid
+        from sbcflow._results.plots.style import panel_grid
+        from sbcflow._results.verdicts.panels import RANK_PLOTS, draw_panel
 
         if kind not in RANK_PLOTS:
             raise InputError(f"There is no plot '{kind}'. {suggest(kind, RANK_PLOTS)}")
@@ -109,9 +157,17 @@ class Experiment:
             draw_panel(axes, self._folder, panel, quantity, settings)
         return figure
 
+    def _stored(self, replication: int, needs_fit: bool) -> tuple[StoredFits, range]:
+        self._require_own(layout.RUN)
+        stored = StoredFits(self._folder)
+        return stored, stored.only(replication, needs_fit)
+
+    def _has_export(self, name: str) -> bool:
+        return is_ours(self._folder / name)
+
     def _table(self, name: str) -> "pd.DataFrame":
         self._require_own(name)
-        frame: pd.DataFrame = results.read_table(self._folder, name).to_pandas()
+        frame: pd.DataFrame = formats.read_table(self._folder, name).to_pandas()
         return frame
 
     def _when_written(self, name: str) -> tuple[int, int] | None:
@@ -120,7 +176,7 @@ class Experiment:
 
     def _is_replaced(self, name: str) -> bool:
         is_new = self._when_written(name) not in (None, self._written[name])
-        return is_new and results.read_summary(self._folder) != self._summary
+        return is_new and formats.read_summary(self._folder) != self._summary
 
     def _require_own(self, name: str) -> None:
         """Or one run's verdict would go with another's ranks."""

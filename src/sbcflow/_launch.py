@@ -1,7 +1,7 @@
 """`python -P _launch.py module:function ARGUMENT...` calls a function of the sbcflow around it.
 
-A job in a conda environment has no sbcflow installed, and putting the folder that holds it on the
-path would bring in every other package installed there.
+A worker in a conda environment has no sbcflow installed, and putting the folder that holds it on
+the path would bring in every other package installed there.
 """
 
 import importlib.util
@@ -17,6 +17,6 @@ if "sbcflow" not in sys.modules:
     _spec.loader.exec_module(sys.modules["sbcflow"])
 
 if __name__ == "__main__":
-    from sbcflow._lookup import lookup
+    from sbcflow._resources import lookup
 
     sys.exit(lookup(sys.argv.pop(1))())

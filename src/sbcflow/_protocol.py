@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sbcflow._types import Array, Floats, Values
 
@@ -61,6 +61,15 @@ class Declarations:
     flat: tuple[str, ...] = ()
 
 
+class Statistics(NamedTuple):
+    """What a Hamiltonian sampler reports for each draw, in the shape (chains, draws)."""
+
+    diverging: Array | None = None
+    treedepth: Array | None = None
+    treedepth_hits: Array | None = None
+    energy: Array | None = None
+
+
 @dataclass
 class Draws:
     """The outcome of one fit."""
@@ -69,8 +78,7 @@ class Draws:
     values: dict[str, Array]
     # Shape (chains, draws); may differ from `Fitter.log_density` by a constant.
     log_density: Floats | None = None
-    # Any of: divergences, treedepth, treedepth_hits, ebfmi.
-    diagnostics: dict[str, float] = field(default_factory=dict)
+    statistics: Statistics = field(default_factory=Statistics)
     # Reasons to distrust a fit that is still ranked, such as "iteration_limit".
     flags: list[str] = field(default_factory=list)
     # What went wrong in such a fit, in the engine's words.

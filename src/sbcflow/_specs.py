@@ -12,10 +12,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeVar
 
-from sbcflow._digests import digest
+from sbcflow._digests import derive_seed, digest
 from sbcflow._inputs.references import split_function
-from sbcflow._lookup import lookup
-from sbcflow._seeds import derive_seed
+from sbcflow._resources import lookup
 from sbcflow._stages import Stage, stages, stored_pilots
 
 S = TypeVar("S", bound="Spec")
@@ -56,8 +55,10 @@ class Source(Spec):
     # Of all that it can reach.
     digest: str
     files: Mapping[str, str] = field(compare=False)
-    # Code that it names, which goes into its trace.
+    # Files that it names, which go into its trace.
     named: tuple[str, ...] = field(default=(), compare=False)
+    # The part of `digest` that comes from its engine's fingerprint.
+    fingerprint: str = field(default="", compare=False)
 
     @property
     def file(self) -> Path:
@@ -123,6 +124,11 @@ class DerivationSpec(Spec):
     observe: Program | None
     # Of the short fit that finds points to check at.
     options: Mapping[str, Any]
+
+    @property
+    def text(self) -> str:
+        """Changes with any edit. A comment changes no key, but moves the lines that notes name."""
+        return digest(sorted(self.model.hashes.values()))
 
 
 @dataclass(frozen=True)
@@ -196,7 +202,7 @@ class AgreementSpec(Pairing):
 class FitSpec(Pairing):
     """Also that of the preflight, and of the filter, which needs the roles that it settles."""
 
-    VERSION: ClassVar[int] = 2
+    VERSION: ClassVar[int] = 3
 
     # None where the user's function is the algorithm.
     algorithm: str | None
@@ -229,6 +235,8 @@ class PreflightSpec(Spec):
     fit: FitSpec
     # Tried, so that a mistake in one shows before the fits; nothing of them is stored.
     derived: tuple[DerivedSpec, ...] = field(compare=False)
+    # The folder in the results to which its trial fit is handed on.
+    fits: str = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -264,6 +272,8 @@ class ExperimentSpec(Spec):
     stop_level: float | None
     # For run.json: as the config states them, with paths relative to the experiment's folder.
     settings: Mapping[str, Any]
+    # That of any derivation, whose notes go into run.json.
+    derivation_text: str
     target: str = field(compare=False)
     batch_size: Literal["auto"] | int = field(compare=False)
     resources: Resources = field(compare=False)
@@ -277,13 +287,13 @@ class ExperimentSpec(Spec):
         )
 
     @cached_property
-    def gate(self) -> str:
-        """What the paths of its work files end in, if looks decide which of them are needed."""
-        return f"_{replace(self, name='', settings={}).key}" * (len(self.stages) > 1)
+    def unnamed_key(self) -> str:
+        """The same for experiments that differ only in their names and descriptions."""
+        return replace(self, name="", settings={}, derivation_text="").key
 
 
 @dataclass(frozen=True)
-class LookSpec(Spec):
+class InterimSpec(Spec):
     experiment: ExperimentSpec
     # Of the stage.
     index: int

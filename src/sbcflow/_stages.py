@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-_FIRST_LOOK, _FEWEST_SIMULATIONS = 25, 200
+_FIRST_TEST, _FEWEST_SIMULATIONS = 25, 200
 # Up to this N, the agreement check has several simulations for each fit, and all come first.
 _USUAL = 1000
 _MOST_STORED_PILOTS = 100
 # For the data check.
 FEWEST_TRAINING = 50
-# The share of the level that the early looks divide. It costs at most 2 points of power.
+# The share of the level that the interim tests divide. It costs at most 2 points of power.
 _EARLY_SHARE = 0.15
 
 
@@ -37,13 +37,13 @@ def stages(
 
     whole = replications * fits, simulations(replications)
     ahead = min(whole[1], per_fit * _USUAL) if fits else whole[1]
-    # Where fits follow, their looks need most of the level.
-    later = _looks(4 * _FEWEST_SIMULATIONS, 4 if fits else 2, ahead)
+    # Where fits follow, their interim tests need most of the level.
+    later = _sizes(4 * _FEWEST_SIMULATIONS, 4 if fits else 2, ahead)
     early = [(0, n) for n in (min(_FEWEST_SIMULATIONS, ahead), *later, ahead)] * bool(per_fit)
-    early += [(n, max(ahead, simulations(n))) for n in _looks(_FIRST_LOOK, 2, whole[0])]
+    early += [(n, max(ahead, simulations(n))) for n in _sizes(_FIRST_TEST, 2, whole[0])]
     early = [each for each in dict.fromkeys(early) if each != whole] * stop_early
-    looks = (Stage(*each, _EARLY_SHARE / len(early)) for each in early)
-    return (*looks, Stage(*whole, 1 - _EARLY_SHARE * bool(early)))
+    interim = (Stage(*each, _EARLY_SHARE / len(early)) for each in early)
+    return (*interim, Stage(*whole, 1 - _EARLY_SHARE * bool(early)))
 
 
 def training_size(wanted: int, rows: int | None) -> int:
@@ -57,7 +57,7 @@ def stored_pilots(rows: int) -> int:
     return min(rows // 2, _MOST_STORED_PILOTS)
 
 
-def _looks(first: int, factor: int, end: int) -> Iterator[int]:
+def _sizes(first: int, factor: int, end: int) -> Iterator[int]:
     # One that is nearly at the end would save little.
     while first <= 0.75 * end:
         yield first

@@ -5,7 +5,6 @@ import subprocess
 
 import pytest
 from deriving import derived
-from project import first_few
 
 from sbcflow._inputs.data import load_data
 
@@ -55,7 +54,7 @@ def test_a_simulator_is_derived(written, name, truths):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", first_few(1, ["gaussian", "logistic", "ordinal"]))
+@pytest.mark.parametrize("name", ["gaussian", "logistic", "ordinal"])
 def test_the_command_gives_a_verdict(written, name):
     output = written.sbcflow(
         "check", f"{name}.stan", "--data", f"{name}.rds", "-n", 30, "--cores", 1

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pytest
 
+from sbcflow._cache.values import decode, encode
 from sbcflow._errors import InputError
-from sbcflow._fitting import joining
-from sbcflow._fitting.roles import WITHHELD
-from sbcflow._store.values import decode, encode
+from sbcflow._workers.services import joining
+from sbcflow._workers.services.roles import WITHHELD
 
 Y = {"y": np.arange(5.0)}
 joined = partial(joining.joined, counts_rows=lambda name: True)

@@ -6,6 +6,7 @@ from deriving import NUTS, built, derived, program
 
 from sbcflow._engines.stanli import Stanli
 from sbcflow._errors import InputError
+from sbcflow._stats.sampler import sampler_diagnostics
 
 DATA = {"y": np.array([2.0, 2.5, 4.0])}
 
@@ -37,7 +38,7 @@ def test_the_edge_of_the_likelihood_moves(project, bounds, likelihood, fixed, ob
     derivation = twin_of(project, bounds, likelihood, fixed, observe)
     assert not derivation.notes
     fit = fitted(project, derivation, [1.0, 3.0, 6.0])
-    assert fit.diagnostics["divergences"] == 0
+    assert sampler_diagnostics(fit.statistics)["divergences"] == 0
     assert not ((fit.values["a"] > 1) & (fit.values["a"] < 6)).any()
 
 

@@ -5,8 +5,8 @@ import re
 import pytest
 from deriving import derived, program
 
-from sbcflow._engines.stan.derivation.distributions import ALIASES
 from sbcflow._errors import InputError
+from sbcflow._stan.simulator_generation.distributions import ALIASES
 
 Y = {"y": [0.5, -1.0, 2.0], "k": [1, 0, 2]}
 DATA, PARAMETERS = "vector[3] y; array[3] int k;", "real a; real<lower=0> s;"

@@ -18,6 +18,7 @@ from sbcflow._engines.cmdstan.building import _build_error
 from sbcflow._engines.cmdstan.process import Workspace
 from sbcflow._errors import EngineFaultError, InputError
 from sbcflow._protocol import FitError, MissingData, Variable
+from sbcflow._stats.sampler import sampler_diagnostics
 
 cmdstan = CmdStan()
 
@@ -233,8 +234,10 @@ class TestCompiledProgram:
     def test_sampler_options_reach_cmdstan(self, model):
         fixed = {"adapt_engaged": False, "iter_warmup": 0}
         shallow = fitter(model, max_treedepth=2, step_size=1e-3, **fixed).fit(DATA, 50, 1)
-        assert shallow.diagnostics["treedepth_hits"] == 50
-        assert fitter(model, step_size=1e3, **fixed).fit(DATA, 50, 1).diagnostics["divergences"]
+        assert sampler_diagnostics(shallow.statistics)["treedepth_hits"] == 50
+        assert sampler_diagnostics(
+            fitter(model, step_size=1e3, **fixed).fit(DATA, 50, 1).statistics
+        )["divergences"]
 
     def test_conflicting_options_are_bad_input(self, model):
         with pytest.raises(InputError, match="iter_warmup"):
@@ -432,7 +435,7 @@ class TestBuiltExecutable:
         )
         np.testing.assert_array_equal(np.vstack(ours.values["beta"]), theirs.stan_variable("beta"))
         np.testing.assert_array_equal(ours.log_density.T, theirs.method_variables()["lp__"])
-        assert ours.diagnostics["divergences"] == theirs.divergences.sum()
+        assert sampler_diagnostics(ours.statistics)["divergences"] == theirs.divergences.sum()
 
     def test_advi_at_its_limit_is_kept_and_its_mean_is_no_draw(self, prophet, series):
         fit = fitter(prophet, "advi", iter=100).fit(series, 10, 1)

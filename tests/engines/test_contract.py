@@ -13,6 +13,7 @@ from sbcflow._engines.spatial.design import load_design
 from sbcflow._errors import InputError
 from sbcflow._inputs.data import load_data
 from sbcflow._protocol import FitError, MissingData, Offer, RuledOut
+from sbcflow._stats.sampler import sampler_diagnostics
 
 STAN_ENGINES = [name for name, entry in ENGINES.items() if entry.family == "stan"]
 STAN_ALGORITHMS = ["nuts", "advi", "advi_fullrank", "pathfinder", "laplace"]
@@ -175,7 +176,13 @@ def test_cmdstan_results(pinned, built, fitting):
     for algorithm in STAN_ALGORITHMS:
         fitter, data, _ = fitting("cmdstan", algorithm, **(short if algorithm == "nuts" else {}))
         fit = fitter.fit(data, 3, 1)
-        found += [algorithm, fit.values["s"], fit.log_density, fit.diagnostics, fit.flags]
+        found += [
+            algorithm,
+            fit.values["s"],
+            fit.log_density,
+            sampler_diagnostics(fit.statistics),
+            fit.flags,
+        ]
     truth = {"B": Y / 3, "s": 2.0}
     with engine.target(built("cmdstan", "model")).given(data, 1) as posterior:
         at = posterior.locate(truth)
@@ -188,10 +195,13 @@ def test_nuts_options_reach_the_sampler(fitting, engine):
     fitter, data, _ = fitting(engine, "nuts", chains=3, max_treedepth=1, iter_warmup=200)
     output = fitter.fit(data, 40, 1)
     assert len(np.unique(output.values["s"][:, -1])) == 3
-    assert (output.diagnostics["treedepth"], output.diagnostics["treedepth_hits"]) == (1, 120)
-    assert output.diagnostics["ebfmi"] > 0
+    assert (
+        sampler_diagnostics(output.statistics)["treedepth"],
+        sampler_diagnostics(output.statistics)["treedepth_hits"],
+    ) == (1, 120)
+    assert sampler_diagnostics(output.statistics)["ebfmi"] > 0
     fitter, _, _ = fitting(engine, "nuts", adapt_engaged=False, iter_warmup=0, step_size=50)
-    assert fitter.fit(data, 40, 1).diagnostics["divergences"] == 40
+    assert sampler_diagnostics(fitter.fit(data, 40, 1).statistics)["divergences"] == 40
 
 
 @pytest.mark.parametrize("engine", STAN_ENGINES)

@@ -10,8 +10,9 @@ import xarray as xr
 import sbcflow
 from sbcflow._engines.python import programs
 from sbcflow._errors import InputError
-from sbcflow._fitting.quantities import conform
 from sbcflow._protocol import FitError, Offer
+from sbcflow._stats.sampler import sampler_diagnostics
+from sbcflow._workers.services.quantities import conform
 
 SHAPES = {"B": (2, 3), "s": ()}
 CHAINS = 4
@@ -138,13 +139,16 @@ def test_each_value_keeps_its_place(fit, form):
     np.testing.assert_equal(output.values, numbered(30, 1 if form in FLAT else CHAINS))
     assert output.may_interleave == (form in FLAT)
     if form in WITH_STATISTICS:
-        assert output.diagnostics == {"divergences": 2 * CHAINS}
+        assert sampler_diagnostics(output.statistics) == {"divergences": 2 * CHAINS}
         np.testing.assert_array_equal(output.log_density, -output.values["s"])
 
 
 def test_the_option_chains_multiplies_those_of_each_call(fit):
     output = fit(WITH_STATISTICS["Chains with statistics"], chains=2)
-    assert (output.log_density.shape, output.diagnostics) == ((8, 30), {"divergences": 16})
+    assert (output.log_density.shape, sampler_diagnostics(output.statistics)) == (
+        (8, 30),
+        {"divergences": 16},
+    )
 
 
 def test_walkers_may_share_the_draws_between_them(fit):

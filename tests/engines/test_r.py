@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sbcflow._cache.records import pack
+from sbcflow._cache.values import decode, numeric
 from sbcflow._engines.r import R, installation
 from sbcflow._errors import InputError
 from sbcflow._inputs.missing import Incomplete
 from sbcflow._protocol import FitError, Offer
-from sbcflow._store.records import pack
-from sbcflow._store.values import decode, numeric
 
 
 @pytest.fixture

@@ -8,10 +8,10 @@ from project import REPO
 
 from sbcflow._engines.cmdstan import CmdStan
 from sbcflow._engines.stan.columns import by_variable
-from sbcflow._engines.stan.language import tree as t
-from sbcflow._engines.stan.language.parsing import read
-from sbcflow._engines.stan.language.printing import program_text
 from sbcflow._engines.stanli import Stanli, services
+from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.parsing import read
+from sbcflow._stan.language.printing import program_text
 
 pytestmark = pytest.mark.slow
 

@@ -5,13 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from project import REPO
 
-from sbcflow._engines.stan.flat_priors import flat_parameters
-from sbcflow._engines.stan.language import tree as t
-from sbcflow._engines.stan.language.kinds import Kinds
-from sbcflow._engines.stan.language.parsing import expression, parse, read
-from sbcflow._engines.stan.language.printing import aligned_text, program_text, text_of
 from sbcflow._engines.stanli import Stanli
 from sbcflow._errors import InputError
+from sbcflow._stan.flat_priors import flat_parameters
+from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.kinds import Kinds
+from sbcflow._stan.language.parsing import expression, parse, read
+from sbcflow._stan.language.printing import aligned_text, program_text, text_of
 
 SHIPPED = sorted(p for folder in ("models", "benchmarks") for p in (REPO / folder).rglob("*.stan"))
 BINARY = ["+", "-", "*", "/", ".*", "\\", "%/%", "^", ".^", "<", "==", "&&", "||"]

@@ -5,7 +5,7 @@ from project import NORMAL
 
 from sbcflow._config.load import load_config
 from sbcflow._errors import InputError
-from sbcflow._plan.specify import Specifier
+from sbcflow._pipeline.specify import Specifier
 
 STAN = {"model": "m.stan", "simulator": "s.stan"}
 CMDSTAN = STAN | {"engine": "cmdstan"}

@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pytest
 
+from sbcflow._cache.values import decode, encode, numeric, parts_of
 from sbcflow._engines.stan.columns import by_variable, whole_values
 from sbcflow._engines.stan.data import conformed, is_near_miss, to_json
 from sbcflow._errors import InputError
 from sbcflow._protocol import Variable
-from sbcflow._store.values import decode, encode, numeric, parts_of
 
 COLUMNS = """mu z.real z.imag v.1.real v.1.imag v.2.real v.2.imag
     t.1:1 t.1:2.1.1 t.1:2.2.1 t.2:1 t.2:2.1.1 t.2:2.2.1 n:1:1.real n:1:1.imag n:2""".split()  # noqa: SIM905

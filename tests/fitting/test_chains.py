@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from sbcflow._fitting.chains import thinned_draws
 from sbcflow._protocol import Draws
 from sbcflow._specs import Thinning
 from sbcflow._stats.thinning import assess, further_stride, lag_correlations, spread
 from sbcflow._stats.verdict import judge
+from sbcflow._workers.services.chains import thinned_draws
 
 
 def ar1(phi, length, seed, chains=1):

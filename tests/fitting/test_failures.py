@@ -1,5 +1,5 @@
-from sbcflow._fitting.failures import describe_failure
 from sbcflow._protocol import FitError
+from sbcflow._workers.services.failures import describe_failure
 
 
 def test_an_engines_repeated_line_is_told_once():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sbcflow._errors import InputError
-from sbcflow._fitting.probing import counts_rows, unread
+from sbcflow._workers.services.probing import counts_rows, unread
 
 # Its draws do not follow the seed that `observe` is given.
 UNSEEDED = np.random.default_rng(0)

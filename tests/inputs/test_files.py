@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sbcflow._engines.stan.source import source_files, stage
 from sbcflow._errors import InputError
 from sbcflow._inputs.data import load_data
 from sbcflow._inputs.documents import read_mapping
 from sbcflow._inputs.missing import complete
+from sbcflow._stan.source import source_files, stage
 
 CLEAN = {"n": [1, 2], "x": [0.5, -12.25]}
 FORMS = {

@@ -7,6 +7,7 @@ from scipy import stats
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError
 from sbcflow._protocol import MissingData, RuledOut
+from sbcflow._stats.sampler import sampler_diagnostics
 
 pytestmark = pytest.mark.slow
 
@@ -75,7 +76,10 @@ def test_one_compilation_fits_any_data_at_any_length(trial, library, algorithm):
     np.testing.assert_allclose(output.log_density[1, [0, 1, 1100]], expected)
     np.testing.assert_allclose(fitter.log_density(data, points, 1), expected)
     assert fitter.log_density(data, [{"B": Y, "s": -1}], 1) == [-np.inf]
-    assert output.diagnostics["divergences"] == 0 and output.diagnostics["ebfmi"] > 0.3
+    assert (
+        sampler_diagnostics(output.statistics)["divergences"] == 0
+        and sampler_diagnostics(output.statistics)["ebfmi"] > 0.3
+    )
     assert ("nutpie" in fitter.title) == ((library, algorithm) == ("pymc", "nuts"))
     with pytest.raises(MissingData):
         fitter.fit(REAL, 1, 1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sbcflow._engines.python import parcels
+from sbcflow._engines.python import pickled_objects
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError
 from sbcflow._protocol import FitError, RuledOut
@@ -207,11 +207,11 @@ def test_a_passed_model_keeps_its_density_and_a_digest_that_follows_it(trial, pr
         exec(cell, found := {"__name__": "__main__"})
         return found["make"]()
 
-    first, again, other = (parcels.pack(made(value)) for value in ("2.0", "2.0", "3.0"))
+    first, again, other = (pickled_objects.pack(made(value)) for value in ("2.0", "2.0", "3.0"))
     assert first.digest == again.digest != other.digest
     if "logp" in line:
         (project.folder / "parcel").write_bytes(other.content)
-        code = f"from {parcels.__name__} import unpack; m = unpack('parcel'); "
+        code = f"from {pickled_objects.__name__} import unpack; m = unpack('parcel'); "
         code += "print(m.logp(m['y']).eval({m.value_vars[0]: 3.0}, mode='FAST_COMPILE'))"
         assert float(project.call("python", "-c", code)) == -12
 

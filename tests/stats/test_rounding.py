@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sbcflow._analysis.replications import Outcome, first_precisions
-from sbcflow._fitting.quantities import layout
+from sbcflow._results.verdicts.replications import Outcome, first_precisions
 from sbcflow._stats.ranks import rank_among
 from sbcflow._stats.rounding import Precision, without_rounding_noise
 from sbcflow._stats.verdict import judge
+from sbcflow._workers.services.quantities import layout
 
 N, L = 600, 63
 RNG = np.random.default_rng(0)

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sbcflow._cache.atomic import replacing
+from sbcflow._cache.batches import plan_batches, read_range
+from sbcflow._cache.partial_batch import Earlier, partial_batch, reopen_failed, set_aside
+from sbcflow._cache.records import Entry, pack, read_records
 from sbcflow._errors import SbcflowError
-from sbcflow._store.atomic import replacing
-from sbcflow._store.batches import plan_batches, read_range
-from sbcflow._store.growing import Earlier, growing, reopen_failed, set_aside
-from sbcflow._store.records import Entry, pack, read_records
 
 RECORD = {"n": 3, "x": float("inf"), "in": {"m": np.arange(6.0).reshape(2, 3).T, "e": np.empty(0)}}
 
@@ -18,8 +18,8 @@ def entries(batch, record=RECORD):
 
 @pytest.fixture
 def folder(tmp_path):
-    (tmp_path / "key-300").mkdir()
-    return tmp_path / "key-300"
+    (tmp_path / "m.0123456789abcdef-300").mkdir()
+    return tmp_path / "m.0123456789abcdef-300"
 
 
 def found(target, batch):
@@ -39,7 +39,7 @@ def test_a_batch_cut_at_any_byte_is_named_and_its_whole_records_are_kept(folder)
     for cut in range(len(whole)):
         batch.write_bytes(whole[:cut])
         with pytest.raises(SbcflowError, match=r"0-2\.rec is damaged"):
-            list(read_range([batch], range(2)))
+            list(read_range([batch], range(2), dict))
         assert found(folder / "0-3.rec", range(3)) == [0] * (2 * cut >= len(whole))
 
 
@@ -48,20 +48,23 @@ def test_any_changed_byte_is_noticed(folder):
     for place in range(len(whole)):
         batch.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
         with pytest.raises(SbcflowError, match="is damaged"):
-            list(read_range([batch], range(2)))
+            list(read_range([batch], range(2), dict))
 
 
 def test_a_batch_under_another_name_is_noticed(folder):
     (folder / "2-4.rec").write_bytes(entries(range(2)))
     with pytest.raises(SbcflowError, match="is damaged"):
-        list(read_range([folder / "2-4.rec"], range(2, 4)))
+        list(read_range([folder / "2-4.rec"], range(2, 4), dict))
 
 
 def test_earlier_records_come_from_killed_jobs_and_other_limits_but_not_other_keys(folder):
-    with pytest.raises(KeyboardInterrupt), growing(folder / "0-100.rec") as append:
+    with pytest.raises(KeyboardInterrupt), partial_batch(folder / "0-100.rec") as append:
         append(Entry(pack(RECORD), 0))
         raise KeyboardInterrupt
-    for name, batch in (("key-20", range(3, 5)), ("other-300", range(5, 7))):
+    for name, batch in (
+        ("n.0123456789abcdef-20", range(3, 5)),
+        ("m.fedcba9876543210-300", range(5, 7)),
+    ):
         (folder.parent / name).mkdir()
         (folder.parent / name / f"{batch.start}-{batch.stop}.rec").write_bytes(entries(batch))
     assert found(folder / "0-8.rec", range(8)) == [0, 3, 4]
@@ -71,7 +74,7 @@ def test_what_was_set_aside_goes_once_it_is_covered(folder):
     (folder / "0-4.rec").write_bytes(entries(range(4)))
     set_aside(folder / "0-4.rec")
     for name, left in (("0-2.rec", 2), ("2-5.rec", 2)):
-        with growing(folder / name):
+        with partial_batch(folder / name):
             pass
         assert len(list(folder.iterdir())) == left
 

@@ -6,11 +6,11 @@ import pytest
 import xarray as xr
 from scipy import sparse
 
+from sbcflow._cache.records import pack
+from sbcflow._cache.values import numbers_by_name
 from sbcflow._engines.python.values import named_values
 from sbcflow._errors import InputError
-from sbcflow._fitting.roles import data_for_fit
-from sbcflow._store.records import pack
-from sbcflow._store.values import numbers_by_name
+from sbcflow._workers.services.roles import data_for_fit
 
 FRAME = pd.DataFrame(
     {

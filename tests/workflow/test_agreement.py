@@ -1,7 +1,7 @@
 """The agreement check, and whose fault it says that a failure is."""
 
 import pytest
-from project import MODELS, NORMAL, REPO, first_few
+from project import MODELS, NORMAL, REPO
 
 RIGHT = REPO / "benchmarks" / "right"
 SCHOOLS = MODELS / "eight_schools"
@@ -126,13 +126,13 @@ def test_a_wrong_model_is_blamed_with_its_variable(check, old, new, words):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", first_few(1, ["sized", "ridge", "walk"]))
+@pytest.mark.parametrize("name", ["sized", "ridge", "walk"])
 def test_a_wrong_prior_shows_among_correlated_parameters(check, name):
     experiment, _ = check(OTHERS[name], simulator=f"s.py:{name}", fit=False)
     assert experiment.summary.query("verdict == 'fail'").quantity.str.contains(", jointly").any()
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_large_vector_beside_an_empty_one_is_tested(check):
     assert "about mu[" in check(OTHERS["large"], simulator="s.py:large", fit=False)[1]
 
@@ -180,14 +180,14 @@ def test_it_needs_a_log_density(project):
     assert "needs a model with a log density" in project.run(status=2)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_filter_and_a_unit_vector_raise_no_alarm(check):
     assert check(MODEL, filter="s.py:positive", fit=False)[0].verdict == "pass"
     experiment, output = check(OTHERS["direction"], simulator="s.py:direction", fit=False)
     assert experiment.verdict == "pass" and "leaves out unit vectors: u" in output
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_thousands_of_parameters_share_a_row(check):
     experiment, _ = check(OTHERS["many"], simulator="s.py:many", fit=False)
     assert experiment.summary.quantity[::2].tolist() == ["agreement__(tau)", "agreement__(x)"]

@@ -4,7 +4,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from sbcflow._store.batches import read_range
+import sbcflow
 
 SAMPLER = """
     import os, subprocess, sys, time
@@ -51,8 +51,8 @@ def output(shared_project):
 
 @pytest.fixture(scope="module")
 def faults(output, shared_project):
-    batches = sorted(shared_project.results.glob(".work/simulations/*/*.rec"))
-    faults = pd.Series([e.record.head["values"]["fault"] for e in read_range(batches, range(100))])
+    experiment = shared_project.experiment("faulty")
+    faults = pd.Series([experiment.simulation(index)["fault"] for index in range(100)])
     assert set(faults) >= set(range(6))
     return faults
 
@@ -80,6 +80,12 @@ def test_the_summary_says_what_the_verdict_covers_and_groups_the_causes(output, 
     assert f"{(faults == 0).sum()} not fitted (error): ValueError: no luck" in output
     assert f"{(faults < 5).sum()} of 100 fits failed" in output
     assert "unranked for nu" in output
+
+
+def test_a_failed_fit_has_data_but_no_draws(shared_project, faults):
+    bad = faults[faults == 0].index[0]
+    with pytest.raises(sbcflow.InputError, match=r"its fit failed \(error\): ValueError: no luck"):
+        shared_project.experiment("faulty").draws(bad)
 
 
 def test_a_timed_out_fit_leaves_no_process(output):

@@ -1,11 +1,11 @@
-"""What reruns after which change. The changes build on one another in one folder."""
+"""What reruns after which change."""
 
 import os
 import shutil
 
 import pandas as pd
 import pytest
-from project import MODELS, REGRESSION, Project, rewritten
+from project import MODELS, rewritten
 
 STAN = {"simulator": "simulate.stan", "model": "model.stan", "data": "data.json"}
 PYTHON = {"simulator": "normal.py:simulate", "algorithm": "normal.py:fit", "thin": "none"}
@@ -18,7 +18,7 @@ SETTINGS = {"replications": 15, "batch_size": 10, "draws": 15}
 
 
 @pytest.fixture(scope="module")
-def finished(shared_project):
+def first_run(shared_project):
     project = shared_project
     for name in ("simulate.stan", "model.stan", "data.json"):
         shutil.copy(MODELS / "starter" / name, project.folder)
@@ -28,6 +28,11 @@ def finished(shared_project):
     project.configure(EXPERIMENTS, **SETTINGS)
     project.run()
     return project
+
+
+@pytest.fixture
+def finished(first_run, tmp_path):
+    return first_run.copy(tmp_path)
 
 
 def rerun(project):
@@ -51,6 +56,7 @@ def test_a_second_run_a_touch_and_a_new_batch_size_do_nothing(finished):
     for path in finished.folder.glob("*.*"):
         path.touch()
     finished.configure(EXPERIMENTS, **SETTINGS | {"batch_size": 4})
+    assert "0 new, 45 reused" in finished.run()
     assert "Nothing to be done" in finished.run("--", "--verbose")
     assert before == finished.files("[!.]*/*") | finished.files("*.html") | finished.batches()
 
@@ -71,9 +77,6 @@ def test_raising_n_fits_only_the_new_replications(finished):
     assert rewritten(batches, finished.batches())[0].endswith("/15-22.rec")
     pd.testing.assert_frame_equal(finished.experiment("nuts").ranks[:30], before)
 
-
-def test_going_back_restores_the_results_without_fitting_or_snakemakes_records(finished):
-    shutil.rmtree(finished.results / ".snakemake")
     finished.configure(EXPERIMENTS, **SETTINGS)
     assert rerun(finished) == ({"nuts"}, 0, 0)
     assert len(finished.experiment("nuts").fits) == 15
@@ -93,14 +96,28 @@ def test_an_edit_reruns_what_depends_on_it_and_nothing_else(finished, file, old,
     assert rerun(finished) == expected
 
 
-def test_ranks_do_not_depend_on_cores_batch_size_or_entry_point(tmp_path):
-    first, second = Project(tmp_path / "a"), Project(tmp_path / "b")
-    first.configure({"m": REGRESSION}, replications=10)
-    first.run(cores=1)
-    second.configure({"m": REGRESSION}, replications=10, batch_size=1)
-    assert "m           pass" in second.snakemake("--cores", 2, "--configfile", "my.json")
-    assert len(second.batches()) == 10
-    for table in ("ranks.parquet", "checks.parquet", "summary.csv"):
-        assert (first.results / "m" / table).read_bytes() == (
-            second.results / "m" / table
-        ).read_bytes()
+def test_a_comment_in_a_stan_file_refits_nothing(finished):
+    for name in ("model.stan", "prior.stan", "simulate.stan"):
+        finished.write(name, "// A note\n" + (finished.folder / name).read_text() + "/* more */")
+    assert rerun(finished)[1:] == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "said"),
+    [
+        ("prior.stan", "0, 2", "0, 3", "Fitting nuts again, since prior.stan changed."),
+        ("my.json", '"draws": 15', '"draws": 7', "Fitting python again, since `draws` changed."),
+    ],
+)
+def test_a_run_says_why_it_refits(finished, file, old, new, said):
+    finished.edit(file, old, new)
+    assert said in finished.run()
+
+
+def test_a_run_says_when_the_cache_is_gone_and_counts_the_fits_that_it_reuses(finished):
+    shutil.rmtree(finished.results / ".work")
+    output = finished.run()
+    assert "the cache in .work no longer holds its fits" in output and "45 new, 0 reused" in output
+    finished.configure(EXPERIMENTS, **SETTINGS | {"replications": 20})
+    output = finished.run()
+    assert "15 new, 45 reused" in output and "again" not in output

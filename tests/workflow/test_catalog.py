@@ -85,7 +85,7 @@ def test_without_the_package_it_says_how_to_install_it(project, repository):
 @pytest.mark.slow
 def test_rules_of_another_release_are_refused(project, repository):
     other = shutil.copytree(repository, project.folder / "other")
-    project.edit("other/workflow/rules/fit.smk", "priority: 2", "priority: 1")
+    project.edit("other/workflow/rules/fit.smk", "Fitting", "Sampling")
     identity = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
     for command in ((*identity, "commit", "-am", "Other"), ("tag", "-f", "v1")):
         subprocess.run(["git", *command], cwd=other, check=True, capture_output=True)

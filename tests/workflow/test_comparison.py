@@ -6,9 +6,9 @@ import re
 import pytest
 from project import REGRESSION
 
-from sbcflow._analysis import comparison
-from sbcflow._commands.check import experiments
+from sbcflow._cli.check import experiments
 from sbcflow._errors import InputError
+from sbcflow._results.verdicts import comparison
 
 NAMES = ["model_nuts", "model_advi", "model_pathfinder"]
 
@@ -54,22 +54,23 @@ def test_the_report_overlays_them(output, shared_project, browser):
     assert browser.get_log("browser") == []
 
 
-def test_expect_leads_and_changes_no_exit_status(output, shared_project):
+def test_expect_leads_and_changes_no_exit_status(output, shared_project, tmp_path):
+    project = shared_project.copy(tmp_path)
     stated = {
         "model_nuts": REGRESSION | {"options": {"chains": 2}, "expect": "fail", "expect_at": 500}
     }
     stated["model_advi"] = REGRESSION | {"algorithm": "advi", "expect": "fail"}
     panel = {"experiment": "model_advi", "quantity": "beta", "shape": "too_wide"}
     figures = {"f": {"title": "<i>One", "claim": "A <b>cap", "panels": [panel]}}
-    shared_project.configure(stated, replications=200, reproduces="my thesis", figures=figures)
-    batches, said = shared_project.batches(), shared_project.run("--strict", status=3)
-    assert shared_project.batches() == batches
+    project.configure(stated, replications=200, reproduces="my thesis", figures=figures)
+    batches, said = project.batches(), project.run("--strict", status=3)
+    assert project.batches() == batches
     headline = "This run agrees with my thesis on 1 of 2 verdicts; N is too small to tell"
     assert said.split("\n\n")[0].strip().startswith(headline)
-    page = (shared_project.results / "report.html").read_text()
+    page = (project.results / "report.html").read_text()
     parts = [headline, "A &lt;b&gt;cap", "beta fails", "another shape</span>", 'id="verdicts"']
     assert sorted(parts, key=page.index) == parts
-    assert json.loads((shared_project.results / "model_advi/summary.json").read_text())["expect"]
+    assert json.loads((project.results / "model_advi/summary.json").read_text())["expect"]
 
 
 def test_a_quantity_that_one_lacks_still_counts_against_the_others():

@@ -1,10 +1,9 @@
 """No file under the results folder is trusted unless it is whole."""
 
-import shutil
 from pathlib import Path
 
 import pytest
-from project import Project, counted, first_few, rewritten
+from project import counted, rewritten
 
 SAMPLER = """
     import importlib
@@ -46,7 +45,7 @@ def finished(shared_project):
 
 @pytest.fixture
 def copy(finished, tmp_path):
-    return Project(shutil.copytree(finished.folder, tmp_path / "copy"))
+    return finished.copy(tmp_path)
 
 
 def truncate(path):
@@ -60,7 +59,7 @@ def assert_whole(project, finished):
     assert (project.results / "report.html").read_text().rstrip().endswith("</html>")
 
 
-@pytest.mark.parametrize("damage", first_few(1, [truncate, Path.unlink]))
+@pytest.mark.parametrize("damage", [truncate, Path.unlink])
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_is_made_again(finished, copy, name, damage):
     damage(copy.results / name)
@@ -70,7 +69,7 @@ def test_a_result_is_made_again(finished, copy, name, damage):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("pattern", first_few(4, WORK))
+@pytest.mark.parametrize("pattern", WORK)
 def test_a_truncated_work_file_is_named(copy, pattern):
     (path,) = copy.results.glob(pattern)
     truncate(path)
@@ -92,7 +91,7 @@ def test_deleted_work_files_are_made_again_around_the_fits(finished, copy):
 
 
 def test_losing_the_records_of_a_run_hides_no_edit(copy):
-    records = [".work/traces/*/*/*", ".work/stamps/*/*/*.json", ".snakemake/metadata/*"]
+    records = [".work/traces/*/*/*", ".work/manifests/*/*.json"]
     for path in (path for pattern in records for path in copy.results.glob(pattern)):
         truncate(path)
     copy.write("helper.py", "SHIFT = 0")
@@ -100,7 +99,7 @@ def test_losing_the_records_of_a_run_hides_no_edit(copy):
 
 
 @pytest.mark.parametrize(
-    "arguments", first_few(2, [["-n"], ["m/ranks.parquet"], ["--until", "fit"], ["--touch"]])
+    "arguments", [["-n"], ["m/ranks.parquet"], ["--until", "fit"], ["--touch"]]
 )
 def test_strict_needs_a_verdict(project, arguments):
     project.sbcflow("init", ".")

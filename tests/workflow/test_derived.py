@@ -153,7 +153,6 @@ def test_a_replication_can_be_replayed(run, name):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_a_right_function_is_not_failed_for_what_its_data_or_draws_may_mean(project):
     deviance = PYTHON | {"algorithm": "f.py:with_deviance"}
     binomial = {"algorithm": "f.py:share", "observe": "f.py:successes"}
@@ -191,7 +190,7 @@ def test_the_printed_simulator_is_one_to_start_from(project):
     assert project.experiment("flat").cause == "model"
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_without_a_proper_prior_it_prints_an_observe(project):
     output = files(project).sbcflow("derive", "flat.stan", "--data", "real.json")
     assert "mu, sigma have improper priors" in output

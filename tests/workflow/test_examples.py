@@ -49,7 +49,7 @@ def test_metropolis_is_thinned_filtered_and_caught_without_its_jacobian(project,
     assert f"filter rejected {rejected / (rejected + 500):.1%}" in capsys.readouterr().out
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_the_numpyro_model_passes(need, project):
     need("numpyro", None if importlib.util.find_spec("numpyro") else "NumPyro is not installed")
     logistic = run_example(project, "numpyro_model")["logistic"]

@@ -5,7 +5,7 @@ import subprocess
 
 import pandas as pd
 import pytest
-from project import REPO, Project, counted, first_few, rewritten, wait_for
+from project import REPO, Project, counted, rewritten, wait_for
 
 # Logs each fit, and holds the 26th call (a few are the preflight's) while the file "hold" exists.
 SAMPLER = """
@@ -49,15 +49,20 @@ def assert_same_results(project, undisturbed):
 
 @pytest.mark.parametrize(
     ("command", "stop", "whom"),
-    first_few(
-        2,
-        [
-            (SNAKEMAKE, signal.SIGKILL, os.killpg),
-            (COMMAND, signal.SIGINT, os.killpg),
-            (COMMAND, signal.SIGKILL, os.kill),
-        ],
-        ids=["kill -9 of everything", "Ctrl-C", "kill -9 of the command alone"],
-    ),
+    [
+        (SNAKEMAKE, signal.SIGKILL, os.killpg),
+        (COMMAND, signal.SIGINT, os.killpg),
+        (COMMAND, signal.SIGKILL, os.kill),
+        (COMMAND, signal.SIGINT, os.kill),
+        ((*COMMAND, "--", "--quiet", "all"), signal.SIGINT, os.kill),
+    ],
+    ids=[
+        "kill -9 of everything",
+        "Ctrl-C",
+        "kill -9 of the command alone",
+        "SIGINT to the command alone",
+        "the same under Snakemake",
+    ],
 )
 def test_the_same_command_resumes(project, undisturbed, command, stop, whom):
     hold = prepare(project).write("hold", "")

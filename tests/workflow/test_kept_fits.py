@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 import pytest
-from project import QUICK, Project, counted, first_few, wait_for
+from project import QUICK, Project, counted, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -58,7 +58,6 @@ def test_derived_quantities_come_and_go_without_a_fit(project):
     assert "KeyError: 'nu'" in project.run(status=2)
 
 
-@pytest.mark.exhaustive
 def test_lowering_n_after_an_interruption_fits_nothing(project):
     project.sampler("s.py", SAMPLER)
     hold = project.write("hold", "")
@@ -96,7 +95,7 @@ def test_a_time_limit_or_a_retry_repeats_only_the_fits_that_it_could_change(proj
     assert fits_made(project, {}, "--", "--forcerun", "fit", timeout=60) == 30
 
 
-@pytest.mark.parametrize("put_back", first_few(1, [True, False]))
+@pytest.mark.parametrize("put_back", [True, False])
 def test_fits_made_while_a_file_was_edited_are_dropped(project, put_back):
     """The fit itself makes the edit, so that it falls in the middle of the last batch."""
     sampler = f"""

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from project import QUICK
 
-from sbcflow._running.worker import Worker
+from sbcflow._workers.pool import WorkerPool, Workers
 
 
 def test_replies_are_not_left_waiting_in_a_small_socket_buffer(monkeypatch):
@@ -22,16 +22,17 @@ def test_replies_are_not_left_waiting_in_a_small_socket_buffer(monkeypatch):
         return ends
 
     monkeypatch.setattr(socket, "socketpair", small)
-    worker = Worker(traced=False)
-    try:
-        worker.ask("_mappings:merge", [({"a": {"text": "x" * 8000}}, {})], 60)
-        worker.reply()
-        with monkeypatch.context() as patch:
-            patch.setattr(time, "sleep", naps.append)
-            worker.ask("get", [("a",)] * 50, 60)
-            replies = [worker.reply().head["text"] for _ in range(50)]
-    finally:
-        worker.close()
+    with WorkerPool(Path.cwd()) as pool:
+        worker = Workers(pool, 1, None).start([], traced=False)
+        try:
+            worker.ask(0, "_mappings:merge", [({"a": {"text": "x" * 8000}}, {})], 60)
+            worker.reply()
+            with monkeypatch.context() as patch:
+                patch.setattr(time, "sleep", naps.append)
+                worker.ask(0, "get", [("a",)] * 50, 60)
+                replies = [worker.reply().head["text"] for _ in range(50)]
+        finally:
+            worker.close()
     assert (replies, naps) == (["x" * 8000] * 50, [])
 
 

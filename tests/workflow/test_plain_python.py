@@ -148,22 +148,22 @@ def test_nothing_outlives_its_job(finished):
     assert not sleepers("876543")
 
 
-def test_nothing_outlives_a_job_that_is_killed(project):
+def test_nothing_outlives_a_run_that_is_killed(project):
     sampler = """
         import os, subprocess
         def fit(data, draws, rng):
             subprocess.Popen(["sleep", "765432"], start_new_session=True)
             subprocess.Popen(["sleep", "765432"], env={"PATH": os.environ["PATH"]})
-            print(os.getppid(), os.getpid(), os.environ["TMPDIR"], file=open("who", "w"))
+            print(os.getpid(), os.environ["TMPDIR"], file=open("who", "w"))
             sum(range(10**15))  # Holds the interpreter's lock, so no thread could end it.
     """
     project.sampler("s.py", sampler)
     project.configure({"m": QUICK}, replications=4)
     process = project.start("sbcflow", "run", "my.json")
     wait_for(lambda: (project.folder / "who").exists() and (project.folder / "who").read_text())
-    job, worker, scratch = (project.folder / "who").read_text().split()
+    worker, scratch = (project.folder / "who").read_text().split()
     worker = psutil.Process(int(worker))
-    os.kill(int(job), signal.SIGKILL)
+    os.kill(process.pid, signal.SIGKILL)
     process.communicate(timeout=120)
     wait_for(lambda: not sleepers("765432") and not os.path.exists(scratch))  # noqa: PTH110
     wait_for(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)

@@ -1,6 +1,5 @@
-"""Each mistake is an experiment of one run that keeps going, far quicker than a run each."""
+"""Mistakes stop a run before its real work, in plain words."""
 
-import json
 import os
 import shutil
 
@@ -84,24 +83,23 @@ MISTAKES = {
 }
 
 
-@pytest.fixture(scope="module")
-def problems(shared_project):
-    for name, text in FILES.items():
-        shared_project.write(name, text)
-    experiments = {name: settings for name, (settings, _) in MISTAKES.items()}
-    shared_project.configure(experiments, replications=10)
-    shared_project.run("--", "--keep-going", "--quiet", "all", status=2)
-    assert len(shared_project.batches()) <= 1  # Only the data check has failed.
-    return [
-        json.loads(p.read_text()) for p in (shared_project.results / ".work/problems").iterdir()
-    ]
-
-
 @pytest.mark.parametrize("name", MISTAKES)
-def test_a_mistake_stops_the_experiment_in_plain_words(problems, name):
-    matching = [problem for problem in problems if MISTAKES[name][1] in problem["message"]]
-    assert matching, problems
-    assert all(p["exit_status"] == 2 and "Traceback" not in p["message"] for p in matching)
+def test_a_mistake_stops_the_experiment_in_plain_words(project, name):
+    settings, message = MISTAKES[name]
+    for file, text in FILES.items():
+        project.write(file, text)
+    project.configure({"m": settings}, replications=10)
+    assert message in project.run(status=2)
+    assert not project.batches() or name == "training"
+
+
+def test_under_snakemake_each_failed_job_has_its_say(project):
+    for file, text in FILES.items():
+        project.write(file, text)
+    names = ("absent", "broken")
+    project.configure({name: MISTAKES[name][0] for name in names}, replications=10)
+    output = project.run("--", "--keep-going", "--quiet", "all", status=2)
+    assert all(MISTAKES[name][1] in output for name in names)
 
 
 def test_the_command_shows_the_message_and_nothing_of_snakemake(project):

@@ -1,11 +1,10 @@
-"""An edit to code that a function reaches reruns it, however it gets there."""
+"""An edit to code or data that a function reaches reruns it, however it gets there."""
 
 import os
 import shutil
 import subprocess
 import sys
 
-import pandas as pd
 import pytest
 from project import QUICK, SIMULATE, Project, rewritten
 
@@ -36,6 +35,12 @@ ROUTES = {
     "plugged_in": (
         "sum(runpy.run_path(p)['SHIFT'] for p in glob.glob('first/*.py'))",
         "first/new.py",
+    ),
+    "data_file": ("float(open('wei' + 'ghts.txt').read().split('=')[1])", "weights.txt"),
+    "read_by_numpy": ("__import__('numpy').loadtxt('w.txt', usecols=2)", "w.txt"),
+    "data_added": (
+        "len(glob.glob('first/*.txt')) * 5 + len(open('first/keep.txt').read())",
+        "first/new.txt",
     ),
     "in_place_of_same_text": ("importlib.import_module('he' + 'lper').SHIFT", "helper.py"),
 }
@@ -76,7 +81,7 @@ def runs(tmp_path_factory):
         project.write(f"{name}/tool", "#!/bin/sh\necho SHIFT = 0 | cut -d= -f2").chmod(0o755)
         project.write(f"{name}/outer.sh", "cut -d= -f2 a.R")
         project.write(f"{name}/first/keep.txt", "")
-        if file.endswith((".py", ".R")) and not file.startswith(("s.py", "first/")):
+        if file.endswith((".py", ".R", ".txt")) and not file.startswith(("s.py", "first/")):
             project.write(f"{name}/{file}", HELPER)
     project.write("shadowed/second/far.py", HELPER)
     shutil.copy(project.folder / "after_cd" / "tool", project.write(".bin/ours", ""))
@@ -90,10 +95,8 @@ def runs(tmp_path_factory):
 
     def means(project):
         path = f"{project.folder}/.bin:{os.environ['PATH']}"
-        environment = os.environ | {"PYTHONPATH": "path", "PATH": path}
-        tables = {name: f"{name}/ranks.parquet" for name in ROUTES}
-        project.run("--", *tables.values(), env=environment, cores=2)
-        return {name: pd.read_parquet(project.results / t)["mean"] for name, t in tables.items()}
+        project.run(env=os.environ | {"PYTHONPATH": "path", "PATH": path}, cores=2)
+        return {name: project.experiment(name).ranks["mean"] for name in ROUTES}
 
     before, copy = means(project), Project(project.folder.with_name("copy"))
     shutil.copytree(project.folder, copy.folder, dirs_exist_ok=True)

@@ -172,7 +172,6 @@ def test_strict_counts_inconclusive_as_a_failure_and_check_takes_chains(finished
     assert '"chains": 3' in (finished.folder / "c" / "modes" / "run.json").read_text()
 
 
-@pytest.mark.exhaustive
 def test_a_right_emcee_sampler_passes_and_a_wrong_one_fails(need, project):
     need("emcee", None if importlib.util.find_spec("emcee") else "emcee is not installed")
     project.write(

@@ -43,7 +43,7 @@ def test_a_right_sampler_runs_to_the_end_and_its_fits_are_kept(project):
     assert p_value == pytest.approx(min(project.experiment("m").summary.p_adjusted[0] / 0.85, 1))
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_run_that_stopped_can_go_on(project):
     configure(project, 2)
     project.run()
@@ -60,4 +60,4 @@ def test_a_model_that_disagrees_is_never_fitted(project):
     files = ("--simulator", example / "simulate.stan", "--data", example / "data.json")
     output = project.sbcflow("check", example / "buggy.stan", *files, "-n", 100, "--stop-early")
     assert "before any fit" in output and project.experiment("buggy").cause == "model"
-    assert not any((project.results / name).stat().st_size for name in project.batches())
+    assert not project.batches()

@@ -9,7 +9,6 @@ pytestmark = pytest.mark.slow
 OBSERVE = {"observe": f"{MODELS}/normal/conjugate.py:observe", "iterations": 2000}
 
 
-@pytest.mark.exhaustive
 def test_earlier_methods_pass_the_exact_sampler_and_catch_their_faults(project):
     experiments = {
         "exact": NORMAL,

@@ -1,56 +1,61 @@
+PLAN_AGREEMENT = bridge.step(graph.PlanAgreement)
+
+
 rule plan_agreement:
-    """The lines along which the agreement check looks, from separate simulations."""
+    """The directions in which the agreement check looks, from separate simulations."""
     input:
-        data=lambda w: ancient(files.data(plan[w.key].data)),
-        derivation=lambda w: ancient(files.derivation(plan[w.key])),
-        truths=lambda w: ancient(files.truths(plan[w.key], range(1), spare=True)),
-        simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
-        model=lambda w: ancient(files.programs(plan[w.key].model)),
+        data=PLAN_AGREEMENT.input("data"),
+        derivation=PLAN_AGREEMENT.input("derivation"),
+        truths=PLAN_AGREEMENT.input("truths"),
+        simulator=PLAN_AGREEMENT.input("simulator"),
+        model=PLAN_AGREEMENT.input("model"),
     output:
-        plan=files.work("agreement_plans/{key}.rec"),
+        plan=PLAN_AGREEMENT.output("plan"),
     log:
-        files.log("plan_agreement/{key}"),
-    priority: 4
+        PLAN_AGREEMENT.log,
+    priority: PLAN_AGREEMENT.priority
     conda:
-        environment(tasks.plan_agreement)
-    threads: 1
+        PLAN_AGREEMENT.environment
+    threads: PLAN_AGREEMENT.threads
     resources:
-        mem_mb=memory(tasks.plan_agreement),
-        runtime=minutes(tasks.plan_agreement),
+        mem_mb=PLAN_AGREEMENT.memory,
+        runtime=PLAN_AGREEMENT.minutes,
     params:
-        order=order(tasks.plan_agreement),
-        command=command,
+        script=PLAN_AGREEMENT.script("scripts/plan_agreement.py"),
+        arguments=PLAN_AGREEMENT.arguments,
     message:
         "Planning the agreement check"
     shell:
-        RUN_STEP
+        "{params.script} {params.arguments}"
+
+
+AGREEMENT = bridge.step(graph.Agreement)
 
 
 rule agreement:
     """Each true value's rank within its own conditional, from the model's log density."""
     input:
-        data=lambda w: ancient(files.data(plan[w.key].data)),
-        derivation=lambda w: ancient(files.derivation(plan[w.key])),
-        simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
-        model=lambda w: ancient(files.programs(plan[w.key].model)),
-        plan=lambda w: ancient(files.agreement_plan(plan[w.key])),
-        simulations=lambda w: ancient(files.simulations(plan[w.key].simulation, batch(w), w.gate)),
-        gate=lambda w: plan.gate(w.gate, simulation=int(w.start)),
+        data=AGREEMENT.input("data"),
+        derivation=AGREEMENT.input("derivation"),
+        simulator=AGREEMENT.input("simulator"),
+        model=AGREEMENT.input("model"),
+        plan=AGREEMENT.input("plan"),
+        simulations=AGREEMENT.input("simulations"),
     output:
-        batch=files.work("agreement/{key}-{timeout}{gate}/{start}-{stop}.rec"),
+        batch=AGREEMENT.output("batch"),
     log:
-        files.log("agreement/{key}-{timeout}{gate}/{start}-{stop}"),
-    priority: 2
+        AGREEMENT.log,
+    priority: AGREEMENT.priority
     conda:
-        environment(tasks.agreement)
-    threads: 1
+        AGREEMENT.environment
+    threads: AGREEMENT.threads
     resources:
-        mem_mb=memory(tasks.agreement),
-        runtime=minutes(tasks.agreement),
+        mem_mb=AGREEMENT.memory,
+        runtime=AGREEMENT.minutes,
     params:
-        order=order(tasks.agreement),
-        command=command,
+        script=AGREEMENT.script("scripts/agreement.py"),
+        arguments=AGREEMENT.arguments,
     message:
         "Checking the agreement of simulations {wildcards.start} to {wildcards.stop}"
     shell:
-        RUN_UNLESS_STOPPED
+        "{params.script} {params.arguments}"

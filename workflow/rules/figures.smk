@@ -1,33 +1,34 @@
+FIGURE = bridge.step(graph.Figure)
+
+
 rule figure:
     """One figure of the config, for print and for the screen."""
     input:
-        summaries=lambda w: plan.summaries(p.experiment for p in plan.figures[w.figure].panels),
-        data=lambda w: ancient([files.data(e.fit.data) for e in plan.simulated_panels(w.figure)]),
-        data_sets=lambda w: ancient(
-            [files.first_data_set(e) for e in plan.simulated_panels(w.figure)]
-        ),
-        stamp=lambda w: plan.stamp("figure", w.figure),
+        summaries=FIGURE.input("summaries"),
+        data=FIGURE.input("data"),
+        data_sets=FIGURE.input("data_sets"),
     output:
-        pdf=files.path(layout.FIGURES, "{figure}.pdf"),
+        pdf=FIGURE.output("pdf"),
         png=report(
-            files.path(layout.FIGURES, "{figure}.png"),
+            FIGURE.output("png"),
             caption="../report/figure.rst",
             category="Figures",
             labels={"figure": "{figure}"},
         ),
     log:
-        files.log("figure/{figure}"),
+        FIGURE.log,
+    priority: FIGURE.priority
     localrule: True
     conda:
-        environment(tasks.figure)
-    threads: 1
+        FIGURE.environment
+    threads: FIGURE.threads
     resources:
-        mem_mb=memory(tasks.figure),
-        runtime=minutes(tasks.figure),
+        mem_mb=FIGURE.memory,
+        runtime=FIGURE.minutes,
     params:
-        order=order(tasks.figure),
-        command=command,
+        script=FIGURE.script("scripts/figure.py"),
+        arguments=FIGURE.arguments,
     message:
         "Drawing {wildcards.figure}"
     shell:
-        RUN_STEP
+        "{params.script} {params.arguments}"

@@ -1,54 +1,59 @@
+FIT = bridge.step(graph.Fit)
+
+
 rule fit:
     """Thinned draws and diagnostics for a range of replications."""
     input:
-        data=lambda w: ancient(files.data(plan[w.key].data)),
-        derivation=lambda w: ancient(files.derivation(plan[w.key])),
-        model=lambda w: ancient(files.programs(plan[w.key].model)),
-        preflight=lambda w: ancient(files.preflight(plan[w.key], w.gate)),
-        data_sets=lambda w: ancient(files.data_sets(plan[w.key], batch(w), w.gate)),
-        gate=lambda w: plan.gate(w.gate, fit=int(w.start)),
+        data=FIT.input("data"),
+        derivation=FIT.input("derivation"),
+        model=FIT.input("model"),
+        preflight=FIT.input("preflight"),
+        data_sets=FIT.input("data_sets"),
     output:
-        batch=files.work("fits/{key}-{timeout}{gate}/{start}-{stop}.rec"),
+        batch=FIT.output("batch"),
     log:
-        files.log("fit/{key}-{timeout}{gate}/{start}-{stop}"),
+        FIT.log,
+    priority: FIT.priority
     conda:
-        environment(tasks.fit)
-    threads: threads_of(tasks.fit)
+        FIT.environment
+    threads: FIT.threads
     resources:
-        mem_mb=memory(tasks.fit),
-        runtime=minutes(tasks.fit),
+        mem_mb=FIT.memory,
+        runtime=FIT.minutes,
     params:
-        order=order(tasks.fit),
-        command=command,
+        script=FIT.script("scripts/fit.py"),
+        arguments=FIT.arguments,
     message:
         "Fitting replications {wildcards.start} to {wildcards.stop}"
     shell:
-        RUN_UNLESS_STOPPED
+        "{params.script} {params.arguments}"
 
 
-rule derive:
+DERIVE_QUANTITIES = bridge.step(graph.DeriveQuantities)
+
+
+rule derive_quantities:
     """The derived quantities of one file, at the truth and the draws of a batch of fits."""
     input:
-        data=lambda w: ancient(files.data(plan[w.key].fit.data)),
-        preflight=lambda w: ancient(files.preflight(plan[w.key].fit, w.gate)),
-        data_sets=lambda w: ancient(files.data_sets(plan[w.key].fit, batch(w), w.gate)),
-        fits=lambda w: files.fits(plan[w.key].fit, float(w.timeout), batch(w), w.gate),
-        gate=lambda w: plan.gate(w.gate, fit=int(w.start)),
+        data=DERIVE_QUANTITIES.input("data"),
+        preflight=DERIVE_QUANTITIES.input("preflight"),
+        data_sets=DERIVE_QUANTITIES.input("data_sets"),
+        fits=DERIVE_QUANTITIES.input("fits"),
     output:
-        batch=files.work("derived/{key}-{timeout}{gate}/{start}-{stop}.rec"),
+        batch=DERIVE_QUANTITIES.output("batch"),
     log:
-        files.log("derive/{key}-{timeout}{gate}/{start}-{stop}"),
-    priority: 2
+        DERIVE_QUANTITIES.log,
+    priority: DERIVE_QUANTITIES.priority
     conda:
-        environment(tasks.derive)
-    threads: threads_of(tasks.derive)
+        DERIVE_QUANTITIES.environment
+    threads: DERIVE_QUANTITIES.threads
     resources:
-        mem_mb=memory(tasks.derive),
-        runtime=minutes(tasks.derive),
+        mem_mb=DERIVE_QUANTITIES.memory,
+        runtime=DERIVE_QUANTITIES.minutes,
     params:
-        order=order(tasks.derive),
-        command=command,
+        script=DERIVE_QUANTITIES.script("scripts/derive_quantities.py"),
+        arguments=DERIVE_QUANTITIES.arguments,
     message:
         "Deriving quantities for replications {wildcards.start} to {wildcards.stop}"
     shell:
-        RUN_UNLESS_STOPPED
+        "{params.script} {params.arguments}"

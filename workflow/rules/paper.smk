@@ -1,42 +1,45 @@
-from sbcflow._paper.plan import TABLE, EarlierMethods
-
-earlier = EarlierMethods(plan)
+from sbcflow._paper.graph import EarlierTests
 
 
 rule audit:
+    """The experiments that go beyond the paper's own."""
     input:
-        lambda w: plan.target_files("audit"),
+        lambda wildcards: bridge.paths(graph.target_files(plan, "audit")),
 
 
 rule earlier_methods:
+    """The tests that came before SBC, on the experiments that the config lists for them."""
     input:
-        lambda w: earlier.target_files(),
+        lambda wildcards: bridge.paths(EarlierTests.of_all(plan)),
+
+
+EARLIER_TESTS = bridge.step(EarlierTests)
 
 
 rule earlier_tests:
     """The tests of Geweke and of Cook, Gelman and Rubin, for comparison."""
     input:
-        data=lambda w: ancient(files.data(experiment(w).fit.data)),
-        derivation=lambda w: ancient(files.derivation(experiment(w))),
-        simulator=lambda w: ancient(files.programs(experiment(w).fit.simulation.simulator)),
-        model=lambda w: ancient(files.programs(experiment(w).fit.model)),
-        preflight=lambda w: ancient(files.preflight(experiment(w).fit)),
-        ranks=files.path("{experiment}", layout.RANKS),
-        stamp=lambda w: earlier.stamp(w.experiment),
+        data=EARLIER_TESTS.input("data"),
+        derivation=EARLIER_TESTS.input("derivation"),
+        simulator=EARLIER_TESTS.input("simulator"),
+        model=EARLIER_TESTS.input("model"),
+        preflight=EARLIER_TESTS.input("preflight"),
+        ranks=EARLIER_TESTS.input("ranks"),
     output:
-        table=files.path("{experiment}", TABLE),
+        table=EARLIER_TESTS.output("table"),
     log:
-        files.log("earlier_tests/{experiment}"),
+        EARLIER_TESTS.log,
+    priority: EARLIER_TESTS.priority
     conda:
-        environment(earlier.task)
-    threads: 1
+        EARLIER_TESTS.environment
+    threads: EARLIER_TESTS.threads
     resources:
-        mem_mb=memory(earlier.task),
-        runtime=minutes(earlier.task),
+        mem_mb=EARLIER_TESTS.memory,
+        runtime=EARLIER_TESTS.minutes,
     params:
-        order=order(earlier.task),
-        command=command,
+        script=EARLIER_TESTS.script("scripts/earlier_tests.py"),
+        arguments=EARLIER_TESTS.arguments,
     message:
         "Running the earlier methods on {wildcards.experiment}"
     shell:
-        RUN_STEP
+        "{params.script} {params.arguments}"

@@ -1,99 +1,82 @@
-# A work file's path says what is in it, so its age does not matter: as an input it is `ancient`.
+READ_DATA = bridge.step(graph.ReadData)
 
 
 rule read_data:
     """Fixed data, read and checked once."""
     output:
-        data=files.work("data/{key}.rec"),
+        data=READ_DATA.output("data"),
     log:
-        files.log("read_data/{key}"),
-    priority: 5
+        READ_DATA.log,
+    priority: READ_DATA.priority
     localrule: True
     conda:
-        environment(tasks.read_data)
-    threads: 1
+        READ_DATA.environment
+    threads: READ_DATA.threads
     resources:
-        mem_mb=memory(tasks.read_data),
-        runtime=minutes(tasks.read_data),
+        mem_mb=READ_DATA.memory,
+        runtime=READ_DATA.minutes,
     params:
-        order=order(tasks.read_data),
-        command=command,
+        script=READ_DATA.script("scripts/read_data.py"),
+        arguments=READ_DATA.arguments,
     message:
         "Reading fixed data"
     shell:
-        RUN_STEP
+        "{params.script} {params.arguments}"
+
+
+COMPILE = bridge.step(graph.Compile)
 
 
 rule compile:
     """A program, built once for all experiments that use it."""
     input:
-        derivation=lambda w: ancient(files.derivation(plan[w.key])),
+        derivation=COMPILE.input("derivation"),
     output:
-        program=files.work("programs/{key}/program.json"),
+        program=COMPILE.output("program"),
     log:
-        files.log("compile/{key}"),
-    priority: 5
+        COMPILE.log,
+    priority: COMPILE.priority
     conda:
-        environment(tasks.compile)
-    threads: 1
+        COMPILE.environment
+    threads: COMPILE.threads
     resources:
-        mem_mb=memory(tasks.compile),
-        runtime=minutes(tasks.compile),
+        mem_mb=COMPILE.memory,
+        runtime=COMPILE.minutes,
     params:
-        order=order(tasks.compile),
-        command=command,
+        script=COMPILE.script("scripts/compile.py"),
+        arguments=COMPILE.arguments,
     message:
         "Compiling a program"
     shell:
-        RUN_STEP
+        "{params.script} {params.arguments}"
+
+
+PREFLIGHT = bridge.step(graph.Preflight)
 
 
 rule preflight:
     """A trial simulation and fit, which settle what is data and stop a mistake early."""
     input:
-        data=lambda w: ancient(files.data(plan[w.key].data)),
-        derivation=lambda w: ancient(files.derivation(plan[w.key])),
-        truths=lambda w: ancient(files.truths(plan[w.key], range(1))),
-        simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
-        model=lambda w: ancient(files.programs(plan[w.key].model)),
-        gate=lambda w: plan.gate(w.gate, fit=0),
+        data=PREFLIGHT.input("data"),
+        derivation=PREFLIGHT.input("derivation"),
+        truths=PREFLIGHT.input("truths"),
+        simulator=PREFLIGHT.input("simulator"),
+        model=PREFLIGHT.input("model"),
     output:
-        preflight=files.work("preflight/{key}{gate}.rec"),
+        preflight=PREFLIGHT.output("preflight"),
     log:
-        files.log("preflight/{key}{gate}"),
-    priority: 4
+        PREFLIGHT.log,
+    priority: PREFLIGHT.priority
     conda:
-        environment(tasks.preflight)
-    threads: threads_of(tasks.preflight)
+        PREFLIGHT.environment
+    threads: PREFLIGHT.threads
     resources:
-        mem_mb=memory(tasks.preflight),
-        runtime=minutes(tasks.preflight),
+        mem_mb=PREFLIGHT.memory,
+        runtime=PREFLIGHT.minutes,
     params:
-        order=order(tasks.preflight),
-        command=command,
+        script=PREFLIGHT.script("scripts/preflight.py"),
+        arguments=PREFLIGHT.arguments,
     message:
         "Trying one simulation and one fit"
     shell:
-        RUN_UNLESS_STOPPED
-
-
-rule stamp:
-    """Has a step whose output has a fixed name run again; see sbcflow._store.seals."""
-    output:
-        stamp=files.path(layout.STAMPS, "{step,[a-z_]+}/{name,[^/]+}/{stamp,[0-9a-f-]+}"),
-    log:
-        files.log("stamp/{step}/{name}/{stamp}"),
-    priority: 5
-    localrule: True
-    conda:
-        environment_file("core")
-    threads: 1
-    resources:
-        mem_mb=100,
-        runtime=1,
-    params:
-        folder=subpath(output.stamp, parent=True),
-    message:
-        "Noting the settings of {wildcards.step} {wildcards.name}"
-    shell:
-        "rm -f {params.folder:q}/* && touch {output.stamp:q}"
+        "{params.script} {params.arguments}"

@@ -1,56 +1,78 @@
+INTERIM_TEST = bridge.step(graph.InterimTest)
+
+
+checkpoint interim_test:
+    """Under `stop_early`: whether the replications so far are sure to fail."""
+    input:
+        data=INTERIM_TEST.input("data"),
+        derivation=INTERIM_TEST.input("derivation"),
+        truths=INTERIM_TEST.input("truths"),
+        programs=INTERIM_TEST.input("programs"),
+        preflight=INTERIM_TEST.input("preflight"),
+        simulations=INTERIM_TEST.input("simulations"),
+        data_sets=INTERIM_TEST.input("data_sets"),
+        training=INTERIM_TEST.input("training"),
+        agreement_plan=INTERIM_TEST.input("agreement_plan"),
+        agreement=INTERIM_TEST.input("agreement"),
+        fits=INTERIM_TEST.input("fits"),
+        derived=INTERIM_TEST.input("derived"),
+    output:
+        decision=INTERIM_TEST.output("decision"),
+    log:
+        INTERIM_TEST.log,
+    priority: INTERIM_TEST.priority
+    conda:
+        INTERIM_TEST.environment
+    threads: INTERIM_TEST.threads
+    resources:
+        mem_mb=INTERIM_TEST.memory,
+        runtime=INTERIM_TEST.minutes,
+    params:
+        script=INTERIM_TEST.script("scripts/interim_test.py"),
+        arguments=INTERIM_TEST.arguments,
+    message:
+        "Looking for a sure failure"
+    shell:
+        "{params.script} {params.arguments}"
+
+
+RANK = bridge.step(graph.Rank)
+
+
 rule rank:
     """The rank of each truth among its draws."""
     input:
-        data=lambda w: ancient(plan.needs(w).data),
-        derivation=lambda w: ancient(plan.needs(w).derivation),
-        truths=lambda w: ancient(plan.needs(w).truths),
-        programs=lambda w: ancient(plan.needs(w).programs),
-        preflight=lambda w: ancient(plan.needs(w).preflight),
-        simulations=lambda w: ancient(plan.needs(w).simulations),
-        data_sets=lambda w: ancient(plan.needs(w).data_sets),
-        training=lambda w: ancient(plan.needs(w).training),
-        agreement_plan=lambda w: ancient(plan.needs(w).agreement_plan),
-        agreement=lambda w: plan.needs(w).agreement,
-        fits=lambda w: plan.needs(w).fits,
-        derived=lambda w: plan.needs(w).derived,
-        look=lambda w: plan.needs(w).look,
-        stamp=lambda w: plan.stamp("rank", w.experiment) if w.get("experiment") else [],
+        data=RANK.input("data"),
+        derivation=RANK.input("derivation"),
+        truths=RANK.input("truths"),
+        programs=RANK.input("programs"),
+        preflight=RANK.input("preflight"),
+        simulations=RANK.input("simulations"),
+        data_sets=RANK.input("data_sets"),
+        training=RANK.input("training"),
+        agreement_plan=RANK.input("agreement_plan"),
+        agreement=RANK.input("agreement"),
+        fits=RANK.input("fits"),
+        derived=RANK.input("derived"),
+        decisions=RANK.input("decisions"),
     output:
-        ranks=files.path("{experiment}", layout.RANKS),
-        checks=files.path("{experiment}", layout.CHECKS),
-        fits=files.path("{experiment}", layout.FITS),
-        run=files.path("{experiment}", layout.RUN),
+        ranks=RANK.output("ranks"),
+        checks=RANK.output("checks"),
+        fits=RANK.output("fits"),
+        run=RANK.output("run"),
     log:
-        files.log("rank/{experiment}"),
-    priority: 3
+        RANK.log,
+    priority: RANK.priority
     conda:
-        environment(tasks.rank)
-    threads: 1
+        RANK.environment
+    threads: RANK.threads
     resources:
-        mem_mb=memory(tasks.rank),
-        runtime=minutes(tasks.rank),
+        mem_mb=RANK.memory,
+        runtime=RANK.minutes,
     params:
-        order=order(tasks.rank),
-        command=command,
+        script=RANK.script("scripts/rank.py"),
+        arguments=RANK.arguments,
     message:
         "Ranking {wildcards.experiment}"
     shell:
-        RUN_STEP
-
-
-# Under `stop_early`. Once a look finds a sure failure, the jobs behind it write empty files.
-use rule rank as look with:
-    output:
-        look=files.work("looks/{gate}/{stage}.json"),
-    log:
-        files.log("look/{gate}/{stage}"),
-    conda:
-        environment(tasks.look)
-    resources:
-        mem_mb=memory(tasks.look),
-        runtime=minutes(tasks.look),
-    params:
-        order=order(tasks.look),
-        command=command,
-    message:
-        "Looking for a sure failure"
+        "{params.script} {params.arguments}"

@@ -1,29 +1,32 @@
+REPORT = bridge.step(graph.Report)
+
+
 rule report:
     """Everything in one offline page."""
     input:
-        summaries=lambda w: plan.summaries(plan.reports[w.report].needed),
-        figures=lambda w: plan.pictures(plan.reports[w.report].figures, "png"),
-        stamp=lambda w: plan.stamp("report", w.report),
+        summaries=REPORT.input("summaries"),
+        figures=REPORT.input("figures"),
     output:
         report=report(
-            files.path("{report}.html"),
+            REPORT.output("report"),
             caption="../report/report.rst",
             category="Report",
             labels={"page": "{report}"},
         ),
     log:
-        files.log("report/{report}"),
+        REPORT.log,
+    priority: REPORT.priority
     localrule: True
     conda:
-        environment(tasks.report)
-    threads: 1
+        REPORT.environment
+    threads: REPORT.threads
     resources:
-        mem_mb=memory(tasks.report),
-        runtime=minutes(tasks.report),
+        mem_mb=REPORT.memory,
+        runtime=REPORT.minutes,
     params:
-        order=order(tasks.report),
-        command=command,
+        script=REPORT.script("scripts/report.py"),
+        arguments=REPORT.arguments,
     message:
         "Writing {output.report}"
     shell:
-        RUN_STEP
+        "{params.script} {params.arguments}"

@@ -1,82 +1,89 @@
+SIMULATE = bridge.step(graph.Simulate)
+
+
 rule simulate:
     """Parameters and data for a range of replications."""
     input:
-        data=lambda w: ancient(files.data(plan[w.key].data)),
-        derivation=lambda w: ancient(files.derivation(plan[w.key])),
-        truths=lambda w: ancient(files.truths(plan[w.key], batch(w))),
-        simulator=lambda w: ancient(files.programs(plan[w.key].simulator)),
-        gate=lambda w: plan.gate(w.gate, simulation=int(w.start)),
+        data=SIMULATE.input("data"),
+        derivation=SIMULATE.input("derivation"),
+        truths=SIMULATE.input("truths"),
+        simulator=SIMULATE.input("simulator"),
     output:
-        batch=files.work("simulations/{key}{gate}/{start}-{stop}.rec"),
+        batch=SIMULATE.output("batch"),
     log:
-        files.log("simulate/{key}{gate}/{start}-{stop}"),
-    priority: 1
+        SIMULATE.log,
+    priority: SIMULATE.priority
     conda:
-        environment(tasks.simulate)
-    threads: 1
+        SIMULATE.environment
+    threads: SIMULATE.threads
     resources:
-        mem_mb=memory(tasks.simulate),
-        runtime=minutes(tasks.simulate),
+        mem_mb=SIMULATE.memory,
+        runtime=SIMULATE.minutes,
     params:
-        order=order(tasks.simulate),
-        command=command,
+        script=SIMULATE.script("scripts/simulate.py"),
+        arguments=SIMULATE.arguments,
     message:
         "Simulating replications {wildcards.start} to {wildcards.stop}"
     shell:
-        RUN_UNLESS_STOPPED
+        "{params.script} {params.arguments}"
+
+
+SIMULATE_TRAINING = bridge.step(graph.SimulateTraining)
 
 
 rule simulate_training:
     """Separate simulations, from which the data check learns its predictions."""
     input:
-        data=lambda w: ancient(files.data(plan[w.key].data)),
-        derivation=lambda w: ancient(files.derivation(plan[w.key])),
-        truths=lambda w: ancient(files.truths(plan[w.key], spare=True)),
-        simulator=lambda w: ancient(files.programs(plan[w.key].simulator)),
-        gate=lambda w: plan.gate(w.gate, fit=0),
+        data=SIMULATE_TRAINING.input("data"),
+        derivation=SIMULATE_TRAINING.input("derivation"),
+        truths=SIMULATE_TRAINING.input("truths"),
+        simulator=SIMULATE_TRAINING.input("simulator"),
     output:
-        batch=files.work("training/{key}{gate}/{start}-{stop}.rec"),
+        batch=SIMULATE_TRAINING.output("batch"),
     log:
-        files.log("simulate_training/{key}{gate}/{start}-{stop}"),
-    priority: 1
+        SIMULATE_TRAINING.log,
+    priority: SIMULATE_TRAINING.priority
     conda:
-        environment(tasks.simulate)
-    threads: 1
+        SIMULATE_TRAINING.environment
+    threads: SIMULATE_TRAINING.threads
     resources:
-        mem_mb=memory(tasks.simulate),
-        runtime=minutes(tasks.simulate),
+        mem_mb=SIMULATE_TRAINING.memory,
+        runtime=SIMULATE_TRAINING.minutes,
     params:
-        order=order(tasks.simulate),
-        command=command,
+        script=SIMULATE_TRAINING.script("scripts/simulate.py"),
+        arguments=SIMULATE_TRAINING.arguments,
     message:
         "Simulating training data for the data check"
     shell:
-        RUN_UNLESS_STOPPED
+        "{params.script} {params.arguments}"
+
+
+FILTER = bridge.step(graph.Filter)
 
 
 rule filter:
     """The simulations, with each one that the filter rejects drawn again."""
     input:
-        data=lambda w: ancient(files.data(plan[w.key].data)),
-        derivation=lambda w: ancient(files.derivation(plan[w.key])),
-        simulator=lambda w: ancient(files.programs(plan[w.key].simulation.simulator)),
-        preflight=lambda w: ancient(files.preflight(plan[w.key], w.gate)),
-        simulations=lambda w: ancient(files.simulations(plan[w.key].simulation, batch(w), w.gate)),
-        gate=lambda w: plan.gate(w.gate, fit=int(w.start)),
+        data=FILTER.input("data"),
+        derivation=FILTER.input("derivation"),
+        simulator=FILTER.input("simulator"),
+        preflight=FILTER.input("preflight"),
+        simulations=FILTER.input("simulations"),
     output:
-        batch=files.work("filtered/{key}{gate}/{start}-{stop}.rec"),
+        batch=FILTER.output("batch"),
     log:
-        files.log("filter/{key}{gate}/{start}-{stop}"),
+        FILTER.log,
+    priority: FILTER.priority
     conda:
-        environment(tasks.filter)
-    threads: 1
+        FILTER.environment
+    threads: FILTER.threads
     resources:
-        mem_mb=memory(tasks.filter),
-        runtime=minutes(tasks.filter),
+        mem_mb=FILTER.memory,
+        runtime=FILTER.minutes,
     params:
-        order=order(tasks.filter),
-        command=command,
+        script=FILTER.script("scripts/filter.py"),
+        arguments=FILTER.arguments,
     message:
         "Filtering replications {wildcards.start} to {wildcards.stop}"
     shell:
-        RUN_UNLESS_STOPPED
+        "{params.script} {params.arguments}"

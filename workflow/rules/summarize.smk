@@ -1,31 +1,34 @@
+SUMMARIZE = bridge.step(graph.Summarize)
+
+
 rule summarize:
     """A verdict and a diagnosis for each quantity."""
     input:
-        ranks=files.path("{experiment}", layout.RANKS),
-        checks=files.path("{experiment}", layout.CHECKS),
-        fits=files.path("{experiment}", layout.FITS),
-        run=files.path("{experiment}", layout.RUN),
-        stamp=lambda w: plan.stamp("summarize", w.experiment),
+        ranks=SUMMARIZE.input("ranks"),
+        checks=SUMMARIZE.input("checks"),
+        fits=SUMMARIZE.input("fits"),
+        run=SUMMARIZE.input("run"),
     output:
         summary=report(
-            files.path("{experiment}", layout.SUMMARY),
+            SUMMARIZE.output("summary"),
             caption="../report/summary.rst",
             category="Verdicts",
             labels={"experiment": "{experiment}"},
         ),
-        details=files.path("{experiment}", layout.DETAILS),
+        details=SUMMARIZE.output("details"),
     log:
-        files.log("summarize/{experiment}"),
+        SUMMARIZE.log,
+    priority: SUMMARIZE.priority
     conda:
-        environment(tasks.summarize)
-    threads: 1
+        SUMMARIZE.environment
+    threads: SUMMARIZE.threads
     resources:
-        mem_mb=memory(tasks.summarize),
-        runtime=minutes(tasks.summarize),
+        mem_mb=SUMMARIZE.memory,
+        runtime=SUMMARIZE.minutes,
     params:
-        order=order(tasks.summarize),
-        command=command,
+        script=SUMMARIZE.script("scripts/summarize.py"),
+        arguments=SUMMARIZE.arguments,
     message:
         "Judging {wildcards.experiment}"
     shell:
-        RUN_STEP
+        "{params.script} {params.arguments}"

@@ -1,48 +1,55 @@
-rule derive_simulator:
-    """A simulator that is written from the model, and checked against it."""
+DERIVE_SIMULATOR = bridge.step(graph.DeriveSimulator)
+
+
+checkpoint derive_simulator:
+    """A simulator that is written from the model. It tells whether a first fit is needed."""
     input:
-        data=lambda w: ancient(files.data(plan[w.key].data)),
-        simulator=lambda w: ancient(files.programs(plan[w.key].observe)),
+        data=DERIVE_SIMULATOR.input("data"),
+        simulator=DERIVE_SIMULATOR.input("simulator"),
     output:
-        derivation=files.work("derivations/{key}.json"),
+        derivation=DERIVE_SIMULATOR.output("derivation"),
     log:
-        files.log("derive_simulator/{key}"),
-    priority: 5
+        DERIVE_SIMULATOR.log,
+    priority: DERIVE_SIMULATOR.priority
     conda:
-        environment(tasks.derive_simulator)
-    threads: 1
+        DERIVE_SIMULATOR.environment
+    threads: DERIVE_SIMULATOR.threads
     resources:
-        mem_mb=memory(tasks.derive_simulator),
-        runtime=minutes(tasks.derive_simulator),
+        mem_mb=DERIVE_SIMULATOR.memory,
+        runtime=DERIVE_SIMULATOR.minutes,
     params:
-        order=order(tasks.derive_simulator),
-        command=command,
+        script=DERIVE_SIMULATOR.script("scripts/derive_simulator.py"),
+        arguments=DERIVE_SIMULATOR.arguments,
     message:
         "Deriving a simulator"
     shell:
-        RUN_STEP
+        "{params.script} {params.arguments}"
+
+
+FIRST_FIT = bridge.step(graph.FirstFit)
 
 
 rule first_fit:
     """A block of truths for posterior SBC, from a fit to the real data."""
     input:
-        data=lambda w: ancient(files.data(plan[w.key].data)),
-        derivation=lambda w: ancient(files.derivation(plan[w.key])),
-        model=lambda w: ancient(files.programs(plan[w.key].model)),
+        data=FIRST_FIT.input("data"),
+        derivation=FIRST_FIT.input("derivation"),
+        model=FIRST_FIT.input("model"),
     output:
-        truths=files.work("truths/{key}/{block,[0-9]+}.rec"),
+        truths=FIRST_FIT.output("truths"),
     log:
-        files.log("first_fit/{key}/{block}"),
+        FIRST_FIT.log,
+    priority: FIRST_FIT.priority
     conda:
-        environment(tasks.first_fit)
-    threads: threads_of(tasks.first_fit)
+        FIRST_FIT.environment
+    threads: FIRST_FIT.threads
     resources:
-        mem_mb=memory(tasks.first_fit),
-        runtime=minutes(tasks.first_fit),
+        mem_mb=FIRST_FIT.memory,
+        runtime=FIRST_FIT.minutes,
     params:
-        order=order(tasks.first_fit),
-        command=command,
+        script=FIRST_FIT.script("scripts/first_fit.py"),
+        arguments=FIRST_FIT.arguments,
     message:
         "Fitting the real data"
     shell:
-        RUN_FOR_POSTERIOR
+        "{params.script} {params.arguments}"

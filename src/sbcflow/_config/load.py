@@ -4,6 +4,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +63,16 @@ def load_config(
         origin = max(reversed(given), key=lambda layer: _depth(layer.settings, keys)).origin
         place = f", at {'.'.join(map(str, keys))}" if keys else ""
         raise InputError(f"{origin}{place}: {error}") from None
+
+
+def results_folder(overrides: Mapping[str, Any]) -> Path:
+    """That of a config which cannot be validated yet, since it holds functions."""
+    stated = {key: overrides[key] for key in ("extends", "results") if key in overrides}
+    folder = Path(config_schema()["properties"]["results"]["default"]).absolute()
+    for layer in _layers("the options given", stated, Path.cwd(), ()):
+        if isinstance(own := layer.settings.get("results"), str | PathLike):
+            folder = layer.folder / at_home(own)
+    return folder
 
 
 def _file_layers(file: Path, extending: tuple[Path, ...]) -> list[_Layer]:

@@ -4,6 +4,7 @@ import math
 import re
 from pathlib import Path
 
+from sbcflow._cache import layout
 from sbcflow._config.engines import choose_engines
 from sbcflow._config.paths import visit_paths
 from sbcflow._config.schema import (
@@ -20,7 +21,6 @@ from sbcflow._errors import InputError, SettingError, as_text, suggest
 from sbcflow._inputs.references import split_function
 from sbcflow._inputs.text import require_file
 from sbcflow._specs import EQUAL_WIDTH
-from sbcflow._store import layout
 from sbcflow._types import Settings
 
 # What a folder name or a Snakemake path cannot hold.

@@ -58,7 +58,7 @@ class Fingerprint:
 
     digest: str
     files: frozenset[Path]
-    # Code that it names but may write itself, so that only running it can tell.
+    # Files that it names but may write itself, so that only running it can tell.
     named: frozenset[Path] = frozenset()
     # The libraries that it imports.
     imported: frozenset[str] = frozenset()
@@ -97,6 +97,8 @@ class Engine(ABC):
     compile_keys: ClassVar[tuple[str, ...]] = ()
     # Whether its programs can load any code, so that what they load must be noted as they run.
     traced: ClassVar[bool] = False
+    # Modules for a fork server to import, once for all of its workers. None may start a thread.
+    preload: ClassVar[tuple[str, ...]] = ()
     # Installed packages, beyond those in `versions`, whose upgrade may change its results.
     libraries: ClassVar[tuple[str, ...]] = ("numpy",)
     # Its file in envs/, for --sdm conda.

@@ -1,20 +1,39 @@
 """Identifies an installed package by its installer's list of files, without opening any of them."""
 
 import hashlib
+import importlib
 import os
 import re
 import site
 import sys
+from collections.abc import Callable
 from functools import cache
 from importlib.machinery import PathFinder
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from sbcflow import __version__
 from sbcflow._digests import digest, digest_if_present
 
 _INSTALLED = re.compile(r"(.*/(?:site|dist)-packages)/([^/.]+)")
+_run_caches: list[Any] = []
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 
+def per_run(function: F) -> F:
+    """Caches what is found on disk, until the next run in this process starts."""
+    _run_caches.append(cached := cache(function))
+    return cast(F, cached)
+
+
+def forget_earlier_runs() -> None:
+    importlib.invalidate_caches()
+    for cached in _run_caches:
+        cached.cache_clear()
+
+
+@per_run
 def version_of(distribution: str) -> str | None:
     # Imported here since it takes longer than all else that a job loads.
     from importlib import metadata
@@ -33,7 +52,13 @@ def installed_name(path: Path) -> str | None:
     return match[2] if Path(match[1]).resolve() in _site_folders() else match[0]
 
 
-@cache
+def installation_dates() -> list[int]:
+    """They change when a package is installed, upgraded or removed."""
+    folders = [*_python_path(), *_site_folders()]
+    return [folder.stat().st_mtime_ns for folder in folders if folder.is_dir()]
+
+
+@per_run
 def release(name: str) -> str:
     """Changes when the module `name` is upgraded, rebuilt, installed or removed.
 
@@ -52,7 +77,7 @@ def release(name: str) -> str:
     return _redirections()
 
 
-@cache
+@per_run
 def _site_folders() -> list[Path]:
     own = [site.getusersitepackages()] if site.ENABLE_USER_SITE else []
     # The rest of sys.path depends on how this process was started.
@@ -76,7 +101,7 @@ def _owners(place: Path, module: str) -> list[str]:
     return []
 
 
-@cache
+@per_run
 def _listing(folder: Path) -> bytes:
     record = folder / "RECORD"
     return b"\n" + record.read_bytes() if record.is_file() else b""
@@ -89,7 +114,7 @@ def _content(listing: bytes) -> str:
     return hashlib.sha256(b"\n".join(code)).hexdigest()
 
 
-@cache
+@per_run
 def _redirections() -> str:
     """Editable installations, through which a module that is found nowhere else may be."""
     patterns = ("*.pth", "__editable__*.py")

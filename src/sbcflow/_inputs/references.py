@@ -1,7 +1,28 @@
 """How a config names things: programs as `file:function`, and elements as `variable[index]`."""
 
+import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
+
+from sbcflow._workers.tracer.sitecustomize import CODE_SUFFIXES
+
+# Formats that compiled libraries open, which Python does not hear of.
+_BINARY_SUFFIXES = (
+    *(".h5", ".hdf5", ".keras", ".nc", ".mat", ".parquet", ".feather", ".arrow", ".duckdb"),
+    *(
+        ".safetensors",
+        ".onnx",
+        ".pt",
+        ".pth",
+        ".ckpt",
+        ".tflite",
+        ".gguf",
+        ".rds",
+        ".rda",
+        ".rdata",
+    ),
+)
 
 _FUNCTION = re.compile(r"(.*\.\w+):(\w+|(?<=\.[Rr]:)[\w.]+)", re.DOTALL)
 _PART = re.compile(r"(:\d+)*(\.real|\.imag)?\Z")
@@ -25,3 +46,10 @@ def whole_of(name: str) -> str:
 
 def variable_of(quantity: str) -> str:
     return quantity.partition("[")[0]
+
+
+def files_named(text: str, folders: Iterable[Path]) -> list[Path]:
+    """The code or binary data that a text in a user's function may be the name of."""
+    if not text.lower().endswith((*CODE_SUFFIXES, *_BINARY_SUFFIXES)):
+        return []
+    return [folder / text for folder in folders if os.path.isfile(folder / text)]  # noqa: PTH113

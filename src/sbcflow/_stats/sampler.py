@@ -2,16 +2,11 @@
 
 import numpy as np
 
-from sbcflow._types import Array, Floats
+from sbcflow._protocol import Statistics
 
 
-def sampler_diagnostics(
-    diverging: Array | None = None,
-    treedepth: Array | None = None,
-    treedepth_hits: Array | None = None,
-    energy: Floats | None = None,
-) -> dict[str, float]:
-    """Each has the shape (chains, draws)."""
+def sampler_diagnostics(statistics: Statistics) -> dict[str, float]:
+    diverging, treedepth, treedepth_hits, energy = statistics
     diagnostics = {}
     if diverging is not None:
         diagnostics["divergences"] = float(np.count_nonzero(diverging))

@@ -15,7 +15,7 @@ from sbcflow._types import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Judgement:
     """What one quantity's ranks say.
 
     `p_value` allows for the four tests, and `p_adjusted` also for the other quantities.
@@ -59,7 +59,7 @@ def judge(
     advice: Sequence[Advice] | None = None,
     share: float = 1,
     sized: bool = True,
-) -> list[Verdict]:
+) -> list[Judgement]:
     """Judge each tally of the ranks 0..L. If all are uniform, any fails with chance <= level.
 
     `advice` changes each one's diagnosis, never a p-value. `share` is that of the level which this
@@ -87,7 +87,7 @@ def judge(
             else diagnose(tallies[index], advice[index], sized)
         )
         verdicts.append(
-            Verdict(
+            Judgement(
                 p_value=float(p_values[index]),
                 p_adjusted=p_adjusted,
                 passed=passed,

@@ -15,12 +15,12 @@ from typing import Any
 import cmdstanpy
 
 from sbcflow._engines.cmdstan.installation import executable_info, home
-from sbcflow._engines.stan.flat_priors import flat_parameters
-from sbcflow._engines.stan.language.parsing import read
-from sbcflow._engines.stan.language.printing import aligned_text
-from sbcflow._engines.stan.source import Staged, stage
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._protocol import Variable
+from sbcflow._stan.flat_priors import flat_parameters
+from sbcflow._stan.language.parsing import read
+from sbcflow._stan.language.printing import aligned_text
+from sbcflow._stan.source import Staged, stage
 
 _SERVER = Path(__file__).with_name("server.hpp")
 _SHARED = b"""shared: $(CMDSTAN_MAIN_O) $(PRECOMPILED_MODEL_HEADER)

@@ -18,6 +18,7 @@ from cmdstanpy.cmdstan_args import (
     VariationalArgs,
 )
 
+from sbcflow._cache.values import encode
 from sbcflow._engines.cmdstan.process import Output, Workspace, last_rejection, workspace
 from sbcflow._engines.cmdstan.program import Program
 from sbcflow._engines.cmdstan.server import Server, StanError
@@ -25,7 +26,7 @@ from sbcflow._engines.stan.columns import by_variable, positions, whole_values
 from sbcflow._engines.stan.data import conformed
 from sbcflow._engines.stan.runs import (
     initial_values,
-    nuts_diagnostics,
+    nuts_statistics,
     path_was_cut_short,
     require_known,
 )
@@ -41,7 +42,6 @@ from sbcflow._protocol import (
     Offer,
     Simulator,
 )
-from sbcflow._store.values import encode
 from sbcflow._types import Array, Floats, Values
 
 _OUTSIDE_SUPPORT = re.compile("cannot unconstrain|Error during log_prob calculation")
@@ -188,7 +188,7 @@ class Nuts(_Method):
         result = Draws(
             variables(columns, np.stack([chain.table for chain in chains])),
             column("lp__"),
-            nuts_diagnostics(
+            nuts_statistics(
                 column("divergent__"),
                 column("treedepth__"),
                 column("energy__"),

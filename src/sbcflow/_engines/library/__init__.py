@@ -52,7 +52,7 @@ class LibraryEngine(Engine):
         return {title: version for title, version in found.items() if version}
 
     def derive(self, request: Request) -> Derivation:
-        from sbcflow._engines.library.deriving import derive
+        from sbcflow._engines.library.simulator_generation import derive
 
         return derive(self.written, request)
 

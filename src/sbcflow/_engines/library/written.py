@@ -10,8 +10,8 @@ import numpy as np
 
 from sbcflow._collector import collect_seldom
 from sbcflow._engines.library.source import ModelSource
-from sbcflow._lookup import lookup
 from sbcflow._protocol import Draws, Offer
+from sbcflow._resources import lookup
 from sbcflow._types import Array, Floats, Values
 
 Shape = tuple[int, ...]

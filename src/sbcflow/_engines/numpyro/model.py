@@ -15,6 +15,7 @@ from numpyro import handlers
 from numpyro.distributions import biject_to
 from numpyro.infer.util import potential_energy
 
+from sbcflow._cache.values import is_masked
 from sbcflow._engines.library.source import ModelSource
 from sbcflow._engines.library.written import (
     Binding,
@@ -29,7 +30,6 @@ from sbcflow._engines.numpyro.handlers import Drawn, Observed, Site, is_term, ma
 from sbcflow._engines.numpyro.sampler import Nuts
 from sbcflow._errors import listing, suggest
 from sbcflow._protocol import FitError, MissingData, Offer
-from sbcflow._store.values import is_masked
 from sbcflow._types import Floats, Values
 
 # Points are evaluated this many at a time, so that any number of them needs one compilation.

@@ -12,8 +12,7 @@ from numpyro.infer import NUTS, DiscreteHMCGibbs, init_to_uniform, init_to_value
 from numpyro.infer.util import constrain_fn
 
 from sbcflow._engines.library.written import Sampler
-from sbcflow._protocol import Draws, FitError
-from sbcflow._stats.sampler import sampler_diagnostics
+from sbcflow._protocol import Draws, FitError, Statistics
 from sbcflow._types import Values
 
 if TYPE_CHECKING:
@@ -43,7 +42,7 @@ class Nuts(Sampler):
         return Draws(
             dict(zip(self._recorded, values, strict=True)),
             -potential,
-            sampler_diagnostics(diverging, depth, hits, energy),
+            Statistics(diverging, depth, hits, energy),
         )
 
     def _chain(self, draws: int, seed: int, chain: int) -> Any:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from pytensor.graph.traversal import ancestors
 
+from sbcflow._cache.values import is_masked
 from sbcflow._engines.library.source import ModelSource
 from sbcflow._engines.library.written import Binding, Signature, differing
 from sbcflow._engines.pymc.building import Described, build
 from sbcflow._engines.pymc.forward import real_values
 from sbcflow._errors import InputError, listing
 from sbcflow._protocol import FitError, MissingData, Offer
-from sbcflow._store.values import is_masked
 from sbcflow._types import Array, Values
 
 _MOST_BUILDS = 3

@@ -12,8 +12,7 @@ from pymc.step_methods.compound import BlockedStep, CompoundStep
 
 from sbcflow._engines.library.written import Sampler
 from sbcflow._errors import listing, suggest
-from sbcflow._protocol import Draws, FitError
-from sbcflow._stats.sampler import sampler_diagnostics
+from sbcflow._protocol import Draws, FitError, Statistics
 from sbcflow._types import Array, Values
 
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 
 Options = Mapping[str, Any]
 _STARTS = 20
-# Each sampler's names for the arguments of `sampler_diagnostics`.
+# Each sampler's names for the fields of `Statistics`.
 _OF_NUTPIE = ("diverging", "depth", "maxdepth_reached", "energy")
 _OF_STEPS = ("diverging", "depth", "reached_max_treedepth", "energy")
 
@@ -91,7 +90,7 @@ class Nutpie(Sampler):
         return Draws(
             {n: stacked(values, n).reshape(len(values), draws, *shapes[n]) for n in self._recorded},
             stacked(statistics, "logp"),
-            sampler_diagnostics(*(stacked(statistics, name) for name in _OF_NUTPIE)),
+            Statistics(*(stacked(statistics, name) for name in _OF_NUTPIE)),
         )
 
 
@@ -132,7 +131,7 @@ class Steps(Sampler):
             else []
         )
         densities = self._model.log_densities(rows).reshape(points.shape[:2])
-        return Draws(values, densities, sampler_diagnostics(*statistics))
+        return Draws(values, densities, Statistics(*statistics))
 
     def _chain(self, draws: int, rng: np.random.Generator) -> tuple[list[Array], list[Values]]:
         """Its points, and what the first step of NUTS among its methods says of each."""

@@ -18,6 +18,7 @@ class Python(Engine):
     version = 2
     programs = "a Python function, written file.py:function"
     traced = True
+    preload = (f"{__name__}.programs",)
     seed_advice = "Draw from `rng`, and set no seed of your own."
     data_advice = "If it reads data other than by data[name], list their names under `observed`."
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from sbcflow._engines.python.containers import Returned
 from sbcflow._errors import InputError
-from sbcflow._protocol import Draws, FitError
-from sbcflow._stats.sampler import sampler_diagnostics
+from sbcflow._protocol import Draws, FitError, Statistics
 from sbcflow._types import Array
 
 Axes = Literal["draw", "chain, draw", "draw, chain"]
@@ -57,7 +56,7 @@ def as_draws(returned: Returned, axes: Axes, draws: int, reference: str) -> Draw
     return Draws(
         arrays,
         statistics.pop("log_density", None),
-        sampler_diagnostics(**statistics),
+        Statistics(**statistics),
         may_interleave=returned.flat or (axes == "draw" and bool(returned.plain)),
     )
 

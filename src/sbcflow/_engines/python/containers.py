@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from sbcflow._cache.values import as_numpy, is_masked
 from sbcflow._engines.python.chains import Chains
 from sbcflow._engines.python.labels import Labels, labels_of
 from sbcflow._errors import InputError, listing
-from sbcflow._store.values import as_numpy, is_masked
 from sbcflow._types import Array
 
 # The names that samplers give to what is not a variable, by ours.

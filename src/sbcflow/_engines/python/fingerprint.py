@@ -1,14 +1,13 @@
 """A digest of the code that a function's text shows it to reach.
 
 That is its file, the modules beside it that it imports, and the releases of other imports. What it
-reaches in other ways is noted as it runs: see `_running`.
+reaches in other ways is noted as it runs: see `_workers/accessed_files.py`.
 """
 
 import ast
 import re
 import sys
 from collections.abc import Iterable, Iterator
-from functools import cache
 from pathlib import Path
 
 from sbcflow._digests import digest
@@ -16,15 +15,12 @@ from sbcflow._engines.base import Fingerprint
 from sbcflow._engines.python import syntax
 from sbcflow._errors import InputError
 from sbcflow._inputs.installed import installed_name, release
-from sbcflow._inputs.references import split_function
-from sbcflow._tracer.sitecustomize import CODE_SUFFIXES
-
-_parse = cache(syntax.parse)
+from sbcflow._inputs.references import files_named, split_function
 
 
 def function_fingerprint(reference: str) -> Fingerprint:
     file, function = split_function(reference)
-    module = _parse(file)
+    module = syntax.parse(file)
     left_out = syntax.unmentioned(module, str(function))
     own = [statement for statement in syntax.when_imported(module) if statement not in left_out]
     return _following(file, own, function)
@@ -33,7 +29,7 @@ def function_fingerprint(reference: str) -> Fingerprint:
 def script_files(file: Path) -> frozenset[Path]:
     """Those that a script may load, which the tracer misses if it has a bare environment."""
     try:
-        return _following(file, _parse(file).body, None).files
+        return _following(file, syntax.parse(file).body, None).files
     except InputError:
         return frozenset()
 
@@ -47,7 +43,7 @@ def _following(file: Path, own: list[ast.stmt], function: str | None) -> Fingerp
     pending = [(file, own)]
     while pending:
         importer, statements = pending.pop()
-        named.update(_named_code(statements, [importer.parent, file.parent]))
+        named.update(_named_files(statements, [importer.parent, file.parent]))
         for folder, name in _imports(statements, importer):
             sources = _sources([folder] if folder else roots, name)
             if not sources and not folder and name[0] not in sys.stdlib_module_names:
@@ -57,8 +53,9 @@ def _following(file: Path, own: list[ast.stmt], function: str | None) -> Fingerp
                     parts.add(release(package))
                 else:
                     followed.add(source)
-                    parts.add(digest(source.relative_to(roots[1]).parts, ast.dump(_parse(source))))
-                    pending.append((source, _parse(source).body))
+                    module = syntax.parse(source)
+                    parts.add(digest(source.relative_to(roots[1]).parts, ast.dump(module)))
+                    pending.append((source, module.body))
     files = frozenset({file, *followed})
     key = digest(function, sorted(parts.union(map(release, imported))))
     return Fingerprint(key, files, frozenset(named), frozenset(imported))
@@ -85,9 +82,8 @@ def _sources(roots: Iterable[Path], name: list[str]) -> list[Path]:
     return [path for path in candidates if path.is_file()]
 
 
-def _named_code(statements: list[ast.stmt], folders: list[Path]) -> Iterator[Path]:
-    """Such as an R script that R itself opens, unseen by Python."""
+def _named_files(statements: list[ast.stmt], folders: list[Path]) -> Iterator[Path]:
+    """Such as an R script that R opens, or weights that a C library does, unseen by Python."""
     for text in syntax.strings(statements):
-        for word in re.findall(r"[\w./-]{1,200}", text):
-            if word.lower().endswith(CODE_SUFFIXES) and not word.endswith(".py"):
-                yield from (folder / word for folder in folders if (folder / word).is_file())
+        for word in (text, *re.findall(r"[\w./-]{1,200}", text)):
+            yield from () if word.endswith(".py") else files_named(word, folders)

@@ -16,7 +16,7 @@ from sbcflow._engines.python import syntax
 from sbcflow._errors import InputError, suggest
 from sbcflow._inputs.references import split_function
 from sbcflow._inputs.tracebacks import describe_exception
-from sbcflow._tracer.sitecustomize import REACHED
+from sbcflow._workers.tracer.sitecustomize import REACHED
 
 _modules: dict[Path, types.ModuleType] = {}
 

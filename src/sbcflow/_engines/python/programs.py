@@ -1,6 +1,6 @@
 """The simulator and the fitter that call a user's functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,17 @@ from sbcflow._engines.python.loading import load_function
 from sbcflow._engines.python.values import AbsentName, generator, named_values, own_copy
 from sbcflow._errors import InputError
 from sbcflow._inputs.tracebacks import describe_exception
-from sbcflow._protocol import Draws, FitError, Fitter, MissingData, Observer, Offer, Simulator
-from sbcflow._types import Values
+from sbcflow._protocol import (
+    Draws,
+    FitError,
+    Fitter,
+    MissingData,
+    Observer,
+    Offer,
+    Simulator,
+    Statistics,
+)
+from sbcflow._types import Array, Values
 
 # As `load_function`, which functions in another language bring their own of.
 Load = Callable[..., Callable[..., Any]]
@@ -118,15 +127,16 @@ class PythonFitter(Fitter):
         each = [first, *others]
         try:
             values = {n: np.concatenate([d.values[n] for d in each]) for n in first.values}
-            densities = [d.log_density for d in each if d.log_density is not None]
-            density = np.concatenate(densities) if len(densities) == len(each) else None
+            density = _joined([d.log_density for d in each])
+            statistics = Statistics(*map(_joined, zip(*(d.statistics for d in each), strict=True)))
         except (KeyError, ValueError):
             raise FitError(
                 f"the calls of {self._reference} for each chain differ in shape"
             ) from None
-        combine = {"ebfmi": min, "treedepth": max}
-        diagnostics = {
-            name: combine.get(name, sum)([d.diagnostics.get(name, 0) for d in each])
-            for name in first.diagnostics
-        }
-        return Draws(values, density, diagnostics, may_interleave=first.may_interleave)
+        return Draws(values, density, statistics, may_interleave=first.may_interleave)
+
+
+def _joined(chains: Sequence[Array | None]) -> Array | None:
+    """None unless every call has returned it."""
+    given = [chain for chain in chains if chain is not None]
+    return np.concatenate(given) if len(given) == len(chains) else None

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from sbcflow._cache.values import UnsupportedError, encode
 from sbcflow._errors import InputError
 from sbcflow._inputs.missing import complete
-from sbcflow._store.values import UnsupportedError, encode
 from sbcflow._types import Values
 
 

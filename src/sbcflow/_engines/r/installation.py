@@ -3,8 +3,9 @@
 import os
 import shutil
 import subprocess
-from functools import cache
 from pathlib import Path
+
+from sbcflow._inputs.installed import per_run
 
 NO_R = "R was not found, or does not start. Install R and put Rscript on the PATH."
 # Reads DESCRIPTION files only: loading a package may take seconds.
@@ -21,7 +22,7 @@ def rscript() -> str | None:
     return shutil.which("Rscript", path=Path(home, "bin") if home else None)
 
 
-@cache
+@per_run
 def versions(*packages: str) -> dict[str, str]:
     """Of R and of those packages that it has; empty without R."""
     if (program := rscript()) is None:

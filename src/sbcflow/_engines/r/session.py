@@ -9,8 +9,8 @@ from typing import Any
 
 from sbcflow._engines.r import installation, wire
 from sbcflow._errors import InputError
-from sbcflow._tracer.sitecustomize import LISTED, REACHED
 from sbcflow._types import Values
+from sbcflow._workers.tracer.sitecustomize import LISTED, REACHED
 
 
 class Session:

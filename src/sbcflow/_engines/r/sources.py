@@ -6,9 +6,8 @@ from pathlib import Path
 from sbcflow._digests import digest, file_digest
 from sbcflow._engines.base import Fingerprint
 from sbcflow._inputs.limits import LARGEST_SOURCE_FILE
-from sbcflow._inputs.references import split_function
+from sbcflow._inputs.references import files_named, split_function
 from sbcflow._inputs.text import read_bytes
-from sbcflow._tracer.sitecustomize import CODE_SUFFIXES
 
 _QUOTED = re.compile(r"""["']([^"'\n\0]{1,200})["']""")
 _PACKAGE = re.compile(r"""\b(?:library|require\w*)\(\s*["']?([A-Za-z][\w.]*)|([A-Za-z][\w.]*)::""")
@@ -40,5 +39,6 @@ def _texts(file: Path) -> dict[Path, str]:
 
 
 def _named(text: str, folder: Path) -> list[Path]:
-    names = (name for name in _QUOTED.findall(text) if name.lower().endswith(CODE_SUFFIXES))
-    return [(folder / name).resolve() for name in names if (folder / name).is_file()]
+    return [
+        path.resolve() for name in _QUOTED.findall(text) for path in files_named(name, [folder])
+    ]

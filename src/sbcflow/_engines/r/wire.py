@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from sbcflow._cache.values import Tagged, is_masked, tagged
 from sbcflow._inputs.missing import Incomplete
-from sbcflow._store.values import Tagged, is_masked, tagged
 from sbcflow._types import Array, Values
 
 _NULL, _LOGICAL, _INTEGER, _DOUBLE, _TEXT, _LIST = range(6)

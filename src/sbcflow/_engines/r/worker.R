@@ -112,7 +112,9 @@ local(envir = new.env(parent = baseenv()), {
       if (is.character(paths)) noted$opened <- c(noted$opened, normalizePath(paths, mustWork = FALSE))
     }
     watch <- function(name, code) suppressMessages(trace(name, code, print = FALSE, where = baseenv()))
-    watch("file", bquote(if (!grepl("[wa]", open)) .(note)(description)))
+    for (name in c("file", "gzfile", "bzfile", "xzfile")) {
+      watch(name, bquote(if (!grepl("[wa]", open)) .(note)(description)))
+    }
     for (name in c("list.files", "dir")) watch(name, bquote(.(note)(path)))
     watch("Sys.glob", bquote(.(note)(dirname(paths))))
     source(request$file, encoding = if (l10n_info()[["UTF-8"]]) "UTF-8" else "unknown")

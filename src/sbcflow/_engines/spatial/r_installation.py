@@ -2,11 +2,10 @@
 
 import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 
 from sbcflow._engines.r import installation
-from sbcflow._inputs.installed import version_of
+from sbcflow._inputs.installed import per_run, version_of
 
 MODEL_SOURCE = Path(__file__).with_name("r_fitter.R")
 _PACKAGES = {
@@ -52,7 +51,7 @@ def _r_versions() -> dict[str, str]:
     return installation.versions(*_PACKAGES)
 
 
-@cache
+@per_run
 def _rpy2_imports() -> bool:
     command = [sys.executable, "-c", "import rpy2.robjects"]
     return subprocess.run(command, capture_output=True).returncode == 0

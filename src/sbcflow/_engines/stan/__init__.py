@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 from sbcflow._digests import digest
 from sbcflow._engines.base import Algorithm, Compile, Engine, Fingerprint
-from sbcflow._engines.stan.source import source_files
 from sbcflow._errors import SettingError
+from sbcflow._stan.source import source_files, words_of
 
 
 class StanEngine(Engine):
@@ -56,7 +56,9 @@ class StanEngine(Engine):
 
     def fingerprint(self, reference: str, compile: Compile) -> Fingerprint:
         files = source_files(Path(reference), compile.get("include_paths", ())).values()
-        return Fingerprint(digest([f.text for f in files]), frozenset(f.path for f in files))
+        return Fingerprint(
+            digest([words_of(f.text) for f in files]), frozenset(f.path for f in files)
+        )
 
 
 def is_source(reference: str) -> bool:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from sbcflow._cache.values import is_masked
 from sbcflow._errors import InputError
 from sbcflow._inputs.missing import Incomplete, complete
 from sbcflow._protocol import BrokenConstraint, Declarations, Variable
-from sbcflow._store.values import is_masked
 from sbcflow._types import Array, Values
 
 _LARGEST_INT = 2**31 - 1

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from sbcflow._errors import InputError, suggest
-from sbcflow._stats.sampler import sampler_diagnostics
+from sbcflow._protocol import Statistics
 from sbcflow._types import Floats, Values
 
 # The start of a row of Pathfinder's table: the iteration, then the log density.
@@ -33,8 +33,7 @@ def path_was_cut_short(log: str, options: Mapping[str, Any]) -> bool:
     return any(int(row) >= options["max_lbfgs_iters"] for row in _PATH_ROW.findall(log))
 
 
-def nuts_diagnostics(
+def nuts_statistics(
     divergent: Floats, treedepth: Floats, energy: Floats, max_treedepth: int
-) -> dict[str, float]:
-    """Summaries of the sampler's columns, each of shape (chains, draws)."""
-    return sampler_diagnostics(divergent, treedepth, treedepth >= max_treedepth, energy)
+) -> Statistics:
+    return Statistics(divergent, treedepth, treedepth >= max_treedepth, energy)

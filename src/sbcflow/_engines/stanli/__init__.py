@@ -16,6 +16,7 @@ class Stanli(StanEngine):
     name = "stanli"
     version = 8
     choice = "embedded"
+    preload = tuple(f"{__name__}.{module}" for module in ("building", "program", "target"))
 
     def problem(self, reference: str | None = None) -> str | None:
         if importlib.util.find_spec("stanli") is None:
@@ -45,9 +46,9 @@ class Stanli(StanEngine):
 
     def derive_with(self, request: Request, engines: Sequence[Engine]) -> Derivation:
         """Its compiler always finds the types; the first of `engines` that can does the check."""
-        from sbcflow._engines.stan.derivation.deriving import derive
         from sbcflow._engines.stanli.building import calls_in, checked_program
         from sbcflow._engines.stanli.built import lacking
+        from sbcflow._stan.simulator_generation.generate import derive
 
         program = checked_program(request.source, request.compile.get("include_paths", ()))
         try:

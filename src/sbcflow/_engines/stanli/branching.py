@@ -3,10 +3,10 @@
 from dataclasses import replace
 from functools import partial
 
-from sbcflow._engines.stan.language import flow
-from sbcflow._engines.stan.language import tree as t
-from sbcflow._engines.stan.language.kinds import INT, Kinds
-from sbcflow._engines.stan.language.parsing import statements
+from sbcflow._stan.language import flow
+from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.kinds import INT, Kinds
+from sbcflow._stan.language.parsing import statements
 
 
 def branches(program: t.Tree) -> bool:

@@ -11,20 +11,20 @@ from pathlib import Path
 
 import stanli
 
-from sbcflow._engines.stan.flat_priors import flat_parameters
-from sbcflow._engines.stan.language import tree as t
-from sbcflow._engines.stan.language.densities import density_name, with_constants
-from sbcflow._engines.stan.language.kinds import UntypedError
-from sbcflow._engines.stan.language.parsing import read
-from sbcflow._engines.stan.language.printing import aligned_text, program_text
-from sbcflow._engines.stan.shapes import Shape
-from sbcflow._engines.stan.source import stage
 from sbcflow._engines.stanli.branching import branches
 from sbcflow._engines.stanli.built import DENSITY, OUTLINE, OUTPUTS, PARAMETERS, TRY_CMDSTAN, Form
 from sbcflow._engines.stanli.reference import interpreted_density, only_outputs, only_parameters
 from sbcflow._engines.stanli.supplied import with_supplied
 from sbcflow._engines.stanli.workarounds import as_one_branch, for_the_interpreter, worked_around
 from sbcflow._errors import InputError
+from sbcflow._stan.flat_priors import flat_parameters
+from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.densities import density_name, with_constants
+from sbcflow._stan.language.kinds import UntypedError
+from sbcflow._stan.language.parsing import read
+from sbcflow._stan.language.printing import aligned_text, program_text
+from sbcflow._stan.shapes import Shape
+from sbcflow._stan.source import stage
 
 _SOLVERS = ("ode_", "integrate_ode", "dae")
 

@@ -13,7 +13,6 @@ import stanli
 
 from sbcflow._engines.stan.columns import positions
 from sbcflow._engines.stan.data import conformed, constraint_error, to_json
-from sbcflow._engines.stan.shapes import Shape
 from sbcflow._engines.stanli import services
 from sbcflow._engines.stanli.built import (
     OUTLINE,
@@ -28,6 +27,7 @@ from sbcflow._engines.stanli.points import trials_around
 from sbcflow._engines.stanli.ways import WAYS, Binding, SwitchedModel, Way
 from sbcflow._errors import SAME_COMMAND, EngineFaultError, EngineGapError, InputError
 from sbcflow._protocol import Declarations, FitError, MissingData, Offer
+from sbcflow._stan.shapes import Shape
 from sbcflow._types import Values
 
 # For the check that settles how a program is run.

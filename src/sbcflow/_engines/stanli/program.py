@@ -11,7 +11,7 @@ import numpy as np
 import stanli
 
 from sbcflow._engines.stan.columns import by_variable
-from sbcflow._engines.stan.runs import nuts_diagnostics, path_was_cut_short
+from sbcflow._engines.stan.runs import nuts_statistics, path_was_cut_short
 from sbcflow._engines.stanli import services
 from sbcflow._engines.stanli.built import Form
 from sbcflow._engines.stanli.compiled import THOROUGH_POINTS, Compiled
@@ -173,10 +173,10 @@ class StanliFitter(Compiled, Fitter):
         column = dict(
             zip(stanli.SAMPLER_COLUMNS, fit.sampler_stats.transpose(2, 0, 1), strict=True)
         )
-        diagnostics = nuts_diagnostics(
+        statistics = nuts_statistics(
             column["divergent__"], column["treedepth__"], column["energy__"], fit.max_depth
         )
-        return Draws(by_variable(fit.names, fit.draws()), column["lp__"], diagnostics)
+        return Draws(by_variable(fit.names, fit.draws()), column["lp__"], statistics)
 
     def _approximate(
         self, model: stanli.Model, options: dict[str, Any], start: Floats | None

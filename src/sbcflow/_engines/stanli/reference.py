@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from sbcflow._engines.stan.language import flow
-from sbcflow._engines.stan.language import tree as t
-from sbcflow._engines.stan.language.densities import distribution_of, with_constants
-from sbcflow._engines.stan.language.kinds import REAL, Kinds
-from sbcflow._engines.stan.language.parsing import statements
-from sbcflow._engines.stan.language.truncations import truncations_written_out
 from sbcflow._engines.stanli.built import COUNT, JACOBIAN, VALUES
 from sbcflow._engines.stanli.workarounds import returning_zero
+from sbcflow._stan.language import flow
+from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.densities import distribution_of, with_constants
+from sbcflow._stan.language.kinds import REAL, Kinds
+from sbcflow._stan.language.parsing import statements
+from sbcflow._stan.language.truncations import truncations_written_out
 
 _TOTAL = t.Name("sbcflow_total")
 # The total before the current statement, and where the current function was called.

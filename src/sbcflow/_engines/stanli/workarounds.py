@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sbcflow._engines.stan.language import flow
-from sbcflow._engines.stan.language import tree as t
-from sbcflow._engines.stan.language.densities import distribution_of
-from sbcflow._engines.stan.language.kinds import INT, Kinds
-from sbcflow._engines.stan.language.parsing import expression, statements
-from sbcflow._engines.stan.language.truncations import shares_a_normaliser, truncations_written_out
 from sbcflow._engines.stanli.branching import without_stale_constants
+from sbcflow._stan.language import flow
+from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.densities import distribution_of
+from sbcflow._stan.language.kinds import INT, Kinds
+from sbcflow._stan.language.parsing import expression, statements
+from sbcflow._stan.language.truncations import shares_a_normaliser, truncations_written_out
 
 _TABLE_OF_INTS = t.Kind("int", 2)
 _NORMAL_TAILS = ("normal_lcdf", "normal_lccdf")

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from sbcflow._cache.values import encode
 from sbcflow._errors import InputError
 from sbcflow._inputs.arrays import read_arrays, repeated_rows
 from sbcflow._protocol import Stock
-from sbcflow._store.values import encode
 from sbcflow._types import Values
 
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from sbcflow._engines.stan.language import tree as t
-from sbcflow._engines.stan.language.kinds import INT, REAL, VECTOR, Kinds
-from sbcflow._engines.stan.language.parsing import parse, statements
+from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.kinds import INT, REAL, VECTOR, Kinds
+from sbcflow._stan.language.parsing import parse, statements
 
 _PREFIX = "sbcflow_"
 # stanli has these for one mean only.

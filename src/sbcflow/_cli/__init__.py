@@ -1,0 +1,9 @@
+"""The `sbcflow` command, and the work behind each of its subcommands."""
+
+from collections.abc import Sequence
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    from sbcflow._cli.arguments import run_command
+
+    return run_command(argv)

@@ -1,0 +1,328 @@
+"""The `sbcflow` command."""
+
+import argparse
+import re
+import shlex
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from sbcflow import __version__
+from sbcflow._cli.console.streams import harden_output
+from sbcflow._collector import collect_seldom
+from sbcflow._config.load import load_config
+from sbcflow._config.paths import at_home
+from sbcflow._config.schema import config_schema, experiment_schema, validated
+from sbcflow._engines.registry import ENGINES
+from sbcflow._errors import SAME_COMMAND, SettingError, as_shown
+from sbcflow._inputs.limits import MOST_DRAWS
+from sbcflow._mappings import merge
+from sbcflow._resources import SHIPPED_CONFIGS
+from sbcflow._results.result_types import Summary
+from sbcflow._specs import SummarySpec
+
+FAILED_VERDICT = 3
+
+_EXPERIMENT_FLAGS = (
+    *("simulator", "truths", "observe", "data", "engine", "replications"),
+    *("draws", "thin", "timeout", "max_unfitted", "quantities", "observed", "fit"),
+)
+
+
+def run_command(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        collect_seldom()
+        # As an exception, so that scratch files and child processes are cleared away.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    words = list(sys.argv[1:] if argv is None else argv)
+    harden_output()
+    split = words.index("--") if "--" in words else len(words)
+    parser = _parser()
+    arguments = parser.parse_args(words[:split])
+    arguments.extra = words[split + 1 :]
+    if arguments.extra and "cores" not in arguments:
+        parser.error("only paper, run and check take arguments after --")
+    try:
+        summaries = arguments.command(arguments) or []
+    except KeyboardInterrupt:
+        print(
+            "Interrupted." + " The same command resumes." * ("cores" in arguments), file=sys.stderr
+        )
+        return 1
+    except Exception as error:
+        shown = as_shown(error)
+        # Jobs name files in full; here they are shown as the user would type them.
+        message = re.sub(f"(?<=[ ']){re.escape(str(Path.cwd()))}/", "", f"Error: {shown}")
+        if "engine" in arguments and "--" not in words:
+            message = message.replace(SAME_COMMAND, shlex.join(["sbcflow", *words]))
+        print(message, file=sys.stderr)
+        return shown.exit_status
+    if not getattr(arguments, "strict", False):
+        return 0
+    if not summaries:
+        print("This run judged no experiment, which --strict counts as a failure.", file=sys.stderr)
+    return 0 if {summary["verdict"] for summary in summaries} == {"pass"} else FAILED_VERDICT
+
+
+# Each command imports its own module, so that none waits for another's libraries.
+def _workflow(arguments: argparse.Namespace, files: list[Path], **given: Any) -> list[Summary]:
+    overrides = given | ({"results": arguments.out} if arguments.out else {})
+    config = load_config(files, overrides)
+    if getattr(arguments, "stop_early", None) is not None:
+        each = {
+            name: {"stop_early": arguments.stop_early} for name in config.resolved["experiments"]
+        }
+        config = load_config((), merge(config.stated, {"experiments": each}))
+    if arguments.extra or arguments.command is _paper:
+        from sbcflow._cli.with_snakemake import run_with_snakemake
+
+        return run_with_snakemake(config, arguments.cores, arguments.retry_failed, arguments.extra)
+    from sbcflow._cli.locally import run_locally
+
+    return run_locally(config, arguments.cores, arguments.retry_failed)
+
+
+def _paper(arguments: argparse.Namespace) -> list[Summary]:
+    file = SHIPPED_CONFIGS["paper"]
+    files, given = [file.with_name("quick.yaml") if arguments.quick else file], _engines(arguments)
+    if most := arguments.replications:
+        experiments = load_config(files).resolved["experiments"]
+        given["experiments"] = {
+            name: {"replications": min(most, each["replications"])}
+            for name, each in experiments.items()
+        }
+    return _workflow(arguments, files, **given)
+
+
+def _run(arguments: argparse.Namespace) -> list[Summary]:
+    return _workflow(arguments, [arguments.config], **_engines(arguments))
+
+
+def _engines(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The config's `engines`, for a command whose --engine is for all its Stan programs."""
+    return {"engines": {"stan": arguments.engine}} if arguments.engine else {}
+
+
+def _check(arguments: argparse.Namespace) -> list[Summary]:
+    from sbcflow._cli.check import experiments
+
+    flags = _experiment_flags(arguments)
+    stated = experiments(arguments.model, arguments.algorithm or [], arguments.chains, flags)
+    return _workflow(arguments, [], seed=arguments.seed, experiments=stated)
+
+
+def _derive(arguments: argparse.Namespace) -> None:
+    from sbcflow._cli.derive import derive
+
+    derive({"model": arguments.model} | _experiment_flags(arguments))
+
+
+def _experiment_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {k: v for k, v in vars(arguments).items() if k in _EXPERIMENT_FLAGS and v is not None}
+
+
+def _analyze(arguments: argparse.Namespace) -> list[Summary]:
+    from sbcflow._cli.analyze import analyze
+
+    out = at_home(arguments.out or "results")
+    spec = SummarySpec(arguments.level, arguments.max_unfitted)
+    return analyze(
+        arguments.ranks, arguments.draws, arguments.ranks_count, arguments.axes, spec, out
+    )
+
+
+def _replay(arguments: argparse.Namespace) -> None:
+    from sbcflow._cli.replay import replay
+
+    replay(arguments.folder, arguments.replication)
+
+
+def _clean(arguments: argparse.Namespace) -> None:
+    from sbcflow._cli.clean import clean
+
+    clean(at_home(arguments.folder))
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    from sbcflow._cli.setup import init
+
+    init(arguments.folder)
+
+
+def _doctor(_: argparse.Namespace) -> None:
+    from sbcflow._cli.setup import doctor
+
+    doctor()
+
+
+def _setting(schema: dict[str, Any]) -> Callable[[str], Any]:
+    """Reads a flag's value by the config's rules."""
+
+    def convert(text: str) -> Any:
+        try:
+            return validated(text, schema)
+        except SettingError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def _parser() -> argparse.ArgumentParser:
+    top, each = config_schema()["properties"], experiment_schema()["properties"]
+    fitting = [engine for engine in ENGINES.values() if engine.takes_model]
+    algorithms = ", ".join(dict.fromkeys(name for engine in fitting for name in engine.algorithms))
+    engines = ", ".join(dict.fromkeys(engine.choice or engine.name for engine in fitting))
+    parser = argparse.ArgumentParser(
+        prog="sbcflow",
+        description="Simulation-based calibration: is the posterior right, and if not, how?",
+        epilog="Exit status: 0 finished, 1 the run broke, 2 bad input, 3 failed under --strict.",
+    )
+    parser.add_argument("--version", action="version", version=f"sbcflow {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    judging = argparse.ArgumentParser(add_help=False)
+    judging.add_argument("--out", metavar="DIR", help="the results folder (default: results)")
+    judging.add_argument("--strict", action="store_true", help="exit with 3 unless all pass")
+    running = argparse.ArgumentParser(add_help=False, parents=[judging])
+    cores = _setting({"type": "integer", "minimum": 1})
+    running.add_argument("--cores", type=cores, metavar="N", help="cores to use (default: all)")
+    running.add_argument(
+        "--retry-failed", action="store_true", help="fit again the replications whose fits failed"
+    )
+
+    def command(function: Any, summary: str, *parents: argparse.ArgumentParser) -> Any:
+        sub = commands.add_parser(
+            function.__name__.lstrip("_"),
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog="Whatever follows -- goes to Snakemake." if running in parents else None,
+            parents=list(parents),
+            allow_abbrev=False,
+        )
+        sub.set_defaults(command=function)
+        return sub.add_argument
+
+    stopping = argparse.ArgumentParser(add_help=False)
+    stopping.add_argument(
+        "--stop-early", action=argparse.BooleanOptionalAction, help="stop once a failure is sure"
+    )
+
+    modelling = argparse.ArgumentParser(add_help=False)
+    modelling.add_argument(
+        "--data", action="append", metavar="FILE", help="JSON, YAML, CSV, R, Excel, Parquet or npz"
+    )
+    modelling.add_argument(
+        "--engine",
+        type=_setting(each["engine"]),
+        metavar="E",
+        help=f"{engines} (default: the first)",
+    )
+    truths = each["truths"]["enum"]
+
+    add = command(_check, "check one model, with no config", running, stopping, modelling)
+    add(
+        "model",
+        help="a Stan file; a PyMC, Bambi or NumPyro model.py:function; or with --simulator, "
+        "fit.py:function or fit.R:function",
+    )
+    add(
+        "--simulator",
+        metavar="FILE",
+        help="a Stan file, sim.py:function, sim.R:function or simulations.npz (default: derived)",
+    )
+    add(
+        "--truths",
+        choices=truths,
+        help="where true values come from (default: the posterior, if there is no simulator and "
+        "the data hold the outcomes)",
+    )
+    add("--observe", metavar="FILE", help="for posterior SBC, draws data given the parameters")
+    for flags, metavar, text in (
+        (("-n", "--replications"), "N", "simulated data sets (default: 1000)"),
+        (("--draws",), "L", "draws to rank among (default: 127)"),
+        (("--thin",), "T", "auto (default), none or a number"),
+        (("--timeout",), "S", "seconds allowed per fit (default: 300)"),
+        (("--max-unfitted",), "P", "share that may go unfitted in a pass (default: 0.05)"),
+    ):
+        add(
+            *flags, type=_setting(each[flags[-1][2:].replace("-", "_")]), metavar=metavar, help=text
+        )
+    algorithm = _setting(each["algorithm"])
+    add(
+        "--algorithm",
+        type=lambda text: [algorithm(name.strip()) for name in text.split(",")],
+        metavar="A[,B]",
+        help=f"{algorithms} (default: the first); several are compared on the same data sets",
+    )
+    chains = _setting(config_schema()["$defs"]["chains"])
+    add("--chains", type=chains, metavar="K", help="chains per fit (default: 1)")
+    add(
+        "--no-fit",
+        dest="fit",
+        action="store_false",
+        default=None,
+        help="only check that the model and the simulator agree",
+    )
+    add("--quantities", nargs="+", metavar="NAME", help="what to rank (default: all in common)")
+    add("--observed", nargs="+", metavar="NAME", help="which simulated names are data")
+    add("--seed", type=_setting(top["seed"]), default=top["seed"]["default"], help="default: 1")
+
+    add = command(_derive, "print the simulator that is derived from a model", modelling)
+    add("model", help="a Stan file")
+    add("--truths", choices=truths, help="default: the prior, if it can be drawn from")
+
+    choosing = argparse.ArgumentParser(add_help=False)
+    stan = top["engines"]["properties"]["stan"]["enum"]
+    choosing.add_argument("--engine", choices=stan, help="what runs the Stan programs")
+
+    add = command(_run, "run the experiments of a config", running, stopping, choosing)
+    add("config", type=Path, help="a YAML or JSON file")
+
+    summary = "run the experiments and draw the figures of Talts et al"
+    add = command(_paper, summary, running, choosing)
+    add("--quick", action="store_true", help="at a small N")
+    add(
+        "-n",
+        "--replications",
+        type=_setting(each["replications"]),
+        metavar="N",
+        help="at most so many data sets for each experiment (default: the paper's numbers)",
+    )
+
+    add = command(_analyze, "judge ranks or draws that were made elsewhere", judging)
+    add(
+        "ranks",
+        type=Path,
+        metavar="file",
+        help="a table of ranks, or an .npz of truths, draws and any data",
+    )
+    add(
+        "--axes",
+        choices=("replication,draw", "draw,replication"),
+        metavar="A,B",
+        help="of the draws: replication,draw or draw,replication",
+    )
+    draws = _setting(each["draws"] | {"maximum": MOST_DRAWS})
+    add("--draws", type=draws, metavar="L", help="unless the file has max_rank")
+    add(
+        "--ranks-count",
+        choices=("below", "above"),
+        default="below",
+        help="which draws a rank counts: those below the truth (default) or above it",
+    )
+    for key in ("level", "max_unfitted"):
+        flag, default = f"--{key.replace('_', '-')}", top[key]["default"]
+        add(flag, type=_setting(top[key]), default=default, help="default: %(default)s")
+
+    add = command(_replay, "write out one replication and refit it with the engine's output shown")
+    add("folder", type=Path, help="an experiment's folder, such as results/model")
+    add("replication", type=_setting({"type": "integer", "minimum": 0}), help="counted from 0")
+
+    add = command(_clean, "delete the cached work that no current result uses")
+    add("folder", nargs="?", default="results", help="a results folder (default: results)")
+
+    command(_init, "write a starter project")("folder", type=Path)
+    command(_doctor, "show which engines can run, and how to get the others")
+    return parser

@@ -1,0 +1,110 @@
+"""The closing table of verdicts."""
+
+import shlex
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from sbcflow._cache import layout
+from sbcflow._errors import as_printed, listing
+from sbcflow._results.result_types import Summary
+from sbcflow._results.verdicts import comparison
+from sbcflow._results.verdicts.expectations import lead, standing
+from sbcflow._results.verdicts.remarks import data_sets, remarks, scoped_verdict
+from sbcflow._specs import ReportSpec
+
+_MOST_FAILED, _MOST_CAUSES = 4, 4
+
+
+def outcomes_text(
+    results: Path, summaries: Sequence[Summary], reports: Mapping[str, ReportSpec], fits: str = ""
+) -> str:
+    """`results` is the folder as the user would type it; `reports` are by their files' names."""
+    figures = [figure for spec in reports.values() for figure in spec.figures]
+    source = next((spec.reproduces for spec in reports.values()), "")
+    lines = [""]
+    if first := lead(summaries, source, figures):
+        lines += [*(textwrap.fill(text, 100) for text in (f"{first.headline}.", *first.notes)), ""]
+    groups = (each.experiments for spec in reports.values() for each in spec.comparisons)
+    lines += [*_table(summaries, any(len(group) == len(summaries) for group in groups)), ""]
+    # Details of many experiments would push the table off the screen; the report has them.
+    for summary in summaries:
+        details = list(_details(summary, results))
+        if len(summaries) > 3:
+            details = details[: summary["verdict"] == "inconclusive"]
+        if details:
+            lines += [f"{summary['experiment']}:", *details, ""]
+    if len(summaries) > 3 and (warned := [s["experiment"] for s in summaries if s["warnings"]]):
+        lines += [textwrap.fill(f"The report has warnings on {listing(warned)}.", 100), ""]
+    if fits:
+        lines.append(f"Fits:    {fits}")
+    lines += [f"Report:  {results / report}" for report in reports]
+    if reports and (results / layout.FIGURES).is_dir():
+        lines.append(f"Figures: {results / layout.FIGURES}")
+    folder = summaries[0]["experiment"] if len(summaries) == 1 else "<experiment>"
+    lines.append(f"Tables:  {results / folder}")
+    return as_printed("\n".join(lines))
+
+
+def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
+    columns = {"experiment": [summary["experiment"] for summary in summaries]}
+    columns["verdict"] = list(map(scoped_verdict, summaries))
+    if any("cause" in summary for summary in summaries):
+        columns["cause"] = [summary.get("cause", "") for summary in summaries]
+    if any(map(standing, summaries)):
+        columns["expected"] = [summary.get("expect", "") for summary in summaries]
+        columns["agrees"] = list(map(standing, summaries))
+    columns["data sets"] = list(map(data_sets, summaries))
+    if compared := compared and any(summary["fitted"] for summary in summaries):
+        for interval in comparison.INTERVALS:
+            shares = (comparison.coverage(summary, interval) for summary in summaries)
+            columns[f"in {interval}%"] = [f"{share.mean:.0%}" if share else "" for share in shares]
+        columns["per fit"] = list(map(comparison.cost, summaries))
+    columns["engine"] = [summary["engine"] for summary in summaries]
+    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    names = comparison.quantities(summaries) if compared else []
+    return [*lines, *filter(None, (comparison.lacking(summary, names) for summary in summaries))]
+
+
+def _details(summary: Summary, results: Path) -> Iterator[str]:
+    tested = [row for row in summary["quantities"] if row["verdict"] != "untested"]
+    # The remarks speak for the agreement check's rows.
+    failed = [row for row in tested if row["verdict"] == "fail" and "variable" not in row]
+    failed.sort(key=lambda row: row["p_value"])
+    # A wrong parameter makes the checks fail too, and says more than they do.
+    explained = ([row for row in failed if row["kind"] == "quantity"] or failed)[:_MOST_FAILED]
+    if summary["verdict"] == "inconclusive":
+        yield _wrapped(f"Inconclusive: {summary['reason']}")
+    yield from map(_wrapped, remarks(summary))
+    for row in explained:
+        yield _wrapped(f"{row['quantity']} fails. {row['diagnosis']}")
+    if others := [row["quantity"] for row in failed if row not in explained]:
+        yield _wrapped(f"Also failing: {listing(others)}.")
+    if summary["verdict"] == "pass" and (
+        own := [row for row in tested if row["kind"] == "quantity"]
+    ):
+        yield _wrapped(min(own, key=lambda row: row["replications"])["diagnosis"])
+    if summary["rejection_rate"]:
+        yield f"  The filter rejected {summary['rejection_rate']:.1%} of the simulated data sets."
+    for cause in summary["fits"]["failures"][:_MOST_CAUSES]:
+        yield (
+            f"  {cause['count']:,} not fitted ({cause['status']}): "
+            + textwrap.indent(cause["message"], "  ").lstrip()
+        )
+        folder = shlex.quote(str(results / summary["experiment"]))
+        yield f"    To see one: sbcflow replay {folder} {cause['replications'][0]}"
+    for warning in summary["warnings"]:
+        yield _wrapped(f"Warning: {warning}")
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(
+        text,
+        100,
+        initial_indent="  ",
+        subsequent_indent="    ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

@@ -1,0 +1,180 @@
+"""Replications done and time left, read from the batch files as they grow."""
+
+import json
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sbcflow._cache.partial_batch import partial_files
+from sbcflow._cache.records import frames
+from sbcflow._pipeline.graph import Agreement, Fit, Preflight, Rank
+from sbcflow._pipeline.node import Node
+from sbcflow._pipeline.steps.findings import read_findings
+from sbcflow._specs import Spec
+from sbcflow._workers.tracer.sitecustomize import signature
+
+# Work of each experiment whose time is read, and the cost per replication outside the fit.
+_TIMED_FITS, _OVERHEAD_SECONDS = 200, 0.001
+
+
+@dataclass
+class _Batch:
+    path: Path
+    replications: range
+    done: int = 0
+    # The file in which it is growing, and how far that has been read.
+    partial: Path | None = None
+    offset: int = 0
+
+    @property
+    def size(self) -> int:
+        return len(self.replications)
+
+
+@dataclass
+class _Work:
+    """The batches of one experiment's fits, or of its agreement check, that this run makes."""
+
+    # None for the agreement check.
+    preflight: Path | None
+    # Of the experiments that share them.
+    ranks: list[Rank] = field(default_factory=list)
+    batches: list[_Batch] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    warned: bool = False
+
+    @property
+    def name(self) -> str:
+        return ", ".join(rank.label for rank in self.ranks)
+
+    @property
+    def size(self) -> int:
+        return sum(batch.size for batch in self.batches)
+
+    @property
+    def cost(self) -> float:
+        return _OVERHEAD_SECONDS + sum(self.seconds) / max(len(self.seconds), 1)
+
+    def drop_spared(self) -> None:
+        """Those that no experiment needs after an early stop."""
+        stages = [rank.last_stage() for rank in self.ranks]
+        needed = max(stage.fits if self.preflight else stage.simulations for stage in stages)
+        self.batches = [batch for batch in self.batches if batch.replications.start < needed]
+
+
+@dataclass(frozen=True)
+class Status:
+    # Fits; or while none has ended, the agreement check's simulations.
+    done: int
+    total: int
+    unit: str
+    # The same two for each experiment that has begun and not ended.
+    running: dict[str, tuple[int, int]]
+    outlook: str
+    # Of the preflights that have ended since the last look.
+    warnings: list[str]
+
+
+class Progress:
+    def __init__(self, missing: Mapping[Rank, Sequence[Node[Spec]]]) -> None:
+        """Of the batches that each experiment lacks."""
+        self._folders: dict[Path, _Work] = {}
+        for rank, nodes in missing.items():
+            for node in nodes:
+                if isinstance(node, Fit | Agreement):
+                    self._add(rank, node)
+        self.total = sum(folder.size for folder in self._folders.values())
+        # A batch that is to be made again is still there at first.
+        paths = (batch.path for work in self._folders.values() for batch in work.batches)
+        self._old = {path: signature(str(path)) for path in paths}
+        self._origin: tuple[float, list[int]] | None = None
+
+    def _add(self, rank: Rank, node: Fit | Agreement) -> None:
+        path = node.file.on_disk
+        if path.parent not in self._folders:
+            preflight = Preflight.of(rank.plan, rank.spec.fit.key).file.on_disk
+            self._folders[path.parent] = _Work(preflight if isinstance(node, Fit) else None)
+        work = self._folders[path.parent]
+        if rank not in work.ranks:
+            work.ranks.append(rank)
+        if all(batch.path != path for batch in work.batches):
+            work.batches.append(_Batch(path, node.batch))
+
+    def status(self) -> Status:
+        for work in self._folders.values():
+            work.drop_spared()
+        done = [self._count(path, folder) for path, folder in self._folders.items()]
+        counts = list(zip(self._folders.values(), done, strict=True))
+        running = {
+            folder.name + ("" if folder.preflight else ": agreement"): (n, folder.size)
+            for folder, n in counts
+            if n < folder.size and (n or any(batch.partial for batch in folder.batches))
+        }
+        fits = [(folder, n) for folder, n in counts if folder.preflight]
+        checks = [(folder, n) for folder, n in counts if not folder.preflight]
+        shown, unit = (
+            (fits, "replications")
+            if any(n for _, n in fits) or not checks
+            else (checks, "agreement checks")
+        )
+        totals = sum(n for _, n in shown), sum(folder.size for folder, _ in shown)
+        warnings = [warning for folder in self._folders.values() for warning in _news(folder)]
+        return Status(*totals, unit, running, self._outlook(done), warnings)
+
+    def _outlook(self, done: list[int]) -> str:
+        sizes = [folder.size for folder in self._folders.values()]
+        if done == sizes:
+            return "judging and drawing"
+        if self._origin is None:
+            self._origin = (time.monotonic(), done) if any(done) else None
+            return ""
+        (began, before), costs = self._origin, [folder.cost for folder in self._folders.values()]
+        worked = sum(cost * (n - m) for cost, n, m in zip(costs, done, before, strict=True))
+        left = sum(cost * (size - n) for cost, size, n in zip(costs, sizes, done, strict=True))
+        if worked <= 0:
+            return ""
+        return f"about {duration((time.monotonic() - began) * left / worked)} left"
+
+    def _count(self, path: Path, folder: _Work) -> int:
+        unfinished = [batch for batch in folder.batches if batch.done < batch.size]
+        partials = partial_files(path) if unfinished else {}
+        for batch in unfinished:
+            with suppress(FileNotFoundError):
+                self._read(batch, partials.get(batch.path), folder)
+        return sum(batch.done for batch in folder.batches)
+
+    def _read(self, batch: _Batch, partial: Path | None, folder: _Work) -> None:
+        finished = signature(str(batch.path)) not in (None, self._old[batch.path])
+        if not finished and not partial:
+            return
+        if finished and len(folder.seconds) >= _TIMED_FITS:
+            batch.done = batch.size
+            return
+        if not finished and partial != batch.partial:
+            batch.partial, batch.done, batch.offset = partial, 0, 0
+        with (batch.path if finished or not partial else partial).open("rb") as file:
+            file.seek(batch.offset)
+            for _, header, _ in frames(file):
+                batch.done += 1
+                if len(folder.seconds) < _TIMED_FITS:
+                    folder.seconds.append(json.loads(header)["seconds"])
+            batch.offset = file.tell()
+        batch.done = batch.size if finished else batch.done
+
+
+def _news(folder: _Work) -> list[str]:
+    """The preflight's warnings, once. Its fit stands in for the others until there are some."""
+    path = folder.preflight
+    if folder.warned or not path or not path.exists():
+        return []
+    findings, folder.warned = read_findings(path), True
+    folder.seconds.append(findings.seconds)
+    return findings.warnings
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

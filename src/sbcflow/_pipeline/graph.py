@@ -1,0 +1,431 @@
+"""Every step, with its inputs and outputs. Snakemake's rules and the local runner read it."""
+
+from contextlib import suppress
+from typing import cast
+
+from sbcflow._cache import layout, stop_decisions, truths
+from sbcflow._cache.generated_simulator import read_derivation
+from sbcflow._cache.layout import WORK
+from sbcflow._engines.registry import ENGINES, PLOTTED_INPUTS
+from sbcflow._pipeline.node import (
+    CORE,
+    Await,
+    BatchNode,
+    CachedNode,
+    File,
+    Inputs,
+    ResultNode,
+)
+from sbcflow._pipeline.plan import Plan, page_of
+from sbcflow._specs import (
+    AgreementSpec,
+    DataSpec,
+    DerivationSpec,
+    DerivedSpec,
+    ExperimentSpec,
+    FigureSpec,
+    FirstFitSpec,
+    FitSpec,
+    InterimSpec,
+    PreflightSpec,
+    Program,
+    ReportSpec,
+    Resources,
+    SimulationSpec,
+    Spec,
+    SummarySpec,
+)
+from sbcflow._stages import Stage
+
+# `used_by` only helps a reader: it is the experiment that first asked for the file.
+_KEYED = "{used_by}.{key}"
+_RANGE = "{start}-{stop}.rec"
+_TO_BUILD = Resources(mem_mb=4000)
+
+
+class ReadData(CachedNode[DataSpec]):
+    name, priority = "read_data", 5
+    outputs = {"data": f"{WORK}/data/{_KEYED}.rec"}
+    label, resources, environment = "", Resources(), CORE
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return {}
+
+
+class Compile(CachedNode[Program]):
+    name, priority = "compile", 5
+    outputs = {"program": f"{WORK}/programs/{_KEYED}/program.json"}
+    label, resources = "", _TO_BUILD
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return {"derivation": _derivation(self.plan, self.spec)}
+
+
+class DeriveSimulator(CachedNode[DerivationSpec]):
+    name, priority, drives_workers = "derive_simulator", 5, True
+    outputs = {"derivation": f"{WORK}/derivations/{_KEYED}/{{text}}.json"}
+    resources = _TO_BUILD
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return {
+            "data": _data(self.plan, self.spec.data),
+            "simulator": _programs(self.plan, self.spec.observe),
+        }
+
+
+class FirstFit(CachedNode[FirstFitSpec]):
+    name, threaded, drives_workers = "first_fit", True, True
+    outputs = {"truths": f"{WORK}/truths/{_KEYED}/{{block}}.rec"}
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return {
+            "data": _data(self.plan, self.spec.data),
+            "derivation": _derivation(self.plan, self.spec),
+            "model": _programs(self.plan, self.spec.model),
+        }
+
+
+class Preflight(CachedNode[PreflightSpec]):
+    name, priority, threaded, drives_workers = "preflight", 4, True, True
+    outputs = {"preflight": f"{WORK}/preflight/{_KEYED}.rec"}
+
+    @property
+    def spec(self) -> PreflightSpec:
+        fit = self.user.fit
+        derived = {each.key: each for user in self.plan.users(fit.key) for each in user.derived}
+        fits = Fit.at(self.plan, fit, range(1), self.timeout).file.path.rpartition("/")[0]
+        return PreflightSpec(fit, tuple(derived.values()), fits)
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return inputs_to_fit(self.plan, self.user.fit, 0, wait_for)
+
+
+class Simulate(BatchNode[SimulationSpec]):
+    name, priority = "simulate", 1
+    outputs = {"batch": f"{WORK}/simulations/{_KEYED}/{_RANGE}"}
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return _to_simulate(self.plan, self.spec) | {
+            "truths": _truths(self.plan, self.spec, wait_for, *truths.blocks_of(self.batch))
+        }
+
+
+class SimulateTraining(BatchNode[SimulationSpec]):
+    name, priority, script = "simulate_training", 1, "simulate"
+    outputs = {"batch": f"{WORK}/training/{_KEYED}/{_RANGE}"}
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return _to_simulate(self.plan, self.spec) | {
+            "truths": _truths(self.plan, self.spec, wait_for, truths.SPARE_BLOCK)
+        }
+
+
+class Filter(BatchNode[FitSpec]):
+    name = "filter"
+    outputs = {"batch": f"{WORK}/filtered/{_KEYED}/{_RANGE}"}
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return _to_simulate(self.plan, self.spec.simulation) | {
+            "preflight": _preflight(self.plan, self.spec),
+            "simulations": Simulate.covering(self.plan, self.spec.simulation, self.batch),
+        }
+
+
+class Fit(BatchNode[FitSpec]):
+    name, threaded = "fit", True
+    outputs = {"batch": f"{WORK}/fits/{_KEYED}-{{timeout}}/{_RANGE}"}
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return {
+            "data": _data(self.plan, self.spec.data),
+            "derivation": _derivation(self.plan, self.spec),
+            "model": _programs(self.plan, self.spec.model),
+            "preflight": _preflight(self.plan, self.spec),
+            "data_sets": _data_sets(self.plan, self.spec, self.batch),
+        }
+
+
+class DeriveQuantities(BatchNode[DerivedSpec]):
+    name, priority, threaded, dated = "derive_quantities", 2, True, ("fits",)
+    outputs = {"batch": f"{WORK}/derived/{_KEYED}-{{timeout}}/{_RANGE}"}
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        fit = self.spec.fit
+        return {
+            "data": _data(self.plan, fit.data),
+            "preflight": _preflight(self.plan, fit),
+            "data_sets": _data_sets(self.plan, fit, self.batch),
+            "fits": Fit.covering(self.plan, fit, self.batch, self.timeout),
+        }
+
+
+class PlanAgreement(CachedNode[AgreementSpec]):
+    name, priority, drives_workers = "plan_agreement", 4, True
+    outputs = {"plan": f"{WORK}/agreement_plans/{_KEYED}.rec"}
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return _to_simulate(self.plan, self.spec.simulation) | {
+            "truths": _truths(
+                self.plan, self.spec, wait_for, truths.block_of(0), truths.SPARE_BLOCK
+            ),
+            "model": _programs(self.plan, self.spec.model),
+        }
+
+
+class Agreement(BatchNode[AgreementSpec]):
+    name, priority = "agreement", 2
+    outputs = {"batch": f"{WORK}/agreement/{_KEYED}-{{timeout}}/{_RANGE}"}
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return _to_simulate(self.plan, self.spec.simulation) | {
+            "model": _programs(self.plan, self.spec.model),
+            "plan": [PlanAgreement.of(self.plan, self.spec.key).file],
+            "simulations": Simulate.covering(self.plan, self.spec.simulation, self.batch),
+        }
+
+
+class InterimTest(CachedNode[InterimSpec]):
+    name, priority, dated = "interim_test", 3, ("agreement", "fits", "derived")
+    outputs = {"decision": f"{WORK}/decisions/{_KEYED}/{{stage}}.json"}
+    environment = CORE
+
+    @classmethod
+    def each_of(cls, plan: Plan, experiment: ExperimentSpec) -> list["InterimTest"]:
+        stages = range(len(experiment.stages) - 1)
+        return [cls.of(plan, experiment.unnamed_key, stage=stage) for stage in stages]
+
+    @property
+    def spec(self) -> InterimSpec:
+        return InterimSpec(self.user, int(self.wildcards["stage"]))
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return inputs_to_rank(self.plan, self.user, self.user.stages[self.spec.index], wait_for)
+
+
+class Rank(ResultNode[ExperimentSpec]):
+    name, priority, dated = "rank", 3, (*InterimTest.dated, "decisions")
+    outputs = {
+        "ranks": f"{{experiment}}/{layout.RANKS}",
+        "checks": f"{{experiment}}/{layout.CHECKS}",
+        "fits": f"{{experiment}}/{layout.FITS}",
+        "run": f"{{experiment}}/{layout.RUN}",
+    }
+
+    @property
+    def spec(self) -> ExperimentSpec:
+        return self.plan.experiments[self.label]
+
+    @property
+    def resources(self) -> Resources:
+        return self.spec.resources
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        stage, decisions = self.spec.stages[-1], []
+        for index, test in enumerate(InterimTest.each_of(self.plan, self.spec)):
+            wait_for(test)
+            decisions.append(test.file)
+            if stop_decisions.stops(test.file.on_disk):
+                stage = self.spec.stages[index]
+                break
+        inputs = inputs_to_rank(self.plan, self.spec, stage, wait_for) | {"decisions": decisions}
+        if spec := self.spec.fit.simulation.derivation:
+            inputs["derivation"] = [DeriveSimulator.of(self.plan, spec.key, text=spec.text).file]
+        return inputs
+
+    def last_stage(self) -> Stage:
+        """As far as the interim tests have decided by now."""
+        for test in InterimTest.each_of(self.plan, self.spec):
+            with suppress(FileNotFoundError):
+                if stop_decisions.stops(test.file.on_disk):
+                    return self.spec.stages[test.spec.index]
+        return self.spec.stages[-1]
+
+
+class Summarize(ResultNode[SummarySpec]):
+    name, dated = "summarize", tuple(Rank.outputs)
+    outputs = {
+        "details": f"{{experiment}}/{layout.DETAILS}",
+        "summary": f"{{experiment}}/{layout.SUMMARY}",
+    }
+
+    @property
+    def spec(self) -> SummarySpec:
+        return self.plan.verdicts[self.label]
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return {name: [file] for name, file in Rank.of(self.plan, self.label).files.items()}
+
+
+class _Export(ResultNode[ExperimentSpec]):
+    """It reads the batches behind the ranks, as the manifest of those lists them."""
+
+    dated = ("run",)
+
+    @classmethod
+    def of_all(cls, plan: Plan) -> list[File]:
+        names = plan.reports[page_of(layout.DEFAULT_TARGET)].experiments
+        return [cls.of(plan, name).file for name in names]
+
+    @property
+    def spec(self) -> ExperimentSpec:
+        return self.plan.experiments[self.label]
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return {"run": [Rank.of(self.plan, self.label).files["run"]]}
+
+
+class ExportSimulations(_Export):
+    name = "export_simulations"
+    outputs = {"table": f"{{experiment}}/{layout.SIMULATIONS}"}
+
+
+class ExportDraws(_Export):
+    name = "export_draws"
+    outputs = {"table": f"{{experiment}}/{layout.DRAWS}"}
+
+
+class Figure(ResultNode[FigureSpec]):
+    name, subject, dated = "figure", "figure", ("summaries",)
+    outputs = {suffix: f"{layout.FIGURES}/{{figure}}.{suffix}" for suffix in ("pdf", "png")}
+
+    @property
+    def spec(self) -> FigureSpec:
+        return self.plan.figures[self.label]
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        plan, panels = self.plan, self.spec.panels
+        simulated = [plan.experiments[p.experiment] for p in panels if p.plot in PLOTTED_INPUTS]
+        return {
+            "summaries": [Summarize.of(plan, panel.experiment).file for panel in panels],
+            "data": [file for each in simulated for file in _data(plan, each.fit.data)],
+            "data_sets": [_first_data_set(plan, each) for each in simulated],
+        }
+
+
+class Report(ResultNode[ReportSpec]):
+    name, subject, dated = "report", "report", ("summaries", "figures")
+    outputs = {"report": "{report}.html"}
+
+    @property
+    def spec(self) -> ReportSpec:
+        return self.plan.reports[self.label]
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        return {
+            "summaries": [Summarize.of(self.plan, name).file for name in self.spec.needed],
+            "figures": [Figure.of(self.plan, each.name).files["png"] for each in self.spec.figures],
+        }
+
+
+def target_files(plan: Plan, target: str) -> list[File]:
+    report = Report.of(plan, page_of(target))
+    if not report.spec.experiments:
+        return []
+    figures = [Figure.of(plan, each.name).file for each in report.spec.figures]
+    return [report.file, *figures, *(Summarize.of(plan, name).file for name in report.spec.needed)]
+
+
+def inputs_to_fit(plan: Plan, fit: FitSpec, replication: int, wait_for: Await) -> Inputs:
+    """All that it takes to simulate one replication and fit it."""
+    return _to_simulate(plan, fit.simulation) | {
+        "truths": _truths(plan, fit, wait_for, truths.block_of(replication)),
+        "model": _programs(plan, fit.model),
+    }
+
+
+def inputs_to_rank(plan: Plan, experiment: ExperimentSpec, stage: Stage, wait_for: Await) -> Inputs:
+    fit, agreement = experiment.fit, experiment.agreement
+    blocks = truths.blocks_of(range(max(stage.fits, stage.simulations)))
+    return {
+        "data": _data(plan, fit.data),
+        "derivation": _derivation(plan, experiment),
+        "truths": _truths(plan, experiment, wait_for, *blocks),
+        "programs": _programs(plan, fit.simulation.simulator, fit.model),
+        "preflight": _preflight(plan, fit) if stage.fits else [],
+        "agreement_plan": [PlanAgreement.of(plan, agreement.key).file] if agreement else [],
+        **batches_of(plan, experiment, stage),
+    }
+
+
+def batches_of(plan: Plan, experiment: ExperimentSpec, stage: Stage) -> Inputs:
+    fit, timeout, fitted = experiment.fit, experiment.timeout, range(stage.fits)
+    simulated = range(max(stage.fits, stage.simulations))
+    fits, training, agreement = Fit.covering(plan, fit, fitted, timeout), [], []
+    if experiment.training and stage.fits:
+        wanted = range(experiment.training_size)
+        training = SimulateTraining.covering(plan, experiment.training, wanted)
+    if experiment.agreement:
+        wanted = range(stage.simulations)
+        agreement = Agreement.covering(plan, experiment.agreement, wanted, timeout)
+    return {
+        "simulations": Simulate.covering(plan, fit.simulation, simulated),
+        "data_sets": _data_sets(plan, fit, fitted),
+        "training": training,
+        "agreement": agreement,
+        "fits": fits,
+        # For each file of functions in turn, a batch for each batch of fits.
+        "derived": [
+            DeriveQuantities.at(plan, spec, cast(Fit, batch.maker).batch, timeout).file
+            for spec in experiment.derived
+            for batch in fits
+        ],
+    }
+
+
+def _data(plan: Plan, spec: DataSpec) -> list[File]:
+    return [ReadData.of(plan, spec.key).file]
+
+
+def _programs(plan: Plan, *programs: Program | None) -> list[File]:
+    """Of those that are built."""
+    built = (program for program in programs if program and ENGINES[program.engine].builds)
+    return [Compile.of(plan, program.key).file for program in built]
+
+
+def _derivation(plan: Plan, spec: Spec) -> list[File]:
+    """That of any derived programs in it. One from before an edit of the comments will do."""
+    if (found := next(spec.parts(DerivationSpec), None)) is None:
+        return []
+    current = DeriveSimulator.of(plan, found.key, text=found.text).file
+    stored = plan.stored_names(current.on_disk.parent)
+    text = found.text if found.text in stored or not stored else min(stored)
+    return [DeriveSimulator.of(plan, found.key, text=text).file]
+
+
+def _truths(plan: Plan, spec: Spec, wait_for: Await, *blocks: int) -> list[File]:
+    """Of any first fit in it. Unless the config says, the derivation tells whether there is one."""
+    if (first := next(spec.parts(FirstFitSpec), None)) is None:
+        return []
+    for derivation in _derivation(plan, spec):
+        if cast(DeriveSimulator, derivation.maker).spec.truths is None:
+            if not plan.stored_names(derivation.on_disk.parent):
+                wait_for(derivation.maker)
+            if read_derivation(derivation.on_disk).truths == "prior":
+                return []
+    return [FirstFit.of(plan, first.key, block=block).file for block in blocks]
+
+
+def _to_simulate(plan: Plan, spec: SimulationSpec) -> Inputs:
+    return {
+        "data": _data(plan, spec.data),
+        "derivation": _derivation(plan, spec),
+        "simulator": _programs(plan, spec.simulator),
+    }
+
+
+def _preflight(plan: Plan, fit: FitSpec) -> list[File]:
+    return [Preflight.of(plan, fit.key).file]
+
+
+def _data_sets(plan: Plan, fit: FitSpec, wanted: range) -> list[File]:
+    """What is fitted: the simulations, or those that the filter keeps."""
+    if fit.filter:
+        return Filter.covering(plan, fit, wanted)
+    return Simulate.covering(plan, fit.simulation, wanted)
+
+
+def _first_data_set(plan: Plan, experiment: ExperimentSpec) -> File:
+    """Unfiltered where it may never be fitted."""
+    if experiment.stages[0].fits:
+        return _data_sets(plan, experiment.fit, range(1))[0]
+    return Simulate.covering(plan, experiment.fit.simulation, range(1))[0]

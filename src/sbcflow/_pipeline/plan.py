@@ -1,0 +1,104 @@
+"""All that a config asks for: its specifications, and where their files lie in the cache."""
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+from sbcflow._cache import layout
+from sbcflow._config.schema import defaults, targets
+from sbcflow._engines.registry import ENGINES
+from sbcflow._errors import InputError, SbcflowError
+from sbcflow._inputs.installed import forget_earlier_runs
+from sbcflow._pipeline.batching import Batching
+from sbcflow._pipeline.pages import figure_spec, report_spec
+from sbcflow._pipeline.specify import Specifier
+from sbcflow._specs import ExperimentSpec, Plots, Program, Spec, SummarySpec
+from sbcflow._types import Settings
+
+T = TypeVar("T")
+
+
+class Plan:
+    # Whether an error says which experiment it is from.
+    names_experiments = True
+
+    def __init__(
+        self, config: Settings, folder: Path, workers: int, in_conda: bool = False
+    ) -> None:
+        """`folder` holds the results, and batches are divided among so many `workers`."""
+        forget_earlier_runs()
+        self.config, self.folder, self.specifier = config, folder, Specifier(folder, in_conda)
+        stated, plots = config["experiments"], Plots(**config["plots"])
+        self.experiments = {name: self.specifier.experiment(name, stated[name]) for name in stated}
+        self.verdicts = {
+            name: SummarySpec(config["level"], stated[name]["max_unfitted"]) for name in stated
+        }
+        self.figures = {name: figure_spec(own, plots) for name, own in config["figures"].items()}
+        # By the name of the page, without its suffix.
+        self.reports = {page_of(t): report_spec(config, self.experiments, t) for t in targets()}
+        self.batching = Batching(self.experiments.values(), workers)
+        self._specs: dict[str, Spec] = {}
+        self._users: dict[str, list[ExperimentSpec]] = {}
+        for experiment in self.experiments.values():
+            parts = {part.key: part for part in experiment.parts(Spec)}
+            for key, part in (parts | {experiment.unnamed_key: experiment}).items():
+                self._specs.setdefault(key, part)
+                self._users.setdefault(key, []).append(experiment)
+        # Looked at once, since the answers change as jobs finish.
+        self._labels = cache(self._labels_in)
+        self.stored_names = cache(lambda folder: {path.stem for path in folder.glob("[!.]*")})
+        self._engine_problem = cache(_engine_problem)
+
+    @classmethod
+    def of_one(cls, name: str, settings: Settings, folder: Path) -> "Plan":
+        """For the resolved settings of an experiment that is not to be judged."""
+        experiments = {name: settings | {"max_unfitted": 0}}
+        config = {"experiments": experiments, "plots": defaults("plots"), "figures": {}, "level": 0}
+        plan = cls(config, folder, 1)
+        plan.names_experiments = False
+        return plan
+
+    def spec(self, key: str) -> Spec:
+        return _planned(self._specs, key)
+
+    def users(self, key: str) -> list[ExperimentSpec]:
+        """The experiments that share a step, those with the longest time limit first."""
+        return sorted(_planned(self._users, key), key=lambda experiment: -experiment.timeout)
+
+    def label(self, kind: str, key: str) -> str:
+        """The experiment that a step's files are named after: the first that asked for them."""
+        return self._labels(kind).get(key) or layout.label_for(_planned(self._users, key)[0].name)
+
+    def require_engines(self, spec: Spec) -> None:
+        """What the other experiments lack is only mentioned, if `spec` lacks something too."""
+        if problems := self._problems([spec]):
+            further = [p for p in self._problems(self.experiments.values()) if p not in problems]
+            if further:
+                problems += ["If you ask for the config's other experiments too:", *further]
+            raise InputError("\n".join(problems))
+
+    def _problems(self, specs: Iterable[Spec]) -> list[str]:
+        programs = (program for spec in specs for program in spec.parts(Program))
+        problems = {self._engine_problem(each.engine, each.reference) for each in programs}
+        return sorted(filter(None, problems))
+
+    def _labels_in(self, kind: str) -> dict[str, str]:
+        names = sorted(path.name for path in (self.folder / layout.WORK / kind).glob("*.*"))
+        return {key: label for label, key in map(layout.label_and_key, names)}
+
+
+def page_of(target: str) -> str:
+    return layout.report_name(target).removesuffix(".html")
+
+
+def _engine_problem(engine: str, reference: str | None) -> str | None:
+    problem = ENGINES[engine].problem(reference)
+    return problem and f"The engine {engine} cannot run: {problem}"
+
+
+def _planned(by_key: Mapping[str, T], key: str) -> T:
+    # A cluster job plans again, and so finds other keys after an edit.
+    if key not in by_key:
+        raise SbcflowError("A model, its data or the config changed during the run. Run again.")
+    return by_key[key]

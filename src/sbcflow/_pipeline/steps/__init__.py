@@ -1,0 +1,1 @@
+"""What several of the scripts in scripts/ share."""

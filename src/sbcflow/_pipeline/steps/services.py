@@ -1,0 +1,105 @@
+"""A job's programs, each in a worker. Only the workers import their classes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sbcflow._cache.built import built_folder
+from sbcflow._cache.record_types import AgreementPlan
+from sbcflow._engines.registry import ENGINES
+from sbcflow._pipeline.job import Job
+from sbcflow._specs import (
+    AgreementSpec,
+    DerivationSpec,
+    DerivedSpec,
+    FirstFitSpec,
+    FitSpec,
+    Program,
+    SimulationSpec,
+    Spec,
+)
+from sbcflow._workers.service import Service
+
+
+def simulator(job: Job[Spec], spec: SimulationSpec, alone: bool) -> Service:
+    blocks = list(job.inputs.get("truths", ()))
+    name = "_workers.services.simulation:Simulation"
+    return _of(job, name, spec, "simulator", spec.simulator, blocks, alone=alone)
+
+
+def deriving(job: Job[DerivationSpec]) -> Service:
+    model, observe = job.spec.model, job.spec.observe
+    program = observe and _program(job, "simulator", observe)
+    run = [model] if ENGINES[model.engine].traced else [observe] if observe else []
+    return service(job, "_workers.services.simulator_generation:Deriving", job.spec, run, program)
+
+
+def first_fitter(job: Job[FirstFitSpec]) -> Service:
+    return _of(
+        job, "_workers.services.first_fit:FirstFit", job.spec, "model", job.spec.model, job.threads
+    )
+
+
+def data_filter(job: Job[Spec], function: Program, observed: list[str]) -> Service:
+    return service(job, "_workers.services.simulation:Filter", function, [function], observed)
+
+
+def fitter(job: Job[Spec], spec: FitSpec, verbose: bool = False) -> Service:
+    name = "_workers.services.replication:Fitting"
+    return _of(job, name, spec, "model", spec.model, job.threads, verbose)
+
+
+def agreement(job: Job[AgreementSpec], plan: AgreementPlan) -> Service:
+    return _of(
+        job, "_workers.services.agreement:Agreement", job.spec, "model", job.spec.model, plan
+    )
+
+
+def deriver(job: Job[Spec], spec: DerivedSpec, observed: list[str]) -> Service:
+    return service(
+        job,
+        "_workers.services.derived_quantities:DerivedQuantities",
+        spec,
+        spec.functions,
+        observed,
+    )
+
+
+def service(
+    job: Job[Spec],
+    name: str,
+    spec: Spec,
+    programs: Sequence[Program],
+    *arguments: Any,
+    alone: bool = False,
+) -> Service:
+    """Of `name(spec, the file of fixed data, *arguments)`.
+
+    All that is done with a library's model shares a worker, which then compiles each function
+    once. That is so unless the service must be `alone`.
+    """
+    assert job.workers
+    purpose = None
+    for program in programs:
+        if program.source and ENGINES[program.engine].compiles and not alone:
+            purpose = f"{program.engine} {program.source.digest} {job.input('data').name}"
+    everything = (spec, job.input("data"), *arguments)
+    return Service(job.workers, name, everything, programs, job.timeout, job.traces, purpose)
+
+
+def _of(
+    job: Job[Spec],
+    name: str,
+    spec: Spec,
+    role: str,
+    program: Program,
+    *arguments: Any,
+    alone: bool = False,
+) -> Service:
+    """For a service that also takes any derivation, and the program in that `role`."""
+    derivations = list(job.inputs.get("derivation", ()))
+    place = _program(job, role, program)
+    return service(job, name, spec, [program], derivations, place, *arguments, alone=alone)
+
+
+def _program(job: Job[Spec], role: str, program: Program) -> str | None:
+    return str(built_folder(job.input(role))) if job.inputs.get(role) else program.reference

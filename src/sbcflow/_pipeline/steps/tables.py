@@ -1,0 +1,126 @@
+"""Gathers an experiment's batches into its tables of ranks and fits."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from sbcflow._cache import layout
+from sbcflow._cache.batches import read_range
+from sbcflow._cache.record_types import (
+    AgreementRecord,
+    PointsRecord,
+    SimulationRecord,
+)
+from sbcflow._engines.registry import algorithm_of
+from sbcflow._errors import InputError
+from sbcflow._inputs.references import variable_of
+from sbcflow._pipeline.job import Job, hide_pandas
+from sbcflow._pipeline.steps.findings import Findings, read_findings, read_plan
+from sbcflow._pipeline.steps.provenance import Ranked
+from sbcflow._results import formats
+from sbcflow._results.formats import TableWriter
+from sbcflow._results.verdicts import agreement, checks
+from sbcflow._results.verdicts.ranking import Ranking
+from sbcflow._results.verdicts.replications import (
+    FIRST_FEW,
+    Replication,
+    derived_batches,
+    first_precisions,
+    read_replications,
+    slow_quantities,
+)
+from sbcflow._specs import ExperimentSpec
+from sbcflow._stages import Stage
+from sbcflow._types import Values
+from sbcflow._workers.services.roles import Roles
+
+_FITS_PER_WRITE = 5000
+
+
+def write_tables(job: Job[ExperimentSpec], folder: Path, stage: Stage) -> Ranked:
+    hide_pandas()
+    ranked, spec = Ranked(), job.spec
+    # Those that are not read below are needed only to go on, but a damaged one should be named now.
+    simulated = range(max(stage.fits, stage.simulations))
+    deque(read_range(job.inputs["simulations"], simulated, SimulationRecord), 0)
+    with (
+        formats.table_writer(folder, layout.RANKS) as ranks,
+        formats.table_writer(folder, layout.CHECKS) as check_ranks,
+        formats.table_writer(folder, layout.FITS) as fits,
+    ):
+        if stage.fits:
+            so_far = replace(job, spec=replace(spec, replications=stage.fits))
+            ranked = _rank_fits(so_far, ranks, check_ranks, fits)
+        if spec.agreement:
+            plan = read_plan(job.input("agreement_plan"))
+            if plan["problem"] and not spec.fits:
+                raise InputError(
+                    f"The agreement check cannot run, since {plan['problem']}. Mend that, or "
+                    "let the experiment fit."
+                )
+            entries = read_range(job.inputs["agreement"], range(stage.simulations), AgreementRecord)
+            records = (entry.record.unpack() for entry in entries)
+            ranked = replace(ranked, agreement=agreement.write_rows(check_ranks, plan, records))
+    return ranked
+
+
+def _rank_fits(
+    job: Job[ExperimentSpec], ranks: TableWriter, check_ranks: TableWriter, fits: TableWriter
+) -> Ranked:
+    roles, slow = _roles(job.spec, read_findings(job.input("preflight"))), _slow(job)
+    seed, data_check = job.spec.fit.simulation.seed, _data_check(job, roles)
+    _, precisions = first_precisions(each.outcome for each in _replications(job, roles))
+    ranking = Ranking(ranks, check_ranks, seed, data_check, job.spec.dependence, slow, precisions)
+    fit_rows = _rank_each(job, roles, ranking)
+    while chunk := list(islice(fit_rows, _FITS_PER_WRITE)):
+        fits.write({c: [row.get(c) for row in chunk] for c in formats.FIT_COLUMNS.names})
+    ranking.flush()
+    return Ranked(roles, tuple(slow))
+
+
+def _roles(spec: ExperimentSpec, findings: Findings) -> Roles:
+    roles, listed = Roles(**findings.roles), spec.derived_quantities
+    whole = [n for each in spec.derived for n in each.names if n not in map(variable_of, listed)]
+    return replace(roles, ranked=[*([] if spec.only_derived else roles.ranked), *listed, *whole])
+
+
+def _data_check(job: Job[ExperimentSpec], roles: Roles) -> checks.DataCheck | None:
+    if job.spec.training is None:
+        return None
+    entries = read_range(job.inputs["training"], range(job.spec.training_size), SimulationRecord)
+    return checks.DataCheck((entry.record.unpack()["values"] for entry in entries), roles)
+
+
+def _slow(job: Job[ExperimentSpec]) -> dict[str, int]:
+    if job.spec.fit.thinning.thin != "auto" or not algorithm_of(job.spec.fit).markov:
+        return {}
+    first = range(min(job.spec.replications, FIRST_FEW))
+    files = derived_batches(job.inputs)
+    entries = (entry for paths in files for entry in read_range(paths, first, PointsRecord))
+    return slow_quantities(entry.record.unpack() for entry in entries)
+
+
+def _replications(job: Job[ExperimentSpec], roles: Roles) -> Iterator[Replication]:
+    return read_replications(job.inputs, range(job.spec.replications), roles.ranked)
+
+
+def _rank_each(job: Job[ExperimentSpec], roles: Roles, ranking: Ranking) -> Iterator[Values]:
+    """Rank each replication, and yield its row of the fits table."""
+    rows = job.spec.fit.simulation.rows
+    for replication, (simulation, fit, outcome) in enumerate(_replications(job, roles)):
+        if outcome.status == "ok":
+            is_learnt = rows and replication >= rows - job.spec.training_size
+            simulated = None if is_learnt else simulation["values"]
+            ranking.add(replication, outcome, fit.get("log_density"), simulated)
+        yield {
+            **fit.get("diagnostics", {}),
+            "replication": replication,
+            "status": outcome.status,
+            "message": outcome.message,
+            "flags": " ".join(outcome.flags),
+            "seconds": fit["seconds"],
+            "seed": job.spec.fit.seed(replication),
+            "rejected": simulation["rejected"],
+        }

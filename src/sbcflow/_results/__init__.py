@@ -1,0 +1,1 @@
+"""What users keep: the result formats, verdicts, plots and the report."""

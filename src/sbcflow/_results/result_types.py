@@ -1,0 +1,160 @@
+"""The fields of run.json and summary.json. Those that an earlier release lacked are optional."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NotRequired, Required, TypedDict
+
+from sbcflow._types import Ints, Settings
+
+Verdict = Literal["pass", "fail", "inconclusive", "untested"]
+Kind = Literal["quantity", "check"]
+
+
+class Tallied(TypedDict):
+    count: int
+    commonest: str
+
+
+class AgreementLine(TypedDict):
+    name: str
+    variable: str
+    ranks: str
+
+
+class AgreementRun(TypedDict, total=False):
+    """It has only a `problem` if the check could not run."""
+
+    problem: str
+    simulations: int
+    unusable: Tallied
+    ruled_out: Tallied
+    untested: list[str]
+    thorough: bool
+    # By the name of each row in checks.parquet.
+    rows: dict[str, AgreementLine]
+
+
+class FirstFitRun(TypedDict):
+    runs: int
+    truths: int
+    chains: int
+    least_ess: float
+    largest_rhat: float
+    divergences: float
+    flags: dict[str, int]
+
+
+class StoppedAt(TypedDict):
+    fits: int
+    simulations: int
+
+
+class Run(TypedDict, total=False):
+    """run.json"""
+
+    experiment: Required[str]
+    engine: Required[str]
+    settings: Required[Settings]
+    warnings: Required[list[str]]
+    versions: Required[dict[str, str]]
+    # The hash of each of the user's files, by its path from the experiment's folder.
+    inputs: Required[dict[str, str]]
+    seed: int
+    truths: str
+    simulator: str
+    doubt: str
+    first_fit: FirstFitRun
+    # The fields of `Roles`, if anything was fitted.
+    roles: dict[str, Any]
+    chains: int
+    agreement: AgreementRun
+    level_share: float
+    stopped_at: StoppedAt
+    # The replications that have ranks, of an analysis of draws or ranks from elsewhere.
+    ranked: int
+
+
+class QuantityRow(TypedDict, total=False):
+    """What the ranks of one quantity or check say. docs/results.md explains the columns."""
+
+    quantity: Required[str]
+    kind: Required[Kind]
+    replications: Required[int]
+    unranked: Required[int]
+    max_rank: Required[int]
+    verdict: Required[Verdict]
+    counts: Required[Ints | Sequence[int]]
+    diagnosis: str
+    # Of one that was tested.
+    p_value: float
+    p_adjusted: float
+    p_gamma: float
+    p_location: float
+    p_spread: float
+    p_ends: float
+    shape: str
+    size: float | None
+    missed_bias: float | None
+    missed_sd_error: float | None
+    # Of a quantity.
+    coverage: dict[str, float]
+    contraction: float
+    points: dict[str, list[float]]
+    # Of the log density, and of the agreement check's rows.
+    outside_support: float
+    variable: str
+    departure: float
+    missed_shift: float
+
+
+class Failure(TypedDict):
+    """The fits that failed for one cause."""
+
+    status: str
+    message: str
+    count: int
+    # The first few.
+    replications: list[int]
+
+
+class FitCounts(TypedDict):
+    statuses: dict[str, int]
+    flags: dict[str, int]
+    commonest_note: str
+    rejected: int
+    mean_seconds: float
+    failures: list[Failure]
+    # Quantiles of each.
+    diagnostics: dict[str, dict[str, float]]
+
+
+class Explanation(TypedDict, total=False):
+    cause: Literal["model", "sampler"]
+    explanation: str
+    # What the verdict is limited to.
+    scope: str
+
+
+class Conclusion(Explanation):
+    verdict: Verdict
+    # Why it is inconclusive.
+    reason: str
+
+
+class Summary(Conclusion):
+    """summary.json"""
+
+    experiment: str
+    description: str
+    engine: str
+    level: float
+    replications: int
+    fitted: int
+    rejection_rate: float
+    warnings: list[str]
+    fits: FitCounts
+    quantities: list[QuantityRow]
+    truths: NotRequired[str]
+    expect: NotRequired[str]
+    expect_at: NotRequired[int]
+    stopped_at: NotRequired[int]
+    simulations: NotRequired[int]

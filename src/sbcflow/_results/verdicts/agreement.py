@@ -1,0 +1,130 @@
+"""The agreement check's rows: writing them, and putting what they say into words."""
+
+import math
+from collections.abc import Iterable
+from itertools import islice
+
+import numpy as np
+
+from sbcflow._cache.record_types import AgreementPlan, AgreementRecord
+from sbcflow._results.formats import TableWriter
+from sbcflow._results.result_types import AgreementLine, AgreementRun, QuantityRow, Tallied
+from sbcflow._results.verdicts.tally import Causes, Tally
+from sbcflow._stats import conditional
+from sbcflow._stats.diagnosis import rounded
+from sbcflow._stats.sensitivity import detectable_errors
+from sbcflow._types import Array
+
+_PREFIX = "agreement__("
+_RECORDS_PER_WRITE = 2000
+# For ranks that are too low, and too high.
+_SHIFTS = {
+    "upwards": [f"the model puts it {way} than it is simulated" for way in ("higher", "lower")],
+    "along": ["the model puts it elsewhere than it is simulated"] * 2,
+    "outwards": [
+        f"the model puts it {side} its typical values than it is simulated, as a {how} prior would"
+        for side, how in (("further from", "wider"), ("nearer to", "narrower"))
+    ],
+}
+_FINDINGS = {
+    "too_narrow": "the model holds it more tightly than it is simulated",
+    "end_spikes": "the model finds some of its simulated values far too unlikely",
+    "too_wide": "the model holds it more loosely than it is simulated",
+}
+
+
+def row_name(line: str) -> str:
+    return f"{_PREFIX}{line})"
+
+
+def is_agreement(row: QuantityRow) -> bool:
+    return row["kind"] == "check" and row["quantity"].startswith(_PREFIX)
+
+
+def write_rows(
+    writer: TableWriter, plan: AgreementPlan, records: Iterable[AgreementRecord]
+) -> AgreementRun:
+    """Returns what run.json says of the check."""
+    if plan["problem"]:
+        return {"problem": plan["problem"]}
+    rows = {
+        row_name(line["name"] + ", outwards" * outwards): AgreementLine(
+            name=line["name"].partition(", ")[0],
+            variable=line["variable"],
+            ranks="outwards" if outwards else "upwards" if line["oriented"] else "along",
+        )
+        for line in plan["lines"]
+        for outwards in (False, True)
+    }
+    names = np.array(list(rows), object).reshape(-1, 2)
+    unusable, ruled_out = Causes(), Causes()
+    numbered, total = enumerate(records), 0
+    while chunk := list(islice(numbered, _RECORDS_PER_WRITE)):
+        total += len(chunk)
+        for _, record in chunk:
+            if "message" in record:
+                unusable.add(record["message"])
+            if "ruled_out" in record:
+                ruled_out.add(record["ruled_out"])
+        if ranked := [(index, record) for index, record in chunk if "table" in record]:
+            writer.write(_columns(ranked, names))
+    run = AgreementRun(simulations=total)
+    if unusable.total:
+        run["unusable"] = Tallied(count=unusable.total, commonest=unusable.commonest)
+    if ruled_out.total:
+        run["ruled_out"] = Tallied(count=ruled_out.total, commonest=ruled_out.commonest)
+    return run | {"untested": plan["untested"], "thorough": plan["thorough"], "rows": rows}
+
+
+def _columns(ranked: list[tuple[int, AgreementRecord]], names: Array) -> dict[str, Array]:
+    """`names` has the two rows of each line."""
+    table = np.hstack([record["table"] for _, record in ranked])
+    rank, mean, sd = table[:2].T.ravel(), table[2].repeat(2), table[3].repeat(2)
+    columns = {
+        "replication": np.repeat([i for i, record in ranked for _ in record["lines"]], 2),
+        "quantity": names[[line for _, record in ranked for line in record["lines"]]].ravel(),
+        "rank": rank,
+        "max_rank": np.full(len(rank), conditional.MAX_RANK),
+        "mean": mean,
+        "sd": sd,
+        "ties": np.zeros(len(rank)),
+    }
+    ruled_out = (np.isnan(table[3]) & (table[0] == 0)).repeat(2)
+    columns["truth"] = np.where(ruled_out, -np.inf, 0)
+    # It counts against the first row of a line, and has no place in the second.
+    return {name: column[~(ruled_out & np.isnan(rank))] for name, column in columns.items()}
+
+
+def is_bent(name: str, tally: Tally) -> bool:
+    """Whether it lost so many extreme truths to rounding that the rest could not be uniform."""
+    return name.startswith(_PREFIX) and tally.unranked > 0.1 * math.sqrt(tally.counts.sum())
+
+
+def describe(row: QuantityRow, tally: Tally, line: AgreementLine, level: float) -> None:
+    """Adds to a row that has been judged. `level` is that of one of its tests."""
+    truth, _, sd, _ = tally.kept
+    row["variable"] = line["variable"]
+    share = row["outside_support"] = float(np.mean(truth == -np.inf))
+    if row["verdict"] == "fail":
+        finding = _FINDINGS.get(row["shape"], "it does not follow the model's density")
+        if row["shape"].startswith("biased"):
+            finding = _SHIFTS[line["ranks"]][row["shape"] == "biased_low"]
+        row["diagnosis"] = f"Given the data and the other true values, {finding}."
+        if share:
+            row["diagnosis"] = f"The model rules out {rounded(100 * share)}% of the true values."
+        row["shape"], row["departure"] = "other", conditional.departure(tally.counts)
+        return
+    worth = int(row["replications"] * conditional.informative_share(sd[np.isfinite(sd)]))
+    # Rounded down, so that rows share the work of finding it.
+    worth = int(1.25 ** math.floor(math.log(worth, 1.25))) if worth else 0
+    shift = detectable_errors(worth, conditional.MAX_RANK, level)[0] if worth else math.inf
+    row["diagnosis"] = f"The model and the simulator agree, but {missed(shift)}."
+    row["missed_shift"] = shift
+
+
+def missed(shift: float) -> str:
+    if math.isinf(shift):
+        return "even a large error could have been missed"
+    return (
+        f"a shift of up to {rounded(shift)} sd, given the other parameters, could have been missed"
+    )

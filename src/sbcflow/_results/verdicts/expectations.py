@@ -1,0 +1,112 @@
+"""Whether verdicts and shapes are those that the config's author expects. Needs no NumPy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sbcflow._errors import listing
+from sbcflow._results.result_types import Summary
+from sbcflow._specs import Caption, Panel
+
+AGREES, DIFFERS, TOO_FEW, UNKNOWN = "yes", "no", "N too small", "cannot tell"
+
+
+@dataclass(frozen=True)
+class Lead:
+    """What is said first of a run."""
+
+    headline: str
+    notes: list[str]
+
+
+def is_unfitted(summary: Summary) -> bool:
+    """Whether the verdict is the agreement check's alone."""
+    return "simulations" in summary and not summary["fits"]["statuses"]
+
+
+def standing(summary: Summary) -> str:
+    """Empty if nothing is expected. A failure is as sure at a small N as at any."""
+    expected, verdict = summary.get("expect"), summary["verdict"]
+    if not expected or verdict == expected:
+        return AGREES if expected else ""
+    if verdict == "pass" and _is_small(summary):
+        return TOO_FEW
+    return DIFFERS if verdict in ("pass", "fail") else UNKNOWN
+
+
+def shape_standing(panel: Panel, summary: Summary) -> str:
+    """A failure at a small N shows that the ranks are not uniform, but not surely what they are."""
+    rows = [row for row in summary["quantities"] if row["quantity"] in panel.quantities]
+    shapes = {row.get("shape") for row in rows}
+    if not panel.shapes:
+        return ""
+    if (
+        not shapes
+        or None in shapes
+        or ("uniform" in shapes and summary["verdict"] == "inconclusive")
+    ):
+        return UNKNOWN
+    if shapes <= set(panel.shapes):
+        return AGREES
+    return TOO_FEW if _is_small(summary) and panel.shapes != ("uniform",) else DIFFERS
+
+
+def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) -> Lead | None:
+    """`source` is whose expectations they are. None if there are none."""
+    expecting = [summary for summary in summaries if standing(summary)]
+    if not expecting:
+        return None
+    differing, too_few, unknown = (
+        [summary["experiment"] for summary in expecting if standing(summary) == outcome]
+        for outcome in (DIFFERS, TOO_FEW, UNKNOWN)
+    )
+    source, total = source or "what is expected", len(expecting)
+    small = [summary for summary in expecting if _is_small(summary)]
+    if differing:
+        headline = f"This run disagrees with {source}"
+        headline += f" on {len(differing)} of {total} verdicts" * (total > 1)
+    elif too_few or unknown:
+        cause = "some are inconclusive" if unknown else "N is too small to tell for the rest"
+        agreeing = total - len(too_few) - len(unknown)
+        headline = f"This run agrees with {source} on {agreeing} of {total} verdicts; {cause}"
+        if not agreeing:
+            cause = "This run cannot" if unknown else "N is too small to"
+            headline = f"{cause} tell whether the results agree with {source}"
+    else:
+        headline = f"This run agrees with {source}"
+        headline += {1: "", 2: " on both verdicts"}.get(total, f" on all {total} verdicts")
+        headline += ", as far as its small N can tell" * bool(small)
+    notes = {
+        "Not as expected: {}.": differing,
+        "Expected to fail, which may take a larger N: {}.": too_few,
+        "Neither passed nor failed: {}.": unknown,
+        "Failing, with nothing expected of it: {}.": [
+            s["experiment"] for s in summaries if s["verdict"] == "fail" and not standing(s)
+        ],
+        "The ranks have another shape than is claimed in {}.": _other_shapes(summaries, figures),
+    }
+    lines = [text.format(listing(names)) for text, names in notes.items() if names]
+    return Lead(headline, [*lines, *map(_small_note, small[:1])])
+
+
+def _is_small(summary: Summary) -> bool:
+    return bool(summary["replications"] < summary.get("expect_at", 0))
+
+
+def _small_note(summary: Summary) -> str:
+    return (
+        f"N is {summary['replications']:,} where {summary['expect_at']:,} is called for, so a "
+        "pass rules out only large errors."
+    )
+
+
+def _other_shapes(summaries: Sequence[Summary], figures: Sequence[Caption]) -> list[str]:
+    known = {summary["experiment"]: summary for summary in summaries}
+    return [
+        figure.title
+        for figure in figures
+        if any(
+            shape_standing(panel, known[panel.experiment]) == DIFFERS
+            for panel in figure.panels
+            if panel.experiment in known
+        )
+    ]

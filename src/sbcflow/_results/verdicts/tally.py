@@ -1,0 +1,124 @@
+"""Reduces tables of any length to the few numbers per quantity that verdicts and plots need."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sbcflow._errors import cause_of
+from sbcflow._results.result_types import Failure, FitCounts, Summary
+from sbcflow._types import Array, Floats, Ints
+
+# The first replications of each quantity, kept whole for contraction and scatter plots.
+KEPT_REPLICATIONS = 1000
+
+_DIAGNOSTICS = ("seconds", "thin", "ess", "rhat", "divergences", "treedepth", "ebfmi")
+_EXAMPLES = 5
+
+Chunk = dict[str, Array]
+
+
+@dataclass
+class Tally:
+    counts: Ints
+    unranked: int = 0
+    # Replications in which the truth and all draws were equal.
+    constant: int = 0
+    # Rows of truth, mean, sd and autocorrelation.
+    kept: Floats = field(default_factory=lambda: np.empty((4, 0)))
+
+
+class Causes:
+    """Counts messages, taking those that differ only in their numbers as one."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._examples: dict[str, str] = {}
+
+    def add(self, message: str) -> None:
+        self._counts[cause_of(message)] += 1
+        self._examples.setdefault(cause_of(message), message)
+
+    @property
+    def total(self) -> int:
+        return self._counts.total()
+
+    @property
+    def commonest(self) -> str:
+        return self._examples[self._counts.most_common(1)[0][0]] if self._counts else ""
+
+
+def tally_ranks(chunks: Iterable[Chunk]) -> dict[str, Tally]:
+    tallies: dict[str, Tally] = {}
+    for chunk in chunks:
+        codes: dict[str, int] = {}
+        code = np.array([codes.setdefault(name, len(codes)) for name in chunk["quantity"]])
+        groups = np.split(np.argsort(code, kind="stable"), np.cumsum(np.bincount(code))[:-1])
+        measures = np.array([chunk[c] for c in ("truth", "mean", "sd", "autocorrelation")])
+        for name, rows in zip(codes, groups, strict=True):
+            max_rank = int(chunk["max_rank"][rows[0]])
+            if name not in tallies:
+                tallies[name] = Tally(np.zeros(max_rank + 1, np.int64))
+            tally, ranked = tallies[name], rows[~np.isnan(chunk["rank"][rows])]
+            tally.counts += np.bincount(chunk["rank"][ranked].astype(int), minlength=max_rank + 1)
+            tally.unranked += len(rows) - len(ranked)
+            tally.constant += int((chunk["ties"][ranked] == max_rank).sum())
+            if room := KEPT_REPLICATIONS - tally.kept.shape[1]:
+                tally.kept = np.hstack([tally.kept, measures[:, ranked[:room]]])
+    return tallies
+
+
+def pooled_counts(summary: Summary, names: Sequence[str]) -> Ints:
+    """Of quantities that are ranked among equally many draws."""
+    rows = (row for row in summary["quantities"] if row["quantity"] in names)
+    return np.asarray(np.sum([np.asarray(row["counts"]) for row in rows], axis=0))
+
+
+def tally_fits(chunks: Iterable[Chunk]) -> FitCounts:
+    """Counts by status and flag, failures grouped by cause, and quantiles of each diagnostic."""
+    statuses: Counter[str] = Counter()
+    flags: Counter[str] = Counter()
+    causes: dict[tuple[str, str], Failure] = {}
+    columns: dict[str, list[Array]] = {name: [] for name in _DIAGNOSTICS}
+    notes = Causes()
+    rejected, seconds = 0, 0.0
+    for chunk in chunks:
+        statuses.update(chunk["status"])
+        flags.update(flag for text in chunk["flags"] if text for flag in text.split())
+        rejected += int(np.nansum(chunk["rejected"]))
+        seconds += float(np.nansum(chunk["seconds"]))
+        for name, parts in columns.items():
+            parts.append(chunk[name].astype(np.float32))
+        for flagged, message in zip(chunk["flags"], chunk["message"], strict=True):
+            if message and flagged and "generated_quantities" in flagged:
+                notes.add(message)
+        for row in np.flatnonzero(chunk["status"] != "ok"):
+            status, message = chunk["status"][row], chunk["message"][row]
+            cause = causes.setdefault(
+                (status, cause_of(message)),
+                {"status": status, "message": message, "count": 0, "replications": []},
+            )
+            cause["count"] += 1
+            if cause["count"] <= _EXAMPLES:
+                cause["replications"].append(int(chunk["replication"][row]))
+    return {
+        "statuses": dict(statuses),
+        "flags": dict(flags),
+        "commonest_note": notes.commonest,
+        "rejected": rejected,
+        "mean_seconds": seconds / max(statuses.total(), 1),
+        "failures": sorted(causes.values(), key=lambda cause: -cause["count"]),
+        "diagnostics": {
+            name: quantiles for name, parts in columns.items() if (quantiles := _quantiles(parts))
+        },
+    }
+
+
+def _quantiles(parts: list[Array]) -> dict[str, float]:
+    values = np.concatenate(parts or [np.empty(0)])
+    if not (known := values[np.isfinite(values)]).size:
+        return {}
+    quantiles = np.quantile(known, [0, 0.05, 0.5, 0.95, 1])
+    names = ("min", "q05", "median", "q95", "max")
+    return {name: float(f"{value:.4g}") for name, value in zip(names, quantiles, strict=True)}

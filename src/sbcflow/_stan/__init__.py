@@ -1,0 +1,1 @@
+"""The Stan language, and simulators that are generated from a Stan model."""

@@ -1,0 +1,181 @@
+"""Which variables a statement reads and writes, and the part of a program that another needs."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from sbcflow._stan.language import tree as t
+
+# For each variable, those that its statements read or are controlled by.
+Graph = Mapping[str, set[str]]
+
+Test = Callable[[t.Statement], bool]
+
+LOOP_WORDS = ("break", "continue")
+
+
+@dataclass(frozen=True)
+class Effect(t.Statement):
+    """A statement of our own, which says what it reads and writes."""
+
+    def reads(self) -> set[str]:
+        raise NotImplementedError
+
+    def writes(self) -> set[str]:
+        raise NotImplementedError
+
+
+def leaves(
+    body: t.Body, controls: frozenset[str] = frozenset()
+) -> Iterator[tuple[t.Statement, frozenset[str]]]:
+    """Each simple statement, with the variables that decide whether and how often it runs."""
+    for each in body:
+        match each:
+            case t.If(condition, then, otherwise):
+                yield from leaves(then + otherwise, controls | t.names_in(condition))
+            case t.For(_, head, inner) | t.While(head, inner):
+                exits = (
+                    (c for leaf, c in leaves(inner) if _leaves_loop(leaf))
+                    if _has_exit(inner)
+                    else ()
+                )
+                yield from leaves(inner, controls.union(t.names_in(head), *exits))
+            case t.Block(inner):
+                yield from leaves(inner, controls)
+            case _:
+                yield each, controls
+
+
+def is_term(statement: t.Node) -> bool:
+    return isinstance(statement, t.Assign) and statement.left == t.TARGET
+
+
+def writes(leaf: t.Statement) -> set[str]:
+    match leaf:
+        case Effect():
+            return leaf.writes()
+        case t.Declare(_, name):
+            return {name}
+        case t.Assign(t.Collection(_, parts)):
+            return set(filter(None, map(t.root_of, parts)))
+        case t.Assign(left) if left != t.TARGET:
+            return set(filter(None, [t.root_of(left)]))
+    return set()
+
+
+def reads(leaf: t.Statement) -> set[str]:
+    match leaf:
+        case Effect():
+            return leaf.reads()
+        case t.Assign(left, _, value):
+            return t.names_in(value, *indices_of(left))
+    return t.names_in(leaf)
+
+
+def indices_of(part: t.Expression) -> tuple[t.Expression, ...]:
+    if isinstance(part, t.Indexed):
+        return indices_of(part.base) + part.indices
+    return indices_of(part.base) if isinstance(part, t.Member) else ()
+
+
+def written(*body: t.Statement) -> set[str]:
+    return {name for leaf, _ in leaves(body) for name in writes(leaf)}
+
+
+def used(*body: t.Statement) -> set[str]:
+    return {name for leaf, controls in leaves(body) for name in reads(leaf) | controls}
+
+
+def graph_of(body: t.Body) -> Graph:
+    graph: dict[str, set[str]] = defaultdict(set)
+    for leaf, controls in leaves(body):
+        for name in writes(leaf):
+            graph[name] |= reads(leaf) | controls
+    # The variable of a loop over values takes those values.
+    for loop in t.find(t.For, *body):
+        graph[loop.name] |= t.names_in(loop.over)
+    return dict(graph)
+
+
+def upstream(graph: Graph, names: Iterable[str], ends: Collection[str] = ()) -> set[str]:
+    """Those names and all that they depend on, short of `ends`."""
+    found: set[str] = set()
+    pending = list(names)
+    while pending:
+        if (name := pending.pop()) not in found and name not in ends:
+            found.add(name)
+            pending += graph.get(name, ())
+    return found
+
+
+def downstream(graph: Graph, names: Iterable[str], ends: Collection[str] = ()) -> set[str]:
+    reverse: dict[str, set[str]] = defaultdict(set)
+    for name, sources in graph.items():
+        for source in sources:
+            reverse[source].add(name)
+    return upstream(reverse, names, ends)
+
+
+def sliced(body: t.Body, is_wanted: Test, known: Collection[str]) -> t.Body:
+    """The wanted statements, and those that compute what they use and is not `known`."""
+    sources = (reads(leaf) | controls for leaf, controls in leaves(body) if is_wanted(leaf))
+    needed = upstream(graph_of(body), set().union(*sources), known)
+    return pruned(body, lambda leaf: is_wanted(leaf) or bool(writes(leaf) & needed))
+
+
+def computing(body: t.Body, names: Collection[str], known: Collection[str] = ()) -> t.Body:
+    return sliced(body, lambda leaf: not writes(leaf).isdisjoint(names), known)
+
+
+def pruned(body: t.Body, keeps: Test) -> t.Body:
+    kept: list[t.Statement] = []
+    for each in body:
+        match each:
+            case t.If(condition, then, otherwise):
+                then, otherwise = pruned(then, keeps), pruned(otherwise, keeps)
+                if then or otherwise:
+                    branches = (
+                        (condition, then, otherwise)
+                        if then
+                        else (t.Operation("!", (condition,)), otherwise, ())
+                    )
+                    kept.append(t.If(*branches, at=each.at))
+            case t.For() | t.While():
+                inner = pruned(each.body, keeps)
+                if not all(_leaves_loop(leaf) for leaf, _ in leaves(inner)):
+                    kept.append(replace(each, body=inner))
+            case t.Block(inner):
+                kept += enclosed(pruned(inner, keeps))
+            case _ if keeps(each) or _leaves_loop(each):
+                kept.append(each)
+    return tuple(kept)
+
+
+def enclosed(body: t.Body) -> t.Body:
+    """In braces, if it declares anything."""
+    return (t.Block(body),) if t.declared(body) else body
+
+
+def as_assignment(declaration: t.Declare) -> t.Body:
+    """What is left to do if its variable is declared elsewhere."""
+    name, value = t.Name(declaration.name), declaration.value
+    return (t.Assign(name, "=", value, at=declaration.at),) if value else ()
+
+
+def inside(statement: t.Statement, change: Callable[[t.Body], t.Body]) -> t.Statement:
+    """With each list of statements that it holds changed."""
+    if isinstance(statement, t.If):
+        return replace(
+            statement, body=change(statement.body), otherwise=change(statement.otherwise)
+        )
+    if isinstance(statement, t.For | t.While | t.Block):
+        return replace(statement, body=change(statement.body))
+    return statement
+
+
+def _has_exit(body: t.Body) -> bool:
+    return any(map(_leaves_loop, t.find(t.Jump, *body)))
+
+
+def _leaves_loop(leaf: t.Statement) -> bool:
+    return isinstance(leaf, t.Jump) and leaf.word in LOOP_WORDS

@@ -1,0 +1,111 @@
+"""Turns a failed check into a refusal, with the line that is most likely behind it."""
+
+import re
+from itertools import combinations
+
+from sbcflow._inputs.references import variable_of
+from sbcflow._stan.flat_priors import flat_parameters
+from sbcflow._stan.language import tree as t
+from sbcflow._stan.shapes import Shape
+from sbcflow._stan.simulator_generation.instruments import TOO_SLOW, UNDRAWN
+from sbcflow._stan.simulator_generation.nodes import Random, Recipe, draws_in
+from sbcflow._stan.simulator_generation.refusal import (
+    OWN_DATA,
+    OWN_TRUTHS,
+    Improper,
+    Incomplete,
+    Overflowing,
+    Refusal,
+)
+from sbcflow._stan.simulator_generation.retries import EXHAUSTED
+from sbcflow._stan.simulator_generation.simulators import Simulator
+from sbcflow._stan.simulator_generation.summaries import Summaries
+from sbcflow._types import Values
+
+_UNDRAWN = re.compile(rf"{UNDRAWN}(\w+(?:\[[\d,]+\])?);")
+_CAUSE = re.compile(r"\w+_(?:rng|l\w+f): [^!]*")
+
+
+def refusal_of(simulator: Simulator, failure: str | None, data: Values) -> Refusal:
+    """`failure` is the engine's message if the simulator failed, and None if it is wrong."""
+    reading, model = simulator.reading, simulator.reading.model
+    undrawn = _UNDRAWN.findall(failure or "")[-1:]
+    if not reading.posterior and (improper := _improper(simulator, undrawn, data)):
+        return improper
+    draws = draws_in(*reading.body)
+    if undrawn:
+        at = next((d.at for d in draws if variable_of(undrawn[0]) in d.writes()), None)
+        return Incomplete(at, f"no statement gives {undrawn[0]} a distribution")
+    if failure and TOO_SLOW in failure:
+        return Refusal(_suspect(simulator, draws).at, TOO_SLOW)
+    if failure and EXHAUSTED in failure:
+        at = model.program.parameters[0].at
+        return Refusal(at, f"{EXHAUSTED} that the model declares", OWN_TRUTHS)
+    is_plain = not any(step.order for step in simulator.steps)
+    has_recipe = any(isinstance(draw, Recipe) for draw in draws)
+    if failure and is_plain and not (has_recipe and "_rng" not in failure):
+        cause = (_CAUSE.findall(failure)[-1:] or [failure])[0].strip()
+        at = next(
+            (d.at for d in draws if cause.startswith(f"{getattr(d, 'distribution', '?')}_")), None
+        )
+        if reading.posterior:
+            return Overflowing(at, f"drawing new data fails ({cause:.200})")
+        return Refusal(at, f"its priors give values too extreme to use ({cause:.200})", OWN_TRUTHS)
+    return _suspect(simulator, draws)
+
+
+def _improper(simulator: Simulator, undrawn: list[str], data: Values) -> Improper | None:
+    parameters = simulator.reading.model.parameters
+
+    def is_flat(element: str) -> bool:
+        stated = getattr(parameters.get(variable_of(element)), "type", None)
+        is_bounded = stated and stated.bound("lower") and stated.bound("upper")
+        return bool(stated and not is_bounded and not Shape.of(stated).is_empty(data))
+
+    names = list(filter(is_flat, flat_parameters(simulator.reading.model.program)))
+    names = names or list(filter(is_flat, undrawn))
+    return Improper(parameters[variable_of(names[0])].at, names) if names else None
+
+
+def _suspect(simulator: Simulator, draws: list[Random]) -> Refusal:
+    reading, model = simulator.reading, simulator.reading.model
+    for step in (step for step in simulator.steps if step.order):
+        own = [draw for draw in draws if draw.writes() & set(step.names)]
+        names = sorted({model.scope.plain(name) for draw in own for name in draw.writes()})
+        prior = next((draw for draw in own if draw.writes() & set(model.parameters)), None)
+        if prior and len(names) > 1:
+            return Refusal(prior.at, f"{' and '.join(names)} depend on each other", OWN_TRUTHS)
+        name = model.scope.plain(min(own[-1].writes()))
+        reason = f"'{name}' depends on its own values, in no order in which they can be drawn"
+        if set(step.names) & set(model.missing):
+            reason += ", unless the data hold its first ones"
+        remedy = _remedy(own[-1], simulator)
+        if summary := Summaries(model, reading.outcomes).behind(*own[-1].original):
+            remedy = (
+                f"If `{model.scope.shown(summary)}` is fixed by the real data, pass it as data. "
+            )
+            remedy += "If not, write a simulator (--simulator)."
+        return Refusal(own[-1].at, reason, remedy)
+    for recipe in (draw for draw in draws if isinstance(draw, Recipe)):
+        return Refusal(recipe.at, "this part of the target is not a distribution that sums to one")
+    for earlier, draw in combinations(draws, 2):
+        if any(
+            a in (b, t.Name(str(t.root_of(b)))) or b == t.Name(str(t.root_of(a)))
+            for a in earlier.subjects
+            for b in draw.subjects
+        ):
+            reason = f"'{model.scope.plain(min(draw.writes()))}' is given a distribution twice"
+            return Refusal(draw.at, reason, _remedy(draw, simulator))
+    last = next(
+        (d for d in reversed(draws) if d.writes() & reading.tainted),
+        draws[-1] if draws else t.Node(),
+    )
+    return Refusal(
+        last.at,
+        "draws from its statements do not have the model's density, as when one value is used "
+        "twice or a normaliser is wrong",
+    )
+
+
+def _remedy(draw: Random, simulator: Simulator) -> str:
+    return OWN_DATA if draw.writes() & simulator.reading.tainted else OWN_TRUTHS

@@ -1,0 +1,75 @@
+"""Whole numbers with a likelihood of the model's own, drawn by adding up its probabilities."""
+
+from collections.abc import Iterator
+
+from sbcflow._stan.language import flow
+from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.kinds import INT
+from sbcflow._stan.simulator_generation.instruments import UNCERTAIN, counted_step
+from sbcflow._stan.simulator_generation.nodes import Checked, Recipe
+from sbcflow._stan.simulator_generation.sites import Sites
+from sbcflow._stan.simulator_generation.terms import as_terms, is_factor, redirected
+
+_LARGEST = 100_000
+
+
+def candidates(loop: t.For, sites: Sites) -> Iterator[tuple[t.Expression, int]]:
+    """Each element that might be the outcome of one turn of that loop, and its least value."""
+    model, inner = sites.model, {each.name for each in t.find(t.For, *loop.body)}
+    if any(jump.word in flow.LOOP_WORDS for jump in t.find(t.Jump, *loop.body)):
+        return
+    elements = [
+        each
+        for each in dict.fromkeys(t.find(t.Indexed, *_region(loop.body)))
+        if loop.name in (indices := t.names_in(*each.indices)) and indices.isdisjoint(inner)
+        if (root := t.root_of(each)) in model.data and sites.is_outcome({str(root)}, True)
+        if model.scope.kinds.of(each) == INT
+    ]
+    for each in [e for e in elements if t.root_of(e) in model.missing] or elements:
+        lower = model.data[str(t.root_of(each))].type.bound("lower")
+        starts = [int(lower.text)] if isinstance(lower, t.Literal) else [0, 1]
+        yield from ((each, start) for start in starts)
+
+
+def enumerated(loop: t.For, subject: t.Expression, start: int, sites: Sites) -> t.Body:
+    """The new body of the loop."""
+    scope, region = sites.model.scope, _region(loop.body)
+    left, mass, total, drawn = map(scope.fresh, ("left", "log_mass", "total", "drawn"))
+
+    def walk(condition: str, count: str) -> t.Body:
+        before, repeat, *first = scope.code(
+            f"""{subject} = {start - 1}; while ({condition}) {{ }}
+            {subject} += 1; {mass} = 0;
+            if ({subject} > {_LARGEST}) reject("the probabilities do not reach 1");"""
+        )
+        assert isinstance(repeat, t.While)
+        terms = redirected(scope.note(scope.apart(region)), mass)
+        turn = (*first, *terms, *scope.code(f"{count} exp({mass});"))
+        return before, t.While(repeat.condition, (*turn, counted_step()))
+
+    head = scope.code(f"real {left} = uniform_rng(0, 1); real {mass};")
+    check = (
+        *scope.code(f"target += {mass}; {UNCERTAIN} += {mass} != 0;"),
+        *scope.code(f"int {drawn} = {subject}; real {total} = 0;"),
+        *walk(f"{total} < 1 - 1e-8", f"{total} +="),
+        *scope.code(f'if (!({total} < 1 + 1e-6)) reject("the probabilities exceed 1");'),
+        *scope.code(f"{subject} = {drawn};"),
+    )
+    body = (*head, *walk(f"{left} > 0", f"{left} -="), Checked((subject,), check))
+    at = next(leaf.at for leaf, _ in flow.leaves(region) if is_factor(leaf))
+    recipe = Recipe(
+        (subject,), as_terms(scope.note(scope.apart(region))), body, "enumeration", at=at
+    )
+    rest = flow.pruned(loop.body, lambda leaf: not is_factor(leaf))
+    match flow.pruned(loop.body, is_factor):
+        # A value that has no term stands for a missing one, and stays.
+        case (t.If(test, _, ()),) if subject in t.walk(test):
+            if t.root_of(subject) not in sites.model.missing:
+                return *rest, t.If(test, (recipe,))
+    return *rest, recipe
+
+
+def _region(body: t.Body) -> t.Body:
+    """The terms, and the locals that they need."""
+    own = {each.name for each in t.find(t.Declare, *body)}
+    return flow.sliced(body, is_factor, set(flow.graph_of(body)) - own)

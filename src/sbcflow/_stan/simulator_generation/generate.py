@@ -1,0 +1,214 @@
+"""From a model and its data to checked programs, or to the reason why there are none."""
+
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from sbcflow._engines.base import Engine
+from sbcflow._errors import EngineFaultError, EngineGapError, InputError, listing, suggest
+from sbcflow._protocol import BrokenConstraint, Derivation, FitError, Request
+from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.kinds import UntypedError
+from sbcflow._stan.language.printing import aligned_text, program_text
+from sbcflow._stan.shapes import Shape
+from sbcflow._stan.simulator_generation import check, remarks
+from sbcflow._stan.simulator_generation.blame import refusal_of
+from sbcflow._stan.simulator_generation.choices import Choices
+from sbcflow._stan.simulator_generation.model import Model
+from sbcflow._stan.simulator_generation.narrowing import narrowed, require_stated_edges
+from sbcflow._stan.simulator_generation.observed import Twin
+from sbcflow._stan.simulator_generation.reading import Reading
+from sbcflow._stan.simulator_generation.refusal import (
+    OWN_DATA,
+    OWN_SIMULATOR,
+    OWN_TRUTHS,
+    Improper,
+    Incomplete,
+    NoOutcome,
+    Overflowing,
+    Refusal,
+)
+from sbcflow._stan.simulator_generation.simulators import Simulator
+from sbcflow._stan.simulator_generation.terms import is_tail
+from sbcflow._stan.simulator_generation.trial_programs import Bench
+from sbcflow._stan.simulator_generation.variants import lifted, likelihood_of, twinned
+from sbcflow._types import Values
+
+_MOST_WAYS = 24
+# A transformed parameter is ranked if it has no more elements than this, or than the parameters.
+_LARGEST_RANKED = 100
+
+
+def derive(program: t.Tree, request: Request, engines: Sequence[Engine]) -> Derivation:
+    """The programs are checked on the first of `engines` that can run them."""
+    source, declared = request.source, t.declared(program.data)
+    absent = (each for name, each in declared.items() if name not in request.data)
+    missing = [each.name for each in absent if not Shape.of(each.type).is_empty(request.data)]
+    for name in (name for name in request.observed if name not in declared):
+        raise InputError(
+            f"`observed` lists '{name}', which {source} does not read. {suggest(name, declared)}"
+        )
+    if missing and request.truths == "posterior":
+        raise InputError(
+            f"{source}: posterior SBC needs the real data, which lack {listing(missing)}. "
+            "Add them to `data`, or use --truths prior."
+        )
+    posterior = request.truths == "posterior" or not (request.truths or missing)
+    try:
+        return _on_any(program, request, engines, missing, posterior)
+    except Refusal as refusal:
+        if isinstance(refusal, NoOutcome) and not request.truths:
+            return derive(program, replace(request, truths="prior"), engines)
+        message = refusal.message(str(source), posterior)
+        if posterior and not request.observe and not isinstance(refusal, NoOutcome):
+            with suppress(Refusal, UntypedError, InputError, EngineFaultError):
+                _on_any(program, request, engines[:1], missing, posterior=False)
+                message += " Or use --truths prior, for which one can be derived."
+        raise InputError(message) from None
+    except UntypedError:
+        unknown = Refusal(None, "the type of an expression cannot be found out", OWN_SIMULATOR)
+        raise InputError(unknown.message(str(source), posterior)) from None
+
+
+def _on_any(
+    program: t.Tree,
+    request: Request,
+    engines: Sequence[Engine],
+    missing: list[str],
+    posterior: bool,
+) -> Derivation:
+    engine, *others = engines
+    if not program.parameters:
+        raise InputError(
+            f"{request.source} has no parameters. If it is a simulator, name the model first."
+        )
+    model = Model(program, missing, request.observed, inlines=not request.observe)
+    try:
+        with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch:
+            bench = Bench(
+                engine,
+                request.source,
+                Path(scratch),
+                request.compile,
+                request.options,
+                request.data,
+            )
+            return (
+                _observed(model, request, bench)
+                if request.observe
+                else _derived(model, bench, posterior)
+            )
+    except (EngineGapError, EngineFaultError):
+        if not others:
+            raise
+    except (InputError, FitError) as error:
+        named = str(error).startswith(str(request.source))
+        raise InputError(error if named else f"{request.source}: {error}") from None
+    return _on_any(program, request, others, missing, posterior)
+
+
+def _observed(model: Model, request: Request, bench: Bench) -> Derivation:
+    assert request.observe
+    twin = Twin(model, request.observe, bench)
+    both, notes = narrowed(model, twin.program(), twin.new, twin.draw, bench)
+    require_stated_edges(model, both, twin.new, twin.draw, bench)
+    programs = {"model": both, "first": model.program}
+    return Derivation(
+        "posterior",
+        {role: aligned_text(each, str(bench.source)) for role, each in programs.items()},
+        {name: twin.new[old] for old, name in twin.returned.items()},
+        _ranked(model, bench.points(model.program)[0]),
+        notes=notes,
+    )
+
+
+def _derived(model: Model, bench: Bench, posterior: bool) -> Derivation:
+    choices, refusals = Choices(), list[Refusal]()
+    for _ in islice(choices.ways(), _MOST_WAYS):
+        try:
+            return _checked(Simulator(Reading(model, posterior, choices), choices), bench)
+        except Improper as refusal:
+            refusals = [refusal]
+            break
+        except Refusal as refusal:
+            refusals.append(refusal)
+    first = min(refusals, key=lambda refusal: isinstance(refusal, Incomplete))
+    if isinstance(first, Overflowing) and not bench.thorough:
+        return _derived(model, replace(bench, thorough=True), posterior)
+    if first.remedy == OWN_TRUTHS and not _has_new_data(model):
+        first.remedy = OWN_DATA
+    raise first
+
+
+def _has_new_data(model: Model) -> bool:
+    """Whether posterior SBC is worth advising."""
+    choices = Choices()
+    for _ in islice(choices.ways(), _MOST_WAYS):
+        with suppress(Refusal):
+            return bool(Reading(model, True, choices))
+    return False
+
+
+def _checked(simulator: Simulator, bench: Bench) -> Derivation:
+    reading, model = simulator.reading, simulator.reading.model
+    if reading.posterior:
+        programs = {
+            "model": twinned(model, likelihood_of(reading.body), simulator.new),
+            "first": model.program,
+        }
+        checking = check.from_the_posterior
+        # What stops the model itself is not the simulator's fault.
+        bench.points(model.program)
+    else:
+        programs, checking = {"model": lifted(model, reading.outcomes)}, check.from_the_prior
+    try:
+        draws = checking(simulator, programs["model"], bench)
+    except (FitError, EngineGapError, check.MismatchError) as error:
+        # stanli gives up on generated quantities that fail at the points where it tries them.
+        if isinstance(error, EngineGapError) and (error.function or "unsupported" in str(error)):
+            raise
+        if (
+            isinstance(error, BrokenConstraint)
+            and error.name in bench.data.keys() - reading.outcomes
+        ):
+            raise
+        raise refusal_of(simulator, str(error) or None, bench.data) from None
+    for factor in reading.unexplained:
+        is_cut = reading.waived or any(remarks.out_of_bounds(simulator, draws))
+        if is_cut or is_tail(factor, added=False):
+            reason = "this term may make up for a truncation, but of no density that is next to it"
+            raise Refusal(
+                factor.at, reason, "Truncate that density with T[ , ], or write `observe`."
+            )
+    notes = remarks.notes(simulator, draws)
+    if reading.posterior:
+        observe = partial(bench.observer(simulator.program(checked=False)).observe, bench.data)
+        programs["model"], walls = narrowed(model, programs["model"], simulator.new, observe, bench)
+        notes += walls
+    texts = {role: aligned_text(each, str(bench.source)) for role, each in programs.items()}
+    texts["simulator"] = remarks.heading(simulator, bench.source) + program_text(
+        simulator.program(checked=False)
+    )
+    return Derivation(
+        "posterior" if reading.posterior else "prior",
+        texts,
+        {name: name for name in simulator.new.values()},
+        _ranked(model, draws[0]),
+        simulator.aliases,
+        notes,
+    )
+
+
+def _ranked(model: Model, values: Values) -> list[str]:
+    """A transformed parameter with a value for each row of the data says little, and costs much."""
+    sizes = {
+        name: np.size(values.get(name, ())) for name in (*model.parameters, *model.transformed)
+    }
+    most = max(_LARGEST_RANKED, sum(sizes[name] for name in model.parameters))
+    return [name for name, size in sizes.items() if size <= most]

@@ -1,0 +1,126 @@
+"""Finite mixtures. The model's own statements run twice: for the weights, then for the draw."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sbcflow._stan.language import flow
+from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.parsing import expression
+from sbcflow._stan.simulator_generation.nodes import Checked, Random, Recipe, draws_in
+from sbcflow._stan.simulator_generation.sites import Sites
+from sbcflow._stan.simulator_generation.terms import Summand, summands, total
+
+
+def mixture(summand: Summand, preceding: t.Body, original: t.Body, sites: Sites) -> Recipe | None:
+    """`preceding` are the statements before it in its own list."""
+    added, call = summand
+    if not added or not isinstance(call, t.Call) or call.function not in ("log_mix", "log_sum_exp"):
+        return None
+    scope = sites.model.scope
+    if len(listed := list(_listed(call, []))) > 1:
+        if not all(any(sites.of(part, (), True) for part in each) for each in listed):
+            return None
+        name = scope.fresh("parts")
+        lines = (f"{name}[{k}] = {total(each)};" for k, each in enumerate(listed, 1))
+        region = scope.code(f"vector[{len(listed)}] {name}; {''.join(lines)}")
+        return _Mixture(sites, region, t.Name(name), t.Name(name)).recipe(original, call.at)
+    *weights, parts = call.arguments
+    whole = expression(f"log(to_vector({weights[0]})) + to_vector({parts})") if weights else parts
+    for _, part in summands(parts):
+        if (root := t.root_of(part)) in flow.written(*preceding) and scope.kinds.of(part).rank == 1:
+            assert root
+            region = _filling(root, preceding, scope.types[root])
+            if recipe := _Mixture(sites, region, part, whole).recipe(original, call.at):
+                return recipe
+    return None
+
+
+def _listed(density: t.Expression, weights: list[Summand]) -> Iterator[list[Summand]]:
+    """The components of a mixture that is written as one expression."""
+    match density:
+        case t.Call("log_mix", (share, first, second)):
+            yield from _listed(first, [*weights, (True, t.Call("log", (share,)))])
+            yield from _listed(second, [*weights, (True, t.Call("log1m", (share,)))])
+        case t.Call("log_sum_exp", (t.Collection(_, items),) | ((_, _) as items)):
+            for item in items:
+                yield from _listed(item, weights)
+        case _:
+            yield [*weights, *summands(density)]
+
+
+def _filling(name: str, preceding: t.Body, stated: t.Type) -> t.Body:
+    """The statements that fill that variable, with a declaration of their own."""
+    outer = t.declared(preceding)
+    nested = {each.name for each in t.find(t.Declare, *preceding)} - set(outer)
+    known = set(flow.graph_of(preceding)) - nested - {name}
+    region = flow.computing(preceding, [name], known)
+    return region if name in outer else (t.Declare(stated, name), *region)
+
+
+class _Mixture:
+    def __init__(self, sites: Sites, region: t.Body, part: t.Expression, whole: t.Expression):
+        """`region` fills `part`, and `whole` adds any other weights to that."""
+        self._sites, self._scope = sites, sites.model.scope
+        self._region, self._part, self._whole = region, part, whole
+        self._chosen, self._weights = map(self._scope.fresh, ("component", "weights"))
+        self._by_tables = False
+
+    def recipe(self, original: t.Body, at: t.Place | None) -> Recipe | None:
+        if not draws_in(*self._drawing()):
+            self._by_tables = True
+        scope, chosen, weights = self._scope, self._chosen, self._weights
+        if not (draws := draws_in(*(drawing := self._drawing()))):
+            return None
+        declared = scope.code(f"vector[{scope.length(self._part)}] {weights};")
+        weighing = t.rewrite(self._region, self._without_draws)
+        weighing += scope.code(f"{weights} = to_vector({self._whole});")
+        choosing = scope.code(f"int {chosen} = categorical_rng(softmax({weights}));")
+        # With the draw's own density, that is the mixture's, if the weights sum to one.
+        rest = scope.code(
+            f"target += log_sum_exp({self._whole}) - {self._whole}[{chosen}]"
+            f" + {weights}[{chosen}] - log_sum_exp({weights});"
+        )
+        first, second, third = (
+            flow.enclosed(scope.note(scope.apart(each)))
+            for each in (weighing, drawing, self._region + rest)
+        )
+        # Their copies have new names for any loop variables.
+        subjects = tuple(each for draw in draws_in(*second) or draws for each in draw.subjects)
+        body = (*declared, *first, *choosing, *second, Checked((), third))
+        return Recipe(subjects, original, body, "mixture", at=at)
+
+    def _split(self, node: t.Node) -> tuple[list[Random], list[Summand]]:
+        draws, others = [], []
+        if isinstance(node, t.Assign) and t.root_of(node.left) == t.root_of(self._part):
+            is_single = not self._scope.kinds.of(node.left).rank and node.operator in ("=", "+=")
+            for part in summands(node.value):
+                draw = self._sites.of(self._as_density(part), (), True) if is_single else None
+                draws += [draw] if draw else []
+                others += [] if draw else [part]
+        return draws, others
+
+    def _as_density(self, part: Summand) -> Summand:
+        """As `log(phi[k, word])` is, in a topic model."""
+        match part:
+            case (True, t.Call("log", (t.Indexed(table, (*row, entry)),))) if self._by_tables:
+                shares = t.Indexed(table, tuple(row)) if row else table
+                kinds = self._scope.kinds
+                if kinds.is_single(entry) and kinds.of(shares) == t.Kind("vector"):
+                    return True, t.Call("categorical_lpmf", (entry, shares), at=part[1].at)
+        return part
+
+    def _without_draws(self, node: t.Node) -> t.Node:
+        draws, others = self._split(node)
+        return replace(node, value=total(others)) if draws and isinstance(node, t.Assign) else node
+
+    def _drawing(self) -> t.Body:
+        def change(node: t.Node) -> t.Node:
+            if (draws := self._split(node)[0]) and isinstance(node, t.Assign):
+                component = flow.indices_of(node.left)[-1]
+                return t.If(expression(f"{self._chosen} == {component}"), tuple(draws))
+            return node
+
+        body = t.rewrite(self._region, change)
+        return flow.sliced(
+            body, lambda leaf: isinstance(leaf, Random), [str(t.root_of(self._part))]
+        )

@@ -1,0 +1,51 @@
+"""Why a simulator cannot be derived, and what to write instead."""
+
+from collections.abc import Sequence
+
+from sbcflow._errors import listing
+from sbcflow._stan.language import tree as t
+
+# Each is made to fit the kind of truths where it is shown.
+OWN_DATA, OWN_TRUTHS = "data", "truths"
+OWN_SIMULATOR = "Write a simulator (--simulator)."
+
+
+class Refusal(Exception):
+    def __init__(self, at: t.Place | None, reason: str, remedy: str = OWN_DATA) -> None:
+        super().__init__(reason)
+        self.at, self.reason, self.remedy = at, reason, remedy
+
+    def message(self, file: str, posterior: bool) -> str:
+        remedies = {
+            OWN_DATA: "Write `observe`, which draws new data given the parameters (--observe), "
+            "or a whole simulator (--simulator)."
+            if posterior
+            else "Write a simulator (--simulator), or with real data `observe` (--observe).",
+            OWN_TRUTHS: "Use posterior SBC, which takes its truths from a fit to real data "
+            "(--truths posterior), or write a simulator (--simulator).",
+        }
+        remedy = remedies.get(self.remedy, self.remedy)
+        return f"{self.at or file}: no simulator can be derived, since {self.reason}. {remedy}"
+
+
+class Incomplete(Refusal):
+    """Some elements are not drawn, which another way of reading the model may mend."""
+
+
+class Overflowing(Refusal):
+    """Drawing new data fails, which it may not at points nearer to the posterior."""
+
+
+class Improper(Refusal):
+    def __init__(self, at: t.Place | None, names: Sequence[str]) -> None:
+        verb = "have improper priors" if len(names) > 1 else "has an improper prior"
+        super().__init__(at, f"{listing(names)} {verb}, which cannot be drawn from", OWN_TRUTHS)
+
+
+class NoOutcome(Refusal):
+    def __init__(self) -> None:
+        super().__init__(
+            None,
+            "no statement that runs gives the data a distribution",
+            "To check the prior alone, use --truths prior.",
+        )

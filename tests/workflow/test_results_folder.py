@@ -1,0 +1,130 @@
+"""What a run may replace in the results folder, how much it stores there, and `sbcflow clean`."""
+
+import shutil
+import signal
+from collections import namedtuple
+
+import pandas as pd
+import pytest
+from project import QUICK, REPO, counted, rewritten, wait_for
+
+SAMPLER = """
+    import os, time
+
+    def fit(data, draws, rng):
+        with open("calls", "a") as calls:
+            calls.write(".")
+        while os.path.exists("hold") and os.path.getsize("calls") >= 20:
+            time.sleep(0.05)
+        return exact(data, draws, rng, float(open("weights.txt").read()))
+
+    def loud(data, draws, rng):
+        print("first words", "x" * 10**6, "last words")
+        return exact(data, draws, rng)
+"""
+FIGURES = {"f": {"panels": [{"experiment": "m", "quantity": "mu"}]}}
+
+
+@pytest.fixture
+def project(project):
+    project.sampler("s.py", SAMPLER)
+    project.write("weights.txt", "0")
+    project.configure({"m": QUICK}, replications=30)
+    return project
+
+
+@pytest.mark.parametrize(
+    "name", ["report.html", "m/summary.csv", "m/run.json", "m/ranks.parquet", "paper/f.png"]
+)
+def test_a_users_file_is_never_replaced(project, name):
+    project.configure({"m": QUICK}, replications=30, figures=FIGURES)
+    mine = project.write(f"results/{name}", "mine")
+    if name.endswith(".parquet"):
+        pd.DataFrame({"rank": [1]}).to_parquet(mine)
+    content = mine.read_bytes()
+    assert f"{name}, which sbcflow did not write" in project.run(status=2)
+    assert (mine.read_bytes(), counted(project)) == (content, 0)
+
+
+def test_nor_does_snakemake_replace_one(project):
+    mine = project.write("results/m/summary.csv", "mine")
+    for flags in ([], ["--forceall"]):
+        assert "did not write" in project.run("--", "--quiet", "all", *flags, status=2)
+    assert mine.read_text() == "mine"
+
+
+def test_the_results_of_an_earlier_release_count_as_its_own(project):
+    shutil.copytree(REPO / "tests" / "fixtures" / "format_1" / "starter", project.results / "m")
+    assert "holds the results of" in project.run()
+
+
+def test_replacing_another_models_results_is_said(project):
+    for version in ("v1", "v2"):
+        project.sampler(f"{version}/fit.py", "")
+    flags = ("--simulator", "s.py:simulate", "-n", 20, "--thin", "none")
+    assert "Note" not in project.sbcflow("check", "v1/fit.py:exact", *flags)
+    output = " ".join(project.sbcflow("check", "v2/fit.py:exact", *flags).split())
+    assert "holds the results of v1/fit.py:exact, which those of v2/fit.py:exact will" in output
+
+
+def test_a_changed_data_file_does_not_get_the_old_pass(project):
+    project.run("--strict")
+    project.write("weights.txt", "3")
+    assert "since weights.txt changed" in project.run("--strict", status=3)
+    project.write("weights.txt", "0")
+    assert "0 new, 30 reused" in project.run("--strict")
+
+
+@pytest.mark.parametrize("flags", [[], ["--", "--quiet", "all"]])
+def test_a_log_keeps_its_start_and_its_end(project, flags):
+    project.configure({"m": QUICK | {"algorithm": "s.py:loud"}}, replications=10)
+    project.run(*flags)
+    (log,) = (path.read_text() for path in project.results.glob(".work/logs/fit/*/*.log"))
+    assert len(log) < 600_000 and "bytes of output are left out" in log
+    assert log.startswith("first words") and "last words" in log[-200:]
+
+
+def test_a_run_that_would_fill_the_disk_is_told_early(project, monkeypatch):
+    project.configure({"m": QUICK}, replications=300, draws=2000)
+    usage = namedtuple("usage", "free")
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage(6 * 10**6))
+    output = " ".join(project.run().split())
+    assert output.startswith("Warning: This run will store about 4.9")
+    assert "6 MB of the disk is free" in output
+
+
+def test_clean_frees_only_what_no_result_uses(project):
+    project.run()
+    old = project.batches()
+    project.write("weights.txt", "0.01")
+    project.run()
+    current, results = set(project.batches()) - set(old), project.files("[!.]*/*")
+    assert " kB." in project.sbcflow("clean")
+    assert set(project.batches()) == current
+    assert "0 new, 30 reused" in project.run()
+    assert not rewritten(results, project.files("[!.]*/*"))
+    assert len(project.experiment("m").draws(29)) == 127
+    project.write("weights.txt", "3")
+    project.run("--strict", status=3)
+    shutil.rmtree(project.results / "m")
+    project.sbcflow("clean", "results")
+    assert not project.batches()
+
+
+def test_clean_spares_a_run_that_is_going_on_or_can_be_resumed(project):
+    hold = project.write("hold", "")
+    process = project.start("sbcflow", "run", "my.json", "--cores", 1)
+    wait_for(lambda: counted(project) >= 20)
+    assert "Another run is writing" in project.sbcflow("clean", status=2)
+    process.send_signal(signal.SIGINT)
+    process.communicate(timeout=120)
+    started = project.files(".work/fits/*/*")
+    assert "The work on m is kept" in project.sbcflow("clean")
+    assert started and project.files(".work/fits/*/*") == started
+    hold.unlink()
+    project.run()
+    assert "is kept" not in project.sbcflow("clean")
+
+
+def test_clean_refuses_any_other_folder(project):
+    assert "is not a results folder" in project.sbcflow("clean", ".", status=2)
