@@ -3,14 +3,12 @@
 import argparse
 import json
 import os
-import re
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -35,20 +33,22 @@ class Cost:
     cpu: float
     wall: float
     output: str
-    # Of the largest job, counting a worker and the process that watches it.
-    megabytes: int = 0
+    # Of its largest process.
+    megabytes: int
 
 
 def measure(*command: object) -> Cost:
-    def used() -> float:
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
-    cpu, wall = used(), time.perf_counter()
     words, single = [sys.executable, *map(str, command)], os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(words, capture_output=True, text=True, env=single)
-    if done.returncode:
-        sys.exit(done.stdout + done.stderr)
-    return Cost(used() - cpu, time.perf_counter() - wall, done.stdout)
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        began = time.perf_counter()
+        process = subprocess.Popen(words, stdout=output, stderr=errors, env=single)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - began
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode:
+            sys.exit(output.read() + errors.read())
+        return Cost(usage.ru_utime + usage.ru_stime, wall, output.read(), usage.ru_maxrss // 1024)
 
 
 class Bench:
@@ -64,10 +64,7 @@ class Bench:
         config, out = self.folder / f"{name}.json", self.folder / name
         settings = {"seed": seed, "replications": n, "draws": 100}
         config.write_text(json.dumps(settings | {"experiments": {"m": experiment}}))
-        cost = measure("-m", "sbcflow", "run", config, "--out", out, "--cores", cores, *extra)
-        logs = "".join(log.read_text() for log in out.glob(".work/logs/*/**/*.log"))
-        peak = max(map(int, re.findall(r"at most (\d+) MB", logs)), default=0)
-        return replace(cost, megabytes=peak)
+        return measure("-m", "sbcflow", "run", config, "--out", out, "--cores", cores, *extra)
 
     def experiment(self, name: str) -> sbcflow.Experiment:
         return sbcflow.Experiment(self.folder / name / "m")

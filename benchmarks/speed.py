@@ -17,6 +17,7 @@ SCHOOLS = {
     "data": f"{MODELS}/eight_schools/data.json",
     "quantities": ["mu", "tau", "theta"],
 }
+BUG = HERE.parent / "examples" / "planted_bug"
 SIDES = HERE / "speed_sides.py"
 
 REPEATS = 7
@@ -60,7 +61,7 @@ def replications(bench: Bench) -> Rows:
         bench.run("large", REGRESSION, bench.n(100_000), 2),
     )
     yield "N = 100,000 over 10,000, CPU", ratio(large.cpu, small.cpu)
-    yield "N = 100,000 over 10,000, largest job", ratio(large.megabytes, small.megabytes, "MB")
+    yield "N = 100,000 over 10,000, largest process", ratio(large.megabytes, small.megabytes, "MB")
 
 
 def quantities(bench: Bench) -> Rows:
@@ -75,7 +76,7 @@ def quantities(bench: Bench) -> Rows:
     )
     yield "1,000 quantities over 100, CPU", ratio(many.cpu, few.cpu)
     yield "1,000 quantities, CPU per quantity and fit", f"{many.cpu / bench.n(1000):.3f} ms"
-    yield "1,000 quantities, largest job", f"{many.megabytes} MB"
+    yield "1,000 quantities, largest process", f"{many.megabytes} MB"
     size = (bench.folder / "q1000" / "report.html").stat().st_size
     yield "1,000 quantities, report", f"{size / 1e6:.1f} MB"
 
@@ -124,5 +125,20 @@ def latency(bench: Bench) -> Rows:
         yield label, f"{median(cost.wall for cost in costs):.1f} s"
 
 
+def small_check(bench: Bench) -> Rows:
+    """The tutorial's bug, in CPU time on one core."""
+    yield HEADER
+    flags = ["--simulator", BUG / "simulate.stan", "--data", BUG / "data.json", "--stop-early"]
+    check = ["-m", "sbcflow", "check", BUG / "buggy.stan", *flags, "--cores", 1]
+    ways = {"from the command line": [], "through Snakemake": ["--", "--quiet", "all"]}
+    for way, extra in ways.items():
+        folders = (bench.folder / f"{way}{repeat}" for repeat in range(REPEATS))
+        seconds = median(measure(*check, "--out", out, *extra).cpu for out in folders)
+        yield f"The tutorial's bug, {way}", f"{seconds:.2f} s"
+    folders = (bench.folder / f"again{repeat}" for repeat in range(REPEATS))
+    seconds = median(float(measure(SIDES, "again", out).output.split()[-1]) for out in folders)
+    yield "The same, as a second call in one Python process", f"{seconds:.2f} s"
+
+
 if __name__ == "__main__":
-    main(__doc__, latency, overhead, cores, cmdstan_loop, replications, quantities)
+    main(__doc__, small_check, latency, overhead, cores, cmdstan_loop, replications, quantities)

@@ -162,6 +162,8 @@ class Request:
     # Those of the engine's `first_algorithm`.
     options: Mapping[str, Any]
     observe: Observe | None = None
+    # As in `Context`.
+    cache: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from sbcflow._pipeline import graph
 from sbcflow._pipeline.job import Job, run_job, script_main
 from sbcflow._pipeline.node import BatchNode, File, Inputs, Node, ResultNode
 from sbcflow._pipeline.plan import Plan
+from sbcflow._results.ownership import require_ours
 from sbcflow._specs import Spec
 from sbcflow._workers.logs import Log
 from sbcflow._workers.pool import ANALYSIS, WorkerPool, Workers
@@ -69,12 +70,13 @@ class LocalRun:
         self._deciders: set[AnyNode] = set()
         for node in self._targets:
             self._request(node)
+        results = (node for node in self._waiting if isinstance(node, ResultNode))
+        require_ours(file.on_disk for node in results for file in node.files.values())
 
     def _request(self, node: AnyNode) -> None:
         if node in self._waiting or not self._needs_running(node):
             return
         self._plan.require_engines(node.spec)
-        node.require_free_outputs()
         try:
             makers = [file.maker for files in self._inputs_of(node).values() for file in files]
         except _Undecided as undecided:

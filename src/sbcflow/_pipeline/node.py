@@ -12,7 +12,6 @@ from sbcflow._cache.manifests import manifest_path, read_manifest
 from sbcflow._pipeline.job import Job
 from sbcflow._pipeline.plan import Plan
 from sbcflow._resources import environment_file
-from sbcflow._results.ownership import require_ours
 from sbcflow._specs import ExperimentSpec, Program, Resources, Spec
 
 S = TypeVar("S", bound=Spec, covariant=True)
@@ -73,9 +72,6 @@ class Node(Generic[S]):
 
     def is_made(self) -> bool:
         raise NotImplementedError
-
-    def require_free_outputs(self) -> None:
-        """Raises if running it would replace a file of the user's."""
 
     @property
     def label(self) -> str:
@@ -238,9 +234,6 @@ class ResultNode(Node[S]):
     def is_made(self) -> bool:
         manifest = read_manifest(self.manifest)
         return bool(manifest and manifest.key == self.spec.key and manifest.holds(self.plan.folder))
-
-    def require_free_outputs(self) -> None:
-        require_ours(file.on_disk for file in self.files.values())
 
 
 def environment_of(spec: Spec) -> str:

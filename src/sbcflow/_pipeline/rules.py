@@ -18,6 +18,7 @@ from sbcflow._pipeline.plan import Plan
 from sbcflow._pipeline.script import SNAKEMAKE_PROCESS, script_arguments
 from sbcflow._pipeline.snakemake_internals import PlannedJob, Workflow, as_ancient
 from sbcflow._resources import ROOT, SHIPPED_CONFIGS
+from sbcflow._results.ownership import require_ours
 from sbcflow._specs import Spec
 
 Wildcards = Mapping[str, str]
@@ -88,7 +89,7 @@ class Bridge:
         if not self.workflow.uses_conda:
             self.plan.require_engines(node.spec)
         if isinstance(node, ResultNode) and not node.is_made():
-            node.require_free_outputs()
+            require_ours(file.on_disk for file in node.files.values())
             self.workflow.force(self.path(node.file.path))
 
     def _wait_for(self, decider: Node[Spec]) -> None:

@@ -15,6 +15,7 @@ from sbcflow._engines.library.written import (
     Signature,
     Written,
     differing,
+    first_built,
     load_library,
 )
 from sbcflow._errors import listing, suggest
@@ -56,7 +57,7 @@ class _Loaded(Program):
                 f"each process that builds it gets other constants in {listing(names)}, so the "
                 "fits would not match the simulations. Give any random data a seed, and sort sets."
             )
-        return model
+        return first_built(model, observed)
 
 
 class Drawing(_Loaded, Simulator, Observer):
@@ -68,9 +69,9 @@ class Drawing(_Loaded, Simulator, Observer):
         model = self._built({}, Binding(), details["observed"], details["signature"])
         with self._source.blamed("it cannot be simulated from"):
             if derivation.truths == "prior":
-                self._prior = model.prior(derivation.ranked)
+                self._prior = model.once(model.prior, derivation.ranked)
             else:
-                self._predictive = model.predictive()
+                self._predictive = model.once(model.predictive)
 
     def simulate(self, data: Values, seed: int) -> Values:
         return self._prior(seed)
@@ -157,7 +158,7 @@ class LibraryFitter(_Bound, Fitter):
                 )
             with self._source.blamed("it cannot be compiled"):
                 recorded = self.settled["recorded"]
-                self._sampler = model.sampler(self._algorithm, self._options, recorded)
+                self._sampler = model.once(model.sampler, self._algorithm, self._options, recorded)
             self.title = self._sampler.title
         return self._sampler.sample(draws, seed)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sbcflow._engines.library.source import ModelSource
-from sbcflow._engines.library.written import Binding, Review, Written, load_library
+from sbcflow._engines.library.written import Binding, Review, Written, first_built, load_library
 from sbcflow._errors import listing
 from sbcflow._inputs.missing import Incomplete
 from sbcflow._protocol import Derivation, MissingData, Request
@@ -17,7 +17,7 @@ _OWN_SIMULATOR = "write a simulator (--simulator, with --engine)"
 
 def derive(kind: str, request: Request) -> Derivation:
     library = load_library(kind)
-    library.set_up(None)
+    library.set_up(request.cache)
     source = ModelSource(str(request.source))
     try:
         model = library(source, request.data, Binding(), request.observed)
@@ -26,6 +26,7 @@ def derive(kind: str, request: Request) -> Derivation:
             f"it takes '{error.name}', which is not in the data ({listing(request.data)}). Add it "
             "to `data`. If this function is a fit and not a model, name its simulator."
         ) from None
+    model = first_built(model, request.observed)
     with source.blamed("sbcflow cannot read this model"):
         review = model.review()
     outcomes = list(request.observed or review.outcomes)
@@ -35,7 +36,7 @@ def derive(kind: str, request: Request) -> Derivation:
     ranked = _ranked(model)
     if truths == "prior":
         with source.blamed("its prior cannot be drawn from"):
-            model.prior(ranked)(0)
+            model.once(model.prior, ranked)(0)
         read, notes = {name: name for name in outcomes}, model.notes(own_simulator=False)
     else:
         taken = {*request.data, *review.outcomes, *ranked}

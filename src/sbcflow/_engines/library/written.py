@@ -2,17 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from sbcflow._collector import collect_seldom
+from sbcflow._digests import digest
 from sbcflow._engines.library.source import ModelSource
 from sbcflow._protocol import Draws, Offer
 from sbcflow._resources import lookup
 from sbcflow._types import Array, Floats, Values
+
+T = TypeVar("T")
 
 Shape = tuple[int, ...]
 # Numbers that change with the constants of each part of a model.
@@ -84,6 +87,15 @@ class Written(ABC):
         # The latent variables that have an improper prior.
         self.flat: list[str] = []
         self.signature: Signature = {}
+        self._compiled: dict[str, Any] = {}
+
+    def once(self, compile: Callable[..., T], *arguments: Any) -> T:
+        """What one of its methods returns for those arguments, kept for later jobs."""
+        key = digest(compile.__name__, arguments)
+        if key not in self._compiled:
+            self._compiled[key] = compile(*arguments)
+        kept: T = self._compiled[key]
+        return kept
 
     @classmethod  # noqa: B027
     def set_up(cls, cache: Path | None) -> None:
@@ -125,6 +137,18 @@ class Written(ABC):
     def sampler(
         self, algorithm: str, options: Mapping[str, Any], recorded: Sequence[str]
     ) -> Sampler: ...
+
+
+_first_built: dict[str, Written] = {}
+
+
+def first_built(model: Written, observed: Sequence[str]) -> Written:
+    """The first model like this one in this process, which has whatever was compiled since.
+
+    The jobs that share a worker also share their fixed data.
+    """
+    key = digest(model.source.reference, asdict(model.binding), observed, model.signature)
+    return _first_built.setdefault(key, model)
 
 
 def load_library(kind: str) -> type[Written]:

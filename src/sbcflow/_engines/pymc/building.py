@@ -49,6 +49,14 @@ def described(model: Any) -> Described | None:
     return model if isinstance(model, Described) else None
 
 
+def own_copy(model: Any) -> Any:
+    """One whose lists of variables may be changed. PyMC's own copy refuses initial values."""
+    twin = object.__new__(type(model))
+    for name, value in vars(model).items():
+        vars(twin)[name] = copy.copy(value) if isinstance(value, list | dict) else value
+    return twin
+
+
 def _of_bambi(model: Any) -> Described:
     if not model.built:
         (model := copy.copy(model)).build()

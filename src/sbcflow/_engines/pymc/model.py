@@ -24,7 +24,7 @@ from sbcflow._engines.library.written import (
 )
 from sbcflow._engines.pymc import forward, samplers
 from sbcflow._engines.pymc.binding import as_input, find_binding
-from sbcflow._engines.pymc.building import Described, build
+from sbcflow._engines.pymc.building import Described, build, own_copy
 from sbcflow._engines.pymc.graphs import INTERPRETED, compiled, constants, like, plain, rebuilt
 from sbcflow._errors import listing, suggest
 from sbcflow._protocol import Offer
@@ -32,8 +32,6 @@ from sbcflow._types import Floats, Values
 
 
 class PyMCModel(Written):
-    """It changes the user's model in place, since PyMC cannot copy one with initial values."""
-
     def __init__(
         self,
         source: ModelSource,
@@ -44,7 +42,7 @@ class PyMCModel(Written):
     ) -> None:
         super().__init__(source, data, binding, observed)
         self._built = built or build(source, data)
-        model = self.model = self._built.model
+        model = self.model = own_copy(self._built.model)
         # The shared variables that `use` fills, by the names that they are filled from.
         self.inputs = [(name, model[own]) for own, name in binding.containers.items()]
         with source.blamed("sbcflow cannot read this model"):

@@ -1,6 +1,7 @@
 """nutpie and PyMC's step methods, each compiled once and run without `pm.sample`."""
 
 import importlib.util
+import sys
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -48,6 +49,7 @@ def choose(model: "PyMCModel", algorithm: str, options: Options, names: Sequence
 
 class Nutpie(Sampler):
     def __init__(self, model: "PyMCModel", options: Options, recorded: Sequence[str]) -> None:
+        _import_when_used("arviz")
         import nutpie
 
         self._model, self._options, self._recorded = model, options, recorded
@@ -159,6 +161,14 @@ class Steps(Sampler):
     def _flat(self, point: Values) -> Array:
         values = [np.ravel(point[value.name]) for value in self._model.model.value_vars]
         return np.concatenate(values, dtype=np.float64)
+
+
+def _import_when_used(name: str) -> None:
+    """nutpie imports ArviZ, which takes 1.5 s and is not needed for a raw trace."""
+    if name not in sys.modules and (spec := importlib.util.find_spec(name)) and spec.loader:
+        spec.loader = importlib.util.LazyLoader(spec.loader)
+        sys.modules[name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
 
 
 def _inits(options: Options) -> Values:

@@ -5,6 +5,7 @@ from typing import Any
 
 from sbcflow._cache.built import built_folder
 from sbcflow._cache.record_types import AgreementPlan
+from sbcflow._digests import digest
 from sbcflow._engines.registry import ENGINES
 from sbcflow._pipeline.job import Job
 from sbcflow._specs import (
@@ -81,9 +82,18 @@ def service(
     purpose = None
     for program in programs:
         if program.source and ENGINES[program.engine].compiles and not alone:
-            purpose = f"{program.engine} {program.source.digest} {job.input('data').name}"
+            purpose = digest(program.engine, program.source.digest, _setting(job))
     everything = (spec, job.input("data"), *arguments)
     return Service(job.workers, name, everything, programs, job.timeout, job.traces, purpose)
+
+
+def _setting(job: Job[Spec]) -> list[object]:
+    """What else the jobs that share a worker must have in common."""
+    own = [spec.key for spec in job.spec.parts(SimulationSpec) if not spec.simulator.origin]
+    # A model's constants must be the same in the process of a hand-written simulator. That is
+    # tested by building it in two: one for the trials, and one for the batches.
+    is_batch = "batch" in job.outputs
+    return [job.input("data").name, own, bool(own) and is_batch]
 
 
 def _of(

@@ -31,6 +31,7 @@ class Deriving:
             spec.observed,
             spec.options,
             (lambda truth, seed: observing().new_data(truth, seed)) if observer else None,
+            context.cache,
         )
 
     def derive(self) -> dict[str, Any]:
