@@ -90,15 +90,16 @@ class Project:
         words = list(map(str, arguments))
         if options or "--" in words or words[0] in ("paper", "replay"):
             return self.call("sbcflow", *words, status=status, **options)
-        printed = io.StringIO()
-        with self.entered(), redirect_stdout(printed), redirect_stderr(printed):
+        printed, errors = io.StringIO(), io.StringIO()
+        with self.entered(), redirect_stdout(printed), redirect_stderr(errors):
             try:
                 returned = main(words)
             except SystemExit as exit:
                 returned = exit.code
-        assert returned == status, printed.getvalue()
-        assert "Traceback" not in printed.getvalue(), printed.getvalue()
-        return printed.getvalue()
+        output = printed.getvalue() + errors.getvalue()
+        assert returned == status, output
+        assert "Traceback" not in output, output
+        return output
 
     @contextmanager
     def entered(self):

@@ -22,9 +22,12 @@ def fit(data, draws, rng):
 @pytest.fixture(scope="module")
 def experiment(shared_project):
     config = {"replications": 40, "experiments": {"m": {"simulator": simulate, "algorithm": fit}}}
-    first, second = (
-        sbcflow.run(config, out=shared_project.folder / out, cores=1)["m"] for out in "ab"
-    )
+    with pytest.MonkeyPatch.context() as patch:
+        # Jobs load this file, and with it the helper that it imports.
+        patch.setenv("PYTHONPATH", __file__.rpartition("/")[0])
+        first, second = (
+            sbcflow.run(config, out=shared_project.folder / out, cores=1)["m"] for out in "ab"
+        )
     pd.testing.assert_frame_equal(first.ranks, second.ranks)
     return first
 
@@ -43,7 +46,7 @@ def test_a_plot_keeps_names_as_text_and_says_what_ran(experiment, kind):
     figure.savefig(io.BytesIO(), format="png")
     assert figure.axes[0].get_title("left") == "$x_$"
     assert "N = 40, L = 127" in figure.axes[0].texts[0].get_text()
-    assert "Python fit" in figure.axes[0].texts[0].get_text()
+    assert "fit, thinned by ESS" in figure.axes[0].texts[0].get_text()
 
 
 @pytest.mark.parametrize(("scale", "label"), [(3e307, "x / 1e308"), (1e-310, "x / 1e-310")])

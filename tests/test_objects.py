@@ -1,10 +1,14 @@
 """What `sbcflow.check` makes of objects, and which engine it finds for a file."""
 
+import importlib.util
+import os
 import subprocess
 import sys
 import threading
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import sbcflow
@@ -85,6 +89,63 @@ def test_a_script_needs_no_guard_and_its_modules_run_as_they_are_in_memory(proje
     result = project.experiment("m")
     assert result.verdict == "fail" and "data check needs at least 100" in result.warnings[0]
     assert 'in fit: raise ValueError("too large")' in output and "passed" not in output
+
+
+def checked(project, shift, **settings):
+    """The verdict on the exact posterior, moved by what `shift()` gives."""
+
+    def simulate(rng, data):
+        mu = rng.normal()
+        return {"mu": mu, "y": rng.normal(mu)}
+
+    def fit(data, draws, rng):
+        return {"mu": rng.normal(data["y"] / 2 + shift(), 0.5**0.5, draws)}
+
+    quick = {"replications": 30, "thin": "none", "checks": {"data": False}, "cores": 1}
+    with project.entered():
+        return sbcflow.check(fit, simulator=simulate, name="m", **quick, **settings).verdict
+
+
+def test_a_file_that_only_a_compiled_library_opens_is_tracked_by_its_name(project):
+    def shift():
+        return pq.read_table(os.path.join("stored", "w.parquet"))["shift"][0].as_py()  # noqa: PTH118
+
+    (project.folder / "stored").mkdir()
+    for value, verdict in ((0, "pass"), (3, "fail")):
+        pq.write_table(pa.table({"shift": [value]}), project.folder / "stored" / "w.parquet")
+        assert checked(project, shift) == verdict
+
+
+def test_another_import_path_is_another_function(project, monkeypatch):
+    def shift():
+        import chosen_at_run_time
+
+        return chosen_at_run_time.SHIFT
+
+    for folder, value, verdict in (("v1", 0, "pass"), ("v2", 3, "fail")):
+        project.write(f"{folder}/chosen_at_run_time.py", f"SHIFT = {value}")
+        monkeypatch.syspath_prepend(project.folder / folder)
+        assert checked(project, shift) == verdict
+
+
+def test_a_dry_run_does_not_return_an_earlier_verdict(project):
+    assert checked(project, lambda: 0) == "pass"
+    with pytest.raises(sbcflow.InputError, match="judged no experiment"):
+        checked(project, lambda: 3, snakemake=["-n"])
+
+
+@pytest.mark.slow
+def test_jax_keeps_its_double_precision(need, project):
+    need("numpyro", None if importlib.util.find_spec("jax") else "JAX is not installed")
+    script = """
+        import jax, sbcflow
+        jax.config.update("jax_enable_x64", True)
+        def fit(data, draws, rng):
+            return {"mu": jax.numpy.array(exact(data, draws, rng)["mu"] + 1e9) - 1e9}
+        print(sbcflow.check(fit, simulator=simulate, replications=50, thin="none", cores=1))
+    """
+    project.sampler("go.py", script)
+    assert ": pass>" in project.call("python", "go.py")
 
 
 def test_what_cannot_be_passed_is_named(project):

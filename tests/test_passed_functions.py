@@ -1,10 +1,10 @@
 """A function that is passed to `sbcflow.run` runs as it is in memory."""
 
 import pytest
-from project import SIMULATE
+from project import SIMULATE, counted
 
 MODEL = """
-import functools, threading
+import functools, multiprocessing, threading
 import numpy as np
 import settings
 
@@ -22,6 +22,13 @@ def from_a_file(data, draws, rng):
 def locked(data, draws, rng):
     with LOCK:
         return exact(data, draws, rng, 5)
+
+np.seterr(over="ignore")
+
+def in_a_pool(data, draws, rng):
+    assert np.geterr()["over"] == "ignore"
+    with multiprocessing.Pool(1) as pool:
+        return exact(data, draws, rng, 7 + pool.apply(helper))
 
 class Sampler:
     def __init__(self, shift):
@@ -45,6 +52,7 @@ CASES = {
     "model.instance.shift = 1; f = model.instance": 1,
     "f = model.from_a_file": 6,
     "f = model.locked": 5,
+    "f = model.in_a_pool": 7,
 }
 SCRIPT = """
 import importlib, sys, sbcflow
@@ -84,3 +92,19 @@ def test_its_fits_can_be_replayed_also_after_cleaning(output, shared_project, tm
     project = shared_project.copy(tmp_path)
     project.sbcflow("clean")
     assert "The ranks are the same" in project.sbcflow("replay", "results/m3", 1)
+
+
+@pytest.mark.parametrize(
+    ("guard", "label"), [("__name__ == '__main__'", "go.py:exact"), ("1", "exact")]
+)
+def test_a_script_is_loaded_again_only_if_that_does_not_repeat_the_call(project, guard, label):
+    script = f"""
+        import sbcflow
+        if {guard}:
+            open("calls", "a").write(".")
+            own = dict(simulator=simulate, algorithm=exact, thin="none", checks=dict(data=False))
+            sbcflow.run(dict(experiments=dict(m=own), replications=3), cores=1)
+    """
+    project.sampler("go.py", script)
+    assert f"Python {label}, " in project.call("python", "go.py")
+    assert counted(project) == 1

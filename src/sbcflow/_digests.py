@@ -36,12 +36,19 @@ def files_like(path: Path) -> Path:
     return path.with_name(f"*{path.suffix}")
 
 
+def folders_in(folder: Path) -> Path:
+    """Stands for the names of the folders in it."""
+    return folder / "**"
+
+
 def digest_if_present(path: Path) -> str | None:
-    """Of a file's content, of the names of the code in a folder, or of `files_like` a file."""
+    """Of a file, of the names of the code in a folder, or of `files_like` or `folders_in`."""
     try:
         if path.is_dir():
             names = (each.name for each in path.iterdir())
             return digest(sorted(name for name in names if name.lower().endswith(CODE_SUFFIXES)))
+        if path.name == "**":
+            return digest(sorted(each.name for each in path.parent.glob("[!._]*") if each.is_dir()))
         if path.stem == "*":
             alike = (each for each in path.parent.iterdir() if each.suffix == path.suffix)
             return digest(sorted(each.name for each in alike if each.is_file()))

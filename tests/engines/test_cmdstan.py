@@ -17,6 +17,7 @@ from sbcflow._engines.cmdstan import CmdStan
 from sbcflow._engines.cmdstan.building import _build_error
 from sbcflow._engines.cmdstan.process import Workspace
 from sbcflow._errors import EngineFaultError, InputError
+from sbcflow._inputs.installed import forget_earlier_runs
 from sbcflow._protocol import FitError, MissingData, Variable
 from sbcflow._stats.sampler import sampler_diagnostics
 
@@ -487,6 +488,12 @@ class TestBuiltExecutable:
 
 
 class TestProblem:
+    @pytest.fixture(autouse=True)
+    def afresh(self):
+        forget_earlier_runs()
+        yield
+        forget_earlier_runs()
+
     """Only the search for an installation, so folders with the right file names will do."""
 
     @pytest.fixture

@@ -38,7 +38,7 @@ def test_an_edit_to_anything_that_is_built_in_compiles_again(specify, project, f
     settings = CMDSTAN | {"compile": {"include_paths": ["lib"], "user_header": "h.hpp"}}
     before = specify(settings).fit.model.key
     assert specify(settings).fit.model.key == before
-    project.write(file, "// Edited")
+    project.write(file, "int edited;")
     assert specify(settings).fit.model.key != before
 
 

@@ -66,7 +66,7 @@ def test_expect_leads_and_changes_no_exit_status(output, shared_project, tmp_pat
     batches, said = project.batches(), project.run("--strict", status=3)
     assert project.batches() == batches
     headline = "This run agrees with my thesis on 1 of 2 verdicts; N is too small to tell"
-    assert said.split("\n\n")[0].strip().startswith(headline)
+    assert said.index(headline) < said.index("experiment  ")
     page = (project.results / "report.html").read_text()
     parts = [headline, "A &lt;b&gt;cap", "beta fails", "another shape</span>", 'id="verdicts"']
     assert sorted(parts, key=page.index) == parts

@@ -131,7 +131,7 @@ def test_what_is_not_there_is_said_with_its_remedy(finished):
     for name in ("draws", "simulations"):
         (finished.results / "plain" / f"{name}.parquet").unlink()
     for read in (experiment.draws, experiment.simulation, experiment.to_arviz):
-        with pytest.raises(sbcflow.InputError, match=r"no longer holds them\. Run the command"):
+        with pytest.raises(sbcflow.InputError, match=r"no longer holds them, .* Run the command"):
             read(3)
     values = np.random.default_rng(0).normal(size=(30, 21))
     with pytest.raises(sbcflow.InputError, match="draws made elsewhere"):

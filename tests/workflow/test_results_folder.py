@@ -2,7 +2,9 @@
 
 import shutil
 import signal
+import sqlite3
 from collections import namedtuple
+from contextlib import closing
 
 import pandas as pd
 import pytest
@@ -40,7 +42,7 @@ def test_a_users_file_is_never_replaced(project, name):
     project.configure({"m": QUICK}, replications=30, figures=FIGURES)
     mine = project.write(f"results/{name}", "mine")
     if name.endswith(".parquet"):
-        pd.DataFrame({"rank": [1]}).to_parquet(mine)
+        pd.DataFrame({"sbcflow_rank": [1], "autocorrelation": [0]}).to_parquet(mine)
     content = mine.read_bytes()
     assert f"{name}, which sbcflow did not write" in project.run(status=2)
     assert (mine.read_bytes(), counted(project)) == (content, 0)
@@ -73,6 +75,66 @@ def test_a_changed_data_file_does_not_get_the_old_pass(project):
     assert "since weights.txt changed" in project.run("--strict", status=3)
     project.write("weights.txt", "0")
     assert "0 new, 30 reused" in project.run("--strict")
+
+
+# How a fit gets its shift, and the file that is then written with a 3 in it.
+WAYS = {
+    "if it exists": ("read('new.txt') if pathlib.Path('new.txt').exists() else 0", "new.txt"),
+    "if it is a file": ("read('new.txt') if os.path.isfile('new.txt') else 0", "new.txt"),
+    "the newest": ("read(max(glob.glob('runs/*/w.txt')))", "runs/2/w.txt"),
+    "by a command": (
+        "float(subprocess.check_output('cat weights.txt', shell=True))",
+        "weights.txt",
+    ),
+    "open to append": ("float(os.pread(os.open('weights.txt', APPEND), 9, 0))", "weights.txt"),
+    "beyond a link": ("read('link/../w.txt')", "runs/w.txt"),
+    "made if absent": ("trained()", "new.txt"),
+    "a stated folder": ("float(subprocess.check_output('cat r*/1/*', shell=True))", "runs/1/w.txt"),
+}
+READER = """
+    import glob, os, pathlib, sqlite3, subprocess
+    APPEND = os.O_RDWR | os.O_APPEND
+
+    def read(name):
+        return float(open(name).read())
+
+    def trained():
+        if not os.path.exists("new.txt"):
+            pathlib.Path("new.txt").write_text("0")
+        return read("new.txt")
+
+    def fit(data, draws, rng):
+        return exact(data, draws, rng, {})
+"""
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_data_file_is_tracked_however_it_is_found(project, way):
+    expression, file = WAYS[way]
+    project.sampler("s.py", READER.format(expression))
+    for name in ("runs/w.txt", "runs/1/w.txt"):
+        project.write(name, "0")
+    (project.folder / "link").symlink_to("runs/1")
+    stated = {"depends_on": ["runs"]} if way == "a stated folder" else {}
+    project.configure({"m": QUICK | stated}, replications=30)
+    project.run("--strict")
+    assert "0 new, 30 reused" in project.run()
+    project.write(file, "3")
+    project.run("--strict", status=3)
+
+
+def test_a_database_is_tracked_while_it_is_still_open(project):
+    query = (
+        "sqlite3.connect('file:w.db?mode=ro', uri=True).execute('select * from t').fetchone()[0]"
+    )
+    project.sampler("s.py", READER.format(query))
+    with closing(sqlite3.connect(project.folder / "w.db")) as database:
+        database.executescript(
+            "pragma journal_mode=wal; create table t(x); insert into t values(0)"
+        )
+        project.call("sbcflow", "run", "my.json", "--strict")
+        database.executescript("update t set x = 3")
+        project.call("sbcflow", "run", "my.json", "--strict", status=3)
 
 
 @pytest.mark.parametrize("flags", [[], ["--", "--quiet", "all"]])
@@ -127,4 +189,6 @@ def test_clean_spares_a_run_that_is_going_on_or_can_be_resumed(project):
 
 
 def test_clean_refuses_any_other_folder(project):
+    project.write(".work/thesis.txt", "mine")
     assert "is not a results folder" in project.sbcflow("clean", ".", status=2)
+    assert (project.folder / ".work" / "thesis.txt").exists()

@@ -114,7 +114,7 @@ def test_a_printed_command_can_be_pasted(finished, first_run, tmp_path):
     printed = finished.call(*SNAKEMAKE, "-n", "-p", "--forcerun", "fit")
     shutil.rmtree(finished.results / "m")
     shutil.rmtree(finished.results / ".work" / "fits")
-    commands = re.findall(r"^Shell command: (.*)", printed, re.MULTILINE)
+    commands = re.findall(r"^Shell command: (/.*)", printed, re.MULTILINE)
     assert "scripts/fit.py" in commands[0]
     for command in commands:
         subprocess.run(["bash", "-c", command], cwd=tmp_path, check=True)

@@ -5,6 +5,7 @@ rule export_simulations:
     """The true values and the simulated data of each replication, as a table."""
     input:
         run=EXPORT_SIMULATIONS.input("run"),
+        summary=EXPORT_SIMULATIONS.input("summary"),
     output:
         table=EXPORT_SIMULATIONS.output("table"),
     log:
@@ -32,6 +33,7 @@ rule export_draws:
     """The draws that each truth was ranked among, as a table."""
     input:
         run=EXPORT_DRAWS.input("run"),
+        summary=EXPORT_DRAWS.input("summary"),
     output:
         table=EXPORT_DRAWS.output("table"),
     log:

@@ -222,9 +222,9 @@ $defs:
         description: The simulated names that are data; by default those that the fit reads.
         $ref: "#/$defs/names"
       depends_on:
-        description: Other files that the functions read; editing one reruns them.
+        description: Other files or folders that the functions read; editing one reruns them.
         type: array
-        items: {type: string, path: file}
+        items: {type: string, path: any}
         default: []
       conda:
         description: Under `--sdm conda`, an environment file to simulate and fit in.

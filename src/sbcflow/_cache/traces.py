@@ -22,9 +22,11 @@ class Trace:
     packages: set[str] = field(default_factory=set)
     # Files of this or an earlier trace that the function turned out to write itself.
     outputs: set[str] = field(default_factory=set)
+    # Files that it found absent and then made. Whoever reads one later still depends on it.
+    created: set[str] = field(default_factory=set)
 
     def __bool__(self) -> bool:
-        return bool(self.files or self.packages or self.outputs)
+        return bool(self.files or self.packages or self.outputs or self.created)
 
 
 class _Stored(TypedDict):
@@ -32,6 +34,7 @@ class _Stored(TypedDict):
     files: dict[str, str | None]
     packages: dict[str, str]
     outputs: list[str]
+    created: list[str]
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Traces:
             files={os.path.relpath(path, self.home): hash_ for path, hash_ in new.files.items()},
             packages={name: release(name) for name in new.packages},
             outputs=sorted(os.path.relpath(path, self.home) for path in new.outputs),
+            created=sorted(os.path.relpath(path, self.home) for path in new.created),
         )
         # A folder each, which shows that a trace is missing. It appears with its file in it.
         target = self.folder / key / digest(trace)
@@ -94,6 +98,11 @@ class Traces:
                 trace = None
             traces.append(trace if digest(trace) == folder.name else None)
         outputs = {name for trace in filter(None, traces) for name in trace.get("outputs", ())}
+        created = {name for trace in filter(None, traces) for name in trace.get("created", ())}
         for trace in filter(None, traces):
-            trace["files"] = {n: hash_ for n, hash_ in trace["files"].items() if n not in outputs}
+            trace["files"] = {
+                name: hash_
+                for name, hash_ in trace["files"].items()
+                if name not in outputs and (hash_ or name not in created)
+            }
         return traces

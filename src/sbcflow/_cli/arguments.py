@@ -24,6 +24,7 @@ from sbcflow._results.result_types import Summary
 from sbcflow._specs import SummarySpec
 
 FAILED_VERDICT = 3
+NOTHING_JUDGED = "This run judged no experiment, which --strict counts as a failure."
 
 _EXPERIMENT_FLAGS = (
     *("simulator", "truths", "observe", "data", "engine", "replications"),
@@ -62,7 +63,7 @@ def run_command(argv: Sequence[str] | None = None) -> int:
     if not getattr(arguments, "strict", False):
         return 0
     if not summaries:
-        print("This run judged no experiment, which --strict counts as a failure.", file=sys.stderr)
+        print(NOTHING_JUDGED, file=sys.stderr)
     return 0 if {summary["verdict"] for summary in summaries} == {"pass"} else FAILED_VERDICT
 
 

@@ -1,6 +1,7 @@
 """Runs Snakemake for a Python caller, in a child: it changes directory and needs an event loop."""
 
 import json
+import shlex
 import signal
 import subprocess
 import tempfile
@@ -8,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from sbcflow._cli.arguments import FAILED_VERDICT, NOTHING_JUDGED
 from sbcflow._config.load import Config
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._resources import launch
@@ -32,7 +34,7 @@ def run_in_child(
         file.write_text(json.dumps(config.stated), encoding="utf-8")
         command = [*launch("_cli:main"), "run", str(file), f"--out={config.resolved['results']}"]
         command += [] if cores is None else [f"--cores={cores}"]
-        command += [*["--retry-failed"] * retry_failed, "--", *extra]
+        command += [*["--retry-failed"] * retry_failed, "--strict", "--", *extra]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True) as process:
             try:
                 for line in process.stdout or ():
@@ -47,8 +49,15 @@ def run_in_child(
                 process.send_signal(signal.SIGKILL)
                 process.wait()
                 raise
-        if process.returncode:
-            errors.seek(0)
+        errors.seek(0)
+        if process.returncode == FAILED_VERDICT:
+            # Or the verdict of some earlier run would be returned.
+            if NOTHING_JUDGED in errors.read():
+                raise InputError(
+                    f"With the arguments {shlex.join(extra)}, Snakemake judged no experiment, so "
+                    "there is no result to return. Leave them out, or use the `sbcflow` command."
+                )
+        elif process.returncode:
             kind = InputError if process.returncode == InputError.exit_status else SbcflowError
             # After all that Snakemake says, where it was given arguments.
             before, found, message = f"\n{errors.read()}".partition("\nError: ")

@@ -13,6 +13,7 @@ from sbcflow._cache.manifests import read_manifest
 from sbcflow._cache.unfinished import unfinished_keys
 from sbcflow._cli.console.disk_space import in_bytes
 from sbcflow._errors import InputError, as_printed, listing
+from sbcflow._results.ownership import is_ours
 
 # Without its traces, a function's old fits would pass for those of its changed files.
 _ALWAYS_KEPT = (layout.LOCK, layout.PASSED_LOCK, layout.TRACES, layout.UNFINISHED)
@@ -20,9 +21,11 @@ _ALWAYS_KEPT = (layout.LOCK, layout.PASSED_LOCK, layout.TRACES, layout.UNFINISHE
 
 def clean(results: Path) -> None:
     work = results / layout.WORK
+    has_results = any(map(is_ours, results.glob(f"*/{layout.RUN}")))
+    has_cache = (results / layout.LOCK).is_file() and (results / layout.UNFINISHED).is_dir()
+    if not has_results and not has_cache:
+        raise InputError(f"{results} is not a results folder. Name the --out of a run.")
     if not work.is_dir():
-        if not any(results.glob(f"*/{layout.RUN}")):
-            raise InputError(f"{results} is not a results folder. Name the --out of a run.")
         print(as_printed(f"Freed 0 bytes: {results} has no cache."))
         return
     with holding_folder(results, layout.PASSED_LOCK), holding_folder(results):

@@ -4,7 +4,9 @@ import hashlib
 import io
 import os
 import sys
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import partial
 from keyword import iskeyword
 from pathlib import Path
 from typing import Any
@@ -14,12 +16,16 @@ import numpy as np
 from sbcflow._cache.atomic import write_bytes, write_text
 from sbcflow._cache.values import as_numpy, is_masked
 from sbcflow._engines.python import pickled_objects
+from sbcflow._engines.python.saved_functions import Saved, saved_as, saved_digests
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError
-from sbcflow._inputs.references import split_function
+from sbcflow._inputs.references import files_among
+from sbcflow._inputs.tracebacks import is_the_users
 
 _LOADER = """from sbcflow._engines.python.pickled_objects import unpack
 
+# Where it finds modules, and the files that it names.
+_ = {searched!r}, {named!r}
 {name} = unpack(__file__, "{digest}", {home!r})
 """
 
@@ -31,24 +37,39 @@ class Objects:
         self.folders: list[Path] = []
         self.new_folders: list[Path] = []
 
-    def within(self, config: Any, key: str = "function") -> Any:
+    def within(self, config: Mapping[str, Any]) -> Any:
         """That config, with a reference in place of each function."""
-        if isinstance(config, Mapping):
-            return {name: self.within(item, str(name)) for name, item in config.items()}
-        if not callable(config):
-            return config
-        # In a config, a function of a file works in that file's folder, as 'file.py:name' does.
-        saved = _saved_as(config)
+        by_file: dict[Path, list[Saved]] = defaultdict(list)
+        for saved in filter(None, map(saved_as, _functions_in(config))):
+            by_file[saved.file].append(saved)
+        digests = {
+            file: saved_digests(members[0], [each.name for each in members])
+            for file, members in by_file.items()
+        }
+
+        def replaced(value: Any, key: str) -> Any:
+            if isinstance(value, Mapping):
+                return {name: replaced(item, str(name)) for name, item in value.items()}
+            if not callable(value):
+                return value
+            if saved := saved_as(value):
+                return self._of_a_file(value, key, saved, digests[saved.file].get(saved.name))
+            return self._pickle(value, key)[0]
+
+        return replaced(config, "")
+
+    def _of_a_file(self, function: Any, role: str, saved: Saved, digest: str | None) -> str:
+        """`digest` is that of the function as its file has it."""
         try:
-            return self._pickle(config, key, split_function(saved)[0].parent if saved else None)[0]
+            if _packed(function, role).digest == digest:
+                return saved.reference
         except InputError:
-            if not saved:
-                raise
-        print(
-            f"Note: {saved} uses something that cannot be pickled, so it is loaded from that "
-            "file. Any change that was made to it in memory does not count."
-        )
-        return saved
+            print(
+                f"Note: {saved.reference} uses something that cannot be pickled, so it is loaded "
+                "from that file. Any change that was made to it in memory does not count."
+            )
+            return saved.reference
+        return self._pickle(function, role, saved.file.parent)[0]
 
     def model(self, model: Any, may_be_fit: bool) -> tuple[str, str | None]:
         """Its reference, and the engine of its library if it shows one."""
@@ -93,35 +114,48 @@ class Objects:
         """It will run in the folder `home`, or else in this one."""
         name = getattr(value, "__name__", "")
         name = next(each for each in (name, role, "function") if _can_name_a_variable(each))
-        try:
-            pickled = pickled_objects.pack(value)
-        except Exception as error:
-            raise InputError(
-                f"The {role} cannot be handed to another process ({error}). Have a function make "
-                "what cannot be pickled, or put it in a file and pass 'file.py:function'."
-            ) from None
+        pickled, home = _packed(value, role), home or Path.cwd()
         file = self._folder_for(pickled.digest) / "passed.py"
         write_bytes(file.with_suffix(f".{pickled.digest}"), pickled.content)
-        # In the loader's text, and so in its key: elsewhere, the same code would open other files.
-        relative = os.path.relpath(home or Path.cwd(), file.parent.resolve())
-        write_text(file, _LOADER.format(name=name, digest=pickled.digest, home=relative))
+        # All this is in the loader's text, and so in its key and its trace.
+        relative = partial(os.path.relpath, start=file.parent.resolve())
+        searched = (Path(folder).absolute() for folder in sys.path if pickled.imports)
+        loader = _LOADER.format(
+            name=name,
+            digest=pickled.digest,
+            home=relative(home),
+            searched=list(dict.fromkeys(relative(f) for f in searched if is_the_users(f"{f}/"))),
+            named=sorted(map(relative, files_among(pickled.texts, [home]))),
+        )
+        write_text(file, loader)
         return f"{file}:{name}", pickled
 
 
-def _saved_as(function: Any) -> str | None:
-    """'file.py:name', if it is at the top level of a file."""
-    inner = getattr(function, "func", function)
-    for name in (getattr(inner, "__module__", ""), "__main__"):
-        module = sys.modules.get(name)
-        if (file := getattr(module, "__file__", None)) and file.endswith(".py"):
-            for member, value in vars(module).items():
-                if value is function:
-                    return f"{Path(file).absolute()}:{member}"
-    return None
+def _packed(value: Any, role: str) -> pickled_objects.Pickled:
+    try:
+        return pickled_objects.pack(value)
+    except Exception as error:
+        raise InputError(
+            f"The {role} cannot be handed to another process ({error}). Have a function make "
+            "what cannot be pickled, or put it in a file and pass 'file.py:function'."
+        ) from None
+
+
+def _functions_in(config: Mapping[str, Any]) -> Iterator[Any]:
+    for value in config.values():
+        if isinstance(value, Mapping):
+            yield from _functions_in(value)
+        elif callable(value):
+            yield value
 
 
 def _can_name_a_variable(name: str) -> bool:
-    return name.isascii() and name.isidentifier() and not iskeyword(name) and name != "unpack"
+    return (
+        name.isascii()
+        and name.isidentifier()
+        and not iskeyword(name)
+        and name not in ("unpack", "_")
+    )
 
 
 def as_array(value: Any) -> Any:

@@ -66,8 +66,10 @@ class Fingerprint:
 
 def file_fingerprint(path: Path) -> Fingerprint:
     """Of a file, or of the files in a folder."""
-    files = sorted(p for p in path.iterdir() if p.is_file()) if path.is_dir() else [path]
-    parts = [(file.name if path.is_dir() else "", file_digest(file)) for file in files]
+    if not path.is_dir():
+        return Fingerprint(digest([("", file_digest(path))]), frozenset([path]))
+    files = sorted(file for file in path.rglob("*") if file.is_file())
+    parts = [(str(file.relative_to(path)), file_digest(file)) for file in files]
     return Fingerprint(digest(parts), frozenset(files))
 
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sbcflow._workers.tracer.sitecustomize import CODE_SUFFIXES
@@ -10,20 +10,11 @@ from sbcflow._workers.tracer.sitecustomize import CODE_SUFFIXES
 # Formats that compiled libraries open, which Python does not hear of.
 _BINARY_SUFFIXES = (
     *(".h5", ".hdf5", ".keras", ".nc", ".mat", ".parquet", ".feather", ".arrow", ".duckdb"),
-    *(
-        ".safetensors",
-        ".onnx",
-        ".pt",
-        ".pth",
-        ".ckpt",
-        ".tflite",
-        ".gguf",
-        ".rds",
-        ".rda",
-        ".rdata",
-    ),
+    *(".safetensors", ".onnx", ".pt", ".pth", ".ckpt", ".tflite", ".gguf"),
+    *(".rds", ".rda", ".rdata"),
 )
 
+_DEEPEST_JOIN = 2
 _FUNCTION = re.compile(r"(.*\.\w+):(\w+|(?<=\.[Rr]:)[\w.]+)", re.DOTALL)
 _PART = re.compile(r"(:\d+)*(\.real|\.imag)?\Z")
 
@@ -53,3 +44,16 @@ def files_named(text: str, folders: Iterable[Path]) -> list[Path]:
     if not text.lower().endswith((*CODE_SUFFIXES, *_BINARY_SUFFIXES)):
         return []
     return [folder / text for folder in folders if os.path.isfile(folder / text)]  # noqa: PTH113
+
+
+def files_among(texts: Iterable[str], folders: Sequence[Path]) -> set[Path]:
+    """As `files_named`, for the words of those texts, and in any folder that one of them names."""
+    words = {word for text in texts for word in (text, *re.findall(r"[\w./-]{1,200}", text))}
+    names = [word for word in words if word.lower().endswith((*CODE_SUFFIXES, *_BINARY_SUFFIXES))]
+    names = [name for name in names if not name.endswith(".py")]
+    places = set(folders)
+    # A path may be joined from several parts.
+    for _ in range(_DEEPEST_JOIN if names else 0):
+        joined = (place / word for place in places for word in words if word.strip("./"))
+        places |= {place for place in joined if os.path.isdir(place)}  # noqa: PTH112
+    return {path for name in names for path in files_named(name, places)}

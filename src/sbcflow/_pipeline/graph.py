@@ -271,7 +271,9 @@ class _Export(ResultNode[ExperimentSpec]):
         return self.plan.experiments[self.label]
 
     def inputs(self, wait_for: Await) -> Inputs:
-        return {"run": [Rank.of(self.plan, self.label).files["run"]]}
+        # The summary only so that `sbcflow.load` can open what a rule has asked for.
+        summary = Summarize.of(self.plan, self.label).file
+        return {"run": [Rank.of(self.plan, self.label).files["run"]], "summary": [summary]}
 
 
 class ExportSimulations(_Export):

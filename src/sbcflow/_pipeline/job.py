@@ -1,6 +1,7 @@
 """What a step's script is given, and how a script is run."""
 
 import importlib.util
+import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -74,9 +75,10 @@ def script_main(step: str) -> Main:
 class InWorker:
     """Runs the scripts that compute for themselves."""
 
-    def run(self, step: str, job: Job[Spec]) -> dict[str, object]:
+    def run(self, step: str, job: Job[Spec]) -> None:
+        # The folder of an earlier run may be gone.
+        os.chdir(job.results)
         run_job(script_main(step), job, None)
-        return {}
 
 
 @cache

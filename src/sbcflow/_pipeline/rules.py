@@ -4,6 +4,7 @@ import os
 import shlex
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,6 +38,10 @@ def refusing() -> Iterator[None]:
         # The real stream, since the `sbcflow` command sends Snakemake's own output to a log.
         print(f"Error: {shown}", file=sys.__stderr__)
         sys.exit(shown.exit_status)
+
+
+class _NeverDecided(Exception):
+    """Under --touch, a checkpoint counts as done though it has no output."""
 
 
 class Bridge:
@@ -75,7 +80,10 @@ class Bridge:
             with refusing():
                 if node.file.on_disk not in self._nodes:
                     self._admit(node)
-                self._inputs[node] = node.inputs(self._wait_for)
+                try:
+                    self._inputs[node] = node.inputs(self._wait_for)
+                except _NeverDecided:
+                    self._inputs[node] = defaultdict(list)
         return self._inputs[node]
 
     def _admit(self, node: Node[Spec]) -> None:
@@ -94,6 +102,8 @@ class Bridge:
 
     def _wait_for(self, decider: Node[Spec]) -> None:
         getattr(self._checkpoints, decider.name).get(**decider.wildcards)
+        if not self.workflow.runs_jobs and not decider.is_made():
+            raise _NeverDecided
 
     def _keep_records(self, job: PlannedJob) -> None:
         """Only a job that the user has forced starts afresh."""

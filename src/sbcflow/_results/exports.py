@@ -14,7 +14,7 @@ from sbcflow._cache import layout
 from sbcflow._cache.atomic import replacing
 from sbcflow._inputs.missing import Incomplete
 from sbcflow._results import formats
-from sbcflow._results.ownership import MARK
+from sbcflow._results.ownership import TABLE_MARK
 from sbcflow._results.stored_fits import StoredFits
 from sbcflow._results.verdicts.replications import Outcome
 from sbcflow._types import Array, Values
@@ -180,6 +180,6 @@ def _write(target: Path, schema: pa.Schema, tables: Iterable[Values]) -> None:
 
 @contextmanager
 def _writer(target: Path, schema: pa.Schema) -> Iterator[pq.ParquetWriter]:
-    marked = schema.with_metadata({"written_by": MARK})
+    marked = schema.with_metadata({"origin": TABLE_MARK})
     with replacing(target) as path, pq.ParquetWriter(path, marked) as writer:
         yield writer

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from sbcflow._errors import InputError, listing
 
-# In the metadata of figures and of exported tables.
-MARK = "sbcflow"
+# In the metadata of figures, and of exported tables.
+MARK, TABLE_MARK = "sbcflow", "written by sbcflow"
 
 _PAGE_TITLE = b"<title>Calibration report"
 _PAGE_START = b'<!doctype html>\n<html lang="en">\n<head>\n'
+_HEADERS = (b"quantity,replications,p_value,", b"quantity,cook_chi_squared,")
 _PARQUET = b"PAR1"
 # A column that only one of the first format's tables would have.
 _COLUMNS = (b"autocorrelation", b"treedepth_hits")
@@ -45,7 +46,8 @@ def is_ours(file: Path) -> bool:
         return _may_start(re.sub(rb"\s", b"", head), b'{"format_version":')
     if file.suffix == ".csv":
         header, newline, _ = head.partition(b"\n")
-        return _may_start(header, b"quantity,") and (header.endswith(b",engine") or not newline)
+        starts_rightly = any(_may_start(header, start) for start in _HEADERS)
+        return starts_rightly and (header.endswith(b",engine") or not newline)
     if file.suffix == ".parquet":
         return _may_start(head, _PARQUET) and _has_our_footer(file)
     return not head or MARK.encode() in file.read_bytes() or _is_in_a_report(file)
@@ -64,8 +66,9 @@ def _has_our_footer(file: Path) -> bool:
             return True
         opened.seek(max(size - 8 - length, 0))
         footer = opened.read()
-    is_first_format = any(column in footer for column in _COLUMNS) and b"pandas" not in footer
-    return is_first_format or MARK.encode() in footer
+    is_marked = any(word in footer for word in (*_COLUMNS, TABLE_MARK.encode()))
+    # pandas leaves its own mark in a copy that a user has made.
+    return is_marked and b"pandas" not in footer
 
 
 def _is_in_a_report(figure: Path) -> bool:

@@ -21,9 +21,9 @@ class CacheGoneError(InputError):
     def __init__(self, folder: Path) -> None:
         super().__init__(
             f"The simulations and draws of {folder} were kept in the cache, "
-            f"{folder.parent / layout.WORK}, which no longer holds them. Run the command that made "
-            "these results again: with the same seed, it makes the same fits. To refit only one, "
-            f"use `sbcflow replay {folder} <replication>`."
+            f"{folder.parent / layout.WORK}, which no longer holds them, or is from another "
+            "release. Run the command that made these results again: with the same seed, it makes "
+            f"the same fits. To refit only one, use `sbcflow replay {folder} <replication>`."
         )
 
 

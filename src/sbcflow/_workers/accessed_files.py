@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sbcflow._cache.layout import WORK
 from sbcflow._cache.traces import Trace, Traces
-from sbcflow._digests import digest_if_present, files_like
+from sbcflow._digests import digest_if_present, files_like, folders_in
 from sbcflow._engines.python.fingerprint import script_files
 from sbcflow._inputs.installed import installed_name
 from sbcflow._resources import PACKAGE
@@ -40,6 +40,7 @@ class AccessedFiles:
         self._named = [path for source in sources for path in source.named]
         self._listed: set[str] = set()
         self._read: set[str] = set()
+        self._absent: set[str] = set()
         # Those that were opened for reading and writing, as databases and memory maps are.
         self._writable: dict[str, Signature] = {}
         self._position = 0
@@ -56,7 +57,7 @@ class AccessedFiles:
                 self._settled.add(path)
                 self._note_input(action, path, when_read, trace, watch)
         for path, when_opened in list(self._writable.items()):
-            if signature(path) != when_opened:
+            if _written_at(signature(path)) != _written_at(when_opened):
                 del self._writable[path]
                 self._note_output(path, trace, watch)
         if trace.files:
@@ -68,7 +69,9 @@ class AccessedFiles:
         self._settled.add(path)
         watch.forget(path)
         # Only one that was taken for an input needs to be known as an output.
-        if path in self._read or path in watch.hashes:
+        if path in self._absent:
+            trace.created.add(path)
+        elif path in self._read or path in watch.hashes:
             trace.outputs.add(path)
 
     def _note_input(
@@ -81,7 +84,10 @@ class AccessedFiles:
             trace.files[path] = watch.hashes[path]
         elif self._is_input(action, path, when_read):
             hash_ = trace.files[path] = digest_if_present(Path(path))
-            (self._listed if action == "listed" else self._read).add(path)
+            if hash_ is None:
+                self._absent.add(path)
+            else:
+                (self._listed if action == "listed" else self._read).add(path)
             # Data that are only named may yet be some library's output, so they stop no run.
             is_sure = action != "named" or path.lower().endswith(CODE_SUFFIXES)
             if hash_ and action != "listed" and is_sure:
@@ -89,8 +95,13 @@ class AccessedFiles:
 
     def _further_listings(self) -> dict[str, str | None]:
         """Where the function picks a file from a listing, a new one of that kind matters too."""
-        picked = (Path(path) for path in self._read if str(Path(path).parent) in self._listed)
-        new = {str(files_like(path)) for path in picked} - self._settled
+        new = set()
+        for path in map(Path, self._read):
+            if str(path.parent) in self._listed:
+                new.add(str(files_like(path)))
+            above = (folder for folder in path.parents[1:] if str(folder) in self._listed)
+            new |= {str(folders_in(folder)) for folder in above}
+        new -= self._settled
         self._settled |= new
         return {pattern: digest_if_present(Path(pattern)) for pattern in new}
 
@@ -132,7 +143,7 @@ class AccessedFiles:
         if now is None and action != "missed":
             return False
         # What another program has written since the worker began is its output.
-        if now and now[-1] >= self._worker.began and not Path(path).is_dir():
+        if _written_at(now) >= self._worker.began and not Path(path).is_dir():
             return False
         real = os.path.realpath(path)
         is_the_machines = (
@@ -142,3 +153,8 @@ class AccessedFiles:
             or path.startswith((f"{sys.prefix}/", f"{sys.base_prefix}/"))
         )
         return path.startswith(f"{self._traces.home}/") or not is_the_machines
+
+
+def _written_at(status: Signature) -> int:
+    """Not the time of any change, since SQLite sets the owner of a file that it only reads."""
+    return status[2] if status else 0

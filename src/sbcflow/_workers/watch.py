@@ -22,6 +22,7 @@ class Watch:
         """Of the files behind those specifications, and of the `traced` ones with their hashes."""
         self._programs = [program for spec in specs for program in spec.parts(Program)]
         self.hashes = {path: hash_ for spec in specs for path, hash_ in spec.hashes.items()}
+        self._stated = set(self.hashes)
         self.hashes |= traced
         # Those of which every byte counts, even a comment's.
         self._whole = set(traced)
@@ -39,8 +40,9 @@ class Watch:
         self._verify(path)
 
     def forget(self, path: str) -> None:
-        """For a file that the program writes itself."""
-        self._signatures.pop(path, None)
+        """For a file that the program writes itself, unless a key says what it must hold."""
+        if path not in self._stated:
+            self._signatures.pop(path, None)
 
     def written(self) -> bool:
         """Whether a file may have been edited and put back since the last look.

@@ -90,5 +90,5 @@ def _changed_versions(run: Run, rank: Rank) -> list[str]:
 def _other_cause(rank: Rank) -> str:
     manifest = read_manifest(rank.manifest)
     if not manifest or any(rank.spec.fit.key in name for name in manifest.inputs.get("fits", ())):
-        return f"the cache in {layout.WORK} no longer holds its fits"
+        return f"the cache in {layout.WORK} no longer holds its fits, or is from another release"
     return "one of its checks, a package that it uses or a file that it looked for has changed"

@@ -20,7 +20,10 @@ class Python(Engine):
     traced = True
     preload = (f"{__name__}.programs",)
     seed_advice = "Draw from `rng`, and set no seed of your own."
-    data_advice = "If it reads data other than by data[name], list their names under `observed`."
+    data_advice = (
+        "If it lacks simulated data that it reads other than by data[name], list their names "
+        "under `observed`."
+    )
 
     def takes(self, reference: str) -> bool:
         file, function = split_function(reference)

@@ -11,6 +11,8 @@ from typing import Any
 
 from sbcflow._engines.python.packer import Packer
 
+# Of the texts that may name files. A table of data may hold any number of others.
+_LONGEST_NAME, _MOST_TEXTS = 1000, 100_000
 _CLASS_ID = re.compile("[0-9a-f]{32}")
 # PyTensor shares equal ones of these by chance, so they count by their value alone.
 _BY_VALUE = {"pytensor.graph.op.Op", "pytensor.graph.type.Type"}
@@ -21,6 +23,8 @@ class Digester(Packer):
         super().__init__()
         # Of its code.
         self.files: set[str] = outer.files if outer else set()
+        self.texts: set[str] = outer.texts if outer else set()
+        self.imported: set[str] = outer.imported if outer else set()
         self.modules = outer.modules if outer else self.modules
         # By id; with the object, so that no id is used twice.
         self._parts: dict[int, tuple[Any, int]] = outer._parts if outer else {}
@@ -34,6 +38,8 @@ class Digester(Packer):
     def persistent_id(self, value: Any) -> Any:
         # Whether two equal texts are one object is chance, and so is the order of a set.
         if type(value) is str:
+            if len(value) < _LONGEST_NAME and len(self.texts) < _MOST_TEXTS:
+                self.texts.add(value)
             return _hash(value.encode(errors="surrogatepass"))
         if type(value) in (set, frozenset) and all(type(x) in (str, int, float) for x in value):
             return [type(value), *sorted(map(repr, value))]
@@ -63,7 +69,8 @@ class Digester(Packer):
         """Without its file and lines."""
         self.files.add(code.co_filename)
         imported = (s.argval for s in dis.get_instructions(code) if s.opname == "IMPORT_NAME")
-        self.modules.update(name.partition(".")[0] for name in imported)
+        self.imported.update(name.partition(".")[0] for name in imported)
+        self.modules.update(self.imported)
         parts = ("code", "consts", "names", "varnames", "freevars", "cellvars", "exceptiontable")
         counts = ("argcount", "posonlyargcount", "kwonlyargcount", "flags", "name")
         return tuple, ([getattr(code, f"co_{part}") for part in (*parts, *counts)],)

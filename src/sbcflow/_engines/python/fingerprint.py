@@ -5,7 +5,6 @@ reaches in other ways is noted as it runs: see `_workers/accessed_files.py`.
 """
 
 import ast
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -15,7 +14,7 @@ from sbcflow._engines.base import Fingerprint
 from sbcflow._engines.python import syntax
 from sbcflow._errors import InputError
 from sbcflow._inputs.installed import installed_name, release
-from sbcflow._inputs.references import files_named, split_function
+from sbcflow._inputs.references import files_among, split_function
 
 
 def function_fingerprint(reference: str) -> Fingerprint:
@@ -43,7 +42,8 @@ def _following(file: Path, own: list[ast.stmt], function: str | None) -> Fingerp
     pending = [(file, own)]
     while pending:
         importer, statements = pending.pop()
-        named.update(_named_files(statements, [importer.parent, file.parent]))
+        # Such as a script that R opens, or weights that a C library does, unseen by Python.
+        named |= files_among(syntax.strings(statements), [importer.parent, file.parent])
         for folder, name in _imports(statements, importer):
             sources = _sources([folder] if folder else roots, name)
             if not sources and not folder and name[0] not in sys.stdlib_module_names:
@@ -80,10 +80,3 @@ def _sources(roots: Iterable[Path], name: list[str]) -> list[Path]:
     stems = (root.joinpath(*name[: depth + 1]) for root in roots for depth in range(len(name)))
     candidates = (path for stem in stems for path in (stem / "__init__.py", Path(f"{stem}.py")))
     return [path for path in candidates if path.is_file()]
-
-
-def _named_files(statements: list[ast.stmt], folders: list[Path]) -> Iterator[Path]:
-    """Such as an R script that R opens, or weights that a C library does, unseen by Python."""
-    for text in syntax.strings(statements):
-        for word in (text, *re.findall(r"[\w./-]{1,200}", text)):
-            yield from () if word.endswith(".py") else files_named(word, folders)

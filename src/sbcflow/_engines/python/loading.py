@@ -56,6 +56,19 @@ def load_module(file: Path, functions: Sequence[str] | None) -> types.ModuleType
     return _modules[file]
 
 
+def load_as(file: Path, name: str, package: str | None) -> types.ModuleType:
+    """As `load_module` would, but under that name, and without any main block."""
+    tree, root = syntax.parse(file), syntax.package_root(file)
+    os.chdir(file.parent)
+    if syntax.needs_package(tree):
+        return _run(file, tree, None)
+    _imitate_python(file, [file.parent, root])
+    module = sys.modules[name] = types.ModuleType(name)
+    module.__file__, module.__package__ = str(file), package
+    exec(compile(ast.Module(syntax.when_imported(tree), []), str(file), "exec"), vars(module))
+    return module
+
+
 def _run(file: Path, tree: ast.Module, functions: Sequence[str] | None) -> types.ModuleType:
     root = syntax.package_root(file)
     if syntax.needs_package(tree) and root != file.parent:

@@ -129,9 +129,10 @@ class Agreement:
             self._target.prepare(data_for_fit(self._fixed, simulated, self._plan["observed"]))
 
     def rank(self, replication: int, simulation: Packed[SimulationRecord]) -> Attempt:
-        if untried := without_truth(simulation):
+        unpacked = simulation.unpack()
+        if untried := without_truth(unpacked):
             return untried
-        simulated, began = simulation.unpack()["values"], time.perf_counter()
+        simulated, began = unpacked["values"], time.perf_counter()
         record: Attempt
         try:
             with self._posterior(replication, simulated, self._plan) as posterior:

@@ -6,7 +6,6 @@ from itertools import groupby
 from pathlib import Path
 
 from sbcflow._cache.record_types import Attempt, SimulationRecord
-from sbcflow._cache.records import Packed
 from sbcflow._errors import (
     DISK_FULL,
     EngineFaultError,
@@ -49,8 +48,8 @@ def failed_on(error: BaseException, simulated: Sequence[str]) -> Attempt:
     return failed(error)
 
 
-def without_truth(simulation: Packed[SimulationRecord]) -> Attempt | None:
-    shortfall = simulation.head.get("shortfall")
+def without_truth(simulation: SimulationRecord) -> Attempt | None:
+    shortfall = simulation.get("shortfall")
     return {"status": "error", "message": shortfall, "seconds": 0} if shortfall else None
 
 

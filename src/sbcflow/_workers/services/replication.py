@@ -97,9 +97,10 @@ class Fitting:
     def fit(
         self, replication: int, simulation: Packed[SimulationRecord], roles: dict[str, Any]
     ) -> Attempt:
-        if untried := without_truth(simulation):
+        unpacked = simulation.unpack()
+        if untried := without_truth(unpacked):
             return untried
-        simulated, began = simulation.unpack()["values"], time.perf_counter()
+        simulated, began = unpacked["values"], time.perf_counter()
         self._fitter.settled = roles.get("settled") or self._fitter.settled
         record: Attempt
         try:

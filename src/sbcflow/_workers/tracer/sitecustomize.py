@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from importlib import util
 from importlib.machinery import PathFinder
 
@@ -73,7 +74,7 @@ class _Tracer:
         elif event == "os.rename":
             self._opened(os.fsdecode(rest[0]), os.O_WRONLY)
         elif event == "sqlite3.connect":
-            self._opened(os.fsdecode(first), os.O_RDWR)
+            self._connected(os.fsdecode(first))
         elif event == REACHED:
             self.note("reached", first)
         elif event == LISTED or (event in _LISTINGS and _asked_by_the_user()):
@@ -95,12 +96,40 @@ class _Tracer:
             for path in paths + [os.path.join(each, word) for each in os.get_exec_path()]:
                 if path.lower().endswith(CODE_SUFFIXES) or os.access(path, os.X_OK):
                     self.note("ran", path)
+                elif os.path.isfile(path):
+                    self._opened(path, os.O_RDWR)
+
+    def _connected(self, database: str) -> None:
+        if database.startswith("file:"):
+            from urllib.parse import unquote, urlsplit
+
+            database = unquote(urlsplit(database).path)
+        self._opened(database, os.O_RDWR)
+        # It holds whatever a connection that is still open has written.
+        if os.path.isfile(log := f"{database}-wal") and os.path.getsize(log):
+            self._opened(log, os.O_RDWR)
+
+    def noting_absence(self, test: Callable[..., bool]) -> Callable[..., bool]:
+        """For `os.path.exists` and its like, of which Python tells no audit hook."""
+
+        @wraps(test)
+        def noted(path: str, *others: object, **named: object) -> bool:
+            is_there = test(path, *others, **named)
+            if not is_there and not isinstance(path, int) and _asked_by_the_user(depth=2):
+                # A path with a null byte, say, must only be absent.
+                try:  # noqa: SIM105
+                    self.note("missed", os.fsdecode(path))
+                except (OSError, ValueError):
+                    pass
+            return is_there
+
+        return noted
 
     def _opened(self, path: str, flags: int) -> bool:
         """Whether it is bytecode that must not be used."""
         if path.startswith(self._ignored):
             return False
-        if flags & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL):
+        if flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):
             self.note("wrote", path)
         elif flags & os.O_RDWR:
             self.note("may write", path)
@@ -135,7 +164,8 @@ class _Tracer:
 
     def note(self, action: str, path: str) -> bool:
         """Whether the file is the user's. Of an installed package, one file stands for all."""
-        path = entry = os.path.abspath(path)
+        # After a link, `..` leads elsewhere than the text says.
+        path = entry = os.path.realpath(path) if "/../" in path else os.path.abspath(path)
         if not (own := _is_the_users(path)):
             site = next((site for site in _SITES if site in path), None)
             if site is None:
@@ -181,6 +211,11 @@ def start_tracing() -> None:
         if file and any(site in file for site in _SITES):
             tracer.note("read", file)
     sys.addaudithook(tracer)
+    # pathlib asks through `os.path` only in later Pythons.
+    path_class = getattr(sys.modules.get("pathlib"), "Path", None)
+    for owner, names in ((os.path, ("exists", "isfile")), (path_class, ("exists", "is_file"))):
+        for name in names if owner else ():
+            setattr(owner, name, tracer.noting_absence(getattr(owner, name)))
     sys.meta_path.append(tracer)
 
 
