@@ -104,6 +104,8 @@ def _announce(folder: Path, run: Run, settings: Settings) -> None:
             _say(f"Note: {as_typed(file)} is missing. The run used it.")
         elif digest_if_present(file) != hash_:
             _say(f"Note: {as_typed(file)} has changed since the run.")
+    if any(layout.PASSED in name for name in run["inputs"]):
+        _say("Note: functions that were pickled for the run are replayed as they were then.")
     others = (file for file in hashes if file.suffix.lower() in CODE_SUFFIXES and file.exists())
     if code := list(dict.fromkeys([*programs, *others])):
         _say(f"Running the code in {listing(map(as_typed, code), len(code))}")

@@ -1,6 +1,7 @@
 """Writes and reads the result files. A change to their format needs a new version here."""
 
 import csv
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -107,7 +108,8 @@ def read_chunks(folder: Path, name: str) -> Iterator[dict[str, Array]]:
 def read_table(folder: Path, name: str, **equal: object) -> pa.Table:
     """The rows whose columns have those values."""
     filters = [(column, "==", value) for column, value in equal.items()] or None
-    with _reading(folder / name), (folder / name).open("rb") as file:
+    # Not a Python file: one that Arrow's threads let go of during Python's exit aborts the process.
+    with _reading(folder / name), pa.OSFile(os.fsencode(folder / name)) as file:
         return pq.read_table(file, filters=filters)
 
 
