@@ -24,9 +24,9 @@ paper-cmdstan: .cmdstan/installed setup
 	$(WITH_CMDSTAN) $(BIN)/sbcflow paper --engine cmdstan --out results/cmdstan \
 		$(if $(N),-n $(N)) $(if $(filter-out all,$(CORES)),--cores $(CORES))
 
-# With CmdStan, once that is set up.
+# ARGS=--slow also uses CmdStan, once that is set up.
 test: setup .venv/dev-installed
-	$(if $(wildcard .cmdstan/installed),$(WITH_CMDSTAN)) $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(if $(and $(wildcard .cmdstan/installed),$(filter --slow --require,$(ARGS))),$(WITH_CMDSTAN)) $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-libraries: .venv-libraries/installed
 	PATH="$(CURDIR)/.venv-libraries/bin:$$PATH" pytest tests/libraries --slow --require all --numprocesses auto $(ARGS)

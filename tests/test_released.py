@@ -107,6 +107,7 @@ def project(shared_project):
     shared_project.write(
         "f.py", "def keep(data): return True\ndef derive(p, data): return -p['mu']"
     )
+    shared_project.sbcflow("run", "top.json", "--cores", 2)
     shared_project.sbcflow("run", "top.json", "--cores", 2, "--", "all", "audit", "earlier_methods")
     return shared_project
 

@@ -67,6 +67,7 @@ def test_only_the_tested_series_can_be_installed():
     assert f"{major}.{minor - 1}.99" not in allowed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moved", ['prefix: "sub"', 'replace_prefix: {"sbc/": "sub/sbc/"}'])
 def test_as_a_module_it_finds_its_batches_under_a_prefix(project, moved):
     config = {"results": "sbc", "replications": 10, "experiments": {"m": NORMAL}}

@@ -11,7 +11,7 @@ from sbcflow._stats.sampler import sampler_diagnostics
 DATA = {"y": np.array([2.0, 2.5, 4.0])}
 
 
-def twin_of(project, bounds, likelihood, fixed="", observe=None):
+def with_new_data(project, bounds, likelihood, fixed="", observe=None):
     code = program("vector[3] y;", f"real<{bounds}> a;", f"a ~ normal(1, 5); {likelihood}", fixed)
     return derived(project, code, DATA, "posterior", observe)
 
@@ -35,7 +35,7 @@ def pareto(truth, seed):
     ],
 )
 def test_the_edge_of_the_likelihood_moves(project, bounds, likelihood, fixed, observe):
-    derivation = twin_of(project, bounds, likelihood, fixed, observe)
+    derivation = with_new_data(project, bounds, likelihood, fixed, observe)
     assert not derivation.notes
     fit = fitted(project, derivation, [1.0, 3.0, 6.0])
     assert sampler_diagnostics(fit.statistics)["divergences"] == 0
@@ -43,13 +43,13 @@ def test_the_edge_of_the_likelihood_moves(project, bounds, likelihood, fixed, ob
 
 
 def test_the_edge_of_a_prior_stays(project):
-    derivation = twin_of(project, "lower=0, upper=min(y)", "y ~ normal(a, 1);")
+    derivation = with_new_data(project, "lower=0, upper=min(y)", "y ~ normal(a, 1);")
     assert derivation.notes == ["The bounds of a see only the real data."]
     assert fitted(project, derivation, [0.5, 3.0, 3.0]).values["a"].mean() > 1.5
 
 
 def test_a_wall_that_remains_is_told(project):
-    derivation = twin_of(project, "lower=0, upper=0.99 * min(y)", "y ~ pareto(a, 2);")
+    derivation = with_new_data(project, "lower=0, upper=0.99 * min(y)", "y ~ pareto(a, 2);")
     assert "New data rule out values" in derivation.notes[-1]
 
 
@@ -62,7 +62,7 @@ def uniform(truth, seed):
 
 
 def test_a_bound_that_observe_breaks_is_the_priors(project):
-    derivation = twin_of(project, "lower=0, upper=min(y)", "y ~ normal(a, 1);", "", normal)
+    derivation = with_new_data(project, "lower=0, upper=min(y)", "y ~ normal(a, 1);", "", normal)
     assert derivation.notes == ["The bounds of a see only the real data."]
 
 
@@ -78,10 +78,10 @@ def test_an_edge_that_only_the_declaration_states_is_refused(
     project, bounds, likelihood, fixed, observe
 ):
     with pytest.raises(InputError, match="no term rules out new data that break it"):
-        twin_of(project, bounds, likelihood, fixed, observe)
+        with_new_data(project, bounds, likelihood, fixed, observe)
 
 
 def test_slopes_do_not_tell_prior_from_likelihood_at_an_edge(project):
     likelihood = "y ~ pareto(a, 2); target += -log(a);"
     with pytest.raises(InputError, match="may be prior or likelihood"):
-        twin_of(project, "lower=0, upper=min(y)", likelihood, "", pareto)
+        with_new_data(project, "lower=0, upper=min(y)", likelihood, "", pareto)

@@ -17,7 +17,7 @@ def observe(truth, seed):
     return {"y": np.random.default_rng(seed).normal(truth["a"], truth["s"], 3)}
 
 
-def twin_of(project, model, function=observe, **blocks):
+def with_new_data(project, model, function=observe, **blocks):
     code = program("vector[3] y;", "real a; real<lower=0> s;", model, **blocks)
     return derived(project, code, DATA, "posterior", function)
 
@@ -32,7 +32,7 @@ def twin_of(project, model, function=observe, **blocks):
     ],
 )
 def test_terms_are_told_apart_by_their_slopes(project, model):
-    derivation, new = twin_of(project, model), np.array([1.0, 2.0, 4.0])
+    derivation, new = with_new_data(project, model), np.array([1.0, 2.0, 4.0])
     assert derivation.outcomes == {"y": "y_new"}
     points, densities = [{"a": 0.3, "s": 0.5}, {"a": 1.0, "s": 2.0}], []
     for role in ("model", "first"):
@@ -45,7 +45,7 @@ def test_terms_are_told_apart_by_their_slopes(project, model):
 def test_a_term_that_could_be_either_is_refused(project):
     model = "a ~ normal(0, 1); s ~ exponential(1); y ~ normal(a, s); target += 0.07 * a;"
     with pytest.raises(InputError, match=r"line 6: .* `0.07 \* a` may be prior or likelihood"):
-        twin_of(project, model)
+        with_new_data(project, model)
 
 
 @pytest.mark.parametrize(
@@ -58,12 +58,14 @@ def test_a_term_that_could_be_either_is_refused(project):
 )
 def test_a_summary_that_the_real_data_may_fix_is_refused(project, fixed, model, summary):
     with pytest.raises(InputError, match=f"line 6: .* `{re.escape(summary)}` may be meant of the"):
-        twin_of(project, f"s ~ exponential(1); {model}", fixed=fixed)
+        with_new_data(project, f"s ~ exponential(1); {model}", fixed=fixed)
 
 
 def test_a_summary_with_a_distribution_is_computed_anew(project):
     model = "s ~ exponential(1); m ~ normal(a, s / sqrt(3));"
-    assert "mean(y_new)" in twin_of(project, model, fixed="real m = mean(y);").programs["model"]
+    assert (
+        "mean(y_new)" in with_new_data(project, model, fixed="real m = mean(y);").programs["model"]
+    )
 
 
 def test_a_bound_on_a_residual_holds_for_the_new_data(project):
@@ -71,7 +73,7 @@ def test_a_bound_on_a_residual_holds_for_the_new_data(project):
         return {"y": truth["a"] - 3 + abs(np.random.default_rng(seed).normal(0, truth["s"], 3))}
 
     model, residuals = "s ~ exponential(1); r ~ normal(0, s);", "vector<lower=0>[3] r = y + 3 - a;"
-    twin = twin_of(project, model, above, transformed=residuals).programs["model"]
+    twin = with_new_data(project, model, above, transformed=residuals).programs["model"]
     fitter, points = (
         Stanli().fitter(built(project, twin), "nuts", {}, False),
         [{"a": 0.0, "s": 1.0}],
@@ -82,4 +84,4 @@ def test_a_bound_on_a_residual_holds_for_the_new_data(project):
 
 def test_it_must_give_some_of_the_data(project):
     with pytest.raises(InputError, match="gives z, but no new values of its data"):
-        twin_of(project, "y ~ normal(a, s);", lambda truth, seed: {"z": seed})
+        with_new_data(project, "y ~ normal(a, s);", lambda truth, seed: {"z": seed})

@@ -30,8 +30,11 @@ def test_a_right_model_passes_and_one_that_differs_from_its_simulator_fails(
 ):
     need(library, ENGINES[library].problem())
     first, second = cells(library)
-    times = "{p: p.stat().st_mtime_ns for p in __import__('pathlib').Path().rglob('*.rec')}"
-    outputs = notebook(first, f"before = {times}", first, f"assert before == {times}", second)
+    records = "__import__('pathlib').Path('results/.work').glob('*/*/*.rec')"
+    times = f"{{p: p.stat().st_mtime_ns for p in {records}}}"
+    outputs = notebook(
+        first, f"before = {times}", first, f"assert before == {times} != {{}}", second
+    )
     assert ": pass (computation only)" in shown(outputs[0])
     assert f"disagree about {wrong}" in shown(outputs[-1])
     right = next(each for each in sbcflow.load(project.results).values() if each.verdict == "pass")

@@ -210,8 +210,9 @@ def test_a_passed_model_keeps_its_density_and_a_digest_that_follows_it(trial, pr
     first, again, other = (pickled_objects.pack(made(value)) for value in ("2.0", "2.0", "3.0"))
     assert first.digest == again.digest != other.digest
     if "logp" in line:
-        (project.folder / "parcel").write_bytes(other.content)
-        code = f"from {pickled_objects.__name__} import unpack; m = unpack('parcel'); "
+        (project.folder / f"parcel.{other.digest}").write_bytes(other.content)
+        code = f"from {pickled_objects.__name__} import unpack; "
+        code += f"m = unpack('parcel', '{other.digest}', '.'); "
         code += "print(m.logp(m['y']).eval({m.value_vars[0]: 3.0}, mode='FAST_COMPILE'))"
         assert float(project.call("python", "-c", code)) == -12
 
@@ -221,7 +222,7 @@ def test_pytensors_cache_is_not_taken_for_the_users_code(need, project):
     """A Dirichlet has it import a module of its cache, which it touches each time."""
     need("pymc", ENGINES["pymc"].problem())
     lines = ["p = pm.Dirichlet('p', [1, 1])", "pm.Normal('y', p, 1, observed=[0.5, 1.0])"]
-    project.write("m.py", model(*lines))
+    project.write("m.py", "import pymc as pm\n" + model(*lines))
     checks = {"agreement": False, "data": False}
     experiment = {"model": "m.py:make", "truths": "prior", "checks": checks}
     project.configure({"m": experiment}, replications=5)

@@ -61,6 +61,7 @@ def any_normal(data, draws, rng):
     return {"mu": rng.normal(np.mean(data["y"]), 0.01, draws), "sigma": rng.lognormal(0, 1, draws)}
 """
 PYTHON = {"algorithm": "f.py:fit", "observe": "f.py:observe", "data": REAL, "thin": "none"}
+STUCK = PYTHON | {"algorithm": "f.py:sticky", "options": {"steps": 10**4}, "max_thin": 40}
 FLAT = {"model": "flat.stan", "data": REAL, "replications": 40}
 
 
@@ -210,7 +211,7 @@ def test_without_a_proper_prior_it_prints_an_observe(project):
         (PYTHON | {"observe": "f.py:without_count"}, 2, "reads 'N', which matches the length"),
         (PYTHON | {"algorithm": "f.py:with_residuals"}, 2, "return no value for each row"),
         (PYTHON | {"data": {"N": 6}}, 2, "reads 'y', which is not in the real data"),
-        (PYTHON | {"algorithm": "f.py:sticky", "options": {"steps": 10**4}}, 1, "does not explore"),
+        (STUCK, 1, "does not explore"),
     ],
 )
 def test_what_is_refused(project, experiment, status, message):

@@ -50,7 +50,7 @@ def assert_same_results(project, undisturbed):
 @pytest.mark.parametrize(
     ("command", "stop", "whom"),
     [
-        (SNAKEMAKE, signal.SIGKILL, os.killpg),
+        pytest.param(SNAKEMAKE, signal.SIGKILL, os.killpg, marks=pytest.mark.slow),
         (COMMAND, signal.SIGINT, os.killpg),
         (COMMAND, signal.SIGKILL, os.kill),
         (COMMAND, signal.SIGINT, os.kill),

@@ -51,10 +51,10 @@ def described(model: Any) -> Described | None:
 
 def own_copy(model: Any) -> Any:
     """One whose lists of variables may be changed. PyMC's own copy refuses initial values."""
-    twin = object.__new__(type(model))
+    own = object.__new__(type(model))
     for name, value in vars(model).items():
-        vars(twin)[name] = copy.copy(value) if isinstance(value, list | dict) else value
-    return twin
+        vars(own)[name] = copy.copy(value) if isinstance(value, list | dict) else value
+    return own
 
 
 def _of_bambi(model: Any) -> Described:

@@ -18,7 +18,7 @@ from sbcflow._stan.simulator_generation.instruments import ATTEMPTS, LOG_DENSITY
 from sbcflow._stan.simulator_generation.refusal import NoOutcome
 from sbcflow._stan.simulator_generation.retries import EXHAUSTED, MOST_ATTEMPTS
 from sbcflow._stan.simulator_generation.simulators import Simulator
-from sbcflow._stan.simulator_generation.trial_programs import Bench
+from sbcflow._stan.simulator_generation.trial_programs import TrialPrograms
 from sbcflow._stan.simulator_generation.variants import without_jacobian
 from sbcflow._types import Values
 
@@ -58,11 +58,11 @@ class Tolerance:
             raise MismatchError
 
 
-def from_the_prior(simulator: Simulator, model: t.Tree, bench: Bench) -> list[Values]:
+def from_the_prior(simulator: Simulator, model: t.Tree, trials: TrialPrograms) -> list[Values]:
     """Returns its draws. Raises FitError if it fails to make one."""
     parameters, outcomes = simulator.reading.model.parameters, simulator.new
-    given = bench.data | {alias: bench.data[name] for alias, name in simulator.aliases.items()}
-    checked = partial(bench.simulator(simulator.program(checked=True)).simulate, given)
+    given = trials.data | {alias: trials.data[name] for alias, name in simulator.aliases.items()}
+    checked = partial(trials.simulator(simulator.program(checked=True)).simulate, given)
     draws: list[Values] = []
     for seed in range(_COMPARED):
         draws.append(_decoded(checked(seed)))
@@ -79,10 +79,10 @@ def from_the_prior(simulator: Simulator, model: t.Tree, bench: Bench) -> list[Va
     ]
     if len(usable) < _USABLE * len(draws):
         raise FitError("values overflow, or are rounded onto a bound")
-    exact, real = bench.fitter(without_jacobian(model)), bench.fitter(model)
+    exact, real = trials.fitter(without_jacobian(model)), trials.fitter(model)
     pairs = []
     for drawn in usable:
-        data, truth = bench.data | _among(drawn, outcomes), _among(drawn, parameters)
+        data, truth = trials.data | _among(drawn, outcomes), _among(drawn, parameters)
         # Only the model as it is knows the parameters' constraints.
         is_inside = np.isfinite(_densities(real, data, [truth])[0])
         density = _densities(exact, data, [truth])[0] if is_inside else np.nan
@@ -94,23 +94,23 @@ def from_the_prior(simulator: Simulator, model: t.Tree, bench: Bench) -> list[Va
             f"model and simulator agree in only {agreeing} of {len(pairs)} draws"
             * (2 * agreeing >= len(pairs))
         )
-    plain = partial(bench.simulator(simulator.program(checked=False)).simulate, given)
+    plain = partial(trials.simulator(simulator.program(checked=False)).simulate, given)
     _require_same(_decoded(plain(0)), draws[0])
     work = _size(draws[0]) * np.mean([each[ATTEMPTS] for each in draws])
     further = range(_COMPARED, _COMPARED + min(_MOST_TRIED, int(_MOST_VALUES / work)))
     return draws + [_decoded(plain(seed)) for seed in further]
 
 
-def from_the_posterior(simulator: Simulator, model: t.Tree, bench: Bench) -> list[Values]:
-    """The same for new data at given parameters, where `model` is the twin of old and new."""
-    reading, data = simulator.reading, bench.data
-    points, tolerance = parameters_of(reading.model.program, bench), Tolerance.of(model)
-    checked, draws = bench.observer(simulator.program(checked=True)), []
-    firsts = _densities(bench.fitter(reading.model.program), data, points)
+def from_the_posterior(simulator: Simulator, model: t.Tree, trials: TrialPrograms) -> list[Values]:
+    """The same for new data at given parameters, where `model` takes old and new data."""
+    reading, data = simulator.reading, trials.data
+    points, tolerance = parameters_of(reading.model.program, trials), Tolerance.of(model)
+    checked, draws = trials.observer(simulator.program(checked=True)), []
+    firsts = _densities(trials.fitter(reading.model.program), data, points)
     for seed, (truth, first) in enumerate(zip(points, firsts, strict=True)):
         draws.append(drawn := _decoded(checked.observe(data, truth, seed)))
         (both,) = _densities(
-            bench.fitter(model), data | _among(drawn, simulator.new.values()), [truth]
+            trials.fitter(model), data | _among(drawn, simulator.new.values()), [truth]
         )
         tolerance.require_zero(both, -first, -float(drawn[LOG_DENSITY]))
         if seed and sum(_size(_among(d, simulator.new.values())) for d in draws) > _ENOUGH_VALUES:
@@ -119,31 +119,31 @@ def from_the_posterior(simulator: Simulator, model: t.Tree, bench: Bench) -> lis
     if not any(each[LOG_DENSITY] for each in draws):
         raise NoOutcome
     if not reading.promoted and not reading.has_tainted_prior:
-        require_symmetry(model, simulator.new, draws[0], [points[0], points[-1]], bench)
-    plain = bench.observer(simulator.program(checked=False))
+        require_symmetry(model, simulator.new, draws[0], [points[0], points[-1]], trials)
+    plain = trials.observer(simulator.program(checked=False))
     _require_same(_decoded(plain.observe(data, points[0], 0)), draws[0])
     return draws
 
 
-def parameters_of(model: t.Tree, bench: Bench) -> list[Values]:
-    return [_among(point, t.declared(model.parameters)) for point in bench.points(model)]
+def parameters_of(model: t.Tree, trials: TrialPrograms) -> list[Values]:
+    return [_among(point, t.declared(model.parameters)) for point in trials.points(model)]
 
 
 def require_symmetry(
-    twin: t.Tree, new: dict[str, str], drawn: Values, points: list[Values], bench: Bench
+    of_both: t.Tree, new: dict[str, str], drawn: Values, points: list[Values], trials: TrialPrograms
 ) -> None:
-    """Old and new data may change places, if the twin has the model's whole likelihood."""
-    fitter, values = bench.fitter(twin), _among(drawn, new.values())
-    usual = _densities(fitter, bench.data | values, points)
+    """Old and new data may change places, if the model of both has the model's whole likelihood."""
+    fitter, values = trials.fitter(of_both), _among(drawn, new.values())
+    usual = _densities(fitter, trials.data | values, points)
     swapped = {old: values[name] for old, name in new.items()}
-    swapped |= {name: bench.data.get(old, np.empty(0)) for old, name in new.items()}
+    swapped |= {name: trials.data.get(old, np.empty(0)) for old, name in new.items()}
     try:
-        other = fitter.log_density(bench.data | swapped, points, 1)
+        other = fitter.log_density(trials.data | swapped, points, 1)
     except FitError:
         return  # The model refuses such data before it computes any density.
     # At other parameters than its own, an outcome may be out of range.
     if other and np.isfinite([*usual, *other]).all():
-        Tolerance.of(twin).require_zero(usual[0], -other[0], -usual[1], other[1])
+        Tolerance.of(of_both).require_zero(usual[0], -other[0], -usual[1], other[1])
 
 
 def _require_chance(simulator: Simulator, draws: list[Values]) -> None:

@@ -22,7 +22,7 @@ from sbcflow._stan.simulator_generation.blame import refusal_of
 from sbcflow._stan.simulator_generation.choices import Choices
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.narrowing import narrowed, require_stated_edges
-from sbcflow._stan.simulator_generation.observed import Twin
+from sbcflow._stan.simulator_generation.observed import OldAndNewData
 from sbcflow._stan.simulator_generation.reading import Reading
 from sbcflow._stan.simulator_generation.refusal import (
     OWN_DATA,
@@ -36,8 +36,8 @@ from sbcflow._stan.simulator_generation.refusal import (
 )
 from sbcflow._stan.simulator_generation.simulators import Simulator
 from sbcflow._stan.simulator_generation.terms import is_tail
-from sbcflow._stan.simulator_generation.trial_programs import Bench
-from sbcflow._stan.simulator_generation.variants import lifted, likelihood_of, twinned
+from sbcflow._stan.simulator_generation.trial_programs import TrialPrograms
+from sbcflow._stan.simulator_generation.variants import lifted, likelihood_of, with_new_data
 from sbcflow._types import Values
 
 _MOST_WAYS = 24
@@ -91,7 +91,7 @@ def _on_any(
     model = Model(program, missing, request.observed, inlines=not request.observe)
     try:
         with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch:
-            bench = Bench(
+            trials = TrialPrograms(
                 engine,
                 request.source,
                 Path(scratch),
@@ -100,9 +100,9 @@ def _on_any(
                 request.data,
             )
             return (
-                _observed(model, request, bench)
+                _observed(model, request, trials)
                 if request.observe
-                else _derived(model, bench, posterior)
+                else _derived(model, trials, posterior)
             )
     except (EngineGapError, EngineFaultError):
         if not others:
@@ -113,34 +113,34 @@ def _on_any(
     return _on_any(program, request, others, missing, posterior)
 
 
-def _observed(model: Model, request: Request, bench: Bench) -> Derivation:
+def _observed(model: Model, request: Request, trials: TrialPrograms) -> Derivation:
     assert request.observe
-    twin = Twin(model, request.observe, bench)
-    both, notes = narrowed(model, twin.program(), twin.new, twin.draw, bench)
-    require_stated_edges(model, both, twin.new, twin.draw, bench)
+    of_both = OldAndNewData(model, request.observe, trials)
+    both, notes = narrowed(model, of_both.program(), of_both.new, of_both.draw, trials)
+    require_stated_edges(model, both, of_both.new, of_both.draw, trials)
     programs = {"model": both, "first": model.program}
     return Derivation(
         "posterior",
-        {role: aligned_text(each, str(bench.source)) for role, each in programs.items()},
-        {name: twin.new[old] for old, name in twin.returned.items()},
-        _ranked(model, bench.points(model.program)[0]),
+        {role: aligned_text(each, str(trials.source)) for role, each in programs.items()},
+        {name: of_both.new[old] for old, name in of_both.returned.items()},
+        _ranked(model, trials.points(model.program)[0]),
         notes=notes,
     )
 
 
-def _derived(model: Model, bench: Bench, posterior: bool) -> Derivation:
+def _derived(model: Model, trials: TrialPrograms, posterior: bool) -> Derivation:
     choices, refusals = Choices(), list[Refusal]()
     for _ in islice(choices.ways(), _MOST_WAYS):
         try:
-            return _checked(Simulator(Reading(model, posterior, choices), choices), bench)
+            return _checked(Simulator(Reading(model, posterior, choices), choices), trials)
         except Improper as refusal:
             refusals = [refusal]
             break
         except Refusal as refusal:
             refusals.append(refusal)
     first = min(refusals, key=lambda refusal: isinstance(refusal, Incomplete))
-    if isinstance(first, Overflowing) and not bench.thorough:
-        return _derived(model, replace(bench, thorough=True), posterior)
+    if isinstance(first, Overflowing) and not trials.thorough:
+        return _derived(model, replace(trials, thorough=True), posterior)
     if first.remedy == OWN_TRUTHS and not _has_new_data(model):
         first.remedy = OWN_DATA
     raise first
@@ -155,30 +155,30 @@ def _has_new_data(model: Model) -> bool:
     return False
 
 
-def _checked(simulator: Simulator, bench: Bench) -> Derivation:
+def _checked(simulator: Simulator, trials: TrialPrograms) -> Derivation:
     reading, model = simulator.reading, simulator.reading.model
     if reading.posterior:
         programs = {
-            "model": twinned(model, likelihood_of(reading.body), simulator.new),
+            "model": with_new_data(model, likelihood_of(reading.body), simulator.new),
             "first": model.program,
         }
         checking = check.from_the_posterior
         # What stops the model itself is not the simulator's fault.
-        bench.points(model.program)
+        trials.points(model.program)
     else:
         programs, checking = {"model": lifted(model, reading.outcomes)}, check.from_the_prior
     try:
-        draws = checking(simulator, programs["model"], bench)
+        draws = checking(simulator, programs["model"], trials)
     except (FitError, EngineGapError, check.MismatchError) as error:
         # stanli gives up on generated quantities that fail at the points where it tries them.
         if isinstance(error, EngineGapError) and (error.function or "unsupported" in str(error)):
             raise
         if (
             isinstance(error, BrokenConstraint)
-            and error.name in bench.data.keys() - reading.outcomes
+            and error.name in trials.data.keys() - reading.outcomes
         ):
             raise
-        raise refusal_of(simulator, str(error) or None, bench.data) from None
+        raise refusal_of(simulator, str(error) or None, trials.data) from None
     for factor in reading.unexplained:
         is_cut = reading.waived or any(remarks.out_of_bounds(simulator, draws))
         if is_cut or is_tail(factor, added=False):
@@ -188,11 +188,13 @@ def _checked(simulator: Simulator, bench: Bench) -> Derivation:
             )
     notes = remarks.notes(simulator, draws)
     if reading.posterior:
-        observe = partial(bench.observer(simulator.program(checked=False)).observe, bench.data)
-        programs["model"], walls = narrowed(model, programs["model"], simulator.new, observe, bench)
+        observe = partial(trials.observer(simulator.program(checked=False)).observe, trials.data)
+        programs["model"], walls = narrowed(
+            model, programs["model"], simulator.new, observe, trials
+        )
         notes += walls
-    texts = {role: aligned_text(each, str(bench.source)) for role, each in programs.items()}
-    texts["simulator"] = remarks.heading(simulator, bench.source) + program_text(
+    texts = {role: aligned_text(each, str(trials.source)) for role, each in programs.items()}
+    texts["simulator"] = remarks.heading(simulator, trials.source) + program_text(
         simulator.program(checked=False)
     )
     return Derivation(

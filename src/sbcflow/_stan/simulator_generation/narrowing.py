@@ -20,8 +20,8 @@ from sbcflow._stan.simulator_generation.bounds import LOWER, UPPER
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.refusal import Refusal
 from sbcflow._stan.simulator_generation.terms import as_terms
-from sbcflow._stan.simulator_generation.trial_programs import Bench
-from sbcflow._stan.simulator_generation.variants import likelihood_of, twinned
+from sbcflow._stan.simulator_generation.trial_programs import TrialPrograms
+from sbcflow._stan.simulator_generation.variants import likelihood_of, with_new_data
 from sbcflow._types import Values
 
 _SEEDS_PER_POINT, _MOST_SEEDS = 5, 1000
@@ -29,21 +29,24 @@ _EXTREMES = {UPPER: "min", LOWER: "max"}
 
 
 def narrowed(
-    model: Model, twin: t.Tree, new: dict[str, str], observe: Observe, bench: Bench
+    model: Model, of_both: t.Tree, new: dict[str, str], observe: Observe, trials: TrialPrograms
 ) -> tuple[t.Tree, list[str]]:
-    """The twin, and a note on those that stay. `observe` gives the outcomes under `new` names."""
+    """The model of old and new data, and a note on the bounds that stay.
+
+    `observe` gives the outcomes under `new` names.
+    """
     if not (stay := _of_outcomes(model, new)):
-        return twin, []
-    points = check.parameters_of(model.program, bench)
-    data_sets = _data_sets(model, new, observe, bench)
-    densities = bench.densities(twin, data_sets, points)
+        return of_both, []
+    points = check.parameters_of(model.program, trials)
+    data_sets = _data_sets(model, new, observe, trials)
+    densities = trials.densities(of_both, data_sets, points)
     for name, side, bound in _candidates(model, new):
-        candidate = _with_bound(twin, name, side, bound)
-        within = bench.densities(candidate, data_sets, points)
+        candidate = _with_bound(of_both, name, side, bound)
+        within = trials.densities(candidate, data_sets, points)
         if (cut := np.isnan(within) & ~np.isnan(densities)).any() and (
             densities[cut] == -np.inf
         ).all():
-            twin, densities = candidate, within
+            of_both, densities = candidate, within
             stay.remove((name, side))
     note = f"The bounds of {listing(dict(stay))} see only the real data."
     if (densities == -np.inf).any():
@@ -51,26 +54,26 @@ def narrowed(
             " New data rule out values within them, so divergences and failed fits may not be the "
             "sampler's fault."
         )
-    return twin, [note] * bool(stay)
+    return of_both, [note] * bool(stay)
 
 
 def require_stated_edges(
-    model: Model, twin: t.Tree, new: dict[str, str], observe: Observe, bench: Bench
+    model: Model, of_both: t.Tree, new: dict[str, str], observe: Observe, trials: TrialPrograms
 ) -> None:
-    """A bound that a user's `observe` never breaks is likelihood, which the twin must not lack."""
-    points = check.parameters_of(model.program, bench)
-    truths = list(zip(bench.points(model.program), points, strict=True))
+    """A bound that a user's `observe` never breaks is likelihood, which `of_both` must have."""
+    points = check.parameters_of(model.program, trials)
+    truths = list(zip(trials.points(model.program), points, strict=True))
     for name, side in _of_outcomes(model, new):
         if side not in _EXTREMES:
             continue
-        declaration, data_sets = model.parameters[name], _data_sets(model, new, observe, bench)
+        declaration, data_sets = model.parameters[name], _data_sets(model, new, observe, trials)
         test = likelihood_of(model.body) + bounds.rejections(declaration, side, model)
-        bound = twinned(model, as_terms(test), new)
-        is_beyond = np.isneginf(bench.densities(bound, data_sets, points))
-        if not np.isfinite(bench.densities(twin, data_sets, points))[is_beyond].any():
+        bound = with_new_data(model, as_terms(test), new)
+        is_beyond = np.isneginf(trials.densities(bound, data_sets, points))
+        if not np.isfinite(trials.densities(of_both, data_sets, points))[is_beyond].any():
             continue
         own = (
-            bench.densities(bound, [_drawn(observe(truth, seed), new)], [point])
+            trials.densities(bound, [_drawn(observe(truth, seed), new)], [point])
             for seed, (truth, point) in zip(range(_MOST_SEEDS), cycle(truths))
         )
         if not any(np.isneginf(each).any() for each in own):
@@ -94,8 +97,10 @@ def _of_outcomes(model: Model, new: dict[str, str]) -> list[tuple[str, str]]:
     ]
 
 
-def _data_sets(model: Model, new: dict[str, str], observe: Observe, bench: Bench) -> list[Values]:
-    truths = bench.points(model.program) * _SEEDS_PER_POINT
+def _data_sets(
+    model: Model, new: dict[str, str], observe: Observe, trials: TrialPrograms
+) -> list[Values]:
+    truths = trials.points(model.program) * _SEEDS_PER_POINT
     return [_drawn(observe(truth, seed), new) for seed, truth in enumerate(truths)]
 
 

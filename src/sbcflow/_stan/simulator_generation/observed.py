@@ -17,8 +17,8 @@ from sbcflow._stan.simulator_generation.nodes import is_rejection
 from sbcflow._stan.simulator_generation.refusal import OWN_SIMULATOR, Refusal
 from sbcflow._stan.simulator_generation.summaries import Summaries
 from sbcflow._stan.simulator_generation.terms import ZERO, as_terms, is_factor, summands, terms
-from sbcflow._stan.simulator_generation.trial_programs import Bench
-from sbcflow._stan.simulator_generation.variants import twinned
+from sbcflow._stan.simulator_generation.trial_programs import TrialPrograms
+from sbcflow._stan.simulator_generation.variants import with_new_data
 from sbcflow._types import Floats, Values
 
 _SAMPLES, _MOST_SAMPLES, _MOST_DOUBTFUL = 100, 1600, 8
@@ -34,10 +34,10 @@ _SAY_WHOSE = (
 )
 
 
-class Twin:
-    def __init__(self, model: Model, observe: Observe, bench: Bench) -> None:
-        self._model, self._observe, self._bench = model, observe, bench
-        self._points = bench.points(model.program)
+class OldAndNewData:
+    def __init__(self, model: Model, observe: Observe, trials: TrialPrograms) -> None:
+        self._model, self._observe, self._trials = model, observe, trials
+        self._points = trials.points(model.program)
         self._samples = [observe(self._points[0], seed) for seed in range(_SAMPLES // 5)]
         self.returned = self._outcomes()
         self.new = {old: model.free_name(f"{old}_new") for old in self.returned}
@@ -80,20 +80,20 @@ class Twin:
         if unchanged := self._reading_only_copies(sure):
             sure = [leaf for leaf in sure if all(leaf is not each for each in unchanged)]
             doubtful, is_symmetric = doubtful + unchanged, False
-        twin = self._with(sure + (self._of_the_likelihood(sure, doubtful) if doubtful else []))
+        of_both = self._with(sure + (self._of_the_likelihood(sure, doubtful) if doubtful else []))
         if is_symmetric:
-            points = check.parameters_of(model.program, self._bench)
+            points = check.parameters_of(model.program, self._trials)
             try:
                 check.require_symmetry(
-                    twin, self.new, self._draw(0), [points[0], points[-1]], self._bench
+                    of_both, self.new, self._draw(0), [points[0], points[-1]], self._trials
                 )
             except check.MismatchError:
                 reason = "its likelihood cannot be told from its prior"
                 raise Refusal(None, reason, OWN_SIMULATOR) from None
-        return twin
+        return of_both
 
     def draw(self, truth: Values, seed: int) -> Values:
-        """New outcomes, under the names that the twin reads."""
+        """New outcomes, under the names that the model of both reads."""
         values = self._observe(truth, seed)
         return {self.new[old]: decode(values[name]) for old, name in self.returned.items()}
 
@@ -117,7 +117,7 @@ class Twin:
         for old in model.data:
             for name in (n for n in (old, f"{old}_new") if n in samples[0]):
                 is_other = name == old or name not in model.data
-                if is_other and differs(name, self._bench.data.get(old, ())):
+                if is_other and differs(name, self._trials.data.get(old, ())):
                     found[old] = name
         # A transformed outcome, such as a standardised one.
         for old in model.fixed:
@@ -158,7 +158,7 @@ class Twin:
     def _with(self, factors: list[t.Statement]) -> t.Tree:
         chosen = set(map(id, factors))
         body = flow.pruned(self._body, lambda leaf: not is_factor(leaf) or id(leaf) in chosen)
-        return twinned(self._model, as_terms(body), self.new)
+        return with_new_data(self._model, as_terms(body), self.new)
 
     def _of_the_likelihood(
         self, sure: list[t.Statement], doubtful: list[t.Statement]
@@ -188,18 +188,18 @@ class Twin:
         if any(map(is_rejection, factors)):
             return True
         drawn = [self.draw(truth, seed) for seed, truth in enumerate(self._points)]
-        points = check.parameters_of(self._model.program, self._bench)
-        return bool(np.isneginf(self._bench.densities(self._with(factors), drawn, points)).any())
+        points = check.parameters_of(self._model.program, self._trials)
+        return bool(np.isneginf(self._trials.densities(self._with(factors), drawn, points)).any())
 
     def _slopes(self, groups: list[list[t.Statement]], drawn: list[Values]) -> list[Floats]:
         """Of each group's terms, in each of those new data sets."""
-        bench = self._bench
-        truth = check.parameters_of(self._model.program, bench)[0]
+        trials = self._trials
+        truth = check.parameters_of(self._model.program, trials)[0]
 
         def slopes(program: t.Tree, data_sets: list[Values]) -> Floats:
-            target, found = bench.target(program), []
+            target, found = trials.target(program), []
             for data in data_sets:
-                with target.given(bench.data | data, 1) as posterior:
+                with target.given(trials.data | data, 1) as posterior:
                     found.append(posterior.locate(truth).slopes)
             return np.array(found)
 

@@ -22,7 +22,7 @@ _POINTS, _APART = 8, 3
 
 
 @dataclass
-class Bench:
+class TrialPrograms:
     engine: Engine
     source: Path
     scratch: Path

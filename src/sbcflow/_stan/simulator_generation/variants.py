@@ -37,7 +37,7 @@ def likelihood_of(body: t.Body) -> t.Body:
     return t.rewrite(others, lambda n: flow.enclosed(n.original) if isinstance(n, Random) else n)
 
 
-def twinned(model: Model, likelihood: t.Body, new: dict[str, str]) -> t.Tree:
+def with_new_data(model: Model, likelihood: t.Body, new: dict[str, str]) -> t.Tree:
     """The model with each of those terms once more, for new outcomes under the `new` names."""
     scope, program = model.scope, lifted(model, list(new))
     tainted = model.following(new)
@@ -52,13 +52,13 @@ def twinned(model: Model, likelihood: t.Body, new: dict[str, str]) -> t.Tree:
     after = flow.pruned(body, lambda leaf: not flow.writes(leaf) & early)
     names = {name: scope.fresh(f"{name}_new") for name in own & tainted} | new
     data = tuple(t.Declare(scope.types[name].unconstrained, name) for name in new)
-    twin = replace(
+    of_both = replace(
         program,
         data=program.data + t.rename(data, new),
         transformed_data=program.transformed_data + t.rename(before, names),
         model=(*flow.enclosed(program.model), t.Comment("The new data."), *t.rename(after, names)),
     )
-    return scope.tidied(twin)
+    return scope.tidied(of_both)
 
 
 def unconstrained(body: t.Body) -> t.Body:
