@@ -8,7 +8,7 @@ from scipy import stats
 
 from sbcflow._engines.stanli import Stanli, comparison, workarounds
 from sbcflow._engines.stanli.ways import Way
-from sbcflow._errors import EngineFaultError
+from sbcflow._errors import EngineFaultError, EngineGapError
 from sbcflow._protocol import Offer
 
 STALE = "real bad = 0; if (a < b) bad = 1; if (bad == 1) target += -100;"
@@ -182,6 +182,63 @@ def test_a_crude_solver_gets_a_warning_and_no_blame_for_the_engine(project):
     model = "y ~ normal(ode_rk45_tol(f, [1]', 0, {5.}, 1e-2, 1e-2, 1000, a)[1, 1], 0.1);"
     (note,) = settled(project, model, functions=ODE).notes
     assert "try tighter tolerances" in note
+
+
+def test_a_solver_is_no_excuse_for_a_fault_elsewhere(project, uncured):
+    """The fault shows at few of the points, as a solver's error might."""
+    model = "y ~ normal(ode_rk45(f, [1]', 0, {1.}, a)[1, 1], 1);" + STALE.replace("b)", "-3)")
+    simulations = [{"a": a, "b": 0.0, "y": 1.0} for a in (0.0, 1.0, 0.5, 2.0, 1.5, -3.1)]
+    target = settled(project, model, simulations, functions=ODE)
+    assert target.way != Way()
+    assert density(target, -3.1, 0) < -100
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "int i = 0; while (i < 3) { i += 1; if (x < i) return i; } return 4;",
+        'for (i in 1:3) if (x < i) return i; reject("too large");',
+        'if (x < 3) return ceil(x); reject("too large");',
+    ],
+)
+def test_a_return_ends_the_function_wherever_it_stands(project, body):
+    code = f"""functions {{ real level(real x) {{ {body} }} }}
+        generated quantities {{ real x = uniform_rng(0, 3); real y = level(x); }}"""
+    simulator = Stanli().simulator(built(project, code))
+    for drawn in (simulator.simulate({}, seed) for seed in range(8)):
+        assert drawn["y"] == np.ceil(drawn["x"])
+
+
+def test_a_draw_that_is_passed_to_a_function_is_made_once(project):
+    code = """functions { real gap(real x, vector v) { return (x + v[1]) - v[1] - x; } }
+        generated quantities {
+            real zero = gap(std_normal_rng(), 2 * dirichlet_rng([1, 1]'));
+            array[50, 3] int y;
+            for (n in 1:50) y[n] = multinomial_rng(dirichlet_rng(rep_vector(1e-4, 3) + 0.01), 30);
+        }"""
+    drawn = Stanli().simulator(built(project, code)).simulate({}, 1)
+    assert drawn["zero"] == pytest.approx(0, abs=1e-12)
+    # With such a prior, nearly every row has one category only.
+    assert (drawn["y"].max(axis=1) == 30).mean() > 0.8
+
+
+def test_a_tally_of_draws_counts_them_all(project):
+    code = """generated quantities { vector[3] tally = rep_vector(0, 3);
+        for (i in 1:10) { int j = categorical_rng([.2, .3, .5]'); tally[j] += 1; }
+        real total = tally[1] + tally[2] + tally[3]; }"""
+    assert Stanli().simulator(built(project, code)).simulate({}, 1)["total"] == 10
+
+
+@pytest.mark.parametrize(
+    ("model", "functions"),
+    [
+        ("int n = (y > a) + (y > b); n ~ binomial(2, 0.5);", ""),
+        ("y ~ normal(fold(a), 1);", "real fold(real x) { return x > 1 ? fold(2 - x) : x; }"),
+    ],
+)
+def test_a_statement_that_it_cannot_run_is_the_engines_gap(project, model, functions):
+    with pytest.raises(EngineGapError, match=r"cannot run this program.*--engine cmdstan"):
+        density(settled(project, model, functions=functions), 0, 0)
 
 
 def test_a_return_without_a_value_ends_the_function(project):

@@ -14,7 +14,7 @@ from sbcflow._protocol import Derivation, Fitter, Observer, Request, Simulator, 
 
 class Stanli(StanEngine):
     name = "stanli"
-    version = 8
+    version = 9
     choice = "embedded"
     preload = tuple(f"{__name__}.{module}" for module in ("building", "program", "target"))
 

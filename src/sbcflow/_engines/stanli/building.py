@@ -11,9 +11,23 @@ from pathlib import Path
 
 import stanli
 
-from sbcflow._engines.stanli.branching import branches
-from sbcflow._engines.stanli.built import DENSITY, OUTLINE, OUTPUTS, PARAMETERS, TRY_CMDSTAN, Form
-from sbcflow._engines.stanli.reference import interpreted_density, only_outputs, only_parameters
+from sbcflow._engines.stanli.branching import assigns_at_random, branches
+from sbcflow._engines.stanli.built import (
+    DENSITY,
+    OUTLINE,
+    OUTPUTS,
+    PARAMETERS,
+    TIGHT,
+    TRY_CMDSTAN,
+    Form,
+)
+from sbcflow._engines.stanli.inlining import draws_in, without_wrong_inlining
+from sbcflow._engines.stanli.reference import (
+    interpreted_density,
+    only_outputs,
+    only_parameters,
+    solved_tightly,
+)
 from sbcflow._engines.stanli.supplied import with_supplied
 from sbcflow._engines.stanli.workarounds import as_one_branch, for_the_interpreter, worked_around
 from sbcflow._errors import InputError
@@ -32,18 +46,23 @@ _SOLVERS = ("ode_", "integrate_ode", "dae")
 def compile_program(source: Path, folder: Path, include_paths: Sequence[str]) -> None:
     program = checked_program(source, include_paths)
     compiled = cache(partial(_compiled, source=source))
-    for file, form in _forms(program).items():
-        (folder / file).write_text(compiled(program_text(form)), encoding="utf-8")
-    # Stan allows a few functions, such as those that adjust the Jacobian, in no other block.
-    with suppress(InputError, UntypedError):
-        reference = with_supplied(for_the_interpreter(interpreted_density(program)))
-        (folder / DENSITY).write_text(compiled(program_text(reference)), encoding="utf-8")
-    called = [call.function for call in t.find(t.Call, program)]
+    called = {call.function for call in t.find(t.Call, program)}
+    called -= {function.name for function in program.functions}
+    solves_equations = any(name.startswith(_SOLVERS) for name in called)
+    versions = {"": program} | ({TIGHT: solved_tightly(program)} if solves_equations else {})
+    for prefix, version in versions.items():
+        for file, form in _forms(version).items():
+            (folder / f"{prefix}{file}").write_text(compiled(program_text(form)), encoding="utf-8")
+        # Stan allows a few functions, such as those that adjust the Jacobian, in no other block.
+        with suppress(InputError, UntypedError):
+            reference = with_supplied(for_the_interpreter(interpreted_density(version)))
+            code = compiled(program_text(reference))
+            (folder / f"{prefix}{DENSITY}").write_text(code, encoding="utf-8")
     outline = {
         "name": source.name,
-        "branches": branches(program),
-        "nests_draws": any(_draws(*call.arguments) for call in _draws(program)),
-        "solves_equations": any(name.startswith(_SOLVERS) for name in called),
+        "branches": branches(program) or assigns_at_random(program),
+        "nests_draws": any(draws_in(*call.arguments) for call in draws_in(program)),
+        "solves_equations": solves_equations,
         "data": {name: asdict(Shape.of(d.type)) for name, d in t.declared(program.data).items()},
         "calls": calls_in(program),
         "flat": flat_parameters(program),
@@ -53,7 +72,7 @@ def compile_program(source: Path, folder: Path, include_paths: Sequence[str]) ->
 
 def _forms(program: t.Tree) -> dict[str, t.Tree]:
     """By the name of the file."""
-    runnable = with_supplied(worked_around(program))
+    runnable = without_wrong_inlining(with_supplied(worked_around(program)))
     forms = {PARAMETERS: only_parameters(runnable), OUTPUTS: only_outputs(runnable)}
     for constants in (False, True):
         whole = with_constants(runnable, runnable.functions) if constants else runnable
@@ -62,10 +81,6 @@ def _forms(program: t.Tree) -> dict[str, t.Tree]:
             if program.model and branches(program):
                 forms[Form(constants, generated, as_one_branch=True).file] = as_one_branch(each)
     return forms
-
-
-def _draws(*nodes: t.Node) -> list[t.Call]:
-    return [call for call in t.find(t.Call, *nodes) if call.function.endswith("_rng")]
 
 
 def checked_program(source: Path, include_paths: Sequence[str]) -> t.Tree:

@@ -10,6 +10,8 @@ from sbcflow._errors import EngineGapError
 OUTLINE = "outline.json"
 # The programs of `reference.py`.
 DENSITY, OUTPUTS, PARAMETERS = "density.mir", "outputs.mir", "parameters.mir"
+# Before the name of any form: the same, with its equations solved as exactly as they can be.
+TIGHT = "tight_"
 # The density's further data: the parameters' values in Stan's order, their number, and the log of
 # their Jacobian.
 VALUES, COUNT, JACOBIAN = "sbcflow_values", "sbcflow_count", "sbcflow_jacobian"
@@ -17,6 +19,10 @@ USE_CMDSTAN = "CmdStan: add --engine cmdstan, or in a config set engines: {stan:
 TRY_CMDSTAN = f"If the program and its data are right, use {USE_CMDSTAN}"
 
 _MISSING = re.compile(r"(?:unsupported|region:|unknown) (?:function|density|operator) '?(\w+)")
+# What it says of statements that Stan allows.
+_CANNOT_RUN = re.compile(
+    "inlining too deep|return without a function|must be int data|needs a fixed lower bound"
+)
 _MOST_PLACES = 3
 
 
@@ -40,7 +46,12 @@ def read_forms(folder: Path) -> dict[str, str]:
 
 
 def require_supported(message: str, calls: Mapping[str, Sequence[str]]) -> None:
-    """Raises if that message of stanli's is about a function that it lacks."""
+    """Raises if that message of stanli's is about a function or a construct that it lacks."""
+    if _CANNOT_RUN.search(message):
+        raise EngineGapError(
+            f"the embedded engine cannot run this program as it is written ({message:.300}). "
+            f"Write it another way, or use {USE_CMDSTAN}"
+        )
     # It may first say why a faster way of running the program was given up.
     for name in _MISSING.findall(message)[-1:]:
         raise lacking(name, calls)

@@ -76,10 +76,8 @@ class Comparison:
             except _UncheckedError as gap:
                 self.gaps.append(str(gap))
                 return way
-        if disagreements and not self.solves_equations:
-            raise disagreements[0]
         if disagreements:
-            self.gaps.append("the solver's own error is too large, so try tighter tolerances")
+            raise disagreements[0]
         # Where none can run every data set, the fits of those will say why.
         return ways[0]
 
@@ -112,28 +110,43 @@ class Comparison:
                     _require_same_row(compiled, interpreted, point, (binding.seed + index) % 2**31)
 
     def _runs_all(self, trials: Sequence[Trial], way: Way) -> bool:
-        runs_all, agreeing, disagreements = True, 0, []
+        runs_all, agreeing, crude = True, 0, 0
         for trial, points in _in_time(trials):
-            binding = trial.binding
             try:
-                own = binding.model(self.form, way)
-                exact = binding.model(replace(self.form, constants=True), way)
+                compare = self._density_comparer(trial.binding, trial, way)
             except RuntimeError:
                 runs_all = False
                 continue
-            floor = (_density(exact, trial.likely[0]) if trial.likely else 0) - _UNDERFLOW
-            for point in points:
+            for index, point in enumerate(points):
                 try:
-                    self._require_same_density(binding, own, exact, point, floor)
+                    compare(point)
                     agreeing += 1
-                except DisagreementError as disagreement:
+                except DisagreementError:
                     if not self.solves_equations:
                         raise
-                    disagreements.append(disagreement)
-        # No tolerance bounds a solver's error at every point.
-        if len(disagreements) > max(agreeing, _FEWEST_TO_JUDGE):
-            raise disagreements[0]
+                    # Far from the likely points, no tolerance bounds a solver's error.
+                    if index < len(trial.likely):
+                        self._require_same_if_solved_tightly(trial, way, point)
+                    crude += 1
+        if crude > max(agreeing, _FEWEST_TO_JUDGE):
+            raise _UncheckedError("the solver's own error is too large, so try tighter tolerances")
         return runs_all
+
+    def _require_same_if_solved_tightly(self, trial: Trial, way: Way, point: Floats) -> None:
+        try:
+            compare = self._density_comparer(trial.binding.solved_tightly(), trial, way)
+        except RuntimeError:
+            raise _UncheckedError("its equations cannot be solved tightly enough") from None
+        compare(point)
+
+    def _density_comparer(
+        self, binding: Binding, trial: Trial, way: Way
+    ) -> Callable[[Floats], None]:
+        """Raises RuntimeError if that way cannot run the data set."""
+        own = binding.model(self.form, way)
+        exact = binding.model(replace(self.form, constants=True), way)
+        floor = (_density(exact, trial.likely[0]) if trial.likely else 0) - _UNDERFLOW
+        return lambda point: self._require_same_density(binding, own, exact, point, floor)
 
     def _require_same_density(
         self,

@@ -14,6 +14,9 @@ from sbcflow._stan.language.truncations import truncations_written_out
 _TOTAL = t.Name("sbcflow_total")
 # The total before the current statement, and where the current function was called.
 _BEFORE, _AT_CALL = t.Name("sbcflow_before"), t.Name("sbcflow_at_call")
+# A solver's two tolerances and its limit on steps, and how many arguments come before them.
+_TIGHT_CONTROLS = (t.Literal("1e-11"), t.Literal("1e-11"), t.Literal("100000"))
+_CONTROLS_AT = {"ode_rk45": 4, "ode_ckrk": 4, "ode_bdf": 4, "ode_adams": 4, "dae": 5}
 
 
 def interpreted_density(program: t.Tree) -> t.Tree:
@@ -49,6 +52,24 @@ def only_outputs(program: t.Tree) -> t.Tree:
 def only_parameters(program: t.Tree) -> t.Tree:
     """Its log density is the Jacobian, and it rejects no point."""
     return replace(program, transformed_parameters=(), model=(), generated_quantities=())
+
+
+def solved_tightly(program: t.Tree) -> t.Tree:
+    """Where the two paths differ in this form too, the solver's error does not explain it."""
+
+    def change(node: t.Node) -> t.Node:
+        if not isinstance(node, t.Call):
+            return node
+        name, arguments = node.function.removesuffix("_tol"), node.arguments
+        if name in ("integrate_ode_rk45", "integrate_ode_bdf", "integrate_ode_adams"):
+            return replace(node, arguments=(*arguments[:7], *_TIGHT_CONTROLS))
+        if name not in _CONTROLS_AT:
+            return node
+        first = _CONTROLS_AT[name]
+        rest = arguments[first:] if name == node.function else arguments[first + 3 :]
+        return t.Call(f"{name}_tol", (*arguments[:first], *_TIGHT_CONTROLS, *rest))
+
+    return t.rewrite(program, change)
 
 
 def _only_rejecting(node: t.Node) -> t.Node | t.Body:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import stanli
 
-from sbcflow._engines.stanli.built import Form
+from sbcflow._engines.stanli.built import TIGHT, Form
 
 _OPTIMISATIONS = ("COLLAPSE", "CONSTFOLD", "CSE", "INPLACE", "ISLAND", "PARTITION", "REROLL")
 
@@ -73,6 +73,11 @@ class Binding:
 
     def afresh(self) -> "Binding":
         return Binding(self.forms, self.data, self.seed)
+
+    def solved_tightly(self) -> "Binding":
+        tight = (file for file in self.forms if file.startswith(TIGHT))
+        forms = {file.removeprefix(TIGHT): self.forms[file] for file in tight}
+        return Binding(forms, self.data, self.seed)
 
     def of_file(self, file: str, way: Way = WAYS[0]) -> SwitchedModel:
         key = (self.forms[file], way)
