@@ -112,6 +112,7 @@ def project(shared_project):
     return shared_project
 
 
+@pytest.mark.slow
 def test_every_config_key_and_target(project):
     text = json.dumps([BASE, TOP, OUTSIDE])
     assert [key for key in KEYS.split() if f'"{key}":' not in text] == []
@@ -142,6 +143,7 @@ def test_every_public_name(project):
     assert sbcflow.__version__ in project.call("python", "-m", "sbcflow", "--version")
 
 
+@pytest.mark.slow
 def test_every_command_and_flag(project):
     project.sbcflow("init", ".")
     assert "ready" in project.sbcflow("doctor")

@@ -98,6 +98,7 @@ def test_losing_the_records_of_a_run_hides_no_edit(copy):
     copy.run("--strict")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments", [["-n"], ["m/ranks.parquet"], ["--until", "fit"], ["--touch"]]
 )

@@ -181,6 +181,7 @@ def test_raising_n_keeps_the_first_fit_and_the_others(project):
     assert project.experiment("a").ranks.truth.is_unique
 
 
+@pytest.mark.slow
 def test_the_printed_simulator_is_one_to_start_from(project):
     output = files(project).sbcflow("derive", "proper.stan", "--data", "real.json")
     assert "sigma = lognormal_rng(0, 0.5);" in output

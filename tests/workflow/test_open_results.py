@@ -149,6 +149,7 @@ def test_tables_of_older_ranks_do_not_stay(finished):
     assert pd.read_parquet(finished.results / "plain" / "draws.parquet").replication.max() == 4
 
 
+@pytest.mark.slow
 def test_the_example_of_a_rule_that_reads_the_draws(project):
     shutil.copytree(REPO / "examples" / "own_rule", project.folder, dirs_exist_ok=True)
     project.call("snakemake", "--cores", 2)

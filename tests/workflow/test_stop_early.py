@@ -19,6 +19,7 @@ def configure(project, shift, **own):
     project.configure({"m": experiment}, stop_early=True)
 
 
+@pytest.mark.slow
 def test_it_stops_at_the_same_place_however_it_is_run(project):
     configure(project, 0.7, replications=1000)
     output = project.run("--strict", status=3)
