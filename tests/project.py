@@ -44,6 +44,16 @@ def exact(data, draws, rng, shift=0):
     return {"mu": rng.normal(data["y"] / 2 + shift, 0.5**0.5, draws)}
 """
 # Without the data check, whose separate simulations are a job of their own.
+# For a sampler's file. From the 20th call on, it waits for as long as the file `hold` exists.
+COUNT_AND_WAIT = """
+    import os, time
+
+    def count_and_wait():
+        with open("calls", "a") as calls:
+            calls.write(".")
+        while os.path.exists("hold") and os.path.getsize("calls") >= 20:
+            time.sleep(0.05)
+"""
 QUICK = {"simulator": "s.py:simulate", "algorithm": "s.py:fit", "thin": "none"}
 QUICK["checks"] = {"data": False}
 

@@ -8,16 +8,11 @@ from contextlib import closing
 
 import pandas as pd
 import pytest
-from project import QUICK, REPO, counted, rewritten, wait_for
+from project import COUNT_AND_WAIT, QUICK, REPO, counted, rewritten, wait_for
 
-SAMPLER = """
-    import os, time
-
+SAMPLER = f"""{COUNT_AND_WAIT}
     def fit(data, draws, rng):
-        with open("calls", "a") as calls:
-            calls.write(".")
-        while os.path.exists("hold") and os.path.getsize("calls") >= 20:
-            time.sleep(0.05)
+        count_and_wait()
         return exact(data, draws, rng, float(open("weights.txt").read()))
 
     def loud(data, draws, rng):

@@ -6,20 +6,25 @@ import signal
 import subprocess
 
 import pytest
-from project import MODELS, QUICK, REGRESSION, REPO, Project, counted, rewritten, wait_for
+from project import (
+    COUNT_AND_WAIT,
+    MODELS,
+    QUICK,
+    REGRESSION,
+    REPO,
+    Project,
+    counted,
+    rewritten,
+    wait_for,
+)
 
 from sbcflow._paper.graph import EarlierTests
 from sbcflow._pipeline import graph
 from sbcflow._pipeline.node import Node
 
-SAMPLER = """
-    import os, time
-
+SAMPLER = f"""{COUNT_AND_WAIT}
     def fit(data, draws, rng):
-        with open("calls", "a") as calls:
-            calls.write(".")
-        while os.path.exists("hold") and os.path.getsize("calls") >= 20:
-            time.sleep(0.05)
+        count_and_wait()
         return exact(data, draws, rng)
 
     def keep(data): return bool(data["y"] < 1)

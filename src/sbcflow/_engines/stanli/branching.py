@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-from sbcflow._engines.stanli.inlining import draws_in
 from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.kinds import INT, Kinds
@@ -20,10 +19,10 @@ def branches(program: t.Tree) -> bool:
 def assigns_at_random(program: t.Tree) -> bool:
     """Whether a draw may decide which element is assigned, as in a tally of drawn categories."""
     body = program.generated_quantities
-    drawn = {n for leaf, _ in flow.leaves(body) if draws_in(leaf) for n in flow.writes(leaf)}
+    drawn = {n for leaf, _ in flow.leaves(body) if flow.draws_in(leaf) for n in flow.writes(leaf)}
     random = flow.downstream(flow.graph_of(body), drawn)
     indices = [index for each in t.find(t.Assign, *body) for index in flow.indices_of(each.left)]
-    return bool(draws_in(*indices) or t.names_in(*indices) & random)
+    return bool(flow.draws_in(*indices) or t.names_in(*indices) & random)
 
 
 def without_stale_constants(program: t.Tree) -> t.Tree:
@@ -102,7 +101,7 @@ def _fixed_names(program: t.Tree) -> set[str]:
 def _may_branch(statement: t.Statement, fixed: set[str]) -> bool:
     deciding = _deciding(statement)
     counters = {loop.name for loop in t.find(t.For, statement)}
-    return bool(draws_in(*deciding) or t.names_in(*deciding) - fixed - counters)
+    return bool(flow.draws_in(*deciding) or t.names_in(*deciding) - fixed - counters)
 
 
 def _deciding(statement: t.Statement) -> list[t.Expression]:

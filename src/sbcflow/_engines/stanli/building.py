@@ -21,7 +21,7 @@ from sbcflow._engines.stanli.built import (
     TRY_CMDSTAN,
     Form,
 )
-from sbcflow._engines.stanli.inlining import draws_in, without_wrong_inlining
+from sbcflow._engines.stanli.inlining import without_wrong_inlining
 from sbcflow._engines.stanli.reference import (
     interpreted_density,
     only_outputs,
@@ -34,6 +34,7 @@ from sbcflow._errors import InputError
 from sbcflow._stan.flat_priors import flat_parameters
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.densities import density_name, with_constants
+from sbcflow._stan.language.flow import draws_in
 from sbcflow._stan.language.kinds import UntypedError
 from sbcflow._stan.language.parsing import read
 from sbcflow._stan.language.printing import aligned_text, program_text

@@ -7,6 +7,7 @@ So no comparison of the two would show these faults.
 from dataclasses import replace
 
 from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.flow import draws_in
 from sbcflow._stan.language.parsing import statements
 
 _UNUSED = t.Argument(t.Kind("int", 7), "sbcflow_unused")
@@ -24,10 +25,6 @@ def without_wrong_inlining(program: t.Tree) -> t.Tree:
         if each.body and (each.name in given_draws or _misses_a_return(each.body))
     }
     return replace(program, functions=(*program.functions, *overloads.values()))
-
-
-def draws_in(*nodes: t.Node) -> list[t.Call]:
-    return [call for call in t.find(t.Call, *nodes) if call.function.endswith("_rng")]
 
 
 def _misses_a_return(body: t.Body) -> bool:

@@ -46,6 +46,10 @@ def leaves(
                 yield each, controls
 
 
+def draws_in(*nodes: t.Node) -> list[t.Call]:
+    return [call for call in t.find(t.Call, *nodes) if call.function.endswith("_rng")]
+
+
 def is_term(statement: t.Node) -> bool:
     return isinstance(statement, t.Assign) and statement.left == t.TARGET
 

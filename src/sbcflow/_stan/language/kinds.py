@@ -8,6 +8,7 @@ import stanli
 
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.densities import normalised
+from sbcflow._stan.language.flow import draws_in
 from sbcflow._stan.language.parsing import parse_kind, statements
 from sbcflow._stan.language.printing import program_text
 
@@ -52,9 +53,9 @@ class Kinds:
             return self.variables[expression.name]
         used = t.names_in(expression)
         arguments = tuple(t.Argument(k, n, True) for n, k in self.variables.items() if n in used)
-        calls = [call.function for call in t.find(t.Call, expression)]
+        calls = t.find(t.Call, expression)
         # The suffix decides what a function may call.
-        name = "sbcflow_rng" if any(call.endswith("_rng") for call in calls) else "sbcflow_lp"
+        name = "sbcflow_rng" if draws_in(expression) else "sbcflow_lp"
         value = t.rewrite(expression, normalised)
         probe = t.Function(_IMPOSSIBLE, name, arguments, (t.Jump("return", value),))
         try:

@@ -111,7 +111,7 @@ class Model:
         used = flow.used(*flow.pruned(self.body, lambda leaf: not flow.writes(leaf)))
         needed = flow.upstream(self.graph, used | set(self.transformed))
         for leaf, _ in flow.leaves(self.body):
-            is_random = any(call.function.endswith("_rng") for call in t.find(t.Call, leaf))
+            is_random = bool(flow.draws_in(leaf))
             if is_random and flow.writes(leaf) & needed:
                 raise Refusal(
                     leaf.at,
