@@ -1,5 +1,10 @@
 # The experiments and figures of Talts et al. (arXiv:1804.06788); docs/paper.md has the results.
 reproduces: the paper
+citation:
+  text: >-
+    Talts, Betancourt, Simpson, Vehtari and Gelman (2018), Validating Bayesian Inference Algorithms
+    with Simulation-Based Calibration
+  url: https://arxiv.org/abs/1804.06788
 seed: 1
 replications: 10000
 draws: 100
@@ -23,9 +28,13 @@ experiments:
     model: ../models/regression/narrow_prior.stan
   regression_advi: &advi
     <<: *regression
-    description: The regression by mean-field ADVI.
+    description: The regression by mean-field ADVI, with a seed for each fit.
     expect: fail
     algorithm: advi
+  regression_advi_shared_seed:
+    <<: *advi
+    description: ADVI with seed 1234 for every fit, as in the authors' script.
+    options: {seed: 1234}
 
   normal_exact: &normal
     description: Independent draws from a known posterior.
@@ -97,7 +106,8 @@ experiments:
         beta0: {mean: 0, precision: 0.001}
         tau: {precision_shape: 1, precision_rate: 0.05}
 
-  # `snakemake audit`: two habits of the authors' scripts, each run with and without.
+  # `snakemake audit`: two habits of the authors' scripts, each run with and without, and a claim
+  # that the paper only argues.
   audit_advi_own_seeds: &audit_advi
     <<: *advi
     description: ADVI with a seed for each fit.
@@ -129,6 +139,20 @@ experiments:
     description: The simulator's priors, with quadrature in place of one Laplace approximation.
     engine: embedded
     options: {households: quadrature}
+  audit_inla_common_disease: &audit_prevalence
+    <<: *spatial
+    description: The survey where the baseline prevalence is near 5.4%, as in Kenya.
+    expect: null
+    target: audit
+    data:
+      - ../models/spatial/priors.yaml
+      - priors: {beta0: {mean: -2.863, sd: 0.5}}
+  audit_inla_rare_disease:
+    <<: *audit_prevalence
+    description: The survey where the baseline prevalence is near 0.1%, as in Australia.
+    data:
+      - ../models/spatial/priors.yaml
+      - priors: {beta0: {mean: -6.907, sd: 0.5}}
 
 figures:
   figure_01:
@@ -207,19 +231,25 @@ figures:
       - {experiment: schools_non_centred_unthinned, quantity: tau, title: "Non-centred, Algorithm 1: tau", shape: end_spikes}
   figure_12:
     title: Figure 12
-    caption: The regression's slope under mean-field ADVI.
+    caption: >-
+      The regression's slope under mean-field ADVI. The authors' script gives every fit the same
+      seed, which ties the fits' errors together.
     claim: ADVI is strongly biased to one side.
-    panels: [{experiment: regression_advi, quantity: beta, title: "ADVI on the regression: beta", shape: [biased_high, biased_low]}]
+    panels:
+      - {experiment: regression_advi, quantity: beta, title: "ADVI, a seed for each fit: beta", shape: [biased_high, biased_low]}
+      - {experiment: regression_advi_shared_seed, quantity: beta, title: "ADVI, one seed for all fits: beta", shape: [biased_high, biased_low]}
   figure_13:
     title: Figure 13
-    caption: The first region's average prevalence under INLA. The authors' figure comes from their script.
+    caption: >-
+      The first region's average prevalence under INLA, with a bin for each rank as in the authors'
+      script, from which their figure comes.
     claim: Low ranks are slightly too common, which the ECDF shows and the histogram does not.
     rows: [With the priors of the authors' script, With the priors that the text states]
     panels:
-      - {experiment: spatial_script_priors, quantity: "prevalence[1]", title: Prevalence in region 1, shape: biased_high}
+      - {experiment: spatial_script_priors, quantity: "prevalence[1]", title: Prevalence in region 1, bins: each, shape: biased_high}
       - {plot: ecdf, experiment: spatial_script_priors, quantity: "prevalence[1]", title: ECDF}
       - {plot: ecdf_difference, experiment: spatial_script_priors, quantity: "prevalence[1]", title: ECDF difference}
-      - {experiment: spatial, quantity: "prevalence[1]", title: Prevalence in region 1, shape: biased_high}
+      - {experiment: spatial, quantity: "prevalence[1]", title: Prevalence in region 1, bins: each, shape: biased_high}
       - {plot: ecdf, experiment: spatial, quantity: "prevalence[1]", title: ECDF}
       - {plot: ecdf_difference, experiment: spatial, quantity: "prevalence[1]", title: ECDF difference}
   survey_map:
@@ -245,6 +275,17 @@ figures:
       - {plot: ecdf_difference, experiment: audit_inla_other_priors, quantity: "tau", title: "Other priors: tau"}
       - {plot: ecdf_difference, experiment: audit_inla_same_priors, quantity: "tau", title: "Same priors: tau"}
       - {plot: ecdf_difference, experiment: audit_inla_quadrature, quantity: "tau", title: "Quadrature: tau"}
+  audit_prevalence:
+    caption: INLA on a common and on a rare disease. Section 6.4 of the paper expects it to suit only the first.
+    target: audit
+    rows: [Baseline prevalence near 5.4%, Baseline prevalence near 0.1%]
+    panels:
+      - {plot: ecdf_difference, experiment: audit_inla_common_disease, quantity: "prevalence[1]"}
+      - {plot: ecdf_difference, experiment: audit_inla_common_disease, quantity: beta0}
+      - {plot: ecdf_difference, experiment: audit_inla_common_disease, quantity: tau}
+      - {plot: ecdf_difference, experiment: audit_inla_rare_disease, quantity: "prevalence[1]"}
+      - {plot: ecdf_difference, experiment: audit_inla_rare_disease, quantity: beta0}
+      - {plot: ecdf_difference, experiment: audit_inla_rare_disease, quantity: tau}
 
 earlier_methods:
   normal_exact: &observe_normal {observe: ../models/normal/conjugate.py:observe}

@@ -7,3 +7,5 @@ experiments:
   audit_inla_same_priors: *spatial
   audit_inla_other_priors: *spatial
   audit_inla_quadrature: *spatial
+  audit_inla_common_disease: *spatial
+  audit_inla_rare_disease: *spatial

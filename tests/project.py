@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -10,12 +11,19 @@ import sys
 import textwrap
 import time
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from itertools import chain
 from pathlib import Path
 
 import pytest
 
 import sbcflow
+from sbcflow._cache.timings import Timing, write_timing
 from sbcflow._cli import main
+from sbcflow._config.load import load_config
+from sbcflow._pipeline.batching import TimedBatching
+from sbcflow._pipeline.graph import TimeStep
+from sbcflow._pipeline.local import LocalRun
+from sbcflow._pipeline.plan import Plan
 
 REPO = Path(__file__).resolve().parents[1]
 MODELS = REPO / "models"
@@ -43,7 +51,6 @@ def simulate(rng, data):
 def exact(data, draws, rng, shift=0):
     return {"mu": rng.normal(data["y"] / 2 + shift, 0.5**0.5, draws)}
 """
-# Without the data check, whose separate simulations are a job of their own.
 # For a sampler's file. From the 20th call on, it waits for as long as the file `hold` exists.
 COUNT_AND_WAIT = """
     import os, time
@@ -54,6 +61,7 @@ COUNT_AND_WAIT = """
         while os.path.exists("hold") and os.path.getsize("calls") >= 20:
             time.sleep(0.05)
 """
+# Without the data check, whose separate simulations are a job of their own.
 QUICK = {"simulator": "s.py:simulate", "algorithm": "s.py:fit", "thin": "none"}
 QUICK["checks"] = {"data": False}
 
@@ -156,6 +164,25 @@ class Project:
 def counted(project, name="calls"):
     """How many characters the user's functions have appended to a file."""
     return path.stat().st_size if (path := project.folder / name).exists() else 0
+
+
+def pretend_timed(project, fit_seconds, jobs):
+    """The cluster's plan for my.json, as if each fit took that long and all else no time."""
+    config = load_config([project.folder / "my.json"], {}, []).resolved
+    plan = Plan(config, project.results, 1)
+    timings = TimeStep.of_all(plan)
+    inputs = [each for file in timings for each in file.maker.inputs(lambda _: None).values()]
+    with project.entered():
+        LocalRun(plan, chain(*inputs), 1).run()
+    for file in timings:
+        is_fit = file.maker.spec.step == "fit"
+        write_timing(file.on_disk, Timing(0, fit_seconds * is_fit, 1000, 100))
+    plan.batching = TimedBatching(list(plan.experiments.values()), jobs)
+    return plan
+
+
+def jobs_listed(dry_run):
+    return int(re.search(r"would submit (\d+) job", dry_run)[1])
 
 
 def rewritten(before, after):

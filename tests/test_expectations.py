@@ -1,11 +1,14 @@
 """What is said first of a run whose experiments have an `expect`."""
 
+import numpy as np
 import pytest
 from project import REPO
+from scipy.stats import norm
 
 from sbcflow._config.load import load_config
 from sbcflow._results.verdicts.expectations import lead, shape_standing, standing
 from sbcflow._specs import Caption, Panel
+from sbcflow._stats.diagnosis import UNKNOWN, diagnose, ruled_out
 
 
 def summary(name, verdict, expect, n=1000, shape="uniform"):
@@ -53,12 +56,40 @@ def test_nothing_leads_where_nothing_is_expected():
     assert lead([summary("a", "fail", None)], "the paper", []) is None
 
 
-@pytest.mark.parametrize(("n", "named"), [(1000, True), (999, False)])
-def test_another_shape_is_named_once_n_can_tell(n, named):
+def ranks_of(n, bias=0.0, ratio=1.0, seed=1):
+    """The summary of a normal posterior with that error."""
+    rng = np.random.default_rng(seed)
+    ranks = rng.binomial(100, norm.cdf(rng.normal(size=n), bias, ratio))
+    counts = np.bincount(ranks, minlength=101)
+    found = summary("m", "fail", "fail", n, diagnose(counts, UNKNOWN).shape)
+    found["quantities"][0]["counts"] = counts.tolist()
+    return found
+
+
+def test_a_shape_that_clearly_differs_is_counted_at_any_n():
     panel = Panel("m", "histogram", ("mu",), None, shapes=("biased_high", "biased_low"))
-    figures = [Caption("f", "Figure 12", "", "", 1, (panel,))]
-    first = lead([summary("m", "fail", "fail", n, "too_narrow")], "", figures)
-    assert ("Figure 12" in " ".join(first.notes)) == named
+    figures = [Caption("f", "Figure 12", "", "", 1, (panel,))] * 2
+    first = lead([ranks_of(200, ratio=0.5)], "", figures)
+    assert first.headline.endswith("but the ranks have another shape in 2 of 2 figures")
+    assert "claimed in Figure 12" in " ".join(first.notes)
+    passing = lead([summary("m", "pass", "fail", 200)], "", figures)
+    assert "another shape" not in passing.headline
+    assert "N is too small to tell the shape in Figure 12" in " ".join(passing.notes)
+
+
+@pytest.mark.parametrize(
+    ("error", "shape"),
+    [
+        ({}, "uniform"),
+        ({"bias": 0.3}, "biased_high"),
+        ({"bias": -0.3}, "biased_low"),
+        ({"ratio": 0.8}, "too_narrow"),
+        ({"ratio": 1.25}, "too_wide"),
+    ],
+)
+def test_the_true_shape_is_seldom_ruled_out(error, shape):
+    rows = (ranks_of(100, **error, seed=seed)["quantities"][0] for seed in range(100))
+    assert sum(shape in ruled_out(np.array(row["counts"])) for row in rows) <= 1
 
 
 @pytest.mark.parametrize(

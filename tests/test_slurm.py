@@ -1,9 +1,10 @@
-"""The shipped profiles on a real Slurm, with one job cancelled in mid-run."""
+"""The shipped profiles on a real Slurm, with jobs that are cancelled, requeued and refused."""
 
 import importlib.util
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,7 @@ import psutil
 import pytest
 import slurm_node
 import yaml
+from project import BIN, QUICK, counted, jobs_listed, pretend_timed, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -19,9 +21,9 @@ REGRESSION = ROOT / "models" / "regression"
 # Only against a hang.
 PATIENCE = 900
 
-# The first cluster job to get halfway through its batch gives its id and waits to be cancelled.
+# The first fit job on the cluster to get halfway gives its id, and waits to be cancelled.
 HELD_MODEL = """
-import contextlib, itertools, os, time
+import contextlib, glob, itertools, os, time
 
 calls = itertools.count(1)
 
@@ -30,11 +32,24 @@ def simulate(rng, data):
     return {{"mu": mu, "y": rng.normal(mu)}}
 
 def fit(data, draws, rng):
-    if next(calls) == 10 and "SLURM_JOB_ID" in os.environ:
+    with open("calls", "a") as file:
+        file.write(".")
+    is_fit_job = "SLURM_JOB_ID" in os.environ and glob.glob("*/.work/timings/held.*/fit.json")
+    if next(calls) == 10 and is_fit_job:
         with contextlib.suppress(FileExistsError):
             os.symlink(os.environ["SLURM_JOB_ID"], {held!r})
             time.sleep({patience})
     return {{"mu": rng.normal(data["y"] / 2, 0.5**0.5, draws)}}
+"""
+SHIFTED = """
+def fit(data, draws, rng, shift=0):
+    return exact(data, draws, rng, shift)
+
+def keep(data):
+    return data["y"] < 1
+
+def square(params, data):
+    return params["mu"] ** 2
 """
 EXPERIMENTS = {
     "held": {
@@ -85,8 +100,7 @@ def job_states(node):
 
 
 @pytest.mark.parametrize(
-    ("profile", "names"),
-    [("slurm", ["held"]), ("generic", ["held"]), ("slurm", ["held", "regression"])],
+    ("profile", "names"), [("generic", ["held"]), ("slurm", ["held", "regression"])]
 )
 def test_a_cluster_run_with_a_cancelled_job_gives_the_local_ranks(node, tmp_path, profile, names):
     held, log = tmp_path / "held-job", tmp_path / "cluster.log"
@@ -122,6 +136,62 @@ def test_a_cluster_run_with_a_cancelled_job_gives_the_local_ranks(node, tmp_path
         )
         assert local["replication"].nunique() == 40
         pd.testing.assert_frame_equal(cluster, local, check_exact=True)
+
+
+def on_slurm(node, project, *arguments, status=0):
+    command = [BIN / "sbcflow", "run", "my.json", "--", "--profile=slurm", *PROFILES["slurm"]]
+    piped = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    run = node.start(*command, *arguments, cwd=project.folder, **piped)
+    output = run.communicate(timeout=PATIENCE)[0]
+    assert run.returncode == status, output
+    return output
+
+
+def test_the_jobs_of_the_dry_run_are_submitted_and_none_after_an_early_stop(node, project):
+    project.sampler("s.py", SHIFTED)
+    right = QUICK | {"filter": "s.py:keep", "derived": {"square": "s.py:square"}}
+    wrong = QUICK | {"options": {"shift": 3}, "stop_early": True}
+    project.configure({"right": right | {"replications": 24}, "wrong": wrong}, replications=100)
+    pretend_timed(project, 10, 200)
+    dry = on_slurm(node, project, "-n")
+    output = on_slurm(node, project)
+    assert "stopped early, at N = 25" in output
+    submitted = node.run("squeue", "--states=all", "--noheader", "--format=%T %k").splitlines()
+    assert {row.split()[0] for row in submitted} <= {"COMPLETING", "COMPLETED"}
+    # Each job takes 12 or 13 fits, so the stop spares six.
+    assert len(submitted) == jobs_listed(dry) - 6
+    assert sum("fit" in row.split("_") for row in submitted) == 4
+    assert not any("rank" in row or "interim" in row for row in submitted)
+    project.run("--out", "local")
+    for name in ("right", "wrong"):
+        local = pd.read_parquet(project.folder / "local" / name / "ranks.parquet")
+        pd.testing.assert_frame_equal(project.experiment(name).ranks, local, check_exact=True)
+
+
+def test_a_requeued_group_resumes_its_fits(node, project):
+    held = project.folder / "held-job"
+    project.write("held.py", HELD_MODEL.format(held=str(held), patience=PATIENCE))
+    project.configure({"held": EXPERIMENTS["held"] | {"batch_size": "auto"}}, replications=30)
+    pretend_timed(project, 0, 200)
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(on_slurm, node, project, "--retries=0")
+        wait_for(lambda: run.done() or held.is_symlink(), PATIENCE)
+        job = str(held.readlink())
+        node.run("scontrol", "requeue", job)
+        wait_for(lambda: job_states(node)[job] == "PENDING")
+        # Slurm would let it wait for two minutes.
+        node.run("scontrol", "update", f"JobId={job}", "StartTime=now")
+        assert "30 of 30" in run.result()
+    # Only the fit that was running is made twice.
+    assert counted(project) == 31
+
+
+def test_slurms_refusal_is_the_closing_error(node, project):
+    project.sampler("s.py", SHIFTED)
+    project.configure({"m": QUICK})
+    nowhere = ("--retries=0", "--default-resources", "slurm_partition=nowhere")
+    closing = on_slurm(node, project, *nowhere, status=1).rpartition("\nError: ")[2]
+    assert closing.startswith("The scheduler refused a job:") and "nvalid partition" in closing
 
 
 def test_an_interrupted_notebook_cancels_its_jobs(node, tmp_path):

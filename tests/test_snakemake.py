@@ -1,4 +1,4 @@
-"""What `snakemake_internals.py` takes from Snakemake's internals, as the workflow uses it."""
+"""What `snakemake_internals` takes from Snakemake's internals, as the workflow uses it."""
 
 import re
 import tomllib
@@ -11,9 +11,9 @@ from project import NORMAL, REPO
 import sbcflow
 
 SNAKEFILE = """
-from sbcflow._pipeline.snakemake_internals import Workflow
+from sbcflow._pipeline.snakemake_internals.workflow import Workflow
 ours = Workflow(workflow)
-print("given", *ours.given_config, ours.cores_and_jobs, ours.uses_conda)
+print("given", *ours.given_config, ours.cores, ours.uses_conda)
 print("place", ours.is_module, ours.is_main_process, ours.on_disk("r").name)
 onstart: print("jobs", sorted((*j.outputs, j.needed, j.forced) for j in ours.jobs()))
 onsuccess: print("executed", ours.runs_jobs)
@@ -35,7 +35,7 @@ def test_what_is_read_from_a_workflow(project):
     project.write("c.yaml", "x: 1")
     arguments = ("--cores", 2, "--configfile", "c.yaml", "--config", "yy=2", "--forcerun", "middle")
     output = project.call("snakemake", *arguments)
-    assert re.search(r"given .*c\.yaml.* \{'yy': 2\} \(2, None\) False", output)
+    assert re.search(r"given .*c\.yaml.* \{'yy': 2\} 2 False", output)
     assert "place False True r" in output
     assert "[('a', False, False), ('b', True, True), ('c', True, False)]" in output
     assert "executed True" in output
@@ -53,9 +53,8 @@ def test_only_the_default_rate_limit_is_lifted(project, arguments):
 def test_no_other_module_touches_them():
     files = [*(REPO / "src").rglob("*.py"), *(REPO / "workflow").rglob("*.smk")]
     pattern = r"(?:from|import) snakemake\b.*|(?<![\w.])workflow\.(?:dag|modifier|\w+_settings)"
-    assert {file.name for file in files if re.search(pattern, file.read_text())} == {
-        "snakemake_internals.py"
-    }
+    users = {file.parent.name for file in files if re.search(pattern, file.read_text())}
+    assert users == {"snakemake_internals"}
 
 
 def test_only_the_tested_series_can_be_installed():

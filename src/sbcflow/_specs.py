@@ -241,9 +241,20 @@ class PreflightSpec(Spec):
 
 @dataclass(frozen=True)
 class Resources(Spec):
+    """As the config states them. What it leaves out is estimated."""
+
     threads: int = 1
-    mem_mb: int = 1500
-    runtime: int = 20
+    mem_mb: int | None = None
+    runtime: int | None = None
+
+
+@dataclass(frozen=True)
+class TimingSpec(Spec):
+    # The name of the step, and its specification.
+    step: str
+    timed: Spec
+    # The replications that may be tried.
+    most: int = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -366,7 +377,7 @@ class Comparison(Spec):
 
 @dataclass(frozen=True)
 class ReportSpec(Spec):
-    VERSION: ClassVar[int] = 4
+    VERSION: ClassVar[int] = 5
 
     experiments: tuple[str, ...]
     plots: Plots
@@ -374,6 +385,8 @@ class ReportSpec(Spec):
     comparisons: tuple[Comparison, ...] = ()
     # Whose expectations the experiments have.
     reproduces: str = ""
+    # The `text` and the `url` of a link to it.
+    citation: Mapping[str, str] | None = None
 
     @property
     def needed(self) -> list[str]:

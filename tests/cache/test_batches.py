@@ -96,13 +96,16 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("f", "old")]
 
 
-@given(st.lists(st.tuples(st.integers(1, 60), st.integers(1, 25) | st.just("auto")), max_size=4))
+@given(st.lists(st.tuples(st.integers(1, 60), st.integers(1, 25)), max_size=4))
 def test_batches_cover_each_n_and_never_redo_a_replication(runs):
+    def divide(gap, size):
+        return [range(start, min(start + size, gap.stop)) for start in gap[::size]]
+
     finished, done = set(), 0
     for count, size in runs:
-        batches = plan_batches(finished, [(count, size)], workers=3)
+        batches = plan_batches(finished, [(count, size)], divide)
         assert [i for batch in batches for i in batch][:count] == list(range(count))
         assert sum(map(len, set(batches) - finished)) == max(count - done, 0)
         finished |= set(batches)
-        assert plan_batches(finished, [(count, 7)], workers=1) == batches
+        assert plan_batches(finished, [(count, 7)], divide) == batches
         done = max(done, count)

@@ -37,9 +37,10 @@ def test_earlier_methods_pass_the_exact_sampler_and_catch_their_faults(project):
 
 
 def test_the_paper_takes_a_smaller_number_of_data_sets(project):
-    output = project.sbcflow("paper", "-n", 20, "--cores", 1, "--", "paper/figure_03.pdf")
+    output = project.sbcflow("paper", "-n", 20, "--cores", 1, "--", "figure_03")
     assert "20 of 20" in output
-    assert (project.results / "paper" / "figure_03.pdf").exists()
+    assert sorted(project.files("paper/*")) == ["paper/figure_03.pdf", "paper/figure_03.png"]
+    assert "Nothing to be done" in project.sbcflow("paper", "-n", 20, "--", "paper/figure_03.pdf")
 
 
 def test_the_audit_is_built_only_when_asked_for_and_snakemake_reports(project):

@@ -41,6 +41,7 @@ rule agreement:
         model=AGREEMENT.input("model"),
         plan=AGREEMENT.input("plan"),
         simulations=AGREEMENT.input("simulations"),
+        timings=AGREEMENT.timings,
     output:
         batch=AGREEMENT.output("batch"),
     log:

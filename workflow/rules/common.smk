@@ -15,7 +15,7 @@ try:
     from sbcflow._cli.console.hooks import Hooks
     from sbcflow._pipeline import graph
     from sbcflow._pipeline.rules import Bridge
-    from sbcflow._pipeline.snakemake_internals import Workflow
+    from sbcflow._pipeline.snakemake_internals.workflow import Workflow
     from sbcflow._resources import RULES
 except ImportError as error:
     sys.exit(f"Error: this workflow needs the sbcflow package ({error}). {INSTALL}")
@@ -26,8 +26,12 @@ if not this_workflow.has_rules_of(RULES):
 
 # Each step's inputs and outputs are declared in sbcflow/_pipeline/graph.py, which the local runner
 # reads too. `bridge.step` hands them to a rule.
-bridge = Bridge(this_workflow, config, checkpoints)
+bridge = Bridge(this_workflow, config)
 plan, hooks = bridge.plan, Hooks(bridge)
+
+if bridge.container:
+
+    containerized: bridge.container
 
 
 wildcard_constraints:
@@ -37,6 +41,7 @@ wildcard_constraints:
     used_by=r"[\w-]+",
     block=r"\d+",
     stage=r"\d+",
+    step="[a-z_]+",
     start=r"\d+",
     stop=r"\d+",
     experiment="|".join(map(re.escape, plan.experiments)),

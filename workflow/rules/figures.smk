@@ -7,6 +7,7 @@ rule figure:
         summaries=FIGURE.input("summaries"),
         data=FIGURE.input("data"),
         data_sets=FIGURE.input("data_sets"),
+        timings=FIGURE.timings,
     output:
         pdf=FIGURE.output("pdf"),
         png=report(

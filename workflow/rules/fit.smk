@@ -9,10 +9,13 @@ rule fit:
         model=FIT.input("model"),
         preflight=FIT.input("preflight"),
         data_sets=FIT.input("data_sets"),
+        timings=FIT.timings,
     output:
         batch=FIT.output("batch"),
     log:
         FIT.log,
+    benchmark:
+        FIT.benchmark
     priority: FIT.priority
     conda:
         FIT.environment
@@ -39,6 +42,7 @@ rule derive_quantities:
         preflight=DERIVE_QUANTITIES.input("preflight"),
         data_sets=DERIVE_QUANTITIES.input("data_sets"),
         fits=DERIVE_QUANTITIES.input("fits"),
+        timings=DERIVE_QUANTITIES.timings,
     output:
         batch=DERIVE_QUANTITIES.output("batch"),
     log:

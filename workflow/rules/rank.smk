@@ -16,6 +16,7 @@ checkpoint interim_test:
         agreement=INTERIM_TEST.input("agreement"),
         fits=INTERIM_TEST.input("fits"),
         derived=INTERIM_TEST.input("derived"),
+        timings=INTERIM_TEST.timings,
     output:
         decision=INTERIM_TEST.output("decision"),
     log:
@@ -55,6 +56,7 @@ rule rank:
         fits=RANK.input("fits"),
         derived=RANK.input("derived"),
         decisions=RANK.input("decisions"),
+        timings=RANK.timings,
     output:
         ranks=RANK.output("ranks"),
         checks=RANK.output("checks"),

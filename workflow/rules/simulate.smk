@@ -8,6 +8,7 @@ rule simulate:
         derivation=SIMULATE.input("derivation"),
         truths=SIMULATE.input("truths"),
         simulator=SIMULATE.input("simulator"),
+        timings=SIMULATE.timings,
     output:
         batch=SIMULATE.output("batch"),
     log:
@@ -38,6 +39,7 @@ rule simulate_training:
         derivation=SIMULATE_TRAINING.input("derivation"),
         truths=SIMULATE_TRAINING.input("truths"),
         simulator=SIMULATE_TRAINING.input("simulator"),
+        timings=SIMULATE_TRAINING.timings,
     output:
         batch=SIMULATE_TRAINING.output("batch"),
     log:
@@ -69,6 +71,7 @@ rule filter:
         simulator=FILTER.input("simulator"),
         preflight=FILTER.input("preflight"),
         simulations=FILTER.input("simulations"),
+        timings=FILTER.timings,
     output:
         batch=FILTER.output("batch"),
     log:

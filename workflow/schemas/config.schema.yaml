@@ -11,6 +11,19 @@ properties:
   reproduces:
     description: Whose results the experiments `expect`, as in "agrees with the paper".
     type: string
+  container:
+    description: Under `--sdm conda apptainer`, the image that was built from `--containerize`.
+    anyOf:
+      - {title: an address such as docker://..., type: string, pattern: '^[a-z]+://\S+$'}
+      - {title: an image file whose path has no spaces, type: string, pattern: '^\S+$', path: any}
+  citation:
+    description: The publication that the experiments follow, to which the report links.
+    type: object
+    additionalProperties: false
+    required: [text, url]
+    properties:
+      text: {description: Its authors and title., type: string}
+      url: {description: Its address., title: an http or https address, type: string, pattern: '^https?://'}
   seed:
     description: The source of every random number.
     type: integer
@@ -122,7 +135,7 @@ $defs:
     minimum: 1
     maximum: 10000
   batch_size:
-    description: Replications per job; `auto` divides them among the cores, 2,500 at most.
+    description: Replications per job; `auto` divides them among the cores, or on a cluster by their time.
     anyOf: [{enum: [auto]}, {type: integer, minimum: 1}]
   timeout:
     description: Seconds that one replication may take, reruns included.
@@ -253,8 +266,8 @@ $defs:
         default: {}
         properties:
           threads: {description: Threads of a fit job., type: integer, minimum: 1, default: 1}
-          mem_mb: {description: Memory in MB., type: integer, minimum: 100, default: 1500}
-          runtime: {description: Minutes., type: integer, minimum: 1, default: 60}
+          mem_mb: {description: Memory in MB; estimated unless it is given., type: integer, minimum: 100}
+          runtime: {description: Minutes; estimated unless they are given., type: integer, minimum: 1}
       replications: {$ref: "#/$defs/replications"}
       draws: {$ref: "#/$defs/draws"}
       batch_size: {$ref: "#/$defs/batch_size"}

@@ -1,15 +1,15 @@
 """Finished batch files: their names, which ranges to ask for, and reading them."""
 
-import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import repeat
 from pathlib import Path
+from typing import TypeVar
 
 from sbcflow._cache.records import Entry, R, read_entries
 from sbcflow._errors import SbcflowError, damaged
 
-LARGEST_AUTOMATIC_BATCH = 2500
+Size = TypeVar("Size")
 
 _RANGE = re.compile(r"(\d+)-(\d+)\.rec")
 
@@ -29,7 +29,9 @@ def finished_batches(folder: Path) -> list[range]:
 
 
 def plan_batches(
-    finished: Iterable[range], goals: Iterable[tuple[int, int | str]], workers: int
+    finished: Iterable[range],
+    goals: Iterable[tuple[int, Size]],
+    divide: Callable[[range, Size], list[range]],
 ) -> list[range]:
     """Ranges that reach each (count, batch size) in turn, reusing any that is finished."""
     # Of those that start alike, the longest wins.
@@ -38,22 +40,13 @@ def plan_batches(
     position = 0
     for count, size in goals:
         for start in [*(start for start in stops if start < count), count]:
-            if start >= position:
-                batches += _divide(range(position, start), size, workers)
+            if start > position:
+                batches += divide(range(position, start), size)
                 position = start
-                if start < count:
-                    position = stops[start]
-                    batches.append(range(start, position))
+            if start == position < count:
+                position = stops[start]
+                batches.append(range(start, position))
     return batches
-
-
-def _divide(gap: range, size: int | str, workers: int) -> list[range]:
-    if not gap:
-        return []
-    if isinstance(size, str):
-        rounds = math.ceil(len(gap) / (workers * LARGEST_AUTOMATIC_BATCH))
-        size = math.ceil(len(gap) / (workers * rounds))
-    return [range(start, min(start + size, gap.stop)) for start in gap[::size]]
 
 
 def read_range(batches: Iterable[Path], wanted: range, kind: type[R]) -> Iterator[Entry[R]]:

@@ -39,8 +39,8 @@ def problem(results: Path) -> SbcflowError:
         return SbcflowError(DISK_FULL)
     if not problems:
         return SbcflowError(
-            "The run stopped with no message of its own: it was interrupted, ran out of memory "
-            "or disk, or a file was edited under a cluster job. The same command resumes it. "
+            "The run stopped with no message of its own: it was interrupted, or a job was "
+            "cancelled or ran out of memory or disk. The same command resumes it. "
             f"Logs are in {results / layout.LOGS}."
         )
     bad_input = any(each["exit_status"] == InputError.exit_status for each in problems)

@@ -23,6 +23,8 @@ MANIFESTS = f"{WORK}/manifests"
 TRACES = f"{WORK}/traces"
 UNFINISHED = f"{WORK}/unfinished"
 LOGS = f"{WORK}/logs"
+BENCHMARKS = f"{WORK}/benchmarks"
+TIMINGS = f"{WORK}/timings"
 LOCK = f"{WORK}/lock"
 # What the jobs of the latest run have to tell its main process.
 LATEST_RUN = f"{WORK}/latest_run"

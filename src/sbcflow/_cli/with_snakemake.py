@@ -16,7 +16,7 @@ from sbcflow._cli.console.hooks import Command, Hooks
 from sbcflow._cli.locally import as_typed, usable_cores
 from sbcflow._config.load import Config
 from sbcflow._errors import InputError, SbcflowError
-from sbcflow._pipeline.snakemake_internals import CommandLine
+from sbcflow._pipeline.snakemake_internals.command_line import CommandLine
 from sbcflow._resources import ROOT
 from sbcflow._results.result_types import Summary
 from sbcflow._workers.pool import absolute_path_variables

@@ -89,6 +89,10 @@ class Engine(ABC):
     takes_model: ClassVar[bool] = False
     # Whether a program is built, once, before it is run.
     builds: ClassVar[bool] = False
+    # The seconds and megabytes that building takes.
+    build_cost: ClassVar[tuple[int, int]] = (5, 200)
+    # What a job of a small model holds, which a cluster is asked for until it has been measured.
+    megabytes: ClassVar[int] = 200
     # Whether each worker compiles a model for itself, which no time limit should count.
     compiles: ClassVar[bool] = False
     # Whether it has a `target`, which the agreement check needs.

@@ -1,27 +1,44 @@
 """Divides replications into batches. Experiments that share a step share its division."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
+from typing import Literal
 
 from sbcflow._cache.batches import finished_batches, plan_batches
-from sbcflow._specs import ExperimentSpec
+from sbcflow._cache.timings import Timing, read_timing
+from sbcflow._specs import ExperimentSpec, Spec
 from sbcflow._stages import Stage
 
+_LARGEST_LOCAL_BATCH = 2500
 # In a batch of the agreement check, for a `batch_size` that was chosen with fits in mind.
 _CHECKS_PER_FIT, _FEWEST_CHECKS = 10, 200
+# A shorter job is not worth a scheduler's trouble, and a longer one waits long in its queue.
+SHORTEST_JOB_SECONDS, _LONGEST_JOB_SECONDS = 120, 3600
+_WORK_PER_START_UP = 5
 
 # The key of a step, and its time limit if its records depend on one.
 Series = tuple[str, float | None]
+# A number of replications to reach, and the size of the batches that reach it.
+Goal = tuple[int, int | Literal["auto"]]
 
 
 class Batching:
-    def __init__(self, experiments: Iterable[ExperimentSpec], workers: int) -> None:
-        self._workers = workers
-        # The counts to reach in turn, each with its batch size.
-        self._goals: dict[Series, list[tuple[int, int | str]]] = defaultdict(list)
+    """For one machine, where the batches are divided evenly among its cores."""
+
+    def __init__(
+        self,
+        experiments: Iterable[ExperimentSpec],
+        workers: int,
+        promised: Mapping[Series, Sequence[range]] | None = None,
+    ) -> None:
+        """The `promised` batches are kept, as those that are finished are."""
+        self._workers, self._promised = workers, promised or {}
+        self._goals: dict[Series, list[Goal]] = defaultdict(list)
         self._batches: dict[Series, list[range]] = {}
         # Looked at once, since the answers change as jobs finish.
         self._finished = cache(finished_batches)
@@ -31,17 +48,28 @@ class Batching:
             if training := experiment.training:
                 self._goals[training.key, None].append((experiment.training_size,) * 2)
 
-    def covering(self, series: Series, folder: Path, wanted: range) -> list[range]:
+    def covering(self, series: Series, folder: Path, timing: Path, wanted: range) -> list[range]:
         """The batches that hold those replications. Any that are finished in `folder` are kept."""
         while not (batches := self._batches.get(series)) or batches[-1].stop < wanted.stop:
             if batches is not None:
                 # A batch of fits that is left from a larger N may reach past every N of today.
                 self._goals[series].append((wanted.stop, "auto"))
-            goals = sorted(self._goals[series], key=lambda goal: goal[0])
-            self._batches[series] = plan_batches(self._finished(folder), goals, self._workers)
+            kept = [*self._finished(folder), *self._promised.get(series, ())]
+            self._batches[series] = plan_batches(
+                kept, self._in_turn(series), lambda gap, size: self._divided(series, gap, size)
+            )
         first = bisect_right(batches, wanted.start, key=lambda batch: batch.stop)
         last = bisect_left(batches, wanted.stop, key=lambda batch: batch.start)
         return batches[first:last]
+
+    def _in_turn(self, series: Series) -> list[Goal]:
+        return sorted(self._goals[series], key=lambda goal: goal[0])
+
+    def _divided(self, series: Series, gap: range, size: int | Literal["auto"]) -> list[range]:
+        if size == "auto":
+            rounds = math.ceil(len(gap) / (self._workers * _LARGEST_LOCAL_BATCH))
+            size = math.ceil(len(gap) / (self._workers * rounds))
+        return [range(start, min(start + size, gap.stop)) for start in gap[::size]]
 
     def _expect(self, experiment: ExperimentSpec, stage: Stage) -> None:
         fit, size = experiment.fit, experiment.batch_size
@@ -56,3 +84,68 @@ class Batching:
             larger = size if size == "auto" else max(_CHECKS_PER_FIT * size, _FEWEST_CHECKS)
             for series in (simulations, (experiment.agreement.key, experiment.timeout)):
                 self._goals[series].append((stage.simulations, larger))
+
+
+class TimedBatching(Batching):
+    """For a cluster, where a batch should be worth a job. Only fits heed a stated `batch_size`.
+
+    A step that has not been timed yet is taken to be quick, and is divided again once it has been.
+    """
+
+    def __init__(self, experiments: Sequence[ExperimentSpec], jobs: int) -> None:
+        super().__init__(experiments, jobs)
+        self._fits = {(each.fit.key, each.timeout) for each in experiments}
+        self._timings: dict[Series, Timing] = {}
+        self._parts: set[tuple[Series, range]] = set()
+        # By the key of a step. Half of a stated `runtime` is left for slow fits and slow nodes.
+        self._longest: dict[str, float] = defaultdict(lambda: _LONGEST_JOB_SECONDS)
+        for experiment in experiments:
+            if minutes := experiment.resources.runtime:
+                for key in {part.key for part in experiment.parts(Spec)}:
+                    self._longest[key] = min(self._longest[key], 60 * minutes / 2)
+
+    def covering(self, series: Series, folder: Path, timing: Path, wanted: range) -> list[range]:
+        if series not in self._timings and (measured := read_timing(timing)):
+            self._timings[series] = measured
+            self._batches.pop(series, None)
+        return super().covering(series, folder, timing, wanted)
+
+    def is_one_of_several(self, series: Series, batch: range) -> bool:
+        """Whether it was split off, so as to run beside the others."""
+        return (series, batch) in self._parts
+
+    def _in_turn(self, series: Series) -> list[Goal]:
+        """One short job reaches several goals at once, though an early stop may spare the later."""
+        goals: list[Goal] = []
+        for count, size in super()._in_turn(series):
+            goal: Goal = (count, size if series in self._fits else "auto")
+            start = goals[-2][0] if len(goals) > 1 else 0
+            is_quick = self._seconds(series, count - start) <= SHORTEST_JOB_SECONDS
+            if goals and goals[-1][1] == goal[1] == "auto" and is_quick:
+                goals.pop()
+            goals.append(goal)
+        return goals
+
+    def _divided(self, series: Series, gap: range, size: int | Literal["auto"]) -> list[range]:
+        if size == "auto":
+            jobs = self._jobs(series, len(gap))
+            edges = [gap.start + len(gap) * index // jobs for index in range(jobs + 1)]
+            batches = [range(start, stop) for start, stop in pairwise(edges)]
+        else:
+            batches = super()._divided(series, gap, size)
+        if len(batches) > 1:
+            self._parts.update((series, batch) for batch in batches)
+        return batches
+
+    def _jobs(self, series: Series, replications: int) -> int:
+        if series not in self._timings:
+            return 1
+        seconds = self._seconds(series, replications)
+        start_up = self._timings[series].start_up_seconds
+        shortest = max(SHORTEST_JOB_SECONDS, _WORK_PER_START_UP * start_up)
+        worthwhile = min(math.floor(seconds / shortest), self._workers)
+        needed = math.ceil(seconds / self._longest[series[0]])
+        return min(max(worthwhile, needed, 1), replications)
+
+    def _seconds(self, series: Series, replications: int) -> float:
+        return replications * self._timings[series].seconds_each if series in self._timings else 0

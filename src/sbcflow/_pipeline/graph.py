@@ -1,6 +1,6 @@
 """Every step, with its inputs and outputs. Snakemake's rules and the local runner read it."""
 
-from contextlib import suppress
+from collections.abc import Iterable
 from typing import cast
 
 from sbcflow._cache import layout, stop_decisions, truths
@@ -9,11 +9,13 @@ from sbcflow._cache.layout import WORK
 from sbcflow._engines.registry import ENGINES, PLOTTED_INPUTS
 from sbcflow._pipeline.node import (
     CORE,
+    TIMING,
     Await,
     BatchNode,
     CachedNode,
     File,
     Inputs,
+    Node,
     ResultNode,
 )
 from sbcflow._pipeline.plan import Plan, page_of
@@ -27,6 +29,7 @@ from sbcflow._specs import (
     FirstFitSpec,
     FitSpec,
     InterimSpec,
+    Pairing,
     PreflightSpec,
     Program,
     ReportSpec,
@@ -34,13 +37,14 @@ from sbcflow._specs import (
     SimulationSpec,
     Spec,
     SummarySpec,
+    TimingSpec,
 )
 from sbcflow._stages import Stage
 
 # `used_by` only helps a reader: it is the experiment that first asked for the file.
 _KEYED = "{used_by}.{key}"
 _RANGE = "{start}-{stop}.rec"
-_TO_BUILD = Resources(mem_mb=4000)
+_MOST_TIMED = 200
 
 
 class ReadData(CachedNode[DataSpec]):
@@ -55,7 +59,7 @@ class ReadData(CachedNode[DataSpec]):
 class Compile(CachedNode[Program]):
     name, priority = "compile", 5
     outputs = {"program": f"{WORK}/programs/{_KEYED}/program.json"}
-    label, resources = "", _TO_BUILD
+    label, resources = "", Resources()
 
     def inputs(self, wait_for: Await) -> Inputs:
         return {"derivation": _derivation(self.plan, self.spec)}
@@ -64,7 +68,6 @@ class Compile(CachedNode[Program]):
 class DeriveSimulator(CachedNode[DerivationSpec]):
     name, priority, drives_workers = "derive_simulator", 5, True
     outputs = {"derivation": f"{WORK}/derivations/{_KEYED}/{{text}}.json"}
-    resources = _TO_BUILD
 
     def inputs(self, wait_for: Await) -> Inputs:
         return {
@@ -184,6 +187,50 @@ class Agreement(BatchNode[AgreementSpec]):
         }
 
 
+class TimeStep(CachedNode[TimingSpec]):
+    """Only for a cluster. Its key is that of the step which it times."""
+
+    name, priority, drives_workers = "timing", 4, True
+    outputs = {"timing": TIMING}
+
+    @classmethod
+    def of_unmade(cls, nodes: Iterable[Node[Spec]]) -> list[File]:
+        """The timings of the batches among those that are still to be made."""
+        batches = (node for node in nodes if isinstance(node, BatchNode) and not node.is_made())
+        steps = {(node.name, node.wildcards["key"]): node.plan for node in batches}
+        return [cls.of(plan, key, step=step).file for (step, key), plan in steps.items()]
+
+    @classmethod
+    def of_all(cls, plan: Plan) -> list[File]:
+        names = plan.reports[page_of(layout.DEFAULT_TARGET)].needed
+        experiments = (plan.experiments[name] for name in names)
+        each = (batches_of(plan, experiment, experiment.stages[-1]) for experiment in experiments)
+        return cls.of_unmade(f.maker for inputs in each for files in inputs.values() for f in files)
+
+    @property
+    def spec(self) -> TimingSpec:
+        timed = self.plan.spec(self.wildcards["key"])
+        is_training = self.wildcards["step"] == SimulateTraining.name
+        count = self.user.training_size if is_training else self.user.replications
+        return TimingSpec(self.wildcards["step"], timed, min(count, _MOST_TIMED))
+
+    @property
+    def threads(self) -> int:
+        is_threaded = self.spec.step in (Fit.name, DeriveQuantities.name)
+        return self.resources.threads if is_threaded else 1
+
+    def inputs(self, wait_for: Await) -> Inputs:
+        plan, timed = self.plan, self.spec.timed
+        simulation, fit = next(timed.parts(SimulationSpec)), next(timed.parts(FitSpec), None)
+        step = SimulateTraining if self.spec.step == SimulateTraining.name else Simulate
+        is_agreement = isinstance(timed, AgreementSpec)
+        return step.at(plan, simulation, range(self.spec.most)).inputs(wait_for) | {
+            "model": _programs(plan, timed.model) if isinstance(timed, Pairing) else [],
+            "preflight": _preflight(plan, fit) if fit else [],
+            "plan": [PlanAgreement.of(plan, timed.key).file] if is_agreement else [],
+        }
+
+
 class InterimTest(CachedNode[InterimSpec]):
     name, priority, dated = "interim_test", 3, ("agreement", "fits", "derived")
     outputs = {"decision": f"{WORK}/decisions/{_KEYED}/{{stage}}.json"}
@@ -200,6 +247,12 @@ class InterimTest(CachedNode[InterimSpec]):
 
     def inputs(self, wait_for: Await) -> Inputs:
         return inputs_to_rank(self.plan, self.user, self.user.stages[self.spec.index], wait_for)
+
+    def has_stopped(self) -> bool:
+        try:
+            return stop_decisions.stops(self.file.on_disk)
+        except FileNotFoundError:
+            return False
 
 
 class Rank(ResultNode[ExperimentSpec]):
@@ -224,7 +277,7 @@ class Rank(ResultNode[ExperimentSpec]):
         for index, test in enumerate(InterimTest.each_of(self.plan, self.spec)):
             wait_for(test)
             decisions.append(test.file)
-            if stop_decisions.stops(test.file.on_disk):
+            if test.has_stopped():
                 stage = self.spec.stages[index]
                 break
         inputs = inputs_to_rank(self.plan, self.spec, stage, wait_for) | {"decisions": decisions}
@@ -235,9 +288,8 @@ class Rank(ResultNode[ExperimentSpec]):
     def last_stage(self) -> Stage:
         """As far as the interim tests have decided by now."""
         for test in InterimTest.each_of(self.plan, self.spec):
-            with suppress(FileNotFoundError):
-                if stop_decisions.stops(test.file.on_disk):
-                    return self.spec.stages[test.spec.index]
+            if test.has_stopped():
+                return self.spec.stages[test.spec.index]
         return self.spec.stages[-1]
 
 
@@ -402,6 +454,8 @@ def _truths(plan: Plan, spec: Spec, wait_for: Await, *blocks: int) -> list[File]
         if cast(DeriveSimulator, derivation.maker).spec.truths is None:
             if not plan.stored_names(derivation.on_disk.parent):
                 wait_for(derivation.maker)
+            if not derivation.on_disk.exists():
+                return []
             if read_derivation(derivation.on_disk).truths == "prior":
                 return []
     return [FirstFit.of(plan, first.key, block=block).file for block in blocks]

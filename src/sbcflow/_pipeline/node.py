@@ -9,6 +9,7 @@ from typing import ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 from sbcflow._cache import layout
 from sbcflow._cache.batches import batch_range
 from sbcflow._cache.manifests import manifest_path, read_manifest
+from sbcflow._pipeline.batching import Series
 from sbcflow._pipeline.job import Job
 from sbcflow._pipeline.plan import Plan
 from sbcflow._resources import environment_file
@@ -17,6 +18,7 @@ from sbcflow._specs import ExperimentSpec, Program, Resources, Spec
 S = TypeVar("S", bound=Spec, covariant=True)
 
 CORE = environment_file("core")
+TIMING = f"{layout.TIMINGS}/{{used_by}}.{{key}}/{{step}}.json"
 
 
 class File(NamedTuple):
@@ -32,7 +34,8 @@ class File(NamedTuple):
 
 
 Inputs = dict[str, list[File]]
-# Given a job whose output decides which others are needed, a runner raises until that is made.
+# Takes a job whose output decides which others are needed. The local runner raises until that is
+# made. Snakemake goes on with the likeliest outcome, and asks again afterwards.
 Await = Callable[["Node[Spec]"], None]
 
 
@@ -195,8 +198,9 @@ class BatchNode(CachedNode[S]):
         """The batches that hold those replications."""
         if not wanted:
             return []
-        folder = cls.at(plan, spec, wanted, timeout).file.on_disk.parent
-        batches = plan.batching.covering((spec.key, timeout), folder, wanted)
+        whole = cls.at(plan, spec, wanted, timeout)
+        folder = whole.file.on_disk.parent
+        batches = plan.batching.covering(whole.series, folder, whole.timing_file, wanted)
         return [cls.at(plan, spec, batch, timeout).file for batch in batches]
 
     @classmethod
@@ -207,6 +211,16 @@ class BatchNode(CachedNode[S]):
     @property
     def batch(self) -> range:
         return batch_range(Path(self.file.path))
+
+    @property
+    def series(self) -> Series:
+        return series_of(self.wildcards)
+
+    @property
+    def timing_file(self) -> Path:
+        key = self.wildcards["key"]
+        used_by = self.plan.label(Path(layout.TIMINGS).name, key)
+        return self.plan.folder / TIMING.format(used_by=used_by, key=key, step=self.name)
 
 
 class ResultNode(Node[S]):
@@ -234,6 +248,11 @@ class ResultNode(Node[S]):
     def is_made(self) -> bool:
         manifest = read_manifest(self.manifest)
         return bool(manifest and manifest.key == self.spec.key and manifest.holds(self.plan.folder))
+
+
+def series_of(wildcards: Mapping[str, str]) -> Series:
+    """That of a batch's job."""
+    return wildcards["key"], float(wildcards["timeout"]) if "timeout" in wildcards else None
 
 
 def environment_of(spec: Spec) -> str:

@@ -33,6 +33,7 @@ def report_spec(
         tuple(captions),
         _comparisons(shown),
         config.get("reproduces", ""),
+        config.get("citation"),
     )
 
 

@@ -5,48 +5,54 @@ import shlex
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from sbcflow._cache import partial_batch
+from sbcflow._cache import latest_run, layout, partial_batch
 from sbcflow._collector import collect_seldom
 from sbcflow._config.load import load_config
 from sbcflow._errors import InputError, SbcflowError, as_shown
-from sbcflow._pipeline.node import BatchNode, File, Inputs, Node, ResultNode
+from sbcflow._pipeline.batching import Batching, TimedBatching
+from sbcflow._pipeline.container import share_folders
+from sbcflow._pipeline.estimates import megabytes_to_ask, minutes_to_ask
+from sbcflow._pipeline.graph import TimeStep
+from sbcflow._pipeline.node import BatchNode, File, Inputs, Node, ResultNode, series_of
 from sbcflow._pipeline.plan import Plan
 from sbcflow._pipeline.script import SNAKEMAKE_PROCESS, script_arguments
-from sbcflow._pipeline.snakemake_internals import PlannedJob, Workflow, as_ancient
+from sbcflow._pipeline.snakemake_internals.scheduler import Arrangement, OpenJob
+from sbcflow._pipeline.snakemake_internals.workflow import PlannedJob, Workflow, as_ancient
+from sbcflow._pipeline.submissions import Nodes, arrange
 from sbcflow._resources import ROOT, SHIPPED_CONFIGS
 from sbcflow._results.ownership import require_ours
 from sbcflow._specs import Spec
 
 Wildcards = Mapping[str, str]
 
-# A scheduler may allow thousands of jobs; that many automatic batches would each last a moment.
-_MOST_CLUSTER_WORKERS, _MOST_LOCAL_WORKERS = 20, 128
+_MOST_LOCAL_WORKERS = 128
 
 
 @contextmanager
-def refusing() -> Iterator[None]:
-    """End the process with a message; Snakemake would wrap an exception in a traceback."""
+def refusing(results: Path | None = None) -> Iterator[None]:
+    """End the process with a message; Snakemake would wrap an exception in a traceback.
+
+    A cluster job gives the `results` folder, through which its main process then hears of it.
+    """
     try:
         yield
     except (SbcflowError, OSError) as error:
         shown = as_shown(error)
+        if results:
+            latest_run.note_problem(results, shown)
         # The real stream, since the `sbcflow` command sends Snakemake's own output to a log.
         print(f"Error: {shown}", file=sys.__stderr__)
         sys.exit(shown.exit_status)
 
 
-class _NeverDecided(Exception):
-    """Under --touch, a checkpoint counts as done though it has no output."""
-
-
 class Bridge:
-    def __init__(self, workflow: Workflow, config: Mapping[str, Any], checkpoints: Any) -> None:
-        self.workflow, self._checkpoints, self._began = workflow, checkpoints, time.time()
+    def __init__(self, workflow: Workflow, config: Mapping[str, Any]) -> None:
+        self.workflow, self._began = workflow, time.time()
         if not workflow.is_module:
             collect_seldom()
         os.environ[SNAKEMAKE_PROCESS] = str(os.getpid())
@@ -55,11 +61,20 @@ class Bridge:
         with refusing():
             resolved = _config(workflow, config)
             self.root = _as_rules_name_it(Path(resolved["results"]))
-            workers = _workers(*workflow.cores_and_jobs)
+            workers = min(workflow.cores or 1, _MOST_LOCAL_WORKERS)
             self.plan = Plan(resolved, workflow.on_disk(self.root), workers, workflow.uses_conda)
+            self.container: str | None = resolved.get("container")
+            if self.container and workflow.uses_apptainer:
+                share_folders(self.plan, workflow.uses_conda)
+        # Hears of the jobs that are left, at the start and after each checkpoint.
+        self.on_arranged: Callable[[Arrangement, Nodes], None] = lambda arrangement, nodes: None
         # The jobs that Snakemake has asked about, by the place of each output.
         self._nodes: dict[Path, Node[Spec]] = {}
+        # Until the next checkpoint, which may change them.
         self._inputs: dict[Node[Spec], Inputs] = {}
+
+    def refusing(self) -> AbstractContextManager[None]:
+        return refusing(None if self.workflow.is_main_process else self.plan.folder)
 
     def step(self, kind: type[Node[Spec]]) -> "Step":
         return Step(self, kind)
@@ -70,47 +85,72 @@ class Bridge:
     def paths(self, files: Iterable[File]) -> list[str]:
         return [self.path(file.path) for file in files]
 
-    def node_of(self, job: PlannedJob) -> Node[Spec] | None:
+    def node_of(self, outputs: Iterable[str]) -> Node[Spec] | None:
         """None for a job of a Snakefile that has this one as a module."""
-        places = (Path(os.path.normpath(self._directory / output)) for output in job.outputs)
+        places = (Path(os.path.normpath(self._directory / output)) for output in outputs)
         return next((self._nodes[place] for place in places if place in self._nodes), None)
 
     def inputs(self, node: Node[Spec]) -> Inputs:
         if node not in self._inputs:
-            with refusing():
+            with self.refusing():
+                if not self._nodes:
+                    self._begin()
                 if node.file.on_disk not in self._nodes:
                     self._admit(node)
-                try:
-                    self._inputs[node] = node.inputs(self._wait_for)
-                except _NeverDecided:
-                    self._inputs[node] = defaultdict(list)
+                self._inputs[node] = node.inputs(wait_for=lambda decider: None)
         return self._inputs[node]
+
+    def timings(self, node: Node[Spec]) -> list[File]:
+        """Those that may yet change its own batch, or the batches that it reads."""
+        makers = [file.maker for files in self.inputs(node).values() for file in files]
+        return TimeStep.of_unmade([node, *makers]) if self.workflow.cluster_jobs else []
+
+    def _begin(self) -> None:
+        """Not when the Snakefile is read, since Snakemake tells only later where jobs will run."""
+        workflow, experiments = self.workflow, list(self.plan.experiments.values())
+        workflow.before_each_job(self._keep_records)
+        if not workflow.is_main_process:
+            # A cluster job plans again, and must come to the batches that it was sent for.
+            promised = defaultdict(list)
+            for own in workflow.submitted_wildcards:
+                if {"key", "start", "stop"} <= own.keys():
+                    promised[series_of(own)].append(range(int(own["start"]), int(own["stop"])))
+            self.plan.batching = Batching(experiments, 1, promised)
+            return
+        if jobs := workflow.cluster_jobs:
+            self.plan.batching = TimedBatching(experiments, jobs)
+        workflow.scheduler.arrange_with(self._arrange, on_failure=self._keep_finished)
 
     def _admit(self, node: Node[Spec]) -> None:
         """Only the jobs of the requested targets come here, so only their engines are required."""
-        is_first = not self._nodes
         self._nodes |= {file.on_disk: node for file in node.files.values()}
         if not self.workflow.is_main_process:
             return
-        if is_first:
-            self.workflow.before_each_job(self._keep_records)
         if not self.workflow.uses_conda:
             self.plan.require_engines(node.spec)
         if isinstance(node, ResultNode) and not node.is_made():
             require_ours(file.on_disk for file in node.files.values())
             self.workflow.force(self.path(node.file.path))
 
-    def _wait_for(self, decider: Node[Spec]) -> None:
-        getattr(self._checkpoints, decider.name).get(**decider.wildcards)
-        if not self.workflow.runs_jobs and not decider.is_made():
-            raise _NeverDecided
+    def _arrange(self, jobs: Sequence[OpenJob]) -> Arrangement:
+        self._inputs.clear()
+        nodes = {job: node for job in jobs if (node := self.node_of(job.outputs))}
+        with refusing():
+            arrangement = arrange(jobs, nodes, bool(self.workflow.cluster_jobs))
+            self.on_arranged(arrangement, nodes)
+        return arrangement
 
     def _keep_records(self, job: PlannedJob) -> None:
-        """Only a job that the user has forced starts afresh."""
-        if isinstance(node := self.node_of(job), BatchNode):
-            if job.forced:
+        """Only a job that the user has forced starts afresh. On a node, every job is forced."""
+        if isinstance(node := self.node_of(job.outputs), BatchNode):
+            if job.forced and self.workflow.is_main_process:
                 partial_batch.forget(node.file.on_disk, before=self._began)
             else:
+                partial_batch.set_aside(node.file.on_disk)
+
+    def _keep_finished(self, outputs: Sequence[str]) -> None:
+        for output in outputs:
+            if isinstance(node := self.node_of([output]), BatchNode):
                 partial_batch.set_aside(node.file.on_disk)
 
 
@@ -120,6 +160,8 @@ class Step:
     def __init__(self, bridge: Bridge, kind: type[Node[Spec]]) -> None:
         self._bridge, self._kind = bridge, kind
         self.log, self.priority = bridge.path(kind.log_pattern()), kind.priority
+        place = Path(kind.log_pattern()).relative_to(layout.LOGS).with_suffix(".tsv")
+        self.benchmark = bridge.path(f"{layout.BENCHMARKS}/{place}")
 
     def input(self, name: str) -> Callable[[Wildcards], Any]:
         def paths(wildcards: Wildcards) -> Any:
@@ -128,22 +170,25 @@ class Step:
 
         return paths
 
+    def timings(self, wildcards: Wildcards) -> Any:
+        return as_ancient(self._bridge.paths(self._bridge.timings(self._node(wildcards))))
+
     def output(self, name: str) -> str:
         return self._bridge.path(self._kind.outputs[name])
 
     def environment(self, wildcards: Wildcards) -> str:
-        with refusing():
+        with self._bridge.refusing():
             return self._node(wildcards).environment
 
     def threads(self, wildcards: Wildcards) -> int:
-        with refusing():
+        with self._bridge.refusing():
             return self._node(wildcards).threads
 
     def memory(self, wildcards: Wildcards, attempt: int) -> int:
-        return attempt * self._node(wildcards).resources.mem_mb
+        return megabytes_to_ask(self._node(wildcards), attempt)
 
     def minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        return attempt * self._node(wildcards).resources.runtime
+        return minutes_to_ask([self._node(wildcards)], attempt)
 
     # Snakemake does not track params that are made from `input`. That is wanted here: the keys in
     # the paths decide what reruns, so moving a folder or an environment refits nothing.
@@ -154,6 +199,7 @@ class Step:
     def arguments(self, wildcards: Wildcards, input: Any, threads: int) -> str:
         """With absolute paths, so that the command can be pasted in any folder."""
         named = {name: [each] if isinstance(each, str) else each for name, each in input.items()}
+        named.pop("timings", None)
         inputs = {name: [Path(path).absolute() for path in paths] for name, paths in named.items()}
         node = self._node(wildcards)
         return script_arguments(node.job(inputs, threads), node.log)
@@ -180,9 +226,3 @@ def _as_rules_name_it(results: Path) -> str:
             "Choose another results folder, or use `sbcflow run`."
         )
     return root
-
-
-def _workers(cores: int | None, jobs: int | None) -> int:
-    if jobs and (not cores or cores > _MOST_LOCAL_WORKERS):
-        return min(jobs, _MOST_CLUSTER_WORKERS)
-    return min(cores or 1, _MOST_LOCAL_WORKERS)

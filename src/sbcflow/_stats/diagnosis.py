@@ -66,9 +66,7 @@ def diagnose(counts: Ints, advice: Advice, sized: bool = True) -> Diagnosis:
             best = both
 
     low, high = _spikes(cells, model.uniform)
-    spiked = model.uniform * (1 - low - high)
-    spiked[[0, -1]] += low, high
-    spiked_deviance = deviance(cells, spiked)
+    spiked_deviance = _spiked_deviance(cells, model.uniform, low, high)
 
     if not _explains(cells, model.uniform, min(best.deviance, spiked_deviance)):
         return Diagnosis(
@@ -89,6 +87,35 @@ def diagnose(counts: Ints, advice: Advice, sized: bool = True) -> Diagnosis:
         spikes = _two_spikes(counts, advice)
         return spikes._replace(sentence=spikes.sentence + _also_biased(best, sized))
     return _wrong_width(best, advice, sized)
+
+
+def ruled_out(counts: Ints) -> set[Shape]:
+    """The shapes that fit the ranks convincingly worse than another does."""
+    model = normal_model(len(counts) - 1)
+    cells = model.cells(counts)
+    flat = deviance(cells, model.uniform)
+    shifted = model.fit(cells, bias=True, ratio=False)
+    scaled = model.fit(cells, bias=False, ratio=True)
+    low, high = _spikes(cells, model.uniform)
+    both_ends = _spiked_deviance(cells, model.uniform, low, high)
+    # Each takes the best of the explanations that `diagnose` would call by its name.
+    misfits: dict[Shape, float] = {
+        "uniform": flat,
+        "biased_high": min(
+            shifted.deviance if shifted.bias > 0 else flat,
+            _spiked_deviance(cells, model.uniform, low, min(high, _WORTH_MENTIONING * low)),
+        ),
+        "biased_low": min(
+            shifted.deviance if shifted.bias < 0 else flat,
+            _spiked_deviance(cells, model.uniform, min(low, _WORTH_MENTIONING * high), high),
+        ),
+        "too_wide": scaled.deviance if scaled.ratio > 1 else flat,
+        # Whether a cup is called spikes depends on the draws' autocorrelation, not on the ranks.
+        "too_narrow": min(scaled.deviance if scaled.ratio < 1 else flat, both_ends),
+    }
+    misfits["end_spikes"] = misfits["too_narrow"]
+    least = min(misfits.values())
+    return {shape for shape, misfit in misfits.items() if misfit > least + _CONVINCING}
 
 
 def rounded(value: float) -> str:
@@ -118,6 +145,12 @@ def _spikes(cells: Ints, uniform: Floats) -> tuple[float, float]:
             height = shares[~spiked].sum() / uniform[~spiked].sum()
     excess = np.where(spiked, shares - height * uniform, 0)
     return float(excess[0]), float(excess[-1])
+
+
+def _spiked_deviance(cells: Ints, uniform: Floats, low: float, high: float) -> float:
+    spiked = uniform * (1 - low - high)
+    spiked[[0, -1]] += low, high
+    return deviance(cells, spiked)
 
 
 def _biased(fit: Fit, advice: Advice, sized: bool) -> Diagnosis:

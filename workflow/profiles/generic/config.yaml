@@ -7,6 +7,8 @@ cluster-generic-status-cmd: status.sh
 cluster-generic-cancel-cmd: cancel.sh
 # The most jobs that are queued or running at once.
 jobs: 200
+# The most cores of the login node that the short steps may use at once.
+local-cores: 2
 # Memory and run time grow with each attempt.
 retries: 2
 rerun-incomplete: true

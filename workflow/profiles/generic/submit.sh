@@ -25,6 +25,12 @@ sh $(quoted "$jobscript")
 echo \$? >$(quoted "$attempt/exit")
 END
 
-id=$(submit "$attempt/job.sh")
-[ -n "$id" ] || exit 1
+id=$(submit "$attempt/job.sh" 2>"$attempt/said") || id=
+if [ -z "$id" ]; then
+    # Snakemake reports only what a refused submission printed on standard output.
+    cat "$attempt/said"
+    rm -r "$attempt"
+    exit 1
+fi
+cat "$attempt/said" >&2
 echo "$id/$(basename "$attempt")"

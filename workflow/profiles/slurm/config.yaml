@@ -3,9 +3,13 @@
 executor: slurm
 # The most jobs that are queued or running at once.
 jobs: 200
+# The most cores of the login node that the short steps may use at once.
+local-cores: 2
 # Memory and run time grow with each attempt.
 retries: 2
 rerun-incomplete: true
+# A job that is pre-empted, or whose node fails, queues again and resumes its batch.
+slurm-requeue: true
 # The workflow locks its results folder itself.
 nolock: true
 # Seconds for a job's files to show on a shared file system.

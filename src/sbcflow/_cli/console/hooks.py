@@ -10,10 +10,14 @@ from typing import Any, ClassVar
 
 from sbcflow._cache import latest_run
 from sbcflow._cache.lock import claim_folder
+from sbcflow._cli.console.cluster import job_failure, submissions_text
+from sbcflow._cli.console.display import print_now
 from sbcflow._cli.console.reporter import Reporter
 from sbcflow._pipeline.node import Node
 from sbcflow._pipeline.retrying import reopen_failed
 from sbcflow._pipeline.rules import Bridge, refusing
+from sbcflow._pipeline.snakemake_internals.scheduler import Arrangement
+from sbcflow._pipeline.submissions import Nodes
 from sbcflow._resources import SCRIPTS
 from sbcflow._results.result_types import Summary
 from sbcflow._specs import Spec
@@ -47,6 +51,7 @@ class Hooks:
                 reopen_failed(bridge.plan)
         else:
             self.reporter = Reporter(bridge.plan, Path(bridge.root), Path.cwd())
+        bridge.on_arranged = self._arranged
         self._workflow.adopt(self.start, self.succeed, self.fail)
 
     def start(self) -> None:
@@ -58,6 +63,8 @@ class Hooks:
             if self._workflow.runs_jobs:
                 forced, divert = self._workflow.forced_rules, self._workflow.diverting_log
                 self.reporter.start(self._nodes(only_needed=True), forced, divert)
+            if self._workflow.cluster_jobs:
+                self._workflow.scheduler.on_last_failure(self._note_failure)
         # After Ctrl-C, no other hook may be called to give the terminal its cursor back.
         atexit.register(self.reporter.stop)
         _pass_on_interrupts()
@@ -76,7 +83,20 @@ class Hooks:
 
     def _nodes(self, only_needed: bool = False) -> list[Node[Spec]]:
         jobs = (job for job in self._workflow.jobs() if job.needed or not only_needed)
-        return list(filter(None, map(self._bridge.node_of, jobs)))
+        return [node for job in jobs if (node := self._bridge.node_of(job.outputs))]
+
+    def _arranged(self, arrangement: Arrangement, nodes: Nodes) -> None:
+        if not self._workflow.cluster_jobs:
+            return
+        if self._workflow.runs_jobs:
+            self.reporter.revise()
+        elif not any(job.has_group for job in nodes):
+            text = "\n".join(submissions_text(arrangement, nodes))
+            self._workflow.scheduler.after_dry_run(lambda: print_now(f"{text}\n"))
+
+    def _note_failure(self, was_accepted: bool, message: str) -> None:
+        if failure := job_failure(was_accepted, message):
+            latest_run.note_problem(self._bridge.plan.folder, failure)
 
     def _finish(self) -> bool:
         self.reporter.stop()

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -81,26 +82,33 @@ class Progress:
     def __init__(self, missing: Mapping[Rank, Sequence[Node[Spec]]]) -> None:
         """Of the batches that each experiment lacks."""
         self._folders: dict[Path, _Work] = {}
-        for rank, nodes in missing.items():
-            for node in nodes:
-                if isinstance(node, Fit | Agreement):
-                    self._add(rank, node)
+        self._origin: tuple[float, list[int]] | None = None
+        self.follow(missing)
         self.total = sum(folder.size for folder in self._folders.values())
         # A batch that is to be made again is still there at first.
         paths = (batch.path for work in self._folders.values() for batch in work.batches)
         self._old = {path: signature(str(path)) for path in paths}
-        self._origin: tuple[float, list[int]] | None = None
+
+    def follow(self, missing: Mapping[Rank, Sequence[Node[Spec]]]) -> None:
+        """They may be the same replications as before, in other batches."""
+        known = {batch.path: batch for work in self._folders.values() for batch in work.batches}
+        wanted: dict[Path, dict[Path, _Batch]] = defaultdict(dict)
+        for rank, nodes in missing.items():
+            for node in nodes:
+                if isinstance(node, Fit | Agreement):
+                    self._add(rank, node)
+                    path = node.file.on_disk
+                    wanted[path.parent][path] = known.get(path) or _Batch(path, node.batch)
+        for folder, batches in wanted.items():
+            self._folders[folder].batches = list(batches.values())
 
     def _add(self, rank: Rank, node: Fit | Agreement) -> None:
-        path = node.file.on_disk
-        if path.parent not in self._folders:
+        folder = node.file.on_disk.parent
+        if folder not in self._folders:
             preflight = Preflight.of(rank.plan, rank.spec.fit.key).file.on_disk
-            self._folders[path.parent] = _Work(preflight if isinstance(node, Fit) else None)
-        work = self._folders[path.parent]
-        if rank not in work.ranks:
-            work.ranks.append(rank)
-        if all(batch.path != path for batch in work.batches):
-            work.batches.append(_Batch(path, node.batch))
+            self._folders[folder] = _Work(preflight if isinstance(node, Fit) else None)
+        if rank not in self._folders[folder].ranks:
+            self._folders[folder].ranks.append(rank)
 
     def status(self) -> Status:
         for work in self._folders.values():
@@ -146,7 +154,7 @@ class Progress:
         return sum(batch.done for batch in folder.batches)
 
     def _read(self, batch: _Batch, partial: Path | None, folder: _Work) -> None:
-        finished = signature(str(batch.path)) not in (None, self._old[batch.path])
+        finished = signature(str(batch.path)) not in (None, self._old.get(batch.path))
         if not finished and not partial:
             return
         if finished and len(folder.seconds) >= _TIMED_FITS:

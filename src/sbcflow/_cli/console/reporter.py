@@ -3,6 +3,7 @@
 import os
 import textwrap
 from collections.abc import Collection, Sequence
+from itertools import chain
 from pathlib import Path
 
 from sbcflow._cache import latest_run, layout
@@ -27,6 +28,9 @@ class Reporter:
         self._plan, self._shown, self._directory, self._show = plan, shown, directory, show
         self._display: Display | None = None
         self._disk: DiskSpace | None = None
+        self._progress: Progress | None = None
+        # The batches that this run makes for each experiment.
+        self._missing: dict[Rank, list[Node[Spec]]] = {}
 
     def start(
         self,
@@ -41,18 +45,18 @@ class Reporter:
             note_started(self._plan.folder, rank.label, keys)
             if text := notice(rank, self._as_typed):
                 self._say(text)
-        missing = {
-            rank: [
-                file.maker
-                for files in batches_of(self._plan, rank.spec, rank.spec.stages[-1]).values()
-                for file in files
-                if file.maker.name in forced or not file.on_disk.exists()
-            ]
-            for rank in ranks
-        }
-        self._disk = DiskSpace(self._plan.folder, {n for nodes in missing.values() for n in nodes})
-        self._display = Display(Progress(missing), self._show, divert, self.check_disk)
+        self._missing = {rank: self._missing_batches(rank, forced) for rank in ranks}
+        self._disk = DiskSpace(self._plan.folder, set(chain(*self._missing.values())))
+        self._progress = Progress(self._missing)
+        self._display = Display(self._progress, self._show, divert, self.check_disk)
         self._display.start()
+
+    def revise(self) -> None:
+        """After a timing, which may have divided the batches anew."""
+        for rank, before in self._missing.items():
+            self._missing[rank] = self._missing_batches(rank, known=set(before))
+        if self._progress:
+            self._progress.follow(self._missing)
 
     def check_disk(self) -> None:
         if self._disk and (warning := self._disk.warning()):
@@ -75,6 +79,15 @@ class Reporter:
             for line in text.split("\n"):
                 self._show(line)
         return summaries
+
+    def _missing_batches(
+        self, rank: Rank, forced: Collection[str] = (), known: Collection[Node[Spec]] = ()
+    ) -> list[Node[Spec]]:
+        batches = batches_of(self._plan, rank.spec, rank.spec.stages[-1])
+        nodes = (file.maker for files in batches.values() for file in files)
+        return [
+            node for node in nodes if node in known or node.name in forced or not node.is_made()
+        ]
 
     def _reuse(self, ranks: Sequence[Rank]) -> str:
         used: dict[Path, int] = {}

@@ -21,6 +21,7 @@ class CmdStan(StanEngine):
     choice = "cmdstan"
     programs = "a Stan file or a built executable"
     environment = "cmdstan"
+    build_cost = (120, 3000)
     compile_keys = ("include_paths", "stanc_options", "cpp_options", "user_header")
     path_variables = ("CMDSTAN",)
 

@@ -13,6 +13,7 @@ class LibraryEngine(Engine):
     family = "library"
     programs = "a PyMC, Bambi or NumPyro model, written file.py:function"
     takes_model = traced = compiles = True
+    megabytes = 1000
     has_target = True
     # Titles by distribution. The first is the library; the others need not be installed.
     distributions: ClassVar[Mapping[str, str]]

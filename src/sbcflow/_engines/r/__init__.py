@@ -17,6 +17,7 @@ class R(Engine):
     version = 1
     programs = "an R function, written file.R:function"
     traced = True
+    megabytes = 600
     path_variables = ("R_LIBS", "R_LIBS_USER")
     seed_advice = "Do not call set.seed; for another generator, take the argument `seed`."
     data_advice = "If it reads data other than by data$name, list their names under `observed`."

@@ -2,7 +2,7 @@
 
 import base64
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
@@ -10,22 +10,73 @@ from typing import Any
 from sbcflow._cache import layout
 from sbcflow._results import formats
 from sbcflow._results.result_types import QuantityRow, Summary
-from sbcflow._results.verdicts.expectations import is_unfitted, shape_standing
+from sbcflow._results.verdicts.expectations import (
+    AGREES,
+    DIFFERS,
+    TOO_FEW,
+    UNKNOWN,
+    figure_standing,
+    is_unfitted,
+    shape_standing,
+)
 from sbcflow._results.verdicts.tally import pooled_counts
-from sbcflow._specs import EQUAL_WIDTH, Caption, Panel, Plots
+from sbcflow._specs import EQUAL_WIDTH, Caption, Panel, Plots, ReportSpec
 from sbcflow._stats.histogram import equal_width_histogram
 
+_SHAPE_WORDS = {
+    "uniform": "uniform ranks",
+    "too_narrow": "a cup",
+    "too_wide": "a cap",
+    "biased_high": "too many low ranks",
+    "biased_low": "too many high ranks",
+    "end_spikes": "spikes at both ends",
+    "other": "an irregular shape",
+}
 
-def describe(folder: Path, caption: Caption, settings: Plots) -> dict[str, Any]:
+
+def describe(folder: Path, caption: Caption, spec: ReportSpec) -> dict[str, Any]:
     picture = (folder / layout.FIGURES / f"{caption.name}.png").read_bytes()
+    names = dict.fromkeys(panel.experiment for panel in caption.panels)
+    summaries = {name: formats.read_summary(folder / name) for name in names}
     return {
         "caption": caption,
         "picture": base64.b64encode(picture).decode(),
-        "measurements": list(_measurements(folder, caption, settings)) if caption.claim else [],
+        "experiments": list(names),
+        "standing": figure_standing(caption, summaries),
+        "conclusion": _conclusion(caption, summaries, spec.reproduces or "the claim"),
+        "measurements": list(_measurements(summaries, caption, spec.plots))
+        if caption.claim
+        else [],
     }
 
 
-def _measurements(folder: Path, caption: Caption, settings: Plots) -> Iterator[dict[str, str]]:
+def _conclusion(caption: Caption, summaries: Mapping[str, Summary], source: str) -> str:
+    """One sentence on whether the figure agrees with `source`."""
+    standing = figure_standing(caption, summaries)
+    if standing != DIFFERS:
+        return {
+            AGREES: f"The shape agrees with {source}.",
+            TOO_FEW: f"N is too small to tell whether the shape agrees with {source}.",
+            UNKNOWN: f"This run cannot tell whether the shape agrees with {source}.",
+        }.get(standing, "")
+    differing, agreeing = [], []
+    for letter, panel in zip(ascii_lowercase, caption.panels, strict=False):
+        summary = summaries[panel.experiment]
+        place = f"({letter})" if len(caption.panels) > 1 else "the plot"
+        if shape_standing(panel, summary) == AGREES:
+            agreeing.append(place)
+        elif shape_standing(panel, summary) == DIFFERS:
+            rows = (row for row in summary["quantities"] if row["quantity"] in panel.quantities)
+            found = " and ".join(dict.fromkeys(_SHAPE_WORDS[row["shape"]] for row in rows))
+            claimed = " or ".join(_SHAPE_WORDS[shape] for shape in panel.shapes)
+            differing.append(f"{place} has {found}, not {claimed}")
+    rest = f"; the claimed shape is in {' and '.join(agreeing)}" if agreeing else ""
+    return f"The shape differs from {source}: {'; '.join(differing)}{rest}."
+
+
+def _measurements(
+    summaries: Mapping[str, Summary], caption: Caption, settings: Plots
+) -> Iterator[str]:
     """One for each set of panels that show the same ranks and claim the same of them."""
     alike: dict[object, list[int]] = defaultdict(list)
     for index, panel in enumerate(caption.panels):
@@ -36,17 +87,14 @@ def _measurements(folder: Path, caption: Caption, settings: Plots) -> Iterator[d
             alike[index if panel.plot == EQUAL_WIDTH else (ranks, shapes)].append(index)
     for indices in alike.values():
         panel = max((caption.panels[index] for index in indices), key=lambda p: bool(p.shapes))
-        summary = formats.read_summary(folder / panel.experiment)
+        summary = summaries[panel.experiment]
         if is_unfitted(summary):
             continue
         letters = ", ".join(ascii_lowercase[index] for index in indices)
         text = (
             _bins(panel, summary, settings) if panel.plot == EQUAL_WIDTH else _ranks(panel, summary)
         )
-        yield {
-            "text": f"({letters}) {text}" if len(alike) > 1 else text,
-            "standing": shape_standing(panel, summary),
-        }
+        yield f"({letters}) {text}" if len(alike) > 1 else text
 
 
 def _bins(panel: Panel, summary: Summary, settings: Plots) -> str:

@@ -1,10 +1,10 @@
-"""Whether verdicts and shapes are those that the config's author expects. Needs no NumPy."""
+"""Whether verdicts and shapes are those that the config's author expects."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sbcflow._errors import listing
-from sbcflow._results.result_types import Summary
+from sbcflow._results.result_types import QuantityRow, Summary
 from sbcflow._specs import Caption, Panel
 
 AGREES, DIFFERS, TOO_FEW, UNKNOWN = "yes", "no", "N too small", "cannot tell"
@@ -34,7 +34,7 @@ def standing(summary: Summary) -> str:
 
 
 def shape_standing(panel: Panel, summary: Summary) -> str:
-    """A failure at a small N shows that the ranks are not uniform, but not surely what they are."""
+    """At a small N another shape counts only if the ranks rule the claimed one out."""
     rows = [row for row in summary["quantities"] if row["quantity"] in panel.quantities]
     shapes = {row.get("shape") for row in rows}
     if not panel.shapes:
@@ -47,7 +47,20 @@ def shape_standing(panel: Panel, summary: Summary) -> str:
         return UNKNOWN
     if shapes <= set(panel.shapes):
         return AGREES
-    return TOO_FEW if _is_small(summary) and panel.shapes != ("uniform",) else DIFFERS
+    if not _is_small(summary) or panel.shapes == ("uniform",):
+        return DIFFERS
+    others = (row for row in rows if row["shape"] not in (*panel.shapes, "uniform"))
+    return DIFFERS if any(_rules_out(row, panel.shapes) for row in others) else TOO_FEW
+
+
+def figure_standing(figure: Caption, summaries: Mapping[str, Summary]) -> str:
+    """That of its worst panel. Empty if it claims no shape."""
+    standings = {
+        shape_standing(panel, summaries[panel.experiment])
+        for panel in figure.panels
+        if panel.experiment in summaries
+    }
+    return next((each for each in (DIFFERS, UNKNOWN, TOO_FEW, AGREES) if each in standings), "")
 
 
 def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) -> Lead | None:
@@ -75,6 +88,12 @@ def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) 
         headline = f"This run agrees with {source}"
         headline += {1: "", 2: " on both verdicts"}.get(total, f" on all {total} verdicts")
         headline += ", as far as its small N can tell" * bool(small)
+    by_name = {summary["experiment"]: summary for summary in summaries}
+    claiming = [(figure.title, figure_standing(figure, by_name)) for figure in figures]
+    if other_shapes := [title for title, outcome in claiming if outcome == DIFFERS]:
+        claims = sum(bool(outcome) for _, outcome in claiming)
+        count = f"{len(other_shapes)} of {claims} figures" if claims > 1 else "its figure"
+        headline += f", {'and' if differing else 'but'} the ranks have another shape in {count}"
     notes = {
         "Not as expected: {}.": differing,
         "Expected to fail, which may take a larger N: {}.": too_few,
@@ -82,7 +101,10 @@ def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) 
         "Failing, with nothing expected of it: {}.": [
             s["experiment"] for s in summaries if s["verdict"] == "fail" and not standing(s)
         ],
-        "The ranks have another shape than is claimed in {}.": _other_shapes(summaries, figures),
+        "The shape is not the one that is claimed in {}.": other_shapes,
+        "N is too small to tell the shape in {}.": [
+            title for title, outcome in claiming if outcome == TOO_FEW
+        ],
     }
     lines = [text.format(listing(names)) for text, names in notes.items() if names]
     return Lead(headline, [*lines, *map(_small_note, small[:1])])
@@ -99,14 +121,10 @@ def _small_note(summary: Summary) -> str:
     )
 
 
-def _other_shapes(summaries: Sequence[Summary], figures: Sequence[Caption]) -> list[str]:
-    known = {summary["experiment"]: summary for summary in summaries}
-    return [
-        figure.title
-        for figure in figures
-        if any(
-            shape_standing(panel, known[panel.experiment]) == DIFFERS
-            for panel in figure.panels
-            if panel.experiment in known
-        )
-    ]
+def _rules_out(row: QuantityRow, shapes: Sequence[str]) -> bool:
+    # Here, since every run imports this module, and few have figures with claims.
+    import numpy as np
+
+    from sbcflow._stats.diagnosis import ruled_out
+
+    return ruled_out(np.array(row["counts"])).issuperset(shapes)

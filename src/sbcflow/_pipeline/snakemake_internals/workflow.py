@@ -1,18 +1,15 @@
-"""Every use of Snakemake's internals, which its releases are free to change.
+"""What the rules need to know of the Snakemake that reads them."""
 
-pyproject.toml allows only releases with which tests/test_snakemake.py has passed.
-"""
-
-import io
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import chdir, contextmanager, redirect_stderr
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TextIO
 
-from sbcflow._errors import InputError
+from sbcflow._pipeline.snakemake_internals.containers import allow_containerize
+from sbcflow._pipeline.snakemake_internals.scheduler import Scheduler
 
 Hook = Callable[[], None]
 
@@ -33,6 +30,7 @@ class Workflow:
         self._rules = workflow.current_basedir
         # Taken now, since it is another one once the module's Snakefile has been read.
         self._modifier = workflow.modifier
+        allow_containerize(workflow)
 
     @property
     def is_module(self) -> bool:
@@ -62,6 +60,13 @@ class Workflow:
         unset = (getattr(self._workflow, name).__name__ == "<lambda>" for name in hooks)
         for name, hook in hooks.items() if self.deployed_config and all(unset) else ():
             setattr(self._workflow, name, lambda log, hook=hook: hook())
+
+    def free_rule_names(self, names: Iterable[str]) -> list[str]:
+        """None in a module of a larger workflow, whose later rules may have those names."""
+        if self.is_module and not self.deployed_config:
+            return []
+        # The outer Snakefile adds `default` after these.
+        return [name for name in names if name != "default" and not self._workflow.is_rule(name)]
 
     def has_rules_of(self, folder: Path) -> bool:
         """Whether the rules that are being read, perhaps from a URL, are those in `folder`."""
@@ -101,11 +106,38 @@ class Workflow:
 
     @property
     def uses_conda(self) -> bool:
-        return any(m.name == "CONDA" for m in self._workflow.deployment_settings.deployment_method)
+        return self._deploys_by("CONDA")
 
     @property
-    def cores_and_jobs(self) -> tuple[int | None, int | None]:
-        return self._workflow.resource_settings.cores, self._workflow.resource_settings.nodes
+    def uses_apptainer(self) -> bool:
+        return self._deploys_by("APPTAINER")
+
+    @property
+    def cores(self) -> int | None:
+        cores: int | None = self._workflow.resource_settings.cores
+        return cores
+
+    @property
+    def cluster_jobs(self) -> int | None:
+        """How many may be queued at once; None for a local run. Known once the DAG is built."""
+        workflow = self._workflow
+        if workflow.executor_plugin is None or workflow.touch or not self.is_main_process:
+            return None
+        is_remote = workflow.non_local_exec
+        if workflow.dryrun:
+            # It replaces the executor, but not this setting, which every remote one turns on.
+            is_remote = workflow.execution_settings.use_threads
+        jobs: int | None = workflow.resource_settings.nodes
+        return jobs if is_remote else None
+
+    @property
+    def submitted_wildcards(self) -> list[Mapping[str, str]]:
+        """In a cluster job: those of each job that it is to run."""
+        return [target.wildcards_dict for target in self._workflow.dag_settings.target_jobs]
+
+    @cached_property
+    def scheduler(self) -> Scheduler:
+        return Scheduler(self._workflow, holds=self.runs_jobs)
 
     @property
     def runs_jobs(self) -> bool:
@@ -152,6 +184,9 @@ class Workflow:
 
         dag.register_running = registering
 
+    def _deploys_by(self, method: str) -> bool:
+        return any(m.name == method for m in self._workflow.deployment_settings.deployment_method)
+
     def _planned(self, job: Any) -> PlannedJob:
         dag = self._workflow.dag
         is_forced = job.rule in dag.forcerules and job not in dag.omitforce
@@ -163,29 +198,3 @@ def as_ancient(paths: Sequence[str]) -> Any:
     from snakemake.io import ancient
 
     return ancient(list(paths))
-
-
-class CommandLine:
-    """Snakemake's own command, to be run in this process."""
-
-    def __init__(self, arguments: Sequence[str]) -> None:
-        from snakemake.cli import parse_args
-
-        messages = io.StringIO()
-        try:
-            with redirect_stderr(messages):
-                self._parser, self._parsed = parse_args(list(arguments))
-        except SystemExit as exit:
-            if not exit.code:
-                raise
-            raise InputError(f"After --: {messages.getvalue().strip().splitlines()[-1]}") from None
-
-    @property
-    def is_dry_run(self) -> bool:
-        return bool(self._parsed.dryrun or self._parsed.executor == "dryrun")
-
-    def run(self) -> bool:
-        from snakemake.cli import args_to_api
-
-        with chdir(Path.cwd()):
-            return bool(args_to_api(self._parsed, self._parser))

@@ -1,0 +1,121 @@
+"""Decides which of Snakemake's jobs must wait for an interim test, and which share a submission.
+
+Snakemake is told of every job that is expected, so that a dry run lists them all.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
+
+from sbcflow._pipeline import graph
+from sbcflow._pipeline.batching import TimedBatching
+from sbcflow._pipeline.estimates import estimate, minutes_to_ask
+from sbcflow._pipeline.node import BatchNode, CachedNode, Node
+from sbcflow._pipeline.snakemake_internals.scheduler import Arrangement, OpenJob, Submission
+from sbcflow._specs import Spec
+
+# For the jobs that are sbcflow's.
+Nodes = Mapping[OpenJob, Node[Spec]]
+
+# What may run on the login node, provided that it runs none of the user's programs.
+_LOGIN_SECONDS, _LOGIN_MEGABYTES = 60, 1000
+_ANALYSES = (
+    graph.InterimTest,
+    graph.Rank,
+    graph.Summarize,
+    graph.ExportSimulations,
+    graph.ExportDraws,
+)
+
+
+def arrange(jobs: Sequence[OpenJob], nodes: Nodes, on_cluster: bool) -> Arrangement:
+    """Each of the `jobs` comes before those that it needs."""
+    tests_ahead = _tests_ahead(jobs, nodes)
+    arrangement = Arrangement(held=[job for job in nodes if tests_ahead[job]])
+    # The user's own `--groups` replace ours.
+    if not on_cluster or any(job.has_group for job in nodes):
+        return arrangement
+    labels = {
+        job: (_owner(node, job, nodes), tests_ahead[job], job.place)
+        for job, node in nodes.items()
+        if not job.has_started and not job.is_local
+    }
+    for members in _gathered(jobs, labels):
+        steps = [nodes[job] for job in members]
+        if _suits_login_node(steps):
+            arrangement.local += members
+        else:
+            minutes = partial(minutes_to_ask, steps)
+            arrangement.submissions.append(Submission(_experiment(steps[-1]), members, minutes))
+    return arrangement
+
+
+def _tests_ahead(jobs: Sequence[OpenJob], nodes: Nodes) -> dict[OpenJob, int]:
+    """How many interim tests must let a run go on before each job is sure to be needed."""
+    ahead: dict[OpenJob, int] = {}
+    for job in jobs:
+        own = ahead.setdefault(job, 0)
+        tests = [need for need in job.needs if isinstance(nodes.get(need), graph.InterimTest)]
+        tests.sort(key=lambda test: int(nodes[test].wildcards["stage"]))
+        for need in job.needs:
+            through_this = own + (tests.index(need) if need in tests else len(tests))
+            ahead[need] = min(ahead.get(need, through_this), through_this)
+    return ahead
+
+
+def _gathered(jobs: Sequence[OpenJob], labels: Mapping[OpenJob, Hashable]) -> list[list[OpenJob]]:
+    """Jobs of one label go together, unless a checkpoint or another job must run between them."""
+    # Each job's submission, and the submissions of each label in the order in which they run.
+    homes: dict[OpenJob, list[OpenJob]] = {}
+    by_label: dict[Hashable, list[list[OpenJob]]] = defaultdict(list)
+    for job in reversed(jobs):
+        alike = by_label[labels[job]] if job in labels else []
+        home = next((each for each in alike if _can_join(job, each, homes)), [])
+        if not home:
+            alike.append(home)
+        home.append(job)
+        homes[job] = home
+    return [members for alike in by_label.values() for members in alike]
+
+
+def _can_join(job: OpenJob, members: list[OpenJob], homes: Mapping[OpenJob, list[OpenJob]]) -> bool:
+    if any(need.is_checkpoint and homes[need] is members for need in job.needs):
+        return False
+    # Nor may it wait for another submission that waits for this one.
+    pending = [need for need in job.needs if homes[need] is not members]
+    seen: set[OpenJob] = set()
+    while pending:
+        home = homes[pending.pop()]
+        if home is members:
+            return False
+        if home[0] not in seen:
+            seen.add(home[0])
+            pending += [need for member in home for need in member.needs]
+    return True
+
+
+def _owner(node: Node[Spec], job: OpenJob, nodes: Nodes) -> Hashable:
+    """A batch that is to run beside others stands alone. Any other step is its experiment's."""
+    if isinstance(node, graph.DeriveQuantities):
+        for need in job.needs:
+            if isinstance(fit := nodes.get(need), graph.Fit):
+                return _owner(fit, need, nodes)
+        return node
+    if isinstance(node, BatchNode):
+        assert isinstance(node.plan.batching, TimedBatching)
+        if node.plan.batching.is_one_of_several(node.series, node.batch):
+            return node
+    # Each block of truths is a long fit.
+    return node if isinstance(node, graph.FirstFit) else _experiment(node)
+
+
+def _experiment(node: Node[Spec]) -> str:
+    return node.user.name if isinstance(node, CachedNode) else node.label
+
+
+def _suits_login_node(steps: Sequence[Node[Spec]]) -> bool:
+    if not all(isinstance(step, _ANALYSES) for step in steps):
+        return False
+    costs = list(map(estimate, steps))
+    is_short = sum(cost.seconds for cost in costs) <= _LOGIN_SECONDS
+    return is_short and all(cost.megabytes <= _LOGIN_MEGABYTES for cost in costs)
