@@ -165,13 +165,23 @@ class Step:
 
     def input(self, name: str) -> Callable[[Wildcards], Any]:
         def paths(wildcards: Wildcards) -> Any:
-            found = self._bridge.paths(self._bridge.inputs(self._node(wildcards))[name])
-            return found if name in self._kind.dated else as_ancient(found)
+            files = self._bridge.inputs(self._node(wildcards))[name]
+            found = self._bridge.paths(files)
+            if name in self._kind.dated:
+                return found
+            # Snakemake skips even a forced job, if it is behind another by an ancient file that
+            # exists. In a requeued submission, the outputs of its first jobs do.
+            submitted = self._bridge.workflow.submitted_wildcards
+            return [
+                path if file.maker.wildcards in submitted else as_ancient(path)
+                for file, path in zip(files, found, strict=True)
+            ]
 
         return paths
 
     def timings(self, wildcards: Wildcards) -> Any:
-        return as_ancient(self._bridge.paths(self._bridge.timings(self._node(wildcards))))
+        files = self._bridge.timings(self._node(wildcards))
+        return list(map(as_ancient, self._bridge.paths(files)))
 
     def output(self, name: str) -> str:
         return self._bridge.path(self._kind.outputs[name])

@@ -130,10 +130,10 @@ class Workflow:
         jobs: int | None = workflow.resource_settings.nodes
         return jobs if is_remote else None
 
-    @property
+    @cached_property
     def submitted_wildcards(self) -> list[Mapping[str, str]]:
         """In a cluster job: those of each job that it is to run."""
-        return [target.wildcards_dict for target in self._workflow.dag_settings.target_jobs]
+        return [dict(target.wildcards_dict) for target in self._workflow.dag_settings.target_jobs]
 
     @cached_property
     def scheduler(self) -> Scheduler:
@@ -194,7 +194,7 @@ class Workflow:
         return PlannedJob(list(map(str, job.output)), dag.needrun(job), is_forced)
 
 
-def as_ancient(paths: Sequence[str]) -> Any:
+def as_ancient(path: str) -> Any:
     from snakemake.io import ancient
 
-    return ancient(list(paths))
+    return ancient(path)
