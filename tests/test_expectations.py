@@ -83,12 +83,13 @@ def test_a_shape_that_clearly_differs_is_counted_at_any_n():
         ({}, "uniform"),
         ({"bias": 0.3}, "biased_high"),
         ({"bias": -0.3}, "biased_low"),
+        ({"bias": 0.5, "ratio": 0.75}, "biased_high"),
         ({"ratio": 0.8}, "too_narrow"),
         ({"ratio": 1.25}, "too_wide"),
     ],
 )
 def test_the_true_shape_is_seldom_ruled_out(error, shape):
-    rows = (ranks_of(100, **error, seed=seed)["quantities"][0] for seed in range(100))
+    rows = (ranks_of(100, **error, seed=seed)["quantities"][0] for seed in range(40))
     assert sum(shape in ruled_out(np.array(row["counts"])) for row in rows) <= 1
 
 

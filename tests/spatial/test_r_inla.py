@@ -102,3 +102,16 @@ def test_one_outcome_gives_a_flagged_fit_or_a_failure(with_r_inla, tiny, count):
     else:
         assert "one_outcome" in result.flags
         assert abs(np.median(result.values["prevalence"]) - count / 4) < 0.1
+
+
+def test_a_program_that_cannot_start_is_named(with_r_inla, r, tiny_data, tmp_path):
+    fitter, program = RInla().fitter(None, "inla", {}, False), tmp_path / "inla"
+    program.write_text("#!/bin/sh\necho 'GLIBC_9 not found' >&2; exit 1")
+    program.chmod(0o755)
+    usual, choose = r('INLA::inla.getOption("inla.call")'), r("INLA::inla.setOption")
+    choose("inla.call", str(program))
+    try:
+        with pytest.raises(SbcflowError, match=r"does not start here.*GLIBC_9 not found"):
+            fitter.fit(tiny_data, 10, 1)
+    finally:
+        choose("inla.call", usual)

@@ -62,13 +62,25 @@ def test_expect_leads_and_changes_no_exit_status(output, shared_project, tmp_pat
     stated["model_advi"] = REGRESSION | {"algorithm": "advi", "expect": "fail"}
     panel = {"experiment": "model_advi", "quantity": "beta", "shape": "too_wide"}
     figures = {"f": {"title": "<i>One", "claim": "A <b>cap", "panels": [panel]}}
-    project.configure(stated, replications=200, reproduces="my thesis", figures=figures)
+    source = {"reproduces": "my thesis", "citation": {"text": "<Me>", "url": "https://a.invalid/b"}}
+    project.configure(stated, replications=200, figures=figures, **source)
     batches, said = project.batches(), project.run("--strict", status=3)
     assert project.batches() == batches
     headline = "This run agrees with my thesis on 1 of 2 verdicts; N is too small to tell"
     assert said.index(headline) < said.index("experiment  ")
     page = (project.results / "report.html").read_text()
-    parts = [headline, "A &lt;b&gt;cap", "beta fails", "another shape</span>", 'id="verdicts"']
+    parts = [
+        headline,
+        "but the ranks have another shape in its figure",
+        '<a href="https://a.invalid/b">&lt;Me&gt;</a>',
+        'id="figure-f"',
+        "A &lt;b&gt;cap",
+        "The shape differs from my thesis: the plot has a cup, not a cap.",
+        "beta fails",
+        'href="#experiment-model_advi"',
+        'id="experiment-model_advi"',
+        '<a href="#figure-f">&lt;i&gt;One</a>',
+    ]
     assert sorted(parts, key=page.index) == parts
     assert json.loads((project.results / "model_advi/summary.json").read_text())["expect"]
 

@@ -99,8 +99,8 @@ def test_slow_fits_fill_the_jobs_that_are_allowed_and_ask_for_what_they_use(refu
     refusing.configure({"m": QUICK}, replications=90)
     pretend_timed(refusing, 100, 1)
     dry = refusing.run(*GENERIC, "-n", "--jobs", 30)
-    # Three fits of 100 s, with a margin. Each holds 100 MB, beside Snakemake's own.
-    assert re.search(r"^ +30 +11 +350 +m: fit$", dry, re.M)
+    # Three fits of 100 s, with a margin. Each holds 200 MB at most, beside Snakemake's own.
+    assert re.search(r"^ +30 +11 +500 +m: fit$", dry, re.M)
     assert "have not been timed" not in dry
     refusing.configure({"m": QUICK | {"resources": {"runtime": 45, "mem_mb": 7000}}})
     rows = re.findall(r"^ +\d+ +(\d+) +(\d+) +m: ", refusing.run(*GENERIC, "-n"), re.M)

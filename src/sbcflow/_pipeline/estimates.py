@@ -12,10 +12,10 @@ from sbcflow._specs import ExperimentSpec, Program, Spec
 from sbcflow._stages import Stage
 
 # On a node, Snakemake starts again for each step, and stays in memory beside it.
-_SNAKEMAKE_SECONDS, _SNAKEMAKE_MEGABYTES = 5, 200
+_SNAKEMAKE_SECONDS, _SNAKEMAKE_MEGABYTES = 10, 250
 # A node may be slower than the one that was timed, and later data sets harder than the first.
 _TIME_MARGIN, _MEMORY_MARGIN = 2, 1.25
-_FEWEST_MINUTES, _MEGABYTES_STEP = 2, 50
+_FEWEST_MINUTES, _MEGABYTES_STEP = 3, 50
 # What a second and a third attempt ask for at least, since the estimate has then proved wrong.
 _RETRY_MINUTES, _RETRY_MEGABYTES = (30, 180), (2000, 4500)
 
@@ -74,7 +74,8 @@ def _raised(first: int, attempt: int, least: Sequence[int]) -> int:
 def _of_batch(node: BatchNode[Spec], usual_megabytes: float) -> Estimate:
     if timing := read_timing(node.timing_file):
         seconds = timing.start_up_seconds + len(node.batch) * timing.seconds_each
-        return Estimate(seconds, timing.megabytes or max(usual_megabytes, _UNMEASURED_MEGABYTES))
+        # R, for one, takes more memory after its first few fits.
+        return Estimate(seconds, max(timing.megabytes or _UNMEASURED_MEGABYTES, usual_megabytes))
     # One that is made again waits for no timing. Any other is estimated anew once it has one.
     return Estimate(_LONG_STEP_SECONDS if node.is_made() else 0, usual_megabytes)
 

@@ -90,30 +90,32 @@ def diagnose(counts: Ints, advice: Advice, sized: bool = True) -> Diagnosis:
 
 
 def ruled_out(counts: Ints) -> set[Shape]:
-    """The shapes that fit the ranks convincingly worse than another does."""
+    """The shapes that fit the ranks convincingly worse than another does.
+
+    Each has the best of the errors that would get its name: a bias may come with a lesser error of
+    the sd, and the other way round.
+    """
     model = normal_model(len(counts) - 1)
     cells = model.cells(counts)
-    flat = deviance(cells, model.uniform)
-    shifted = model.fit(cells, bias=True, ratio=False)
-    scaled = model.fit(cells, bias=False, ratio=True)
+    sizes = np.geomspace(0.01, LARGEST_BIAS, 30)
+    steps = np.concatenate([-sizes, [0], sizes])
+    bias, scale = (each.ravel() for each in np.meshgrid(steps, steps))
+    chances = model.chances(bias, np.exp(scale / math.sqrt(2)))
+    smooth = np.array([deviance(cells, each) for each in chances])
     low, high = _spikes(cells, model.uniform)
-    both_ends = _spiked_deviance(cells, model.uniform, low, high)
-    # Each takes the best of the explanations that `diagnose` would call by its name.
+    at_zero, at_top, at_both = (
+        _spiked_deviance(cells, model.uniform, *ends) for ends in ((low, 0), (0, high), (low, high))
+    )
+    # Whether a cup is called spikes depends on the draws' autocorrelation, not on the ranks.
+    cup = min(smooth[-scale >= abs(bias)].min(), at_both)
     misfits: dict[Shape, float] = {
-        "uniform": flat,
-        "biased_high": min(
-            shifted.deviance if shifted.bias > 0 else flat,
-            _spiked_deviance(cells, model.uniform, low, min(high, _WORTH_MENTIONING * low)),
-        ),
-        "biased_low": min(
-            shifted.deviance if shifted.bias < 0 else flat,
-            _spiked_deviance(cells, model.uniform, min(low, _WORTH_MENTIONING * high), high),
-        ),
-        "too_wide": scaled.deviance if scaled.ratio > 1 else flat,
-        # Whether a cup is called spikes depends on the draws' autocorrelation, not on the ranks.
-        "too_narrow": min(scaled.deviance if scaled.ratio < 1 else flat, both_ends),
+        "uniform": deviance(cells, model.uniform),
+        "biased_high": min(smooth[bias >= abs(scale)].min(), at_zero),
+        "biased_low": min(smooth[-bias >= abs(scale)].min(), at_top),
+        "too_wide": smooth[scale >= abs(bias)].min(),
+        "too_narrow": cup,
+        "end_spikes": cup,
     }
-    misfits["end_spikes"] = misfits["too_narrow"]
     least = min(misfits.values())
     return {shape for shape, misfit in misfits.items() if misfit > least + _CONVINCING}
 

@@ -52,7 +52,7 @@ class RInla(_Inla):
     version = 1
     choice = "r-inla"
     environment = "r-inla"
-    megabytes = 800
+    megabytes = 1000
     path_variables = ("R_LIBS", "R_LIBS_USER")
 
     def problem(self, reference: str | None = None) -> str | None:

@@ -1,4 +1,4 @@
-# The spatial model in R-INLA. r_inla.py calls these functions and checks what they return.
+# The spatial model in R-INLA. r_fitter.py calls these functions and checks what they return.
 
 # Built from finite-element matrices, so that no mesh package is needed.
 # The two hyperparameters are log range and log sigma.
@@ -88,3 +88,13 @@ draw_posterior <- function(result, draws, seed) {
 }
 
 mode_is_suspect <- function(result) isTRUE(result$mode$mode.status > 0)
+
+# What the inla program prints if it cannot even start, and otherwise nothing.
+program_problem <- function() {
+  program <- tryCatch(INLA::inla.getOption("inla.call"), error = function(error) NULL)
+  if (is.null(program)) {
+    return(character())
+  }
+  said <- suppressWarnings(system(paste(shQuote(program), "-V 2>&1; echo $?"), intern = TRUE))
+  if (said[length(said)] == "0") character() else c(paste0(program, ":"), said[-length(said)])
+}

@@ -55,10 +55,19 @@ class RInlaFitter(SpatialFitter):
             require_same_priors(asked, from_r(self._functions["priors_used"](result)))
             values = from_r(self._functions["draw_posterior"](result, int(draws), r_seed))
         except RRuntimeError as error:
+            self._require_program()
             raise FitError("R-INLA failed: " + " ".join(str(error).split())) from None
         logits = values["beta0"] + survey.at_regions @ values.pop("field")
         values["prevalence"] = survey.prevalence(logits).T
         return values, ["mode_not_found"] if self._functions["mode_is_suspect"](result)[0] else []
+
+    def _require_program(self) -> None:
+        """R-INLA blames the initial values when its program does not run at all."""
+        if said := list(self._functions["program_problem"]()):
+            raise SbcflowError(
+                f"R-INLA's program does not start here. {' '.join(said)}\n"
+                "Install a build for this system, with INLA::inla.binary.install() in R."
+            )
 
 
 def inla_priors(priors: Priors) -> Values:
