@@ -1,4 +1,4 @@
-"""Whether two sets of ranks have one distribution; both are experiment folders with the same L.
+"""Whether sets of ranks have the first one's distribution; all are experiment folders with one L.
 
 `sbcflow analyze` makes such a folder from a file of ranks.
 """
@@ -11,6 +11,7 @@ from scipy.stats import chi2_contingency
 import sbcflow
 from sbcflow._results.plots import ranks as plots
 from sbcflow._results.plots.style import label_panel, panel_grid
+from sbcflow._stats.histogram import rank_histogram
 
 
 def tallies(folder: str) -> dict[str, np.ndarray]:
@@ -27,44 +28,45 @@ def p_value(first: np.ndarray, second: np.ndarray) -> float:
     return chi2_contingency([np.add.reduceat(counts, starts) for counts in (first, second)]).pvalue
 
 
-def draw(sides: list[tuple[str, list[tuple[str, np.ndarray]]]], target: str) -> None:
-    """A row per pair of quantities, on one scale."""
-    panels = [
-        (engine, *quantities[row])
-        for row in range(len(sides[0][1]))
-        for engine, quantities in sides
-    ]
-    with panel_grid(len(panels), columns=2) as (figure, grid):
-        for axes, (engine, name, counts) in zip(grid, panels, strict=True):
-            plots.ecdf(axes, counts, 0.99, difference=True)
-            size = f"N = {counts.sum():,}, L = {len(counts) - 1}, 99% simultaneous band"
-            label_panel(axes, name, f"{size}\n{engine}")
-        limits = [axes.get_ylim() for axes in grid]
-        for axes in grid:
-            axes.set_ylim(np.min(limits), np.max(limits))
+def draw(engines: list[str], names: list[str], counts: list[np.ndarray], target: str) -> None:
+    """One quantity's histograms with a bin for each rank, and below them its ECDF differences."""
+    with panel_grid(2 * len(engines), columns=len(engines)) as (figure, grid):
+        rows = grid[: len(engines)], grid[len(engines) :]
+        for above, below, engine, name, tally in zip(*rows, engines, names, counts, strict=True):
+            size = f"N = {tally.sum():,}, L = {len(tally) - 1}, 99%"
+            plots.histogram(above, rank_histogram(tally, np.arange(len(tally) + 1), 0.99), "Rank")
+            label_panel(above, engine, f"{name}\n{size} band")
+            plots.ecdf(below, tally, 0.99, difference=True)
+            label_panel(below, "ECDF difference", f"{size} simultaneous band")
+        for row in rows:
+            limits = [axes.get_ylim() for axes in row]
+            for axes in row:
+                axes.set_ylim(np.min(limits), np.max(limits))
         figure.savefig(target, dpi=110)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", nargs=2)
-    parser.add_argument("--pairs", nargs="+", metavar="A=B", help="default: the names in common")
-    parser.add_argument("--figure", help="a file for the ECDF differences, side by side")
+    parser.add_argument("folders", nargs="+")
+    parser.add_argument(
+        "--pairs", nargs="+", metavar="A=B", help="A in the first folder is B in the others"
+    )
+    parser.add_argument("--figure", help="a file for the plots of the first pair, side by side")
+    parser.add_argument("--titles", nargs="+", help="of the plots; by default the folders")
     options = parser.parse_args()
-    first, second = map(tallies, options.folders)
-    pairs = [
-        pair.split("=") for pair in options.pairs or [f"{n}={n}" for n in first if n in second]
-    ]
+    first, *others = map(tallies, options.folders)
+    shared = [f"{name}={name}" for name in first if all(name in other for other in others)]
+    pairs = [pair.split("=") for pair in options.pairs or shared]
     print("| Quantity | At rank 0 | At rank L | p |\n|---|---|---|---|")
     for a, b in pairs:
-        ends = [
-            ", ".join(f"{c[end] / c.sum():.1%}" for c in (first[a], second[b])) for end in (0, -1)
-        ]
-        print(f"| {a} | {ends[0]} | {ends[1]} | {p_value(first[a], second[b]):.2g} |")
+        counts = [first[a], *(other[b] for other in others)]
+        ends = [", ".join(f"{c[end] / c.sum():.1%}" for c in counts) for end in (0, -1)]
+        p_values = ", ".join(f"{p_value(counts[0], each):.2g}" for each in counts[1:])
+        print(f"| {a} | {ends[0]} | {ends[1]} | {p_values} |")
     if options.figure:
-        engines = [sbcflow.Experiment(folder).provenance["engine"] for folder in options.folders]
-        chosen = [[(a, first[a]) for a, _ in pairs], [(b, second[b]) for _, b in pairs]]
-        draw(list(zip(engines, chosen, strict=True)), options.figure)
+        a, b = pairs[0]
+        counts = [first[a], *(other[b] for other in others)]
+        draw(options.titles or options.folders, [a, *[b] * len(others)], counts, options.figure)
 
 
 if __name__ == "__main__":

@@ -237,7 +237,7 @@ figures:
     claim: ADVI is strongly biased to one side.
     panels:
       - {experiment: regression_advi, quantity: beta, title: "ADVI, a seed for each fit: beta", shape: [biased_high, biased_low]}
-      - {experiment: regression_advi_shared_seed, quantity: beta, title: "ADVI, one seed for all fits: beta", shape: [biased_high, biased_low]}
+      - {experiment: regression_advi_shared_seed, quantity: beta, title: "ADVI, one shared seed: beta", shape: [biased_high, biased_low]}
   figure_13:
     title: Figure 13
     caption: >-

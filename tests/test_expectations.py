@@ -70,7 +70,7 @@ def test_a_shape_that_clearly_differs_is_counted_at_any_n():
     panel = Panel("m", "histogram", ("mu",), None, shapes=("biased_high", "biased_low"))
     figures = [Caption("f", "Figure 12", "", "", 1, (panel,))] * 2
     first = lead([ranks_of(200, ratio=0.5)], "", figures)
-    assert first.headline.endswith("but the ranks have another shape in 2 of 2 figures")
+    assert first.headline.endswith(". In 2 of 2 figures, the ranks have another shape")
     assert "claimed in Figure 12" in " ".join(first.notes)
     passing = lead([summary("m", "pass", "fail", 200)], "", figures)
     assert "another shape" not in passing.headline

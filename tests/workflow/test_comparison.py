@@ -71,11 +71,11 @@ def test_expect_leads_and_changes_no_exit_status(output, shared_project, tmp_pat
     page = (project.results / "report.html").read_text()
     parts = [
         headline,
-        "but the ranks have another shape in its figure",
+        "In its figure, the ranks have another shape",
         '<a href="https://a.invalid/b">&lt;Me&gt;</a>',
         'id="figure-f"',
         "A &lt;b&gt;cap",
-        "The shape differs from my thesis: the plot has a cup, not a cap.",
+        "The shape differs from my thesis: there is a cup in the plot, where the claim is a cap.",
         "beta fails",
         'href="#experiment-model_advi"',
         'id="experiment-model_advi"',

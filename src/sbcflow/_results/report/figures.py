@@ -24,12 +24,12 @@ from sbcflow._specs import EQUAL_WIDTH, Caption, Panel, Plots, ReportSpec
 from sbcflow._stats.histogram import equal_width_histogram
 
 _SHAPE_WORDS = {
-    "uniform": "uniform ranks",
+    "uniform": "a flat histogram",
     "too_narrow": "a cup",
     "too_wide": "a cap",
-    "biased_high": "too many low ranks",
-    "biased_low": "too many high ranks",
-    "end_spikes": "spikes at both ends",
+    "biased_high": "a tilt to low ranks",
+    "biased_low": "a tilt to high ranks",
+    "end_spikes": "a spike at each end",
     "other": "an irregular shape",
 }
 
@@ -59,7 +59,9 @@ def _conclusion(caption: Caption, summaries: Mapping[str, Summary], source: str)
             TOO_FEW: f"N is too small to tell whether the shape agrees with {source}.",
             UNKNOWN: f"This run cannot tell whether the shape agrees with {source}.",
         }.get(standing, "")
-    differing, agreeing = [], []
+    # The panels that differ, by what they have and what is claimed.
+    differing: dict[tuple[str, str], list[str]] = defaultdict(list)
+    agreeing = []
     for letter, panel in zip(ascii_lowercase, caption.panels, strict=False):
         summary = summaries[panel.experiment]
         place = f"({letter})" if len(caption.panels) > 1 else "the plot"
@@ -69,9 +71,13 @@ def _conclusion(caption: Caption, summaries: Mapping[str, Summary], source: str)
             rows = (row for row in summary["quantities"] if row["quantity"] in panel.quantities)
             found = " and ".join(dict.fromkeys(_SHAPE_WORDS[row["shape"]] for row in rows))
             claimed = " or ".join(_SHAPE_WORDS[shape] for shape in panel.shapes)
-            differing.append(f"{place} has {found}, not {claimed}")
+            differing[found, claimed].append(place)
+    differences = (
+        f"there is {found} in {' and '.join(places)}, where the claim is {claimed}"
+        for (found, claimed), places in differing.items()
+    )
     rest = f"; the claimed shape is in {' and '.join(agreeing)}" if agreeing else ""
-    return f"The shape differs from {source}: {'; '.join(differing)}{rest}."
+    return f"The shape differs from {source}: {'; '.join(differences)}{rest}."
 
 
 def _measurements(

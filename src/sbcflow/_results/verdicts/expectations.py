@@ -93,7 +93,7 @@ def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) 
     if other_shapes := [title for title, outcome in claiming if outcome == DIFFERS]:
         claims = sum(bool(outcome) for _, outcome in claiming)
         count = f"{len(other_shapes)} of {claims} figures" if claims > 1 else "its figure"
-        headline += f", {'and' if differing else 'but'} the ranks have another shape in {count}"
+        headline += f". In {count}, the ranks have another shape"
     notes = {
         "Not as expected: {}.": differing,
         "Expected to fail, which may take a larger N: {}.": too_few,
