@@ -78,6 +78,15 @@ def test_a_shape_that_clearly_differs_is_counted_at_any_n():
 
 
 @pytest.mark.parametrize(
+    ("bias", "ratio", "outcome"),
+    [(1.5, 0.1, "yes"), (1, 0.3, "yes"), (-1, 0.3, "no"), (0, 0.3, "no")],
+)
+def test_a_cup_that_leans_to_one_side_shows_that_bias(bias, ratio, outcome):
+    panel = Panel("m", "histogram", ("mu",), None, shapes=("biased_high",))
+    assert shape_standing(panel, ranks_of(900, bias, ratio)) == outcome
+
+
+@pytest.mark.parametrize(
     ("error", "shape"),
     [
         ({}, "uniform"),

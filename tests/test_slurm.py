@@ -129,6 +129,9 @@ def test_a_cluster_run_with_a_cancelled_job_gives_the_local_ranks(node, tmp_path
     assert others.pop(victim) == "CANCELLED"
     assert set(others.values()) <= {"COMPLETING", "COMPLETED"}
     assert "Error in rule fit" in log.read_text()
+    # With the triggers that a module has, nothing is out of date.
+    again = [*snakemake(tmp_path, "cluster", names), "-n", "--rerun-triggers", "mtime", "input"]
+    assert "Nothing to be done" in subprocess.check_output(again, cwd=tmp_path, text=True)
     for name in names:
         local, cluster = (
             pd.read_parquet(tmp_path / results / name / "ranks.parquet")

@@ -20,6 +20,9 @@ GENERIC = ("--", "--profile", "generic", "--retries", 0)
 SAMPLER = """
 def fit(data, draws, rng):
     return exact(data, draws, rng)
+
+def square(params, data):
+    return params["mu"] ** 2
 """
 
 
@@ -71,7 +74,7 @@ def test_no_submission_waits_for_itself_or_holds_what_its_checkpoint_decides(dat
     jobs = []
     for _ in range(data.draw(st.integers(1, 12))):
         needs = data.draw(st.lists(st.sampled_from(jobs), unique=True)) if jobs else []
-        jobs.append(OpenJob([], False, data.draw(st.booleans()), False, False, None, needs))
+        jobs.append(OpenJob([], False, data.draw(st.booleans()), False, False, False, None, needs))
     labels = {job: label for job in jobs if (label := data.draw(st.integers(0, 2)))}
     gathered = _gathered(jobs[::-1], labels)
     assert sorted(map(id, chain(*gathered))) == sorted(map(id, labels))
@@ -112,6 +115,38 @@ def test_a_rule_that_is_sent_elsewhere_shares_no_submission(refusing):
     refusing.configure({"m": QUICK})
     dry = refusing.run(*GENERIC, "-n", "--set-resources", "fit:slurm_partition=gpu")
     assert re.search(r"m: fit$", dry, re.M)
+    dry = refusing.run(*GENERIC, "-n", "--set-resources", "rank:slurm_partition=large")
+    assert re.search(r"m: rank$", dry, re.M)
+
+
+@pytest.mark.slow
+def test_batches_of_earlier_runs_are_spread_by_their_time_too(refusing):
+    refusing.configure({"m": QUICK}, replications=12, batch_size=1)
+    refusing.run()
+    refusing.configure({"m": QUICK}, replications=12)
+    assert re.search(r"^ +12 .* m: fit$", refusing.run(*GENERIC, "-n", "-R", "fit"), re.M)
+    for batch in sorted(refusing.batches())[::2]:
+        (refusing.results / batch).unlink()
+    pretend_timed(refusing, 1800, 200)
+    assert re.search(r"^ +6 +61 .* m: fit$", refusing.run(*GENERIC, "-n"), re.M)
+    # Quick functions of many batches of fits share a job.
+    refusing.run()
+    refusing.configure({"m": QUICK | {"derived": {"d": "s.py:square"}}}, replications=12)
+    assert jobs_listed(refusing.run(*GENERIC, "-n")) == 2
+
+
+@pytest.mark.slow
+def test_a_run_that_stops_short_is_not_timed(refusing):
+    refusing.configure({"m": QUICK}, replications=100)
+    dry = refusing.run(*GENERIC, "-n", "--until", "fit")
+    assert re.search(r"^ +20 .* m: fit$", dry, re.M) and "timing" not in dry
+
+
+@pytest.mark.slow
+def test_a_run_that_keeps_going_submits_shared_steps_by_themselves(refusing):
+    refusing.configure({"a": QUICK, "b": QUICK | {"draws": 20}})
+    assert "a: simulate, fit" in refusing.run(*GENERIC, "-n")
+    assert re.search(r"a: simulate$", refusing.run(*GENERIC, "-n", "--keep-going"), re.M)
 
 
 @pytest.mark.slow

@@ -19,7 +19,7 @@ _LARGEST_LOCAL_BATCH = 2500
 _CHECKS_PER_FIT, _FEWEST_CHECKS = 10, 200
 # A shorter job is not worth a scheduler's trouble, and a longer one waits long in its queue.
 SHORTEST_JOB_SECONDS, _LONGEST_JOB_SECONDS = 120, 3600
-_WORK_PER_START_UP = 5
+_WORK_PER_START_UP, _UNTIMED_JOBS = 5, 20
 
 # The key of a step, and its time limit if its records depend on one.
 Series = tuple[str, float | None]
@@ -92,11 +92,14 @@ class TimedBatching(Batching):
     A step that has not been timed yet is taken to be quick, and is divided again once it has been.
     """
 
-    def __init__(self, experiments: Sequence[ExperimentSpec], jobs: int) -> None:
+    def __init__(
+        self, experiments: Sequence[ExperimentSpec], jobs: int, times: bool = True
+    ) -> None:
+        """Unless the run `times` its steps, one with no timing is spread over a few jobs."""
         super().__init__(experiments, jobs)
+        self.times = times
         self._fits = {(each.fit.key, each.timeout) for each in experiments}
         self._timings: dict[Series, Timing] = {}
-        self._parts: set[tuple[Series, range]] = set()
         # By the key of a step. Half of a stated `runtime` is left for slow fits and slow nodes.
         self._longest: dict[str, float] = defaultdict(lambda: _LONGEST_JOB_SECONDS)
         for experiment in experiments:
@@ -109,10 +112,6 @@ class TimedBatching(Batching):
             self._timings[series] = measured
             self._batches.pop(series, None)
         return super().covering(series, folder, timing, wanted)
-
-    def is_one_of_several(self, series: Series, batch: range) -> bool:
-        """Whether it was split off, so as to run beside the others."""
-        return (series, batch) in self._parts
 
     def _in_turn(self, series: Series) -> list[Goal]:
         """One short job reaches several goals at once, though an early stop may spare the later."""
@@ -127,19 +126,15 @@ class TimedBatching(Batching):
         return goals
 
     def _divided(self, series: Series, gap: range, size: int | Literal["auto"]) -> list[range]:
-        if size == "auto":
-            jobs = self._jobs(series, len(gap))
-            edges = [gap.start + len(gap) * index // jobs for index in range(jobs + 1)]
-            batches = [range(start, stop) for start, stop in pairwise(edges)]
-        else:
-            batches = super()._divided(series, gap, size)
-        if len(batches) > 1:
-            self._parts.update((series, batch) for batch in batches)
-        return batches
+        if size != "auto":
+            return super()._divided(series, gap, size)
+        jobs = self._jobs(series, len(gap))
+        edges = [gap.start + len(gap) * index // jobs for index in range(jobs + 1)]
+        return [range(start, stop) for start, stop in pairwise(edges)]
 
     def _jobs(self, series: Series, replications: int) -> int:
         if series not in self._timings:
-            return 1
+            return 1 if self.times else min(_UNTIMED_JOBS, self._workers, replications)
         seconds = self._seconds(series, replications)
         start_up = self._timings[series].start_up_seconds
         shortest = max(SHORTEST_JOB_SECONDS, _WORK_PER_START_UP * start_up)

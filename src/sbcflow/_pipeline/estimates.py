@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sbcflow._cache.timings import read_timing
 from sbcflow._engines.registry import ENGINES
 from sbcflow._pipeline import graph
+from sbcflow._pipeline.batching import TimedBatching
 from sbcflow._pipeline.node import BatchNode, Node, ResultNode
 from sbcflow._specs import ExperimentSpec, Program, Spec
 from sbcflow._stages import Stage
@@ -76,8 +77,10 @@ def _of_batch(node: BatchNode[Spec], usual_megabytes: float) -> Estimate:
         seconds = timing.start_up_seconds + len(node.batch) * timing.seconds_each
         # R, for one, takes more memory after its first few fits.
         return Estimate(seconds, max(timing.megabytes or _UNMEASURED_MEGABYTES, usual_megabytes))
-    # One that is made again waits for no timing. Any other is estimated anew once it has one.
-    return Estimate(_LONG_STEP_SECONDS if node.is_made() else 0, usual_megabytes)
+    # One that waits for its timing is estimated again once it has that.
+    batching = node.plan.batching
+    waits = isinstance(batching, TimedBatching) and batching.times and not node.is_made()
+    return Estimate(0 if waits else _LONG_STEP_SECONDS, usual_megabytes)
 
 
 def _of_analysis(node: Node[Spec], experiment: ExperimentSpec, stage: Stage) -> Estimate:

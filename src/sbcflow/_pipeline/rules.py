@@ -103,7 +103,16 @@ class Bridge:
     def timings(self, node: Node[Spec]) -> list[File]:
         """Those that may yet change its own batch, or the batches that it reads."""
         makers = [file.maker for files in self.inputs(node).values() for file in files]
-        return TimeStep.of_unmade([node, *makers]) if self.workflow.cluster_jobs else []
+        if not isinstance(self.plan.batching, TimedBatching) or not self.plan.batching.times:
+            return []
+        # None is left by the time that a job runs, or Snakemake would record it as an input.
+        return [file for file in TimeStep.of_unmade([node, *makers]) if self._is_awaited(file)]
+
+    def _is_awaited(self, file: File) -> bool:
+        if not file.on_disk.exists():
+            return True
+        outputs = self.workflow.scheduler.outputs_in_making
+        return any(self.node_of([path]) == file.maker for path in outputs)
 
     def _begin(self) -> None:
         """Not when the Snakefile is read, since Snakemake tells only later where jobs will run."""
@@ -118,7 +127,7 @@ class Bridge:
             self.plan.batching = Batching(experiments, 1, promised)
             return
         if jobs := workflow.cluster_jobs:
-            self.plan.batching = TimedBatching(experiments, jobs)
+            self.plan.batching = TimedBatching(experiments, jobs, times=not workflow.stops_short)
         workflow.scheduler.arrange_with(self._arrange, on_failure=self._keep_finished)
 
     def _admit(self, node: Node[Spec]) -> None:
@@ -136,7 +145,9 @@ class Bridge:
         self._inputs.clear()
         nodes = {job: node for job in jobs if (node := self.node_of(job.outputs))}
         with refusing():
-            arrangement = arrange(jobs, nodes, bool(self.workflow.cluster_jobs))
+            arrangement = arrange(
+                jobs, nodes, bool(self.workflow.cluster_jobs), self.workflow.keeps_going
+            )
             self.on_arranged(arrangement, nodes)
         return arrangement
 

@@ -3,12 +3,13 @@
 Snakemake is told of every job that is expected, so that a dry run lists them all.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 
 from sbcflow._pipeline import graph
-from sbcflow._pipeline.batching import TimedBatching
+from sbcflow._pipeline.batching import SHORTEST_JOB_SECONDS
 from sbcflow._pipeline.estimates import estimate, minutes_to_ask
 from sbcflow._pipeline.node import BatchNode, CachedNode, Node
 from sbcflow._pipeline.snakemake_internals.scheduler import Arrangement, OpenJob, Submission
@@ -28,21 +29,24 @@ _ANALYSES = (
 )
 
 
-def arrange(jobs: Sequence[OpenJob], nodes: Nodes, on_cluster: bool) -> Arrangement:
+def arrange(
+    jobs: Sequence[OpenJob], nodes: Nodes, on_cluster: bool, keeps_going: bool
+) -> Arrangement:
     """Each of the `jobs` comes before those that it needs."""
     tests_ahead = _tests_ahead(jobs, nodes)
     arrangement = Arrangement(held=[job for job in nodes if tests_ahead[job]])
     # The user's own `--groups` replace ours.
     if not on_cluster or any(job.has_group for job in nodes):
         return arrangement
+    apart = _spread_batches(nodes, tests_ahead)
     labels = {
-        job: (_owner(node, job, nodes), tests_ahead[job], job.place)
+        job: (apart.get(job) or _users(node, keeps_going), tests_ahead[job], job.place)
         for job, node in nodes.items()
         if not job.has_started and not job.is_local
     }
     for members in _gathered(jobs, labels):
         steps = [nodes[job] for job in members]
-        if _suits_login_node(steps):
+        if _suits_login_node(steps) and not any(job.has_own_resources for job in members):
             arrangement.local += members
         else:
             minutes = partial(minutes_to_ask, steps)
@@ -94,19 +98,48 @@ def _can_join(job: OpenJob, members: list[OpenJob], homes: Mapping[OpenJob, list
     return True
 
 
-def _owner(node: Node[Spec], job: OpenJob, nodes: Nodes) -> Hashable:
-    """A batch that is to run beside others stands alone. Any other step is its experiment's."""
-    if isinstance(node, graph.DeriveQuantities):
-        for need in job.needs:
-            if isinstance(fit := nodes.get(need), graph.Fit):
-                return _owner(fit, need, nodes)
-        return node
-    if isinstance(node, BatchNode):
-        assert isinstance(node.plan.batching, TimedBatching)
-        if node.plan.batching.is_one_of_several(node.series, node.batch):
-            return node
-    # Each block of truths is a long fit.
-    return node if isinstance(node, graph.FirstFit) else _experiment(node)
+def _spread_batches(nodes: Nodes, tests_ahead: Mapping[OpenJob, int]) -> dict[OpenJob, OpenJob]:
+    """For each batch that is to run beside the others of its step: the first of its submission."""
+    steps: dict[Hashable, list[OpenJob]] = defaultdict(list)
+    apart, derived_from = {}, {}
+    for job, node in nodes.items():
+        fits = [need for need in job.needs if isinstance(nodes.get(need), graph.Fit)]
+        if isinstance(node, graph.DeriveQuantities) and fits:
+            derived_from[job] = fits[0]
+        elif isinstance(node, BatchNode):
+            steps[node.series, tests_ahead[job]].append(job)
+        elif isinstance(node, graph.FirstFit):
+            apart[job] = job
+    for batches in steps.values():
+        shares = _in_short_jobs(batches, nodes)
+        if len(shares) > 1:
+            apart |= {job: share[0] for share in shares for job in share}
+    return apart | {job: apart[fit] for job, fit in derived_from.items() if fit in apart}
+
+
+def _in_short_jobs(batches: Sequence[OpenJob], nodes: Nodes) -> list[list[OpenJob]]:
+    """Of one step. They may be any size, since earlier runs left the gaps that they fill."""
+    first = nodes[batches[0]]
+    if isinstance(first, graph.Fit) and first.user.batch_size != "auto":
+        return [[job] for job in batches]
+    room = min(SHORTEST_JOB_SECONDS, 60 * (first.resources.runtime or math.inf) / 2)
+    shares: list[list[OpenJob]] = []
+    used = math.inf
+    for job in batches:
+        seconds = estimate(nodes[job]).seconds
+        if used + seconds > room:
+            shares.append([])
+            used = 0
+        shares[-1].append(job)
+        used += seconds
+    return shares
+
+
+def _users(node: Node[Spec], keeps_going: bool) -> Hashable:
+    """A shared step goes with its first experiment, unless that one's failure must spare others."""
+    if keeps_going and isinstance(node, CachedNode):
+        return tuple(user.name for user in node.plan.users(node.wildcards["key"]))
+    return (_experiment(node),)
 
 
 def _experiment(node: Node[Spec]) -> str:

@@ -20,6 +20,8 @@ _CONVINCING = 10.8
 _SPIKE_MARGIN = 4.0
 # A second error is mentioned if it is at least this fraction of the first.
 _WORTH_MENTIONING = 0.25
+# A cup or a cap counts as leaning to one side if this share of its departure is one-sided.
+_VISIBLE_TILT = 1 / 3
 _UNLIKELY = 0.01
 # Past these the ranks hardly change, however much larger the error is.
 _PLAIN_BIAS = 0.8 * LARGEST_BIAS
@@ -89,11 +91,25 @@ def diagnose(counts: Ints, advice: Advice, sized: bool = True) -> Diagnosis:
     return _wrong_width(best, advice, sized)
 
 
+def tilt(counts: Ints) -> Shape | None:
+    """The bias of ranks that lean to one side, though a cup or a cap may give them their name."""
+    half = len(counts) // 2
+    low, high = int(counts[:half].sum()), int(counts[::-1][:half].sum())
+    if (low - high) ** 2 <= _CONVINCING * (low + high):
+        return None
+    model = normal_model(len(counts) - 1)
+    # For a bias alone, the two are about equal.
+    misplaced = np.abs(model.cells(counts) - counts.sum() * model.uniform).sum()
+    if abs(low - high) < _VISIBLE_TILT * misplaced:
+        return None
+    return "biased_high" if low > high else "biased_low"
+
+
 def ruled_out(counts: Ints) -> set[Shape]:
     """The shapes that fit the ranks convincingly worse than another does.
 
-    Each has the best of the errors that would get its name: a bias may come with a lesser error of
-    the sd, and the other way round.
+    Each has the best of the errors that would show it. A bias may thus come with an error of the
+    sd that is up to twice as large.
     """
     model = normal_model(len(counts) - 1)
     cells = model.cells(counts)
@@ -110,8 +126,8 @@ def ruled_out(counts: Ints) -> set[Shape]:
     cup = min(smooth[-scale >= abs(bias)].min(), at_both)
     misfits: dict[Shape, float] = {
         "uniform": deviance(cells, model.uniform),
-        "biased_high": min(smooth[bias >= abs(scale)].min(), at_zero),
-        "biased_low": min(smooth[-bias >= abs(scale)].min(), at_top),
+        "biased_high": min(smooth[2 * bias >= abs(scale)].min(), at_zero),
+        "biased_low": min(smooth[-2 * bias >= abs(scale)].min(), at_top),
         "too_wide": smooth[scale >= abs(bias)].min(),
         "too_narrow": cup,
         "end_spikes": cup,

@@ -23,6 +23,7 @@ class OpenJob:
     # As its rule, or the command line, says.
     is_local: bool
     has_group: bool
+    has_own_resources: bool
     _job: Any
     # The open jobs that make its inputs.
     needs: list["OpenJob"] = field(default_factory=list)
@@ -105,6 +106,7 @@ class Scheduler:
             for job, group in self._groups.items():
                 job.group = group.groupid
             self._dag._group |= self._groups
+            self._restore_retries()
 
         self._dag.update_groups = arranging
         self._dag._ready = lambda job: job not in self._held and is_ready(job)
@@ -130,6 +132,17 @@ class Scheduler:
 
         executor.report_job_error = reporting
 
+    @property
+    def outputs_in_making(self) -> list[str]:
+        started = (job for each in self._dag._running for job in _members(each))
+        return [str(path) for job in started for path in job.output]
+
+    def _restore_retries(self) -> None:
+        """After a checkpoint, Snakemake forgets any job that waits for its next attempt."""
+        if self._dag._running:
+            scheduler = self._workflow.scheduler
+            self._dag._ready_jobs |= self._dag._running - scheduler.running - scheduler.failed
+
     def _undo(self, started: set[Any]) -> None:
         from snakemake.jobs import Job
 
@@ -141,7 +154,7 @@ class Scheduler:
 
     def _open_jobs(self, started: set[Any]) -> list[OpenJob]:
         """Each comes before those that it needs."""
-        dag = self._dag
+        dag, resources = self._dag, self._workflow.resource_settings._parsed_overwrite_resources
         jobs: dict[Any, OpenJob] = {}
         for layer in dag.toposorted(set(dag.needrun_jobs())):
             for job in sorted(layer, key=lambda job: list(map(str, job.output))):
@@ -151,6 +164,7 @@ class Scheduler:
                     is_checkpoint=job.is_checkpoint,
                     is_local=job.rule.norun or job.rule.name in self._workflow._localrules,
                     has_group=job.group is not None,
+                    has_own_resources=job.rule.name in resources,
                     _job=job,
                     needs=[jobs[need] for need in dag.dependencies[job] if need in jobs],
                 )

@@ -130,6 +130,15 @@ class Workflow:
         jobs: int | None = workflow.resource_settings.nodes
         return jobs if is_remote else None
 
+    @property
+    def stops_short(self) -> bool:
+        """Whether --until or --omit-from drops the jobs that would ask for batches anew."""
+        return bool(self._workflow.dag_settings.until or self._workflow.dag_settings.omit_from)
+
+    @property
+    def keeps_going(self) -> bool:
+        return bool(self.cluster_jobs and self._workflow.execution_settings.keep_going)
+
     @cached_property
     def submitted_wildcards(self) -> list[Mapping[str, str]]:
         """In a cluster job: those of each job that it is to run."""

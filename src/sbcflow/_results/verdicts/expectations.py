@@ -45,11 +45,11 @@ def shape_standing(panel: Panel, summary: Summary) -> str:
         or ("uniform" in shapes and summary["verdict"] == "inconclusive")
     ):
         return UNKNOWN
-    if shapes <= set(panel.shapes):
+    others = [row for row in rows if not _shows(row, panel.shapes)]
+    if not others:
         return AGREES
     if not _is_small(summary) or panel.shapes == ("uniform",):
         return DIFFERS
-    others = (row for row in rows if row["shape"] not in (*panel.shapes, "uniform"))
     return DIFFERS if any(_rules_out(row, panel.shapes) for row in others) else TOO_FEW
 
 
@@ -121,10 +121,20 @@ def _small_note(summary: Summary) -> str:
     )
 
 
-def _rules_out(row: QuantityRow, shapes: Sequence[str]) -> bool:
+def _shows(row: QuantityRow, shapes: Sequence[str]) -> bool:
+    if row["shape"] in (*shapes, "uniform") or shapes == ("uniform",):
+        return row["shape"] in shapes
     # Here, since every run imports this module, and few have figures with claims.
+    import numpy as np
+
+    from sbcflow._stats.diagnosis import tilt
+
+    return tilt(np.array(row["counts"])) in shapes
+
+
+def _rules_out(row: QuantityRow, shapes: Sequence[str]) -> bool:
     import numpy as np
 
     from sbcflow._stats.diagnosis import ruled_out
 
-    return ruled_out(np.array(row["counts"])).issuperset(shapes)
+    return row["shape"] != "uniform" and ruled_out(np.array(row["counts"])).issuperset(shapes)
