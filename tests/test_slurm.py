@@ -180,6 +180,9 @@ def test_a_requeued_group_resumes_its_fits(node, project):
         run = pool.submit(on_slurm, node, project, "--retries=0")
         wait_for(lambda: run.done() or held.is_symlink(), PATIENCE)
         job = str(held.readlink())
+        # The worker may be well ahead of the job that stores its fits, of 127 draws each.
+        (partial,) = project.results.glob(".work/fits/*/*.partial")
+        wait_for(lambda: partial.stat().st_size > 9 * 127 * 8)
         node.run("scontrol", "requeue", job)
         wait_for(lambda: job_states(node)[job] == "PENDING")
         # Slurm would let it wait for two minutes.
