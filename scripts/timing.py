@@ -57,7 +57,7 @@ def _fit(job: Job[FitSpec], most: int) -> Timing:
 def _agreement(job: Job[AgreementSpec], most: int) -> Timing:
     plan = read_plan(job.input("plan"))
     if plan["problem"]:
-        return Timing(0, 0, 0, None)
+        return Timing(0, 0, 0, 0)
     with (
         Simulations(job, job.spec.simulation) as simulations,
         services.agreement(job, plan) as checker,

@@ -13,7 +13,7 @@ class Timing:
     start_up_seconds: float
     seconds_each: float
     bytes_each: float
-    # Of all processes of the job together. None if nothing was run.
+    # Of all processes of the job together. None if the step was too slow to be run for this.
     megabytes: float | None
 
 

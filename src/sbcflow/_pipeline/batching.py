@@ -11,7 +11,7 @@ from typing import Literal
 
 from sbcflow._cache.batches import finished_batches, plan_batches
 from sbcflow._cache.timings import Timing, read_timing
-from sbcflow._specs import ExperimentSpec, Spec
+from sbcflow._specs import ExperimentSpec, Resources, Spec
 from sbcflow._stages import Stage
 
 _LARGEST_LOCAL_BATCH = 2500
@@ -27,8 +27,16 @@ Series = tuple[str, float | None]
 Goal = tuple[int, int | Literal["auto"]]
 
 
+def seconds_of_work(resources: Resources) -> float:
+    """The most that one job may be given. Half of a stated `runtime` is left for slow nodes."""
+    return 60 * resources.runtime / 2 if resources.runtime else math.inf
+
+
 class Batching:
     """For one machine, where the batches are divided evenly among its cores."""
+
+    # Whether the run times its steps before it divides them.
+    times = False
 
     def __init__(
         self,
@@ -100,12 +108,11 @@ class TimedBatching(Batching):
         self.times = times
         self._fits = {(each.fit.key, each.timeout) for each in experiments}
         self._timings: dict[Series, Timing] = {}
-        # By the key of a step. Half of a stated `runtime` is left for slow fits and slow nodes.
+        # By the key of a step.
         self._longest: dict[str, float] = defaultdict(lambda: _LONGEST_JOB_SECONDS)
         for experiment in experiments:
-            if minutes := experiment.resources.runtime:
-                for key in {part.key for part in experiment.parts(Spec)}:
-                    self._longest[key] = min(self._longest[key], 60 * minutes / 2)
+            for key in {part.key for part in experiment.parts(Spec)}:
+                self._longest[key] = min(self._longest[key], seconds_of_work(experiment.resources))
 
     def covering(self, series: Series, folder: Path, timing: Path, wanted: range) -> list[range]:
         if series not in self._timings and (measured := read_timing(timing)):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from sbcflow._cache.timings import read_timing
 from sbcflow._engines.registry import ENGINES
 from sbcflow._pipeline import graph
-from sbcflow._pipeline.batching import TimedBatching
 from sbcflow._pipeline.node import BatchNode, Node, ResultNode
 from sbcflow._specs import ExperimentSpec, Program, Spec
 from sbcflow._stages import Stage
@@ -25,6 +24,15 @@ _SHORT_STEP_SECONDS, _LONG_STEP_SECONDS = 10, 1800
 _UNMEASURED_MEGABYTES = 1000
 _ANALYSIS_MEGABYTES = 300
 
+# The steps that only read records, and run none of the user's programs.
+ANALYSES = (
+    graph.InterimTest,
+    graph.Rank,
+    graph.Summarize,
+    graph.ExportSimulations,
+    graph.ExportDraws,
+)
+
 
 class Estimate(NamedTuple):
     seconds: float
@@ -38,7 +46,7 @@ def estimate(node: Node[Spec]) -> Estimate:
         return _of_batch(node, usual)
     if isinstance(node, graph.InterimTest):
         return _of_analysis(node, node.user, node.user.stages[node.spec.index])
-    if isinstance(node, graph.Rank | graph.Summarize | graph.ExportSimulations | graph.ExportDraws):
+    if isinstance(node, ANALYSES):
         rank = graph.Rank.of(node.plan, node.label)
         return _of_analysis(node, rank.spec, rank.last_stage())
     if isinstance(node, graph.Compile):
@@ -51,11 +59,15 @@ def estimate(node: Node[Spec]) -> Estimate:
     return Estimate(_SHORT_STEP_SECONDS, usual)
 
 
+def seconds_on_a_node(node: Node[Spec]) -> float:
+    return estimate(node).seconds + _SNAKEMAKE_SECONDS
+
+
 def minutes_to_ask(nodes: Sequence[Node[Spec]], attempt: int) -> int:
     """For one job that runs those steps in turn."""
     if stated := max(node.resources.runtime or 0 for node in nodes):
         return attempt * stated
-    seconds = sum(estimate(node).seconds + _SNAKEMAKE_SECONDS for node in nodes)
+    seconds = sum(map(seconds_on_a_node, nodes))
     first = max(math.ceil(_TIME_MARGIN * seconds / 60), _FEWEST_MINUTES)
     return _raised(first, attempt, _RETRY_MINUTES)
 
@@ -78,8 +90,7 @@ def _of_batch(node: BatchNode[Spec], usual_megabytes: float) -> Estimate:
         # R, for one, takes more memory after its first few fits.
         return Estimate(seconds, max(timing.megabytes or _UNMEASURED_MEGABYTES, usual_megabytes))
     # One that waits for its timing is estimated again once it has that.
-    batching = node.plan.batching
-    waits = isinstance(batching, TimedBatching) and batching.times and not node.is_made()
+    waits = node.plan.batching.times and not node.is_made()
     return Estimate(0 if waits else _LONG_STEP_SECONDS, usual_megabytes)
 
 

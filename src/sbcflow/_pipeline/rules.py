@@ -103,7 +103,7 @@ class Bridge:
     def timings(self, node: Node[Spec]) -> list[File]:
         """Those that may yet change its own batch, or the batches that it reads."""
         makers = [file.maker for files in self.inputs(node).values() for file in files]
-        if not isinstance(self.plan.batching, TimedBatching) or not self.plan.batching.times:
+        if not self.plan.batching.times:
             return []
         # None is left by the time that a job runs, or Snakemake would record it as an input.
         return [file for file in TimeStep.of_unmade([node, *makers]) if self._is_awaited(file)]

@@ -9,8 +9,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 
 from sbcflow._pipeline import graph
-from sbcflow._pipeline.batching import SHORTEST_JOB_SECONDS
-from sbcflow._pipeline.estimates import estimate, minutes_to_ask
+from sbcflow._pipeline.batching import SHORTEST_JOB_SECONDS, seconds_of_work
+from sbcflow._pipeline.estimates import ANALYSES, estimate, minutes_to_ask, seconds_on_a_node
 from sbcflow._pipeline.node import BatchNode, CachedNode, Node
 from sbcflow._pipeline.snakemake_internals.scheduler import Arrangement, OpenJob, Submission
 from sbcflow._specs import Spec
@@ -20,13 +20,6 @@ Nodes = Mapping[OpenJob, Node[Spec]]
 
 # What may run on the login node, provided that it runs none of the user's programs.
 _LOGIN_SECONDS, _LOGIN_MEGABYTES = 60, 1000
-_ANALYSES = (
-    graph.InterimTest,
-    graph.Rank,
-    graph.Summarize,
-    graph.ExportSimulations,
-    graph.ExportDraws,
-)
 
 
 def arrange(
@@ -122,11 +115,11 @@ def _in_short_jobs(batches: Sequence[OpenJob], nodes: Nodes) -> list[list[OpenJo
     first = nodes[batches[0]]
     if isinstance(first, graph.Fit) and first.user.batch_size != "auto":
         return [[job] for job in batches]
-    room = min(SHORTEST_JOB_SECONDS, 60 * (first.resources.runtime or math.inf) / 2)
+    room = min(SHORTEST_JOB_SECONDS, seconds_of_work(first.resources))
     shares: list[list[OpenJob]] = []
     used = math.inf
     for job in batches:
-        seconds = estimate(nodes[job]).seconds
+        seconds = seconds_on_a_node(nodes[job])
         if used + seconds > room:
             shares.append([])
             used = 0
@@ -147,7 +140,7 @@ def _experiment(node: Node[Spec]) -> str:
 
 
 def _suits_login_node(steps: Sequence[Node[Spec]]) -> bool:
-    if not all(isinstance(step, _ANALYSES) for step in steps):
+    if not all(isinstance(step, ANALYSES) for step in steps):
         return False
     costs = list(map(estimate, steps))
     is_short = sum(cost.seconds for cost in costs) <= _LOGIN_SECONDS

@@ -90,7 +90,7 @@ class Scheduler:
         update_groups, is_ready = self._dag.update_groups, self._dag._ready
 
         def arranging() -> None:
-            started = {job for each in self._dag._running for job in _members(each)}
+            started = self._started()
             running = {job: group for job, group in self._groups.items() if job in started}
             self._undo(started)
             arrangement = arrange(self._open_jobs(started))
@@ -134,8 +134,10 @@ class Scheduler:
 
     @property
     def outputs_in_making(self) -> list[str]:
-        started = (job for each in self._dag._running for job in _members(each))
-        return [str(path) for job in started for path in job.output]
+        return [str(path) for job in self._started() for path in job.output]
+
+    def _started(self) -> set[Any]:
+        return {job for each in self._dag._running for job in members_of(each)}
 
     def _restore_retries(self) -> None:
         """After a checkpoint, Snakemake forgets any job that waits for its next attempt."""
@@ -183,7 +185,7 @@ class Scheduler:
         return groups
 
 
-def _members(job: Any) -> Iterable[Any]:
+def members_of(job: Any) -> Iterable[Any]:
     return job.jobs if job.is_group() else [job]
 
 

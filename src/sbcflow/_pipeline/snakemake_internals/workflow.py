@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from sbcflow._pipeline.snakemake_internals.containers import allow_containerize
-from sbcflow._pipeline.snakemake_internals.scheduler import Scheduler
+from sbcflow._pipeline.snakemake_internals.scheduler import Scheduler, members_of
 
 Hook = Callable[[], None]
 
@@ -137,7 +137,7 @@ class Workflow:
 
     @property
     def keeps_going(self) -> bool:
-        return bool(self.cluster_jobs and self._workflow.execution_settings.keep_going)
+        return bool(self._workflow.execution_settings.keep_going)
 
     @cached_property
     def submitted_wildcards(self) -> list[Mapping[str, str]]:
@@ -187,7 +187,7 @@ class Workflow:
 
         def registering(jobs: Any) -> None:
             for job in jobs if self.runs_jobs else ():
-                for member in job.jobs if job.is_group() else [job]:
+                for member in members_of(job):
                     prepare(self._planned(member))
             register_running(jobs)
 
