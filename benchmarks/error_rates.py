@@ -116,7 +116,7 @@ def hidden_bugs(rng: Generator, repeats: Repeats) -> Rows:
     groups = np.zeros((56, 18))
     groups[:24, [3, 12]] = line
     groups[24:, np.setdiff1d(range(18), [3, 12])] = np.tile(np.eye(16), (2, 1))
-    yield "Parameters", "Posterior", "Runs", "Parameters alone", "All checks", "Without `pairs`"
+    yield "Parameters", "Posterior", "Runs", "Histograms alone", "All checks", "Without `pairs`"
     cases = [
         (line, "right", 300),
         (line, "the prior", 60),

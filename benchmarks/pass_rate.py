@@ -1,36 +1,48 @@
 """How often a correct experiment fails: a long run, cut into short ones that are judged apart."""
 
 import argparse
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
+from measuring import Rows, print_table, with_interval
 
-import sbcflow
-from sbcflow._stats.verdict import judge
+from sbcflow._cache import layout
+from sbcflow._results import formats
+from sbcflow._results.verdicts.rows import any_fails
+
+LEVEL = 0.01
 
 
-def fails(ranks: pd.DataFrame) -> bool:
-    counts = [
-        np.bincount(rows["rank"].astype(int), minlength=rows.max_rank.iloc[0] + 1)
-        for _, rows in ranks.groupby("quantity")
-    ]
-    return not all(verdict.passed for verdict in judge(counts))
+def failures(folder: Path, size: int) -> Iterator[bool]:
+    """Each short experiment has the agreement check's rows for its own replications."""
+    run = formats.read_run(folder)
+    names = (layout.RANKS, layout.CHECKS, layout.COVARIATES)
+    tables = {name: pd.read_parquet(folder / name) for name in names}
+    parts = {name: table.groupby(table.replication // size) for name, table in tables.items()}
+    for index in range(run["settings"]["replications"] // size):
+        with tempfile.TemporaryDirectory() as scratch:
+            for name, table in tables.items():
+                part = table.iloc[parts[name].indices.get(index, [])]
+                part.assign(replication=part.replication % size).to_parquet(Path(scratch, name))
+            yield any_fails(Path(scratch), LEVEL, run["tests_data"], None)
+
+
+def rows(folder: Path, sizes: list[int]) -> Rows:
+    yield "N", "Experiments", "Failed"
+    for size in sizes:
+        failed = np.array(list(failures(folder, size)))
+        yield f"{size:,}", f"{len(failed):,}", with_interval(failed)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", help="the results of one experiment")
+    parser.add_argument("folder", type=Path, help="the results of one experiment")
     parser.add_argument("sizes", nargs="+", type=int, help="replications in each short experiment")
     options = parser.parse_args()
-    experiment = sbcflow.Experiment(options.folder)
-    ranks = pd.concat([experiment.ranks, experiment.checks]).dropna(subset="rank")
-    print("| N | Experiments | Failed (95% interval) |\n|---|---|---|")
-    for size in options.sizes:
-        failed = [fails(part) for _, part in ranks.groupby(ranks.replication // size)]
-        low, high = binomtest(sum(failed), len(failed)).proportion_ci()
-        share = f"{np.mean(failed):.1%} ({low:.1%} to {high:.1%})"
-        print(f"| {size:,} | {len(failed):,} | {sum(failed)}: {share} |")
+    print_table(rows(options.folder, options.sizes))
 
 
 if __name__ == "__main__":

@@ -84,9 +84,10 @@ def derive(model, file, truths, out):
     try:
         derivation = Stanli().derive(Request(model, {}, data, truths, (), NUTS))
     except InputError as refusal:
-        reason = str(refusal).replace(f"{model.parent}/", "")
+        reason = str(refusal).partition("\nHere is")[0].replace(f"{model.parent}/", "")
         return {"seconds": time.perf_counter() - began, "refused": reason}
     row = {"seconds": time.perf_counter() - began}
+    row["findings"] = [f"{model.name}: {each['text']}" for each in derivation.findings]
     if truths == "posterior":
         return row | tried(derivation, data)
     for role in ("simulator", "model"):
@@ -104,6 +105,7 @@ def derive_all(pairs, arguments):
         (arguments.out / f"{truths}.json").write_text(json.dumps(rows, indent=1))
         refused = [row for row in rows.values() if "refused" in row]
         print(*(row["refused"] for row in refused), sep="\n")
+        print(*(text for row in rows.values() for text in row.get("findings", ())), sep="\n")
         median, most = np.quantile([row["seconds"] for row in rows.values()], [0.5, 1])
         scores = [(round(r["score"], 1), name) for name, r in rows.items() if "score" in r]
         print(

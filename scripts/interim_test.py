@@ -7,7 +7,7 @@ from sbcflow._cache.stop_decisions import write_decision
 from sbcflow._pipeline.job import Job
 from sbcflow._pipeline.script import run_script
 from sbcflow._pipeline.steps.tables import write_tables
-from sbcflow._results.verdicts.summary import any_fails
+from sbcflow._results.verdicts.rows import any_fails
 from sbcflow._specs import InterimSpec
 
 
@@ -16,8 +16,9 @@ def main(job: Job[InterimSpec]) -> None:
     stage = experiment.stages[job.spec.index]
     assert experiment.stop_level
     with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch:
-        write_tables(Job(experiment, job.inputs, {}, job.results), Path(scratch), stage)
-        stops = any_fails(Path(scratch), experiment.stop_level * stage.share)
+        ranked = write_tables(Job(experiment, job.inputs, {}, job.results), Path(scratch), stage)
+        level = experiment.stop_level * stage.share
+        stops = any_fails(Path(scratch), level, experiment.tests_data, ranked.prior_agreement)
     write_decision(job.outputs["decision"], stops)
 
 

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 from hypothesis import settings
 from project import REPO, Project
@@ -103,3 +104,8 @@ def repository(tmp_path_factory):
     ):
         subprocess.run(["git", *command], cwd=folder, check=True, capture_output=True)
     return folder
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)

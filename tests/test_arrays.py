@@ -35,7 +35,8 @@ def test_exact_draws_pass_with_the_ranks_that_numpy_counts():
 
 def test_draws_from_the_prior_fail_only_with_the_data():
     prior = np.random.default_rng(1).normal(size=DRAWS.shape)
-    assert failing(sbcflow.analyze(TRUTHS, prior, DATA)) == {"data__(theta[1])", "data__(theta[2])"}
+    failed = failing(sbcflow.analyze(TRUTHS, prior, DATA))
+    assert failed == {"theta[1]", "theta[2]", "data__(theta[1])", "data__(theta[2])"}
     blind = sbcflow.analyze(TRUTHS, prior)
     assert blind.verdict == "pass" and "Without `data`" in blind.warnings[0]
 
@@ -127,7 +128,7 @@ def test_stored_simulations_are_each_used_once(project):
     assert "holds 400 simulations" in project.sbcflow(*check, status=2)
     project.sbcflow(*check, "-n", 300)
     result = project.experiment("f")
-    assert result.ranks.truth.nunique() == 300 and failing(result) == {"data__(mu)"}
+    assert result.ranks.truth.nunique() == 300 and failing(result) == {"mu", "data__(mu)"}
     assert result.summary.set_index("quantity").replications["data__(mu)"] == 200
 
 
@@ -136,4 +137,68 @@ def test_the_manuals_example_fails_the_data_check():
         r"```python\n(.*?)```", (REPO / "docs" / "arrays.md").read_text(), re.DOTALL
     )
     exec(code.replace("sbcflow.analyze", "result = sbcflow.analyze"), found := {})
-    assert failing(found["result"]) == {"data__(a)", "data__(b)"}
+    assert failing(found["result"]) == {"a", "b", "data__(a)", "data__(b)"}
+
+
+@pytest.mark.parametrize("data", [DATA, None])
+def test_draws_that_are_pulled_to_the_prior_mean_are_named_so(data):
+    pulled = DRAWS - 0.15 * DRAWS.mean(axis=1, keepdims=True)
+    summary = sbcflow.analyze(TRUTHS, pulled, data).summary
+    assert list(summary["shape"][:2]) == ["too_close_to_prior"] * 2
+    assert (summary.p_data[:2] < 1e-4).all()
+
+
+def test_switched_labels_are_named_and_a_narrow_posterior_is_not():
+    rng = np.random.default_rng(3)
+    truths = 5 * rng.normal(size=(200, 3))
+    draws = rng.normal(rng.normal(truths, 0.1)[:, None], 0.1, (200, 63, 3))
+    assert "label switching" in sbcflow.analyze(truths, np.sort(draws, axis=2)).explanation
+    truths, draws, _ = normal(p=8)
+    means = draws.mean(axis=1, keepdims=True)
+    narrow = sbcflow.analyze(truths, means + 0.4 * (draws - means))
+    assert (narrow.verdict, narrow.explanation) == ("fail", "")
+
+
+def test_a_pass_at_a_small_n_says_so_in_its_own_line():
+    assert "pass, but N = 30 shows only gross errors" in repr(
+        sbcflow.analyze(TRUTHS[:30], DRAWS[:30])
+    )
+    assert repr(sbcflow.analyze(TRUTHS, DRAWS)).endswith("pass>")
+
+
+def labelled():
+    xr = pytest.importorskip("xarray")
+    coordinates = {"run": np.arange(400), "site": ["south", "north"]}
+    return (
+        xr.Dataset({name: (dims, values)}, coordinates)
+        for name, dims, values in (
+            ("z", ["run", "site"], TRUTHS),
+            ("z", ["run", "draw", "site"], DRAWS),
+            ("y", ["run", "site"], DATA),
+        )
+    )
+
+
+def test_xarrays_axes_are_matched_by_name_and_by_label(tmp_path):
+    truths, draws, data = labelled()
+    usual = sbcflow.analyze(truths, draws, data)
+    mixed = draws.sortby("site").isel(run=slice(None, None, -1)).transpose("site", "draw", "run")
+    result = sbcflow.analyze(truths, mixed, data.roll(run=7, roll_coords=True), out=tmp_path)
+    pd.testing.assert_frame_equal(result.summary, usual.summary)
+    assert result.verdict == "pass" and ">z[south]<" in (tmp_path / "report.html").read_text()
+
+
+def test_pandas_rows_are_matched_by_their_index():
+    truths = pd.DataFrame({"a": TRUTHS[:, 0]})
+    draws = {"a": pd.DataFrame(DRAWS[..., 0])}
+    assert sbcflow.analyze(truths.sort_values("a"), draws).verdict == "pass"
+    with pytest.raises(InputError, match="'data' in `data` has no labels to say which"):
+        sbcflow.analyze(truths.sort_values("a"), draws, DATA)
+
+
+def test_labels_that_cannot_be_matched_are_refused():
+    truths, draws, _ = labelled()
+    with pytest.raises(InputError, match="south, east against south, north"):
+        sbcflow.analyze(truths, draws.assign_coords(site=["south", "east"]))
+    with pytest.raises(InputError, match=r"replications of 'z'.* cannot be matched"):
+        sbcflow.analyze(truths, draws.assign_coords(run=np.arange(1, 401)))

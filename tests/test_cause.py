@@ -7,7 +7,9 @@ from scipy.special import ndtr
 from sbcflow._results.verdicts.cause import explain
 
 
-def cause(shift=1, missed=0.2, p_value=0.5, flags=None, markov=True, **check):
+def cause(
+    histogram="biased_low", shift=1, missed=0.2, p_value=0.5, flags=None, markov=True, **check
+):
     ranks = np.random.default_rng(0).binomial(
         99, ndtr(np.random.default_rng(1).normal(shift, 1, 9999))
     )
@@ -15,10 +17,11 @@ def cause(shift=1, missed=0.2, p_value=0.5, flags=None, markov=True, **check):
     rows = [
         {"quantity": "agreement__(mu)", "kind": "check"} | own,
         {"quantity": "mu", "kind": "quantity", "verdict": "fail", "shape": "biased_low"}
-        | {"counts": np.bincount(ranks, minlength=100)},
+        | {"counts": np.bincount(ranks, minlength=100), "histogram_shape": histogram},
     ]
     fits = {"statuses": {"ok": 100}, "flags": flags or {}}
-    return explain(rows, {"simulations": 400, "thorough": True} | check, fits, markov).get("cause")
+    usual = {"simulations": 400, "thorough": True, "rows": {"agreement__(mu)": {}}}
+    return explain(rows, usual | check, fits, markov).get("cause")
 
 
 @pytest.mark.parametrize(
@@ -42,3 +45,7 @@ def test_the_sampler_is_blamed(case):
 )
 def test_it_is_not_where_the_check_could_have_missed_the_error(case):
     assert cause(**case) is None
+
+
+def test_the_sampler_is_not_blamed_for_what_ignored_data_would_explain():
+    assert cause(histogram="uniform", markov=False) is None

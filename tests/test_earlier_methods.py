@@ -5,11 +5,6 @@ from scipy import stats
 from sbcflow._paper.statistics import cook_gelman_rubin, geweke_z
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(1)
-
-
 def test_cook_gelman_rubin_matches_the_sum_over_replications():
     ranks = np.array([0, 0, 3, 4, 9, 9, 7])
     statistic = (stats.norm.ppf((ranks + 0.5) / 10) ** 2).sum()

@@ -3,7 +3,11 @@ import pandas as pd
 import pytest
 
 from sbcflow._cli import main
+from sbcflow._results.formats import FIT_COLUMNS
 from sbcflow._results.verdicts.conclusion import conclude
+from sbcflow._results.verdicts.limits import limits_of_a_pass
+from sbcflow._results.verdicts.remarks import scoped_verdict, worst_fits
+from sbcflow._results.verdicts.tally import tally_fits
 
 
 def test_a_few_fits_that_blow_up_do_not_hide_the_contraction(project):
@@ -23,3 +27,15 @@ def test_nothing_to_test_for_want_of_fits_is_inconclusive(fitted, verdict):
     failures = [{"message": "it exceeded the time limit", "count": 100}] * (not fitted)
     found, reason = conclude(rows, fitted, 100, failures, 0.05)
     assert (found, "time limit" in reason) == (verdict, not fitted)
+
+
+def test_a_pass_says_how_many_fits_were_unhealthy_and_names_the_worst():
+    flags = ["", "treedepth", "divergences", "divergences high_rhat", "divergences"] + [""] * 15
+    chunk = {name: np.zeros(20) for name in FIT_COLUMNS.names}
+    chunk |= {"status": np.full(20, "ok"), "flags": np.array(flags), "message": np.full(20, "")}
+    chunk |= {"replication": np.arange(20), "divergences": np.arange(20.0)}
+    fits = tally_fits([chunk])
+    row = {"kind": "quantity", "verdict": "pass", "replications": 20, "missed_bias": 0.1}
+    summary = {"verdict": "pass", "fits": fits, "limits": limits_of_a_pass([row], fits)}
+    assert scoped_verdict(summary) == "pass, but 15% of the fits were unhealthy"
+    assert worst_fits(summary) == [3, 4, 2]

@@ -17,6 +17,7 @@ from sbcflow._config.schema import config_schema, validated
 from sbcflow._errors import InputError, SbcflowError, SettingError
 from sbcflow._experiment import Experiment
 from sbcflow._inputs.draws import arranged
+from sbcflow._inputs.labelled import Labelled
 from sbcflow._resources import ROOT
 from sbcflow._specs import SummarySpec
 
@@ -103,8 +104,8 @@ def _arrays(values: Any) -> Any:
     if hasattr(values, "columns"):
         values = {name: values[name] for name in values.columns}
     if isinstance(values, Mapping):
-        return {name: as_array(value) for name, value in values.items()}
-    return None if values is None else as_array(values)
+        return {name: Labelled.of(value, as_array(value)) for name, value in values.items()}
+    return None if values is None else Labelled.of(values, as_array(values))
 
 
 def load(folder: str | os.PathLike[str] = "results") -> dict[str, Experiment]:

@@ -12,6 +12,7 @@ DISK_FULL = (
     "The disk is full, or a quota is used up. Finished fits are kept: "
     "free some space and run the same command again."
 )
+OUT_OF_MEMORY = "memory ran out"
 # In a message, the `sbcflow` command puts what the user typed in its place.
 SAME_COMMAND = "sbcflow ..."
 

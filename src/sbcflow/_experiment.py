@@ -58,7 +58,8 @@ class Experiment:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._summary["warnings"])
+        findings = [each["text"] for each in self._summary.get("findings", ())]
+        return findings + self._summary["warnings"]
 
     @property
     def provenance(self) -> dict[str, Any]:

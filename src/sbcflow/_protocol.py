@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 from sbcflow._types import Array, Floats, Values
 
@@ -166,6 +166,24 @@ class Request:
     cache: Path | None = None
 
 
+class Finding(TypedDict):
+    """Something in the model that may well be a mistake."""
+
+    # A clause for the verdict's line, and the whole in sentences.
+    brief: str
+    text: str
+
+
+class Distribution(TypedDict):
+    """That of one variable of a library's model."""
+
+    name: str
+    # Its transform, if that is the user's own code.
+    own_transform: str
+    # Whether it is so widely used that a fault in it is unlikely.
+    is_common: bool
+
+
 @dataclass(frozen=True)
 class Derivation:
     truths: str
@@ -182,6 +200,11 @@ class Derivation:
     details: Mapping[str, Any] = field(default_factory=dict)
     # Why simulator and model might disagree all the same.
     doubt: str = ""
+    findings: Sequence[Finding] = ()
+    # By variable, where draws and densities are separate code.
+    distributions: Mapping[str, Distribution] = field(default_factory=dict)
+    # Whether those are to be compared on draws from the prior too, though the truths are not such.
+    checks_prior: bool = False
 
 
 class Model(Program, ABC):

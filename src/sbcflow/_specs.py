@@ -20,6 +20,8 @@ from sbcflow._stages import Stage, stages, stored_pilots
 S = TypeVar("S", bound="Spec")
 
 _KIND = "\0kind"
+# The purpose of simulations from the prior beside posterior SBC. One that fails ends no run.
+BESIDE_POSTERIOR = "prior"
 EQUAL_WIDTH = "equal_width_quantiles"
 
 
@@ -115,7 +117,7 @@ class DataSpec(Spec):
 class DerivationSpec(Spec):
     """With `observe`, only the model of old and new data is derived."""
 
-    VERSION: ClassVar[int] = 2
+    VERSION: ClassVar[int] = 3
     data: DataSpec
     model: Program
     # None leaves it to the data.
@@ -194,6 +196,8 @@ class Pairing(Spec):
 
 @dataclass(frozen=True)
 class AgreementSpec(Pairing):
+    VERSION: ClassVar[int] = 2
+
     def seed(self, replication: int) -> int:
         return derive_seed(self.simulation.seed, "agreement", replication)
 
@@ -261,7 +265,7 @@ class TimingSpec(Spec):
 class ExperimentSpec(Spec):
     """That of the step which ranks."""
 
-    VERSION: ClassVar[int] = 4
+    VERSION: ClassVar[int] = 5
 
     name: str
     fit: FitSpec
@@ -272,10 +276,14 @@ class ExperimentSpec(Spec):
     derived_quantities: tuple[str, ...]
     only_derived: bool
     dependence: bool
+    # Whether ranks are tested against the data.
+    tests_data: bool
     # The simulations that the data check learns from, and their number.
     training: SimulationSpec | None
     training_size: int
     agreement: AgreementSpec | None
+    # On draws from the prior, for posterior SBC. The derivation says whether it is run.
+    prior_agreement: AgreementSpec | None
     checks_per_fit: int
     # False where the agreement check runs alone.
     fits: bool
@@ -288,6 +296,10 @@ class ExperimentSpec(Spec):
     target: str = field(compare=False)
     batch_size: Literal["auto"] | int = field(compare=False)
     resources: Resources = field(compare=False)
+
+    @property
+    def agreements(self) -> list[AgreementSpec]:
+        return [each for each in (self.agreement, self.prior_agreement) if each]
 
     @cached_property
     def stages(self) -> tuple[Stage, ...]:
@@ -312,7 +324,7 @@ class InterimSpec(Spec):
 
 @dataclass(frozen=True)
 class SummarySpec(Spec):
-    VERSION: ClassVar[int] = 6
+    VERSION: ClassVar[int] = 7
 
     level: float
     max_unfitted: float
@@ -377,7 +389,7 @@ class Comparison(Spec):
 
 @dataclass(frozen=True)
 class ReportSpec(Spec):
-    VERSION: ClassVar[int] = 5
+    VERSION: ClassVar[int] = 6
 
     experiments: tuple[str, ...]
     plots: Plots

@@ -30,9 +30,9 @@ LIKELIHOODS = {
     "a ring": (f"{EACH} y[n] ~ normal(a * y[n % 3 + 1], s);", "depends on its own values"),
     "weights": (
         f"{EACH} target += log_sum_exp(a + normal_lpdf(y[n] | 0, s), normal_lpdf(y[n] | 1, s));",
-        "sums to one",
+        "probabilities of y sum to",
     ),
-    "no normaliser": (f"{EACH} target += k[n] * a - lgamma(k[n] + 1);", "sums to one"),
+    "no normaliser": (f"{EACH} target += k[n] * a - lgamma(k[n] + 1);", "probabilities of k sum"),
     "a wrong normaliser": (
         "target += normal_lpdf(y | a, s) - normal_lccdf(-2 | a, s);",
         "do not have the model's density",
@@ -60,7 +60,10 @@ LIKELIHOODS = {
 }
 PRIOR_FAULTS = {
     "flat": ("s ~ exponential(1);", "line 4: .* a has an improper prior"),
-    "a curve": ("a ~ normal(0, 1); log(s) ~ normal(0, 1);", "line 6: .* not a prior"),
+    "a curve": (
+        "a ~ normal(0, 1); log(s) ~ normal(0, 1); target += -log(s);",
+        "line 6: .* not a prior",
+    ),
     "by hand": (f"{PRIORS} target += -square(a * s);", "line 6: .* not a prior"),
     "two": (f"{PRIORS} a ~ cauchy(0, 1);", "line 6: .* 'a' is given a distribution twice"),
     "rarely two": (f"if (a > 4) s ~ gamma(9, 1); {PRIORS}", "line 6: .* `a > 4` decides how many"),

@@ -40,7 +40,7 @@ def test_what_cannot_be_drawn_is_refused_by_name(trial, lines, problem):
 def test_posterior_sbc_takes_a_flat_prior_and_counts_a_potential_once(trial):
     text = model("mu = pm.Flat('mu')", "pm.Potential('pull', 2 * mu)", Y)
     found = trial("pymc", text, truths="posterior")
-    assert "The Potential 'pull' counts as part of the prior" in found.derivation.notes[0]
+    assert "Nothing is simulated from the Potential 'pull'" in found.derivation.notes[0]
     new, mu = {"y_new": np.array([2.0, 3])}, np.array([0.0, 1, 3])
     densities = found.densities(found.target(new), new, [{"mu": each} for each in mu])
     np.testing.assert_allclose(

@@ -8,11 +8,6 @@ from sbcflow._stats.dependence import Pairs, correlated_pairs, dependence_scores
 from sbcflow._stats.verdict import judge
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(1)
-
-
 def normal_sampler(count, first=0, second=1, correlation=0.0):
     matrix = np.eye(count)
     matrix[first, second] = matrix[second, first] = correlation

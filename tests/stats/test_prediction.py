@@ -12,11 +12,6 @@ from sbcflow._stats.verdict import judge
 DESIGN = np.column_stack([np.ones(24), np.tile([0.4, 2.4], 12)])
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(1)
-
-
 def simulate(model, rng, n):
     datasets, targets = zip(*(model(rng) for _ in range(n)), strict=True)
     return datasets, np.array(targets, dtype=float)

@@ -14,11 +14,6 @@ from sbcflow._stats.verdict import holm, judge
 tallies = st.lists(st.integers(0, 40) | st.just(0), min_size=2, max_size=40).filter(any)
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(1)
-
-
 def tally(truths, max_rank, rng):
     """Ranks of these truths among standard normal draws."""
     return np.bincount(rng.binomial(max_rank, ndtr(truths)), minlength=max_rank + 1)

@@ -205,7 +205,7 @@ def test_without_a_proper_prior_it_prints_an_observe(project):
     ("experiment", "status", "message"),
     [
         (FLAT | {"truths": "prior"}, 2, "flat.stan, line 3: no simulator can be derived"),
-        (FLAT | {"fit": False}, 2, "always agrees with its model"),
+        (FLAT | {"fit": False}, 2, "always agrees with it"),
         (FLAT | {"filter": "f.py:fit"}, 2, "takes no filter"),
         (FLAT | {"simulator": "flat.stan", "truths": "posterior"}, 2, "no use for a simulator"),
         ({"algorithm": "f.py:fit"}, 2, "no `model` to derive one from"),

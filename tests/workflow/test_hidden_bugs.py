@@ -62,10 +62,12 @@ def test_right_posteriors_pass(finished, name):
         ("uncorrelated", "dependence__"),
     ],
 )
-def test_a_check_fails_where_the_parameters_pass(finished, name, check):
+def test_a_check_fails_where_the_parameters_histograms_pass(finished, name, check):
     summary = finished.experiment(name).summary.set_index("quantity")
     assert finished.experiment(name).verdict == summary.verdict[check] == "fail"
-    assert set(summary.verdict[summary.kind == "quantity"]) == {"pass"}
+    own = summary[summary.kind == "quantity"]
+    assert own[["p_gamma", "p_location", "p_spread", "p_ends"]].min(axis=None) > 0.001
+    assert set(own["shape"]) <= {"uniform", "too_close_to_prior", "depends_on_data"}
 
 
 def test_contraction_is_measured_and_its_absence_is_a_warning(finished):

@@ -7,6 +7,7 @@ rule summarize:
         ranks=SUMMARIZE.input("ranks"),
         checks=SUMMARIZE.input("checks"),
         fits=SUMMARIZE.input("fits"),
+        covariates=SUMMARIZE.input("covariates"),
         run=SUMMARIZE.input("run"),
     output:
         summary=report(

@@ -250,7 +250,7 @@ $defs:
         default: {}
         properties:
           agreement: {description: The model against its simulator., type: boolean, default: true}
-          data: {description: Distance from a prediction made from the data., type: boolean, default: true}
+          data: {description: Tests of the ranks and the draws against the data., type: boolean, default: true}
           log_density: {description: The model's log density., type: boolean, default: true}
           dependence: {description: Dependence between quantities., type: boolean, default: true}
           training:

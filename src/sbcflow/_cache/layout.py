@@ -7,6 +7,8 @@ from pathlib import Path
 RANKS = "ranks.parquet"
 CHECKS = "checks.parquet"
 FITS = "fits.parquet"
+COVARIATES = "covariates.parquet"
+TABLES = (RANKS, CHECKS, FITS, COVARIATES)
 RUN = "run.json"
 SUMMARY = "summary.csv"
 DETAILS = "summary.json"

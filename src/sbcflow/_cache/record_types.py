@@ -15,7 +15,7 @@ class SimulationRecord(TypedDict):
     # The data sets that a filter turned down before this one.
     rejected: int
     seed: int
-    # Why there are no values, if the first fit had no truth left.
+    # Why there are no values, as when the first fit had no truth left.
     shortfall: NotRequired[str]
 
 
@@ -58,6 +58,8 @@ class AgreementRecord(Attempt, total=False):
     # For each of those: the rank, the rank outwards, and the conditional's mean and sd.
     table: Floats
     ruled_out: str
+    # Of a derived simulator: one of its values, if any is so extreme that rounding may matter.
+    extreme: str
 
 
 class AgreementPlan(TypedDict, total=False):

@@ -60,22 +60,22 @@ def analyze_draws(
 ) -> None:
     _require_free(folder)
     with holding_folder(folder.parent):
-        with (
-            formats.table_writer(folder, layout.RANKS) as ranks,
-            formats.table_writer(folder, layout.CHECKS) as checks,
-        ):
-            ranked, warnings = rank_arrays(given, derived, log_density, seed, (ranks, checks))
+        with formats.table_writers(folder) as tables:
+            ranked, warnings = rank_arrays(given, derived, log_density, seed, tables)
         settings = dict(zip(("replications", "draws"), given.size, strict=True))
         run = Run(
             experiment=folder.name,
             engine=_OF_DRAWS,
             seed=seed,
+            tests_data=True,
             settings=settings,
             ranked=ranked,
             warnings=given.warnings + warnings,
             inputs=dict(inputs),
             versions={"sbcflow": __version__},
         )
+        if given.labels:
+            run["labels"] = given.labels
         _conclude(folder, run, spec)
 
 
@@ -113,19 +113,16 @@ def _analyze_ranks(
     }
     _require_free(folder)
     with holding_folder(folder.parent):
-        with (
-            formats.table_writer(folder, layout.RANKS) as ranks,
-            formats.table_writer(folder, layout.CHECKS),
-        ):
-            ranks.write(columns)
+        with formats.table_writers(folder) as tables:
+            tables.ranks.write(columns)
         _conclude(folder, run, spec)
     print(textwrap.fill(direction, 100))
 
 
 def _require_free(folder: Path) -> None:
-    tables = (layout.RANKS, layout.CHECKS, layout.FITS, layout.RUN, layout.SUMMARY, layout.DETAILS)
+    files = (*layout.TABLES, layout.RUN, layout.SUMMARY, layout.DETAILS)
     report = folder.parent / layout.report_name(layout.DEFAULT_TARGET)
-    require_ours([report, *(folder / name for name in tables)])
+    require_ours([report, *(folder / name for name in files)])
     if not (folder / layout.RUN).exists():
         return
     if formats.read_run(folder)["engine"] not in (_OF_RANKS, _OF_DRAWS):
@@ -133,8 +130,6 @@ def _require_free(folder: Path) -> None:
 
 
 def _conclude(folder: Path, run: Run, spec: SummarySpec) -> None:
-    with formats.table_writer(folder, layout.FITS):
-        pass
     formats.write_run(folder, run)
     summarize(folder, spec)
 

@@ -55,7 +55,7 @@ def run_command(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         shown = as_shown(error)
         # Jobs name files in full; here they are shown as the user would type them.
-        message = re.sub(f"(?<=[ ']){re.escape(str(Path.cwd()))}/", "", f"Error: {shown}")
+        message = re.sub(f"(?<=[ '\\n]){re.escape(str(Path.cwd()))}/", "", f"Error: {shown}")
         if "engine" in arguments and "--" not in words:
             message = message.replace(SAME_COMMAND, shlex.join(["sbcflow", *words]))
         print(message, file=sys.stderr)

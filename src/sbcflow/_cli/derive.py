@@ -13,6 +13,8 @@ from sbcflow._pipeline.plan import Plan
 from sbcflow._protocol import Derivation
 from sbcflow._types import Settings
 
+_REFUSED = "no simulator can be derived"
+
 
 def derive(stated: Settings) -> None:
     """Unless `truths` says which, a whole simulator if there is one, since that can do more."""
@@ -25,12 +27,14 @@ def derive(stated: Settings) -> None:
             derivation = _derived(stated | {"truths": "posterior"})
         except InputError:
             raise refusal from None
-        _say(f"{refusal}\nThis program is therefore for posterior SBC, and draws only the data.")
+        # Its findings and any program to fill in have no place beside the one that follows.
+        reason = next((line for line in str(refusal).split("\n") if _REFUSED in line), refusal)
+        _say(f"{reason}\nThis program is therefore for posterior SBC, and draws only the data.")
     if "simulator" not in derivation.programs:
         raise InputError(
             f"{stated['model']} is its own simulator, so there is none to print. Use `check`."
         )
-    for note in derivation.notes:
+    for note in (*(each["text"] for each in derivation.findings), *derivation.notes):
         _say(note)
     for alias, name in derivation.aliases.items():
         _say(f"To use this simulator, add the real {name} to the data as {alias}.")

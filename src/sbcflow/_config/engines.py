@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from sbcflow._config.schema import Keys, config_schema, validated
-from sbcflow._config.truths import settle_truths
+from sbcflow._config.truths import settle_check_without_fits, settle_truths
 from sbcflow._engines.base import Engine
 from sbcflow._engines.registry import ENGINES, engines_for
 from sbcflow._errors import SettingError, suggest
@@ -45,6 +45,7 @@ def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
             (*keys, "model"),
             "no simulator can be derived from this. Name the model's source, or a `simulator`.",
         )
+    settle_check_without_fits(experiment, keys, simulator.draws_apart)
     experiment["simulator_engine"], experiment["fit_engine"] = simulator.name, fitter.name
     for given in fitter.inputs:
         experiment.setdefault(given.setting, config[given.setting])

@@ -30,13 +30,22 @@ def settle_truths(experiment: Settings, keys: Keys, fits_model: bool) -> None:
             "'simulator' is missing, and there is no `model` to derive one from. Name either, or "
             "for posterior SBC name `observe`, which draws data given the parameters.",
         )
-    elif not experiment["fit"]:
-        raise refuse(
-            "fit", "a derived simulator always agrees with its model. Name your own, or fit."
-        )
     elif not fits_model:
         if stated == "posterior":
             raise refuse("truths", "for posterior SBC of a function, name `observe` and no model.")
         experiment["truths"] = "prior"
     if "filter" in experiment and experiment.get("truths") != "prior":
         raise refuse("filter", "posterior SBC takes no filter. Remove it, or set `truths: prior`.")
+
+
+def settle_check_without_fits(experiment: Settings, keys: Keys, draws_apart: bool) -> None:
+    """`draws_apart` is what the engine of the model declares."""
+    if experiment["fit"] or "simulator" in experiment or "observe" in experiment:
+        return
+    if not draws_apart:
+        raise SettingError(
+            (*keys, "fit"),
+            "a simulator that is derived from a Stan program always agrees with it. Name your "
+            "own, or fit.",
+        )
+    experiment.setdefault("truths", "prior")

@@ -97,6 +97,8 @@ class Engine(ABC):
     compiles: ClassVar[bool] = False
     # Whether it has a `target`, which the agreement check needs.
     has_target: ClassVar[bool] = False
+    # Whether a model's draws and its density are separate code, which may disagree.
+    draws_apart: ClassVar[bool] = False
     # That of the first fit of posterior SBC; None for the experiment's own.
     first_algorithm: ClassVar[str | None] = None
     # The keys of `compile` that it takes.

@@ -9,6 +9,7 @@ import numpy as np
 
 from sbcflow._errors import InputError, listing, suggest
 from sbcflow._inputs.arrays import read_arrays, repeated_rows, shapes_in
+from sbcflow._inputs.labelled import Labelled, Variables, by_labels, by_names, labelled_names
 from sbcflow._types import Array
 
 Arrays = dict[str, Array]
@@ -26,6 +27,8 @@ class Replications:
     draws: Arrays
     data: Arrays
     warnings: list[str]
+    # By quantity, its name with any labels of its coordinates.
+    labels: dict[str, str]
 
     @property
     def size(self) -> tuple[int, ...]:
@@ -62,7 +65,7 @@ def read_draws(path: Path, axes: str | None) -> Replications:
 def arranged(
     truths: Any, draws: Any, data: Any, names: Sequence[str] | None, axes: str | None
 ) -> Replications:
-    """Each is an array, or a mapping of them."""
+    """Each is an array, one that is `Labelled`, or a mapping of either."""
     if isinstance(truths, Mapping) != isinstance(draws, Mapping):
         raise InputError("`truths` and `draws` must both be arrays, or both be dicts of arrays.")
     true, drawn = _by_name(truths, "truths", _UNNAMED), _by_name(draws, "draws", _UNNAMED)
@@ -73,27 +76,41 @@ def arranged(
         )
     unmatched = [name for name in true | drawn if name not in shared]
     true = {name: true[name] for name in shared}
-    places = _places(true, drawn, given, axes)
-    drawn = {name: np.moveaxis(drawn[name], places, (0, 1)) for name in shared}
+    drawn = {name: drawn[name] for name in shared}
+    if named := by_names(true, drawn, given):
+        (true, drawn, given), axes = named, "replication,draw"
+    places = _places(_values(true), _values(drawn), _values(given), axes)
+    drawn = {name: each.moved(places) for name, each in drawn.items()}
+    by_labels(true, drawn, given)
+    labels = labelled_names(true) if names is None else {}
+    true_values, drawn_values, data_values = _values(true), _values(drawn), _values(given)
     if names is not None:
-        true, drawn = _split(true, drawn, names, isinstance(truths, Mapping))
-    for name in set(given) & set(true):
+        is_named = isinstance(truths, Mapping)
+        true_values, drawn_values = _split(true_values, drawn_values, names, is_named)
+    for name in set(data_values) & set(true_values):
         raise InputError(f"'{name}' is in both `data` and `truths`. Give only what the fit saw.")
-    if repeats := repeated_rows([*true.values(), *given.values()]):
+    if repeats := repeated_rows([*true_values.values(), *data_values.values()]):
         raise InputError(repeats)
     unchecked = f"Not in both `truths` and `draws`, so not checked: {listing(unmatched)}."
-    return Replications(true, drawn, given, [unchecked] * bool(unmatched))
+    warnings = [unchecked] * bool(unmatched)
+    return Replications(true_values, drawn_values, data_values, warnings, labels)
 
 
-def _by_name(values: Any, part: str, default: str) -> Arrays:
-    named = values if isinstance(values, Mapping) else {default: values}
-    for name, array in named.items():
+def _values(variables: Variables) -> Arrays:
+    return {name: each.values for name, each in variables.items()}
+
+
+def _by_name(values: Any, part: str, default: str) -> Variables:
+    found = {}
+    for name, each in (values if isinstance(values, Mapping) else {default: values}).items():
+        found[str(name)] = each if isinstance(each, Labelled) else Labelled.of(None, each)
+        array = found[str(name)].values
         if array.dtype.kind not in "biuf" or not array.ndim or not array.size:
             raise InputError(
                 f"`{part}` must hold real numbers, with a row for each replication, but '{name}' "
                 f"is of the type {array.dtype} and the shape {array.shape}."
             )
-    return {str(name): array for name, array in named.items()}
+    return found
 
 
 def _places(truths: Arrays, draws: Arrays, data: Arrays, axes: str | None) -> tuple[int, int]:

@@ -88,9 +88,9 @@ class Batching:
             fitted.append(simulations)
         for series in fitted:
             self._goals[series].append((stage.fits, size))
-        if experiment.agreement:
-            larger = size if size == "auto" else max(_CHECKS_PER_FIT * size, _FEWEST_CHECKS)
-            for series in (simulations, (experiment.agreement.key, experiment.timeout)):
+        larger = size if size == "auto" else max(_CHECKS_PER_FIT * size, _FEWEST_CHECKS)
+        for check in experiment.agreements:
+            for series in ((check.simulation.key, None), (check.key, experiment.timeout)):
                 self._goals[series].append((stage.simulations, larger))
 
 

@@ -98,7 +98,7 @@ def _of_analysis(node: Node[Spec], experiment: ExperimentSpec, stage: Stage) -> 
     """It grows with the records that are read, and with their size."""
     batches = graph.batches_of(node.plan, experiment, stage)
     records, stored = 0, 0.0
-    for file in (*batches["agreement"], *batches["fits"], *batches["derived"]):
+    for file in (file for name in graph.InterimTest.dated for file in batches[name]):
         assert isinstance(file.maker, BatchNode)
         records += len(file.maker.batch)
         if file.maker.is_made():

@@ -19,6 +19,7 @@ from sbcflow._pipeline.node import (
     ResultNode,
 )
 from sbcflow._pipeline.plan import Plan, page_of
+from sbcflow._protocol import Derivation
 from sbcflow._specs import (
     AgreementSpec,
     DataSpec,
@@ -232,7 +233,8 @@ class TimeStep(CachedNode[TimingSpec]):
 
 
 class InterimTest(CachedNode[InterimSpec]):
-    name, priority, dated = "interim_test", 3, ("agreement", "fits", "derived")
+    name, priority = "interim_test", 3
+    dated = ("agreement", "prior_agreement", "fits", "derived")
     outputs = {"decision": f"{WORK}/decisions/{_KEYED}/{{stage}}.json"}
     environment = CORE
 
@@ -261,6 +263,7 @@ class Rank(ResultNode[ExperimentSpec]):
         "ranks": f"{{experiment}}/{layout.RANKS}",
         "checks": f"{{experiment}}/{layout.CHECKS}",
         "fits": f"{{experiment}}/{layout.FITS}",
+        "covariates": f"{{experiment}}/{layout.COVARIATES}",
         "run": f"{{experiment}}/{layout.RUN}",
     }
 
@@ -389,6 +392,7 @@ def inputs_to_fit(plan: Plan, fit: FitSpec, replication: int, wait_for: Await) -
 
 def inputs_to_rank(plan: Plan, experiment: ExperimentSpec, stage: Stage, wait_for: Await) -> Inputs:
     fit, agreement = experiment.fit, experiment.agreement
+    under_the_prior = _prior_agreement(plan, experiment, wait_for)
     blocks = truths.blocks_of(range(max(stage.fits, stage.simulations)))
     return {
         "data": _data(plan, fit.data),
@@ -396,7 +400,8 @@ def inputs_to_rank(plan: Plan, experiment: ExperimentSpec, stage: Stage, wait_fo
         "truths": _truths(plan, experiment, wait_for, *blocks),
         "programs": _programs(plan, fit.simulation.simulator, fit.model),
         "preflight": _preflight(plan, fit) if stage.fits else [],
-        "agreement_plan": [PlanAgreement.of(plan, agreement.key).file] if agreement else [],
+        "agreement_plan": _agreement_plan(plan, agreement),
+        "prior_agreement_plan": _agreement_plan(plan, under_the_prior),
         **batches_of(plan, experiment, stage),
     }
 
@@ -404,18 +409,20 @@ def inputs_to_rank(plan: Plan, experiment: ExperimentSpec, stage: Stage, wait_fo
 def batches_of(plan: Plan, experiment: ExperimentSpec, stage: Stage) -> Inputs:
     fit, timeout, fitted = experiment.fit, experiment.timeout, range(stage.fits)
     simulated = range(max(stage.fits, stage.simulations))
-    fits, training, agreement = Fit.covering(plan, fit, fitted, timeout), [], []
+    fits, training = Fit.covering(plan, fit, fitted, timeout), []
     if experiment.training and stage.fits:
         wanted = range(experiment.training_size)
         training = SimulateTraining.covering(plan, experiment.training, wanted)
-    if experiment.agreement:
-        wanted = range(stage.simulations)
-        agreement = Agreement.covering(plan, experiment.agreement, wanted, timeout)
+    agreement, prior_agreement = (
+        Agreement.covering(plan, check, range(stage.simulations), timeout) if check else []
+        for check in (experiment.agreement, _prior_agreement(plan, experiment, lambda _: None))
+    )
     return {
         "simulations": Simulate.covering(plan, fit.simulation, simulated),
         "data_sets": _data_sets(plan, fit, fitted),
         "training": training,
         "agreement": agreement,
+        "prior_agreement": prior_agreement,
         "fits": fits,
         # For each file of functions in turn, a batch for each batch of fits.
         "derived": [
@@ -446,19 +453,34 @@ def _derivation(plan: Plan, spec: Spec) -> list[File]:
     return [DeriveSimulator.of(plan, found.key, text=text).file]
 
 
+def _derived(plan: Plan, spec: Spec, wait_for: Await) -> Derivation | None:
+    """What the derivation in it has found. None while that is not known."""
+    (file,) = _derivation(plan, spec)
+    if not plan.stored_names(file.on_disk.parent):
+        wait_for(file.maker)
+    return read_derivation(file.on_disk) if file.on_disk.exists() else None
+
+
 def _truths(plan: Plan, spec: Spec, wait_for: Await, *blocks: int) -> list[File]:
     """Of any first fit in it. Unless the config says, the derivation tells whether there is one."""
     if (first := next(spec.parts(FirstFitSpec), None)) is None:
         return []
-    for derivation in _derivation(plan, spec):
-        if cast(DeriveSimulator, derivation.maker).spec.truths is None:
-            if not plan.stored_names(derivation.on_disk.parent):
-                wait_for(derivation.maker)
-            if not derivation.on_disk.exists():
-                return []
-            if read_derivation(derivation.on_disk).truths == "prior":
-                return []
+    if (stated := next(spec.parts(DerivationSpec), None)) and stated.truths is None:
+        derivation = _derived(plan, spec, wait_for)
+        if not derivation or derivation.truths == "prior":
+            return []
     return [FirstFit.of(plan, first.key, block=block).file for block in blocks]
+
+
+def _prior_agreement(
+    plan: Plan, experiment: ExperimentSpec, wait_for: Await
+) -> AgreementSpec | None:
+    derivation = _derived(plan, experiment, wait_for) if experiment.prior_agreement else None
+    return experiment.prior_agreement if derivation and derivation.checks_prior else None
+
+
+def _agreement_plan(plan: Plan, check: AgreementSpec | None) -> list[File]:
+    return [PlanAgreement.of(plan, check.key).file] if check else []
 
 
 def _to_simulate(plan: Plan, spec: SimulationSpec) -> Inputs:

@@ -12,8 +12,7 @@ def reopen_failed(plan: Plan) -> None:
         whole, limit = experiment.stages[-1], experiment.timeout
         series: list[tuple[type[BatchNode[Spec]], Spec, int]] = [(Fit, experiment.fit, whole.fits)]
         series += [(DeriveQuantities, spec, whole.fits) for spec in experiment.derived]
-        if experiment.agreement:
-            series.append((Agreement, experiment.agreement, whole.simulations))
+        series += [(Agreement, check, whole.simulations) for check in experiment.agreements]
         for step, spec, count in series:
             folder = step.at(plan, spec, range(count), limit).file.on_disk.parent
             if partial_batch.reopen_failed(folder, count, limit):

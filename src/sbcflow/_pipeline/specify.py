@@ -21,6 +21,7 @@ from sbcflow._inputs.installed import release
 from sbcflow._inputs.references import files_named, split_function, variable_of
 from sbcflow._resources import ROOT, environment_file
 from sbcflow._specs import (
+    BESIDE_POSTERIOR,
     AgreementSpec,
     DataSpec,
     DerivationSpec,
@@ -78,11 +79,13 @@ class Specifier:
             derived_quantities=tuple(spelt[stated] for stated in listed if stated not in own),
             only_derived=bool(listed) and not own,
             dependence=checks["dependence"],
+            tests_data=checks["data"],
             training=replace(fit.simulation, purpose="training") if training else None,
             training_size=training,
             agreement=AgreementSpec(fit.simulation, fit.filter, fit.model, fit.observed)
             if per_fit
             else None,
+            prior_agreement=_under_the_prior(fit) if per_fit and engine.draws_apart else None,
             checks_per_fit=per_fit,
             fits=settings["fit"],
             stop_level=settings["level"] if settings["stop_early"] else None,
@@ -219,6 +222,18 @@ class Specifier:
         files = {os.path.normpath(path): self._hash(path) for path in sorted(fingerprint.files)}
         named = tuple(sorted(map(os.path.normpath, fingerprint.named)))
         return Source(reference, fingerprint.digest, files, named, fingerprint.digest)
+
+
+def _under_the_prior(fit: FitSpec) -> AgreementSpec | None:
+    """None unless the model is derived from, and the truths may come from a first fit."""
+    if not fit.model.origin or not fit.simulation.first_fit:
+        return None
+    derivation = replace(fit.model.origin, truths="prior", observe=None)
+    model, simulator = (
+        replace(derivation.model, origin=derivation, role=role) for role in ("model", "simulator")
+    )
+    simulation = SimulationSpec(fit.data, simulator, fit.simulation.seed, purpose=BESIDE_POSTERIOR)
+    return AgreementSpec(simulation, None, model, None)
 
 
 def _first_options(engine: Engine, options: Settings) -> Settings:

@@ -3,9 +3,9 @@
 import csv
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from sbcflow._cache import layout
 from sbcflow._cache.atomic import read_json, replacing, strict_json, write_json
 from sbcflow._errors import InputError, as_text
+from sbcflow._results.ownership import TABLE_MARK
 from sbcflow._results.result_types import Run, Summary
 from sbcflow._types import Array
 
@@ -53,13 +54,22 @@ FIT_COLUMNS = pa.schema(
         "ebfmi": pa.float64(),
     }
 )
+COVARIATE_COLUMNS = pa.schema(
+    {"replication": pa.int64(), "covariate": pa.string(), "value": pa.float64()},
+    metadata={"origin": TABLE_MARK},
+)
 SUMMARY_COLUMNS = (
     *("quantity", "replications", "p_value", "verdict", "shape", "size", "diagnosis", "kind"),
     *("p_adjusted", "p_gamma", "p_location", "p_spread", "p_ends", "missed_bias"),
-    *("missed_sd_error", "contraction", "unranked", "max_rank", "engine"),
+    *("missed_sd_error", "contraction", "unranked", "max_rank", "p_data", "engine"),
 )
 
-_SCHEMAS = {layout.RANKS: RANK_COLUMNS, layout.CHECKS: RANK_COLUMNS, layout.FITS: FIT_COLUMNS}
+_SCHEMAS = {
+    layout.RANKS: RANK_COLUMNS,
+    layout.CHECKS: RANK_COLUMNS,
+    layout.FITS: FIT_COLUMNS,
+    layout.COVARIATES: COVARIATE_COLUMNS,
+}
 _ROWS_PER_READ = 32_768
 _FORMULA_STARTS = tuple("=+-@\t\r")
 
@@ -93,6 +103,21 @@ def _array(values: Any, kind: pa.DataType) -> pa.Array:
 def table_writer(folder: Path, name: str) -> Iterator[TableWriter]:
     with replacing(folder / name) as path, pq.ParquetWriter(path, _SCHEMAS[name]) as writer:
         yield TableWriter(writer)
+
+
+class Tables(NamedTuple):
+    """Those that the verdicts are made from."""
+
+    ranks: TableWriter
+    checks: TableWriter
+    fits: TableWriter
+    covariates: TableWriter
+
+
+@contextmanager
+def table_writers(folder: Path) -> Iterator[Tables]:
+    with ExitStack() as stack:
+        yield Tables(*(stack.enter_context(table_writer(folder, name)) for name in layout.TABLES))
 
 
 def read_chunks(folder: Path, name: str) -> Iterator[dict[str, Array]]:

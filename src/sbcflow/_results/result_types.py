@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal, NotRequired, Required, TypedDict
 
+from sbcflow._protocol import Distribution, Finding
 from sbcflow._types import Ints, Settings
 
 Verdict = Literal["pass", "fail", "inconclusive", "untested"]
@@ -27,6 +28,8 @@ class AgreementRun(TypedDict, total=False):
     simulations: int
     unusable: Tallied
     ruled_out: Tallied
+    # The simulations with a value so large or small that rounding may matter.
+    extreme: Tallied
     untested: list[str]
     thorough: bool
     # By the name of each row in checks.parquet.
@@ -62,15 +65,35 @@ class Run(TypedDict, total=False):
     truths: str
     simulator: str
     doubt: str
+    distributions: dict[str, Distribution]
+    findings: list[Finding]
+    # Whether the ranks are tested against the data.
+    tests_data: bool
+    # By quantity, the name that has the labels of its coordinates.
+    labels: dict[str, str]
     first_fit: FirstFitRun
     # The fields of `Roles`, if anything was fitted.
     roles: dict[str, Any]
     chains: int
     agreement: AgreementRun
+    prior_agreement: AgreementRun
     level_share: float
     stopped_at: StoppedAt
     # The replications that have ranks, of an analysis of draws or ranks from elsewhere.
     ranked: int
+
+
+class ByData(TypedDict):
+    """The ranks in each bin of the covariate that they depend on."""
+
+    covariate: str
+    # Its median, and the number of ranks.
+    values: list[float]
+    sizes: list[int]
+    # The shares of the truths below and above the central 50% interval, and of uniform ranks.
+    below: list[float]
+    above: list[float]
+    expected: float
 
 
 class QuantityRow(TypedDict, total=False):
@@ -84,6 +107,7 @@ class QuantityRow(TypedDict, total=False):
     verdict: Required[Verdict]
     counts: Required[Ints | Sequence[int]]
     diagnosis: str
+    label: str
     # Of one that was tested.
     p_value: float
     p_adjusted: float
@@ -91,13 +115,17 @@ class QuantityRow(TypedDict, total=False):
     p_location: float
     p_spread: float
     p_ends: float
+    p_data: float
     shape: str
+    # Where that differs from `shape`.
+    histogram_shape: str
     size: float | None
     missed_bias: float | None
     missed_sd_error: float | None
     # Of a quantity.
     coverage: dict[str, float]
     contraction: float
+    by_data: ByData
     points: dict[str, list[float]]
     # Of the log density, and of the agreement check's rows.
     outside_support: float
@@ -125,6 +153,9 @@ class FitCounts(TypedDict):
     failures: list[Failure]
     # Quantiles of each.
     diagnostics: dict[str, dict[str, float]]
+    # The fits with a flag that speaks against their draws, and the worst few of them.
+    unhealthy: NotRequired[int]
+    worst: NotRequired[list[int]]
 
 
 class Explanation(TypedDict, total=False):
@@ -153,6 +184,9 @@ class Summary(Conclusion):
     warnings: list[str]
     fits: FitCounts
     quantities: list[QuantityRow]
+    findings: NotRequired[list[Finding]]
+    # Clauses that qualify a pass, the gravest first.
+    limits: NotRequired[list[str]]
     truths: NotRequired[str]
     expect: NotRequired[str]
     expect_at: NotRequired[int]

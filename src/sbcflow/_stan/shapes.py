@@ -3,6 +3,7 @@
 stanli compares only the number of values, so it would take a 3 by 2 matrix for a 2 by 3 one.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -40,6 +41,10 @@ class Shape:
 
     def is_empty(self, data: Values) -> bool:
         return 0 in (_evaluate(size, data) for size in self.sizes)
+
+    def elements(self, data: Values) -> int | None:
+        lengths = [_evaluate(size, data) for size in self.sizes]
+        return None if None in lengths else math.prod(length or 0 for length in lengths)
 
     def check(self, name: str, data: Values) -> None:
         if self.base.startswith(("tuple", "complex")):

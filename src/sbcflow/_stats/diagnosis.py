@@ -11,7 +11,17 @@ from sbcflow._stats.normal_model import LARGEST_BIAS, LARGEST_RATIO, Fit, devian
 from sbcflow._types import Floats, Ints
 
 Shape = Literal[
-    "uniform", "too_narrow", "too_wide", "biased_high", "biased_low", "end_spikes", "other"
+    "uniform",
+    "too_narrow",
+    "too_wide",
+    "biased_high",
+    "biased_low",
+    "end_spikes",
+    "other",
+    # Of ranks that depend on the data.
+    "too_close_to_prior",
+    "too_far_from_prior",
+    "depends_on_data",
 ]
 
 # The deviance that one more parameter must save to be believed: chi-squared's 99.9% point.
@@ -172,15 +182,15 @@ def _spiked_deviance(cells: Ints, uniform: Floats, low: float, high: float) -> f
 
 
 def _biased(fit: Fit, advice: Advice, sized: bool) -> Diagnosis:
-    sentence = f"The posterior is {_bias_words(fit, sized)}."
+    sentence = f"The posterior is {bias_words(fit, sized)}."
     if _scale_error(fit) > _WORTH_MENTIONING * abs(fit.bias):
-        sentence += f" It is also {_width_words(fit, sized)}."
+        sentence += f" It is also {width_words(fit, sized)}."
     shape: Shape = "biased_high" if fit.bias > 0 else "biased_low"
     return Diagnosis(shape, abs(fit.bias), _joined(sentence, advice.biased))
 
 
 def _wrong_width(fit: Fit, advice: Advice, sized: bool) -> Diagnosis:
-    sentence = f"The posterior is {_width_words(fit, sized)}.{_also_biased(fit, sized)}"
+    sentence = f"The posterior is {width_words(fit, sized)}.{_also_biased(fit, sized)}"
     if fit.ratio > 1:
         return Diagnosis("too_wide", fit.ratio, sentence)
     return Diagnosis("too_narrow", fit.ratio, _joined(sentence, advice.narrow, advice.missed))
@@ -218,17 +228,17 @@ def _scale_error(fit: Fit) -> float:
 
 def _also_biased(fit: Fit, sized: bool) -> str:
     if abs(fit.bias) > _WORTH_MENTIONING * _scale_error(fit):
-        return f" The posterior is also {_bias_words(fit, sized)}."
+        return f" The posterior is also {bias_words(fit, sized)}."
     return ""
 
 
-def _bias_words(fit: Fit, sized: bool) -> str:
+def bias_words(fit: Fit, sized: bool) -> str:
     size = abs(fit.bias)
     amount = f"about {rounded(size)}" if size < _PLAIN_BIAS else f"over {_PLAIN_BIAS:g}"
     return f"{amount} sd " * sized + f"too {'high' if fit.bias > 0 else 'low'}"
 
 
-def _width_words(fit: Fit, sized: bool) -> str:
+def width_words(fit: Fit, sized: bool) -> str:
     if not sized:
         return "too wide" if fit.ratio > 1 else "too narrow"
     if fit.ratio < 1 / _PLAIN_RATIO:

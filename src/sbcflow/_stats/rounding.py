@@ -5,7 +5,7 @@ here is absolute: each is a share of a scale that the quantity itself shows. All
 truth and the draws alike, so a tolerance that is too wide costs power and raises no false alarm.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +20,9 @@ _CANCELLATION = {False: 1e-8, True: 1e-3}
 _OF_A_STEP, _OF_A_CONSTANT = 1e-4, 1e-5
 _ABOUT_A_VALUE = 1e-2
 _FEWEST_TO_TELL = 5
+# Beside values of size 1, these leave a density too few digits. Some generators of counts work in
+# single precision.
+_LARGEST_REAL, _SMALLEST_REAL, _LARGEST_COUNT = 1e12, 1e-12, 1e6
 
 
 @dataclass(frozen=True)
@@ -146,3 +149,14 @@ def significant_bits(values: Floats) -> Ints:
     trailing = np.bitwise_count((mantissa & -mantissa) - 1).astype(np.int64)
     bits: Ints = np.where(mantissa == 0, 0, 53 - trailing)
     return bits
+
+
+def extreme_value(values: Mapping[str, Array]) -> tuple[str, float] | None:
+    """The name and the value of one that is so large or small that rounding may matter."""
+    for name, array in values.items():
+        sizes = np.abs(array, dtype=np.float64)
+        largest = _LARGEST_REAL if array.dtype.kind == "f" else _LARGEST_COUNT
+        is_extreme = ~(sizes <= largest) | ((sizes > 0) & (sizes < _SMALLEST_REAL))
+        if is_extreme.any():
+            return name, float(array[is_extreme][0])
+    return None

@@ -9,6 +9,8 @@ import numpy as np
 
 from sbcflow._stats.diagnosis import UNKNOWN, Advice, Diagnosis, Shape, diagnose, rounded
 from sbcflow._stats.normal_model import normal_model
+from sbcflow._stats.region_diagnosis import diagnose_pattern
+from sbcflow._stats.regions import Pattern
 from sbcflow._stats.sensitivity import detectable_errors
 from sbcflow._stats.uniformity import ends_p_value, gamma_p_value, score_tests
 from sbcflow._types import Floats, Ints
@@ -18,11 +20,13 @@ from sbcflow._types import Floats, Ints
 class Judgement:
     """What one quantity's ranks say.
 
-    `p_value` allows for the four tests, and `p_adjusted` also for the other quantities.
+    `p_value` allows for the four tests of the histogram and for `p_data`, which is NaN where the
+    ranks were not tested against the data. `p_adjusted` also allows for the other quantities.
 
     `size` is the bias in true posterior sds (positive) for `biased_high` and `biased_low`, the
     computed over the true sd for `too_narrow` and `too_wide`, and the excess share of ranks at
-    0 and L for `end_spikes`. It is NaN where none of these describes the ranks.
+    0 and L for `end_spikes`. For `too_close_to_prior` and `too_far_from_prior` it is the bias in
+    the outer quarters of the data sets. It is NaN where none of these describes the ranks.
 
     `missed_bias` (in sds) and `missed_sd_error` (0.1 is 10%) are the errors that would have been
     caught nine times in ten, so smaller ones could have been missed. They are infinite if there
@@ -39,8 +43,13 @@ class Judgement:
     p_location: float
     p_spread: float
     p_ends: float
+    p_data: float
     missed_bias: float
     missed_sd_error: float
+    # What `shape` would be without the tests against the data.
+    histogram_shape: Shape
+    # Whether the diagnosis speaks of the data.
+    has_pattern: bool
 
 
 class _PValues(NamedTuple):
@@ -51,6 +60,10 @@ class _PValues(NamedTuple):
 
 
 _TESTS = len(_PValues._fields)
+# Of a quantity's level, for the tests against the data. It costs the others 3 points of power.
+_DATA_SHARE = 0.2
+# The `p_data` below which a failure is said to depend on the data.
+_SURE_PATTERN = 0.001
 
 
 def judge(
@@ -59,11 +72,13 @@ def judge(
     advice: Sequence[Advice] | None = None,
     share: float = 1,
     sized: bool = True,
+    patterns: Sequence[Pattern | None] | None = None,
 ) -> list[Judgement]:
     """Judge each tally of the ranks 0..L. If all are uniform, any fails with chance <= level.
 
     `advice` changes each one's diagnosis, never a p-value. `share` is that of the level which this
     look may use, and is allowed for in `p_adjusted`. Only `sized` diagnoses name sizes.
+    `patterns` has the result of each one's tests against the data, where it had any.
     """
     if not 0 < level < 1:
         raise ValueError(f"The level must lie between 0 and 1, not {level}.")
@@ -72,39 +87,51 @@ def judge(
     if len(advice) != len(tallies):
         raise ValueError(f"There are {len(tallies)} quantities but advice for {len(advice)}.")
 
-    tests, p_values = _tested(tallies)
+    patterns = patterns or [None] * len(tallies)
+    tests = _tested(tallies)
+    p_values = np.array(list(map(_combined, tests, patterns)))
     single = single_level(level * share, len(tallies))
 
     verdicts = []
     for index, p_adjusted in enumerate(np.minimum(holm(p_values) / share, 1).tolist()):
-        passed = p_adjusted > level
-        bias, sd_error = (
-            detectable_errors(*_size(tallies[index]), single) if passed else (math.nan, math.nan)
-        )
-        shape, size, sentence = (
-            _pass(bias, sd_error, sized)
-            if passed
-            else diagnose(tallies[index], advice[index], sized)
-        )
+        tally, pattern, passed = tallies[index], patterns[index], p_adjusted > level
+        bias = sd_error = math.nan
+        has_pattern, histogram = False, None
+        if passed:
+            bias, sd_error = detectable_errors(*_size(tally), single * _histogram_share(pattern))
+            found = _pass(bias, sd_error, sized)
+        else:
+            p_histogram = _TESTS * min(tests[index]) / _histogram_share(pattern)
+            rests_on_data = p_values[index] < min(p_histogram, 1)
+            if not rests_on_data or p_histogram * len(tallies) <= level * share:
+                found = histogram = diagnose(tally, advice[index], sized)
+            if pattern and (rests_on_data or pattern.p_value <= _SURE_PATTERN):
+                has_pattern, found = True, diagnose_pattern(pattern, histogram, sized)
         verdicts.append(
             Judgement(
                 p_value=float(p_values[index]),
                 p_adjusted=p_adjusted,
                 passed=passed,
-                shape=shape,
-                size=size,
-                diagnosis=sentence,
+                shape=found.shape,
+                size=found.size,
+                diagnosis=found.sentence,
+                p_data=pattern.p_value if pattern else math.nan,
                 missed_bias=bias,
                 missed_sd_error=sd_error,
+                histogram_shape=histogram.shape if histogram else "uniform",
+                has_pattern=has_pattern,
                 **tests[index]._asdict(),
             )
         )
     return verdicts
 
 
-def fails(counts: Sequence[Ints], level: float) -> bool:
+def fails(
+    counts: Sequence[Ints], level: float, patterns: Sequence[Pattern | None] | None = None
+) -> bool:
     """Whether `judge` would fail any, for less work."""
-    return bool(counts and holm(_tested(counts)[1]).min() <= level)
+    p_values = map(_combined, _tested(counts), patterns or [None] * len(counts))
+    return any(p_value * len(counts) <= level for p_value in p_values)
 
 
 def single_level(level: float, quantities: int) -> float:
@@ -124,11 +151,20 @@ def _size(counts: Ints) -> tuple[int, int]:
     return int(counts.sum()), len(counts) - 1
 
 
-def _tested(tallies: Sequence[Ints]) -> tuple[dict[int, _PValues], Floats]:
+def _tested(tallies: Sequence[Ints]) -> list[_PValues]:
     # Quantities of one size go together, so that each null distribution is built only once.
     order = sorted(range(len(tallies)), key=lambda index: _size(tallies[index]))
     tests = {index: _test(tallies[index]) for index in order}
-    return tests, np.array([min(_TESTS * min(tests[i]), 1.0) for i in range(len(tallies))])
+    return [tests[index] for index in range(len(tallies))]
+
+
+def _histogram_share(pattern: Pattern | None) -> float:
+    return 1 - _DATA_SHARE if pattern else 1
+
+
+def _combined(tests: _PValues, pattern: Pattern | None) -> float:
+    of_data = pattern.p_value / _DATA_SHARE if pattern else 1
+    return min(_TESTS * min(tests) / _histogram_share(pattern), of_data, 1.0)
 
 
 def _checked(counts: Ints, index: int) -> Ints:

@@ -10,7 +10,7 @@ from sbcflow._errors import as_printed, listing
 from sbcflow._results.result_types import Summary
 from sbcflow._results.verdicts import comparison
 from sbcflow._results.verdicts.expectations import lead, standing
-from sbcflow._results.verdicts.remarks import data_sets, remarks, scoped_verdict
+from sbcflow._results.verdicts.remarks import data_sets, remarks, scoped_verdict, worst_fits
 from sbcflow._specs import ReportSpec
 
 _MOST_FAILED, _MOST_CAUSES = 4, 4
@@ -78,9 +78,10 @@ def _details(summary: Summary, results: Path) -> Iterator[str]:
     if summary["verdict"] == "inconclusive":
         yield _wrapped(f"Inconclusive: {summary['reason']}")
     yield from map(_wrapped, remarks(summary))
+    folder = shlex.quote(str(results / summary["experiment"]))
     for row in explained:
-        yield _wrapped(f"{row['quantity']} fails. {row['diagnosis']}")
-    if others := [row["quantity"] for row in failed if row not in explained]:
+        yield _wrapped(f"{row.get('label', row['quantity'])} fails. {row['diagnosis']}")
+    if others := [row.get("label", row["quantity"]) for row in failed if row not in explained]:
         yield _wrapped(f"Also failing: {listing(others)}.")
     if summary["verdict"] == "pass" and (
         own := [row for row in tested if row["kind"] == "quantity"]
@@ -93,10 +94,11 @@ def _details(summary: Summary, results: Path) -> Iterator[str]:
             f"  {cause['count']:,} not fitted ({cause['status']}): "
             + textwrap.indent(cause["message"], "  ").lstrip()
         )
-        folder = shlex.quote(str(results / summary["experiment"]))
         yield f"    To see one: sbcflow replay {folder} {cause['replications'][0]}"
     for warning in summary["warnings"]:
         yield _wrapped(f"Warning: {warning}")
+    for replication in worst_fits(summary)[:1]:
+        yield f"  To see the worst fit: sbcflow replay {folder} {replication}"
 
 
 def _wrapped(text: str) -> str:

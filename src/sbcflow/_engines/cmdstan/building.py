@@ -41,7 +41,7 @@ def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) 
         staged = stage(source, Path(scratch), options.get("include_paths", ()), _PLAIN_NAME)
         flat = []
         # A mistake is for stanc to tell.
-        with suppress(InputError):
+        with suppress(InputError, RecursionError):
             program = read(source, options.get("include_paths", ()))
             flat = flat_parameters(program)
             if program.outdated:

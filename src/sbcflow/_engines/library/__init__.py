@@ -14,7 +14,7 @@ class LibraryEngine(Engine):
     programs = "a PyMC, Bambi or NumPyro model, written file.py:function"
     takes_model = traced = compiles = True
     megabytes = 1000
-    has_target = True
+    has_target = draws_apart = True
     # Titles by distribution. The first is the library; the others need not be installed.
     distributions: ClassVar[Mapping[str, str]]
     # `module:class`, a subclass of `Written`.

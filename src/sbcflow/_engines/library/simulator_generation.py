@@ -11,7 +11,7 @@ from sbcflow._inputs.missing import Incomplete
 from sbcflow._protocol import Derivation, MissingData, Request
 from sbcflow._types import Array, Values
 
-_MOST_DERIVED_ELEMENTS = 100
+_MOST_DERIVED_ELEMENTS, _PRIOR_TRIALS = 100, 20
 _OWN_SIMULATOR = "write a simulator (--simulator, with --engine)"
 
 
@@ -32,8 +32,11 @@ def derive(kind: str, request: Request) -> Derivation:
     outcomes = list(request.observed or review.outcomes)
     held = {name: _place(name, review.outcomes.get(name), request.data) for name in outcomes}
     truths = request.truths or ("posterior" if held and all(held.values()) else "prior")
-    _require_simulator(model, review, outcomes, truths, bool(request.observe))
+    obstacles = _obstacles(model, review, outcomes, bool(request.observe))
+    _require_simulator(model, review, obstacles, truths, bool(request.observe))
     ranked = _ranked(model)
+    unusual = [name for name, each in review.distributions.items() if not each["is_common"]]
+    checks_prior = False
     if truths == "prior":
         with source.blamed("its prior cannot be drawn from"):
             model.once(model.prior, ranked)(0)
@@ -44,24 +47,54 @@ def derive(kind: str, request: Request) -> Derivation:
         read = new | {place: new[name] for name, place in held.items() if place}
         read = read | {name: name for name in new.values()} if request.observe else new
         notes = [
-            f"{term[0].upper()}{term[1:]} counts as part of the prior, and sees only the real data."
+            f"Nothing is simulated from {term}. If it is part of the likelihood, it is not tested."
             for term in review.terms
         ]
+        checks_prior = not (obstacles["prior"] or review.neither) and _has_usable_prior(
+            model, ranked
+        )
+        own = [n for n in model.latents if review.distributions[n]["own_transform"]]
+        if own and not checks_prior:
+            notes.append(
+                f"The transform of {listing(own)} is your own. It is not tested, since the prior "
+                "cannot be drawn from, and a wrong Jacobian would pass."
+            )
     details = {
         "variables": {name: read[name] for name in outcomes},
         "observed": list(request.observed),
         "signature": model.signature,
     }
-    doubt = f"the draws of {listing(review.custom or ['a distribution'])} do not match its density"
-    return Derivation(truths, {}, read, ranked, {}, notes, details, doubt)
+    return Derivation(
+        truths,
+        {},
+        read,
+        ranked,
+        notes=notes,
+        details=details,
+        doubt=f"the draws of {listing(unusual or ['a distribution'])} do not match its density",
+        distributions=review.distributions,
+        checks_prior=checks_prior,
+    )
 
 
-def _require_simulator(
-    model: Written, review: Review, outcomes: list[str], truths: str, has_observe: bool
-) -> None:
-    refusal = model.source.refusal
+def _has_usable_prior(model: Written, ranked: list[str]) -> bool:
+    """A vague one may give values that nothing can be simulated from."""
+    failures = 0
+    for seed in range(_PRIOR_TRIALS):
+        try:
+            model.once(model.prior, ranked)(seed)
+        except Exception:
+            if (failures := failures + 1) > _PRIOR_TRIALS // 5:
+                return False
+    return True
+
+
+def _obstacles(
+    model: Written, review: Review, outcomes: list[str], has_observe: bool
+) -> dict[str, list[str]]:
+    """To each kind of truths alone."""
     if not outcomes:
-        raise refusal(
+        raise model.source.refusal(
             "no variable is observed, so nothing says which are the data. Give their values, list "
             f"them (--observed), or if the likelihood is a term of its own, {_OWN_SIMULATOR}."
         )
@@ -77,16 +110,18 @@ def _require_simulator(
         *(f"'{name}' is observed, but not listed under `observed`" for name in left_out),
         *review.no_prior,
     ]
-    problems, others, other = (
-        (no_prior, no_posterior, "posterior")
-        if truths == "prior"
-        else (no_posterior, no_prior, "prior")
-    )
+    return {"prior": no_prior, "posterior": no_posterior}
+
+
+def _require_simulator(
+    model: Written, review: Review, obstacles: dict[str, list[str]], truths: str, has_observe: bool
+) -> None:
+    other = "posterior" if truths == "prior" else "prior"
     neither = review.neither * (not has_observe)
-    for problem in [*neither, *problems][:1]:
-        remedy = "" if neither or others else f"Use --truths {other}, or "
+    for problem in [*neither, *obstacles[truths]][:1]:
+        remedy = "" if neither or obstacles[other] else f"Use --truths {other}, or "
         remedy += _OWN_SIMULATOR
-        raise refusal(f"{problem}. {remedy[0].upper()}{remedy[1:]}.")
+        raise model.source.refusal(f"{problem}. {remedy[0].upper()}{remedy[1:]}.")
 
 
 def _place(name: str, real: Array | None, data: Values) -> str | None:

@@ -11,7 +11,7 @@ import numpy as np
 from sbcflow._collector import collect_seldom
 from sbcflow._digests import digest
 from sbcflow._engines.library.source import ModelSource
-from sbcflow._protocol import Draws, Offer
+from sbcflow._protocol import Distribution, Draws, Offer
 from sbcflow._resources import lookup
 from sbcflow._types import Array, Floats, Values
 
@@ -20,6 +20,11 @@ T = TypeVar("T")
 Shape = tuple[int, ...]
 # Numbers that change with the constants of each part of a model.
 Signature = dict[str, float]
+
+_COMMON = (
+    *("Normal", "HalfNormal", "LogNormal", "StudentT", "Cauchy", "HalfCauchy", "Exponential"),
+    *("Gamma", "Beta", "Uniform", "Dirichlet", "Bernoulli", "Binomial", "Poisson", "Categorical"),
+)
 
 
 @dataclass(frozen=True)
@@ -62,8 +67,7 @@ class Review:
     neither: list[str] = field(default_factory=list)
     # Terms of its density that nothing is drawn from.
     terms: list[str] = field(default_factory=list)
-    # Variables whose draws and density are both the user's own code, and so may disagree.
-    custom: list[str] = field(default_factory=list)
+    distributions: dict[str, Distribution] = field(default_factory=dict)
 
 
 class Sampler(ABC):
@@ -149,6 +153,13 @@ def first_built(model: Written, observed: Sequence[str]) -> Written:
     """
     key = digest(model.source.reference, asdict(model.binding), observed, model.signature)
     return _first_built.setdefault(key, model)
+
+
+def distribution(name: str, is_own: bool, own_transforms: Sequence[object]) -> Distribution:
+    """`is_own` if the user wrote it."""
+    transform = next((type(each).__name__ for each in own_transforms), "")
+    is_common = name in _COMMON and not is_own and not transform
+    return Distribution(name=name, own_transform=transform, is_common=is_common)
 
 
 def load_library(kind: str) -> type[Written]:

@@ -12,8 +12,9 @@ from numpyro import handlers
 from numpyro.infer import init_to_uniform
 
 from sbcflow._engines.library.source import ModelSource
-from sbcflow._engines.library.written import Review
+from sbcflow._engines.library.written import Review, distribution
 from sbcflow._engines.numpyro.handlers import Marked, Site, is_term, layers, mask_of
+from sbcflow._protocol import Distribution
 from sbcflow._types import Values
 
 Model = Callable[[], Any]
@@ -70,7 +71,7 @@ def review(model: Model, outcomes: Sequence[str]) -> Review:
             for name, site in sites.items()
             if any("Censored" in type(each).__name__ for each in layers(site["fn"]))
         ]
-        found.custom = [name for name, site in sites.items() if _is_custom(site)]
+        found.distributions = {n: _distribution(s) for n, s in sites.items() if not is_term(s)}
         return {
             name: {
                 "real": site["value"] if site["is_observed"] else None,
@@ -110,5 +111,13 @@ def review(model: Model, outcomes: Sequence[str]) -> Review:
     return found
 
 
-def _is_custom(site: Site) -> bool:
-    return any(not type(each).__module__.startswith("numpyro.") for each in layers(site["fn"]))
+def _distribution(site: Site) -> Distribution:
+    def is_own(part: object) -> bool:
+        return not type(part).__module__.startswith("numpyro.")
+
+    reshaping = (dist.Independent, dist.ExpandedDistribution, dist.MaskedDistribution)
+    parts = [each for each in layers(site["fn"]) if not isinstance(each, reshaping)]
+    named = next(filter(is_own, parts), parts[0])
+    transforms = [transform for each in parts for transform in getattr(each, "transforms", ())]
+    name = type(named).__name__.removesuffix("Probs").removesuffix("Logits")
+    return distribution(name, is_own(named), list(filter(is_own, transforms)))

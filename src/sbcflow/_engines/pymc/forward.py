@@ -13,10 +13,10 @@ from pytensor.graph.basic import Constant
 from pytensor.tensor.random.op import RandomVariable
 
 from sbcflow._engines.library.source import ModelSource
-from sbcflow._engines.library.written import Review
+from sbcflow._engines.library.written import Review, distribution
 from sbcflow._engines.pymc.graphs import INTERPRETED, compiled, like, plain, rebuilt
 from sbcflow._errors import listing
-from sbcflow._protocol import FitError
+from sbcflow._protocol import Distribution, FitError
 from sbcflow._types import Array, Values
 
 # For each simulation; and for the first, which shows that the others will be quick enough.
@@ -55,8 +55,7 @@ def review(model: Any, unknown: Sequence[str]) -> Review:
         is_known = rv.name not in unknown and not found.neither
         found.outcomes[rv.name] = real_values(model, [rv])[0] if is_known else None
     for rv in model.basic_RVs:
-        if type(_drawn(rv).owner.op).__name__.startswith("CustomDist"):
-            found.custom.append(rv.name)
+        found.distributions[rv.name] = _distribution(rv, model.rvs_to_transforms[rv])
         if not is_flat(rv) and not _can_draw(model, rv):
             reasons = found.no_prior if rv in model.free_RVs else found.neither
             reasons.append(f"PyMC cannot draw from the distribution of '{rv.name}'")
@@ -129,6 +128,17 @@ def _drawn(rv: Any) -> Any:
     """The variable that a generator makes, behind any names of dimensions."""
     is_wrapped = type(rv.owner.op).__name__ == "XTensorFromTensor"
     return rv.owner.inputs[0] if is_wrapped else rv
+
+
+def _distribution(rv: Any, transform: Any) -> Distribution:
+    def is_own(part: object) -> bool:
+        return not type(part).__module__.startswith(("pymc", "pytensor"))
+
+    operation = _drawn(rv).owner.op
+    name = type(operation).__name__.removesuffix("RV").removeprefix("Py")
+    transforms = getattr(transform, "transform_list", [transform] if transform else [])
+    own_transforms = list(filter(is_own, transforms))
+    return distribution(name.partition("_")[0], is_own(operation), own_transforms)
 
 
 def _can_draw(model: Any, rv: Any) -> bool:

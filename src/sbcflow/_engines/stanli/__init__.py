@@ -28,8 +28,11 @@ class Stanli(StanEngine):
 
     def build(self, source: Path, folder: Path, compile: Compile | None = None) -> None:
         from sbcflow._engines.stanli.building import compile_program
+        from sbcflow._stan.language.parsing import refusing_depth
 
-        compile_program(source, folder, (compile or {}).get("include_paths", ()))
+        include_paths = (compile or {}).get("include_paths", ())
+        with refusing_depth(source, include_paths):
+            compile_program(source, folder, include_paths)
 
     def simulator(self, program: str) -> Simulator:
         from sbcflow._engines.stanli.program import StanliSimulator
@@ -48,11 +51,14 @@ class Stanli(StanEngine):
         """Its compiler always finds the types; the first of `engines` that can does the check."""
         from sbcflow._engines.stanli.building import calls_in, checked_program
         from sbcflow._engines.stanli.built import lacking
+        from sbcflow._stan.language.parsing import refusing_depth
         from sbcflow._stan.simulator_generation.generate import derive
 
-        program = checked_program(request.source, request.compile.get("include_paths", ()))
+        include_paths = request.compile.get("include_paths", ())
         try:
-            return derive(program, request, engines)
+            with refusing_depth(request.source, include_paths):
+                program = checked_program(request.source, include_paths)
+                return derive(program, request, engines)
         except EngineGapError as gap:
             # With the lines of the user's program, not those of ours.
             raise lacking(gap.function, calls_in(program)) if gap.function else gap from None

@@ -25,7 +25,13 @@ from sbcflow._engines.stanli.built import (
 from sbcflow._engines.stanli.comparison import Comparison, DisagreementError
 from sbcflow._engines.stanli.points import trials_around
 from sbcflow._engines.stanli.ways import WAYS, Binding, SwitchedModel, Way
-from sbcflow._errors import SAME_COMMAND, EngineFaultError, EngineGapError, InputError
+from sbcflow._errors import (
+    OUT_OF_MEMORY,
+    SAME_COMMAND,
+    EngineFaultError,
+    EngineGapError,
+    InputError,
+)
 from sbcflow._protocol import Declarations, FitError, MissingData, Offer
 from sbcflow._stan.shapes import Shape
 from sbcflow._types import Values
@@ -80,6 +86,8 @@ class Compiled:
         try:
             model = binding.model(form or self._form, self.way)
         except RuntimeError as error:
+            if "bad_alloc" in str(error):
+                raise FitError(f"{OUT_OF_MEMORY}. Check the sizes in the data") from None
             require_supported(str(error), self._outline["calls"])
             # A value that Stan's own checks refuse would fare no better under CmdStan.
             advice = "" if "must be" in str(error) else f". {TRY_CMDSTAN}"

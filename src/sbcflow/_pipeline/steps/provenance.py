@@ -32,6 +32,7 @@ class Ranked:
     # The quantities that are ranked among only some of the draws.
     slow: tuple[str, ...] = ()
     agreement: AgreementRun | None = None
+    prior_agreement: AgreementRun | None = None
 
 
 def provenance(job: Job[ExperimentSpec], stage: Stage, ranked: Ranked) -> Run:
@@ -45,6 +46,7 @@ def provenance(job: Job[ExperimentSpec], stage: Stage, ranked: Ranked) -> Run:
         seed=spec.fit.simulation.seed,
         settings={**spec.settings, **scheduling, "target": spec.target},
         engine="",
+        tests_data=spec.tests_data,
         warnings=[],
         inputs={os.path.relpath(path, folder): hashes[path] for path in sorted(hashes)},
         versions={},
@@ -64,6 +66,8 @@ def provenance(job: Job[ExperimentSpec], stage: Stage, ranked: Ranked) -> Run:
             run["versions"][package] = version
     if ranked.agreement:
         run["agreement"] = ranked.agreement
+    if ranked.prior_agreement:
+        run["prior_agreement"] = ranked.prior_agreement
     if stage.share < 1:
         run["level_share"] = stage.share
     if stage != spec.stages[-1]:
@@ -81,13 +85,17 @@ def _add_origin(run: Run, job: Job[ExperimentSpec], stage: Stage) -> None:
         run["simulator"] = run["settings"]["simulator"] = "derived"
     if derivation and derivation.doubt:
         run["doubt"] = derivation.doubt
+    if derivation and derivation.distributions:
+        run["distributions"] = dict(derivation.distributions)
+    if derivation and derivation.findings:
+        run["findings"] = list(derivation.findings)
     if kind == "posterior":
         paths = truths.by_block(job.inputs["truths"])
         used = truths.blocks_of(range(max(stage.fits, stage.simulations)))
         run["first_fit"] = _first_fit([truths.read_block(paths[index]).head for index in used])
     if derivation:
         run["warnings"] += derivation.notes
-    if simulation.rows and job.spec.settings["checks"]["data"] and not job.spec.training:
+    if simulation.rows and job.spec.tests_data and not job.spec.training:
         run["warnings"].append(TOO_FEW_TO_LEARN)
 
 

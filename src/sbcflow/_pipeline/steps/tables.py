@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from sbcflow._cache import layout
 from sbcflow._cache.batches import read_range
 from sbcflow._cache.record_types import (
     AgreementRecord,
@@ -20,7 +19,6 @@ from sbcflow._pipeline.job import Job, hide_pandas
 from sbcflow._pipeline.steps.findings import Findings, read_findings, read_plan
 from sbcflow._pipeline.steps.provenance import Ranked
 from sbcflow._results import formats
-from sbcflow._results.formats import TableWriter
 from sbcflow._results.verdicts import agreement, checks
 from sbcflow._results.verdicts.ranking import Ranking
 from sbcflow._results.verdicts.replications import (
@@ -45,14 +43,10 @@ def write_tables(job: Job[ExperimentSpec], folder: Path, stage: Stage) -> Ranked
     # Those that are not read below are needed only to go on, but a damaged one should be named now.
     simulated = range(max(stage.fits, stage.simulations))
     deque(read_range(job.inputs["simulations"], simulated, SimulationRecord), 0)
-    with (
-        formats.table_writer(folder, layout.RANKS) as ranks,
-        formats.table_writer(folder, layout.CHECKS) as check_ranks,
-        formats.table_writer(folder, layout.FITS) as fits,
-    ):
+    with formats.table_writers(folder) as tables:
         if stage.fits:
             so_far = replace(job, spec=replace(spec, replications=stage.fits))
-            ranked = _rank_fits(so_far, ranks, check_ranks, fits)
+            ranked = _rank_fits(so_far, tables)
         if spec.agreement:
             plan = read_plan(job.input("agreement_plan"))
             if plan["problem"] and not spec.fits:
@@ -60,22 +54,30 @@ def write_tables(job: Job[ExperimentSpec], folder: Path, stage: Stage) -> Ranked
                     f"The agreement check cannot run, since {plan['problem']}. Mend that, or "
                     "let the experiment fit."
                 )
-            entries = read_range(job.inputs["agreement"], range(stage.simulations), AgreementRecord)
-            records = (entry.record.unpack() for entry in entries)
-            ranked = replace(ranked, agreement=agreement.write_rows(check_ranks, plan, records))
+            found = agreement.write_rows(tables.checks, plan, _records(job, "agreement", stage))
+            ranked = replace(ranked, agreement=found)
+        if job.inputs["prior_agreement"]:
+            plan = read_plan(job.input("prior_agreement_plan"))
+            records = _records(job, "prior_agreement", stage)
+            found = agreement.write_rows(tables.checks, plan, records, ", under the prior")
+            ranked = replace(ranked, prior_agreement=found)
     return ranked
 
 
-def _rank_fits(
-    job: Job[ExperimentSpec], ranks: TableWriter, check_ranks: TableWriter, fits: TableWriter
-) -> Ranked:
+def _records(job: Job[ExperimentSpec], check: str, stage: Stage) -> Iterator[AgreementRecord]:
+    entries = read_range(job.inputs[check], range(stage.simulations), AgreementRecord)
+    return (entry.record.unpack() for entry in entries)
+
+
+def _rank_fits(job: Job[ExperimentSpec], tables: formats.Tables) -> Ranked:
     roles, slow = _roles(job.spec, read_findings(job.input("preflight"))), _slow(job)
     seed, data_check = job.spec.fit.simulation.seed, _data_check(job, roles)
     _, precisions = first_precisions(each.outcome for each in _replications(job, roles))
-    ranking = Ranking(ranks, check_ranks, seed, data_check, job.spec.dependence, slow, precisions)
+    evidence = roles.evidence if job.spec.tests_data else []
+    ranking = Ranking(tables, seed, data_check, evidence, job.spec.dependence, slow, precisions)
     fit_rows = _rank_each(job, roles, ranking)
     while chunk := list(islice(fit_rows, _FITS_PER_WRITE)):
-        fits.write({c: [row.get(c) for row in chunk] for c in formats.FIT_COLUMNS.names})
+        tables.fits.write({c: [row.get(c) for row in chunk] for c in formats.FIT_COLUMNS.names})
     ranking.flush()
     return Ranked(roles, tuple(slow))
 
@@ -111,9 +113,9 @@ def _rank_each(job: Job[ExperimentSpec], roles: Roles, ranking: Ranking) -> Iter
     rows = job.spec.fit.simulation.rows
     for replication, (simulation, fit, outcome) in enumerate(_replications(job, roles)):
         if outcome.status == "ok":
-            is_learnt = rows and replication >= rows - job.spec.training_size
-            simulated = None if is_learnt else simulation["values"]
-            ranking.add(replication, outcome, fit.get("log_density"), simulated)
+            is_learnt = rows is not None and replication >= rows - job.spec.training_size
+            density = fit.get("log_density")
+            ranking.add(replication, outcome, density, simulation["values"], is_learnt)
         yield {
             **fit.get("diagnostics", {}),
             "replication": replication,

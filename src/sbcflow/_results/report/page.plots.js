@@ -42,11 +42,25 @@ function drawEstimates(parent, points, ranges) {
   scores.dots(pairs(points.contraction, points.z_score));
 }
 
+// The band holds 99% of the shares of uniform ranks, by the normal approximation.
+function drawByData(parent, { covariate, values, sizes, below, above, expected }) {
+  const side = (sign) => pairs(values, sizes.map((n) => expected + sign * 2.58 * Math.sqrt((expected * (1 - expected)) / n)));
+  const [lower, upper] = [side(-1), side(1)];
+  const across = extent(values);
+  const up = extent([...below, ...above, ...[...lower, ...upper].map((point) => point[1])]);
+  const plot = chart(parent, "Misses by data", covariate, "Below (solid), above (dashed)", across, up);
+  plot.band(lower, upper);
+  plot.path(pairs(across, [expected, expected]), "guide");
+  plot.path(pairs(values, below), "curve");
+  plot.path(pairs(values, above), "curve colour1 dash4");
+}
+
 function drawQuantity(parent, index) {
   const quantity = plotData.quantities[index];
   if (!quantity) return;
   const bands = plotData.bands[quantity.size];
   const excess = (counts) => pairs(bands.nominal, counts.map((count, i) => count / bands.n - bands.nominal[i]));
+  if (quantity.byData) drawByData(parent, quantity.byData);
   drawHistogram(parent, quantity, bands);
   drawDifferences(parent, ["ECDF difference", "Rank", "ECDF minus uniform"],
     bands.stepBand.map((side) => ecdfDifference(bands, side)), [{ points: ecdfDifference(bands, quantity.cumulative) }]);

@@ -16,7 +16,7 @@ from sbcflow._results.report.figures import describe
 from sbcflow._results.result_types import QuantityRow, Run, Summary
 from sbcflow._results.verdicts import comparison
 from sbcflow._results.verdicts.expectations import AGREES, is_unfitted, lead, standing
-from sbcflow._results.verdicts.remarks import data_sets, remarks
+from sbcflow._results.verdicts.remarks import data_sets, qualification, remarks
 from sbcflow._specs import Plots, ReportSpec
 
 _ORDER = {"fail": 0, "inconclusive": 1, "untested": 2, "pass": 3}
@@ -70,6 +70,7 @@ def write_report(target: Path, folder: Path, spec: ReportSpec) -> None:
     environment.globals |= {
         "standing": standing,
         "remarks": remarks,
+        "qualification": qualification,
         "data_sets": data_sets,
         "is_unfitted": is_unfitted,
         "coverage": comparison.coverage,
@@ -132,7 +133,8 @@ def _plot_data(
         points = (
             {"points": row["points"], "ranges": ranges(row["points"])} if "points" in row else {}
         )
-        quantities.append({"size": size, **points, **grids[size].curves(counts)})
+        by_data = {"byData": row["by_data"]} if "by_data" in row else {}
+        quantities.append({"size": size, **points, **by_data, **grids[size].curves(counts)})
     place = {(row["experiment"], row["quantity"]): index for index, row in enumerate(rows)}
     overlays = [
         [

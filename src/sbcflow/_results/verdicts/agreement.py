@@ -1,7 +1,7 @@
 """The agreement check's rows: writing them, and putting what they say into words."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
 
 import numpy as np
@@ -13,10 +13,12 @@ from sbcflow._results.verdicts.tally import Causes, Tally
 from sbcflow._stats import conditional
 from sbcflow._stats.diagnosis import rounded
 from sbcflow._stats.sensitivity import detectable_errors
-from sbcflow._types import Array
+from sbcflow._types import Array, Ints
 
 _PREFIX = "agreement__("
 _RECORDS_PER_WRITE = 2000
+# Times the root of the number of ranks: those too few to sway a test, and those that chance moves.
+_FEW_PER_ROOT, _ECDF_NOISE = 0.1, 2.0
 # For ranks that are too low, and too high.
 _SHIFTS = {
     "upwards": [f"the model puts it {way} than it is simulated" for way in ("higher", "lower")],
@@ -42,13 +44,13 @@ def is_agreement(row: QuantityRow) -> bool:
 
 
 def write_rows(
-    writer: TableWriter, plan: AgreementPlan, records: Iterable[AgreementRecord]
+    writer: TableWriter, plan: AgreementPlan, records: Iterable[AgreementRecord], suffix: str = ""
 ) -> AgreementRun:
-    """Returns what run.json says of the check."""
+    """Returns what run.json says of the check. `suffix` tells its rows from another's."""
     if plan["problem"]:
         return {"problem": plan["problem"]}
     rows = {
-        row_name(line["name"] + ", outwards" * outwards): AgreementLine(
+        row_name(line["name"] + suffix + ", outwards" * outwards): AgreementLine(
             name=line["name"].partition(", ")[0],
             variable=line["variable"],
             ranks="outwards" if outwards else "upwards" if line["oriented"] else "along",
@@ -57,7 +59,7 @@ def write_rows(
         for outwards in (False, True)
     }
     names = np.array(list(rows), object).reshape(-1, 2)
-    unusable, ruled_out = Causes(), Causes()
+    unusable, ruled_out, extreme = Causes(), Causes(), Causes()
     numbered, total = enumerate(records), 0
     while chunk := list(islice(numbered, _RECORDS_PER_WRITE)):
         total += len(chunk)
@@ -66,6 +68,8 @@ def write_rows(
                 unusable.add(record["message"])
             if "ruled_out" in record:
                 ruled_out.add(record["ruled_out"])
+            if "extreme" in record:
+                extreme.add(record["extreme"])
         if ranked := [(index, record) for index, record in chunk if "table" in record]:
             writer.write(_columns(ranked, names))
     run = AgreementRun(simulations=total)
@@ -73,6 +77,8 @@ def write_rows(
         run["unusable"] = Tallied(count=unusable.total, commonest=unusable.commonest)
     if ruled_out.total:
         run["ruled_out"] = Tallied(count=ruled_out.total, commonest=ruled_out.commonest)
+    if extreme.total:
+        run["extreme"] = Tallied(count=extreme.total, commonest=extreme.commonest)
     return run | {"untested": plan["untested"], "thorough": plan["thorough"], "rows": rows}
 
 
@@ -97,7 +103,20 @@ def _columns(ranked: list[tuple[int, AgreementRecord]], names: Array) -> dict[st
 
 def is_bent(name: str, tally: Tally) -> bool:
     """Whether it lost so many extreme truths to rounding that the rest could not be uniform."""
-    return name.startswith(_PREFIX) and tally.unranked > 0.1 * math.sqrt(tally.counts.sum())
+    ranked = tally.counts.sum()
+    return name.startswith(_PREFIX) and tally.unranked > _FEW_PER_ROOT * math.sqrt(ranked)
+
+
+def rounding_may_explain(counts: Ints | Sequence[int], check: AgreementRun) -> bool:
+    """Simulations that are extreme or lost can move the ECDF by no more than their own share."""
+    tally = np.asarray(counts)
+    ranked = int(tally.sum())
+    doubtful = sum(note["count"] for note in (check.get("extreme"), check.get("unusable")) if note)
+    share = doubtful / check["simulations"]
+    if share * ranked <= _FEW_PER_ROOT * math.sqrt(ranked):
+        return False
+    gap = np.abs(np.cumsum(tally / ranked - 1 / len(tally))).max()
+    return bool(gap <= share + _ECDF_NOISE / math.sqrt(ranked))
 
 
 def describe(row: QuantityRow, tally: Tally, line: AgreementLine, level: float) -> None:
@@ -112,7 +131,8 @@ def describe(row: QuantityRow, tally: Tally, line: AgreementLine, level: float) 
         row["diagnosis"] = f"Given the data and the other true values, {finding}."
         if share:
             row["diagnosis"] = f"The model rules out {rounded(100 * share)}% of the true values."
-        row["shape"], row["departure"] = "other", conditional.departure(tally.counts)
+        row["histogram_shape"], row["shape"] = row["shape"], "other"
+        row["departure"] = conditional.departure(tally.counts)
         return
     worth = int(row["replications"] * conditional.informative_share(sd[np.isfinite(sd)]))
     # Rounded down, so that rows share the work of finding it.

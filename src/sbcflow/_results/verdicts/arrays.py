@@ -11,7 +11,7 @@ from sbcflow._cache.values import as_numpy
 from sbcflow._errors import InputError
 from sbcflow._inputs.draws import Replications
 from sbcflow._inputs.tracebacks import describe_exception
-from sbcflow._results.formats import TableWriter
+from sbcflow._results.formats import Tables
 from sbcflow._results.verdicts.checks import DataCheck
 from sbcflow._results.verdicts.ranking import Ranking
 from sbcflow._results.verdicts.replications import Outcome, first_precisions, outcome_of
@@ -31,9 +31,9 @@ def rank_arrays(
     derived: Mapping[str, Function],
     log_density: Function | None,
     seed: int,
-    writers: tuple[TableWriter, TableWriter],
+    tables: Tables,
 ) -> tuple[int, list[str]]:
-    """Into the tables of ranks and of checks. Returns how many were ranked, and warnings."""
+    """Returns how many were ranked, and warnings."""
     count = given.size[0]
     for name in set(derived) & set(given.truths):
         raise InputError(f"The derived quantity '{name}' is also in `truths`. Rename it.")
@@ -46,14 +46,13 @@ def rank_arrays(
 
     outcomes = (_outcome(given, index, derived) for index in range(count))
     first, precisions = first_precisions(outcomes)
-    ranking, ranked = Ranking(*writers, seed, data_check, True, {}, precisions), 0
+    ranking, ranked = Ranking(tables, seed, data_check, roles.evidence, True, {}, precisions), 0
     for index, outcome in enumerate(chain(first, outcomes)):
         if outcome.status == "ok":
             densities = _at_each(log_density, "log_density", given, index) if log_density else None
             if densities is not None and densities.ndim != 1:
                 raise InputError("`log_density` must return one number.")
-            data = None if index in learnt else _row(given.data, index)
-            ranking.add(index, outcome, densities, data)
+            ranking.add(index, outcome, densities, _row(given.data, index), index in learnt)
             ranked += 1
     ranking.flush()
     return ranked, [] if learnt else [TOO_FEW_TO_LEARN if given.data else _NO_DATA]

@@ -13,8 +13,9 @@ from sbcflow._results.result_types import (
     FitCounts,
     QuantityRow,
 )
-from sbcflow._results.verdicts.agreement import is_agreement, missed, row_name
+from sbcflow._results.verdicts.agreement import missed, row_name
 from sbcflow._results.verdicts.checks import DATA
+from sbcflow._results.verdicts.disagreement import rounding
 from sbcflow._stats.conditional import departure
 
 DIVERGED = " Many fits diverged: reparametrise the model, or raise `adapt_delta`."
@@ -33,7 +34,7 @@ def explain(
     rows: Sequence[QuantityRow], check: AgreementRun | None, fits: FitCounts, markov: bool
 ) -> Explanation:
     """The `explanation`, and the `cause` if there is one. `check` is as run.json has it."""
-    own = [row for row in rows if is_agreement(row) and row["verdict"] != "untested"]
+    own = [row for row in _rows_of(rows, check) if row["verdict"] != "untested"]
     if not check or not own:
         return {}
     if failed := [row for row in own if row["verdict"] == "fail"]:
@@ -61,7 +62,7 @@ def explain(
         if "divergences" in symptoms:
             text += DIVERGED
         return {"cause": "sampler", "explanation": text}
-    if not gap and all(row["quantity"].startswith(DATA) for row in failing):
+    if not gap and all(map(_fails_on_the_data_alone, failing)):
         ignored = "That check cannot see data that the model ignores, which would explain this."
         return {"explanation": f"{agree}. {ignored}"}
     why = gap or _blind_spot(failing, own)
@@ -98,6 +99,26 @@ def warnings(rows: Sequence[QuantityRow], check: AgreementRun | None) -> list[st
     return found
 
 
+def prior_warnings(rows: Sequence[QuantityRow], check: AgreementRun | None) -> list[str]:
+    """Of the further check that posterior SBC runs on draws from the prior."""
+    start = "The model's own draws from its prior were not compared with its density"
+    if check and check.get("problem"):
+        return [f"{start}, since {check['problem']}."]
+    untested = (row["quantity"] for row in _rows_of(rows, check) if row["verdict"] == "untested")
+    if check and (names := dict.fromkeys(check["rows"][name]["variable"] for name in untested)):
+        return [f"{start} for {listing(names)}. {rounding(check)}"]
+    return []
+
+
+def _rows_of(rows: Sequence[QuantityRow], check: AgreementRun | None) -> list[QuantityRow]:
+    return [row for row in rows if check and row["quantity"] in check.get("rows", ())]
+
+
+def _fails_on_the_data_alone(row: QuantityRow) -> bool:
+    """As a fit does that ignores some data."""
+    return row["quantity"].startswith(DATA) or row.get("histogram_shape") == "uniform"
+
+
 def _disagreement(failed: list[QuantityRow], check: AgreementRun) -> str:
     first, *others = sorted(failed, key=lambda row: -row["departure"])
     variables = {line["variable"] for line in check["rows"].values()}
@@ -119,7 +140,7 @@ def _disagreement(failed: list[QuantityRow], check: AgreementRun) -> str:
 
 
 def _bent(rows: Sequence[QuantityRow], check: AgreementRun) -> list[str]:
-    untested = (row for row in rows if is_agreement(row) and row["verdict"] == "untested")
+    untested = (row for row in _rows_of(rows, check) if row["verdict"] == "untested")
     plain = (row["quantity"] for row in untested if ", " not in row["quantity"])
     return list(dict.fromkeys(check["rows"][name]["variable"] for name in plain))
 
@@ -155,10 +176,11 @@ def _is_beyond(row: QuantityRow, check: AgreementRun, shift: float) -> bool:
 
 
 def _covered(rows: Sequence[QuantityRow], own: Sequence[QuantityRow]) -> list[QuantityRow]:
-    """The failing parameters that the check has seen well. Ignored data fail no parameter."""
+    """The failing parameters that the check has seen well. Ignored data bend no histogram."""
     sharp = {row["quantity"] for row in own if row["missed_shift"] < _LARGEST_MISS}
     quantities = [row for row in rows if row["kind"] == "quantity"]
     failing = [row for row in quantities if row["verdict"] == "fail"]
+    failing = [row for row in failing if not _fails_on_the_data_alone(row)]
     sizes, failures = (
         Counter(variable_of(r["quantity"]) for r in each) for each in (quantities, failing)
     )

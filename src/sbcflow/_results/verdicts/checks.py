@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +20,19 @@ DATA = "data__"
 Scores = tuple[tuple[str, ...], Floats]
 
 
+class Predicted(NamedTuple):
+    """The quantities that the data predict, their rows among the points, and the predictions."""
+
+    names: tuple[str, ...]
+    rows: Ints
+    values: Floats
+
+
 class DataCheck:
-    """Distances from a prediction that was learnt on separate simulations."""
+    """A prediction of each quantity from the data, which is learnt on separate simulations."""
 
     def __init__(self, training: Iterable[Values], roles: Roles) -> None:
         """`training` has the simulated values of each."""
-        self._evidence = roles.evidence
         datasets, rows = [], []
         self._columns: dict[str, int] = {}
         for values in training:
@@ -32,25 +40,22 @@ class DataCheck:
             quantities = layout(shapes_of(truth, truth), roles.ranked)
             columns = [self._columns.setdefault(n, len(self._columns)) for n in quantities.names]
             rows.append((np.array(columns, np.int64), quantities.flatten(truth)))
-            datasets.append(self._data(values))
+            datasets.append(numbers_by_name(values, roles.evidence))
         targets = np.full((len(rows), len(self._columns)), np.nan)
         for target, (positions, row) in zip(targets, rows, strict=True):
             target[positions] = row
-        usable = self._evidence and self._columns
+        usable = roles.evidence and self._columns
         self._predictor = train(datasets, targets) if usable else None
         self._match = cache(self._predictable)
         # Where the dependence check should look.
         self.pairs = cache(self._known_pairs)
 
-    def scores(self, quantities: Layout, points: Floats, simulated: Values) -> Scores:
+    def predict(self, quantities: Layout, data: Values) -> Predicted:
+        """`data` has the numbers of the evidence."""
         if self._predictor is None:
-            return (), points[:0]
+            return Predicted((), np.empty(0, np.int64), np.empty(0))
         names, rows, columns = self._match(quantities)
-        prediction = self._predictor.predict(self._data(simulated))
-        return names, np.abs(points[rows] - prediction[columns, None])
-
-    def _data(self, simulated: Values) -> Values:
-        return numbers_by_name(simulated, self._evidence)
+        return Predicted(names, rows, self._predictor.predict(data)[columns])
 
     def _predictable(self, quantities: Layout) -> tuple[tuple[str, ...], Ints, Ints]:
         assert self._predictor
@@ -59,7 +64,7 @@ class DataCheck:
             for row, name in enumerate(quantities.names)
             if name in self._columns and self._predictor.useful[self._columns[name]]
         }
-        names = tuple(f"{DATA}({quantities.names[row]})" for row in found)
+        names = tuple(quantities.names[row] for row in found)
         return names, np.array(list(found), np.int64), np.array(list(found.values()), np.int64)
 
     def _known_pairs(self, quantities: Layout) -> Pairs | None:
@@ -72,6 +77,11 @@ class DataCheck:
         first, second, correlation = self._predictor.pairs
         present = (rows[first] >= 0) & (rows[second] >= 0)
         return Pairs(rows[first[present]], rows[second[present]], correlation[present])
+
+
+def distances(points: Floats, predicted: Predicted) -> Scores:
+    names = tuple(f"{DATA}({name})" for name in predicted.names)
+    return names, np.abs(points[predicted.rows] - predicted.values[:, None])
 
 
 def dependence(points: Floats, pairs: Pairs | None) -> Scores:

@@ -36,7 +36,7 @@ def standing(summary: Summary) -> str:
 def shape_standing(panel: Panel, summary: Summary) -> str:
     """At a small N another shape counts only if the ranks rule the claimed one out."""
     rows = [row for row in summary["quantities"] if row["quantity"] in panel.quantities]
-    shapes = {row.get("shape") for row in rows}
+    shapes = {_histogram_shape(row) for row in rows}
     if not panel.shapes:
         return ""
     if (
@@ -121,9 +121,15 @@ def _small_note(summary: Summary) -> str:
     )
 
 
+def _histogram_shape(row: QuantityRow) -> str | None:
+    """A figure shows no more than that."""
+    return row.get("histogram_shape", row.get("shape"))
+
+
 def _shows(row: QuantityRow, shapes: Sequence[str]) -> bool:
-    if row["shape"] in (*shapes, "uniform") or shapes == ("uniform",):
-        return row["shape"] in shapes
+    shape = _histogram_shape(row)
+    if shape in (*shapes, "uniform") or shapes == ("uniform",):
+        return shape in shapes
     # Here, since every run imports this module, and few have figures with claims.
     import numpy as np
 
@@ -137,4 +143,5 @@ def _rules_out(row: QuantityRow, shapes: Sequence[str]) -> bool:
 
     from sbcflow._stats.diagnosis import ruled_out
 
-    return row["shape"] != "uniform" and ruled_out(np.array(row["counts"])).issuperset(shapes)
+    is_uniform = _histogram_shape(row) == "uniform"
+    return not is_uniform and ruled_out(np.array(row["counts"])).issuperset(shapes)

@@ -1,12 +1,14 @@
 """Writes the ranks of each replication's quantities and of the built-in checks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
 
-from sbcflow._results.formats import TableWriter
+from sbcflow._cache.values import numbers_by_name
+from sbcflow._results.formats import Tables
 from sbcflow._results.verdicts import checks
+from sbcflow._results.verdicts.covariates import CovariateRows
 from sbcflow._results.verdicts.rank_rows import RankRows
 from sbcflow._results.verdicts.replications import Outcome
 from sbcflow._stats.rounding import Precision, without_rounding_noise
@@ -17,18 +19,24 @@ from sbcflow._workers.services.quantities import Layout
 class Ranking:
     def __init__(
         self,
-        ranks: TableWriter,
-        check_ranks: TableWriter,
+        tables: Tables,
         seed: int,
         data_check: checks.DataCheck | None,
+        evidence: Sequence[str],
         dependence: bool,
         slow: Mapping[str, int],
         precisions: Mapping[str, Precision],
     ) -> None:
-        """`slow` has the stride of each quantity that is ranked among only some of the draws."""
+        """`evidence` names the simulated data.
+
+        `slow` has the stride of each quantity that is ranked among only some of the draws.
+        """
+        self._evidence, self._covariates = evidence, CovariateRows(tables.covariates)
         self._data_check, self._dependence, self._slow = data_check, dependence, slow
-        self._rows = {stride: RankRows(ranks, seed) for stride in sorted({1, *slow.values()})}
-        self._checks, self._joint = RankRows(check_ranks, seed), RankRows(check_ranks, seed)
+        self._rows = {
+            stride: RankRows(tables.ranks, seed) for stride in sorted({1, *slow.values()})
+        }
+        self._checks, self._joint = RankRows(tables.checks, seed), RankRows(tables.checks, seed)
         self._precision = cache(
             lambda layout: Precision.stacked([precisions.get(n, Precision()) for n in layout.names])
         )
@@ -39,10 +47,13 @@ class Ranking:
         replication: int,
         outcome: Outcome,
         log_density: Floats | None,
-        simulated: Values | None,
+        simulated: Values,
+        is_learnt: bool,
     ) -> None:
-        """`simulated` is None for one that the data check has learnt from."""
-        quantities, data_check = outcome.quantities, None if simulated is None else self._data_check
+        """The data check cannot judge one that it `is_learnt` from."""
+        quantities, data_check = outcome.quantities, None if is_learnt else self._data_check
+        data = numbers_by_name(simulated, self._evidence)
+        self._covariates.add_summaries(replication, data)
         points = without_rounding_noise(outcome.points, self._precision(quantities))
         if self._slow:
             for name, row in zip(quantities.names, points, strict=True):
@@ -57,12 +68,15 @@ class Ranking:
         if self._dependence and quantities.names:
             pairs = data_check.pairs(quantities) if data_check else None
             self._joint.add(replication, *checks.dependence(points, pairs))
-        if data_check and simulated is not None:
-            self._checks.add(replication, *data_check.scores(quantities, points, simulated))
+        if data_check:
+            predicted = data_check.predict(quantities, data)
+            self._covariates.add_predictions(replication, predicted.names, predicted.values)
+            self._checks.add(replication, *checks.distances(points, predicted))
 
     def flush(self) -> None:
         for rows in (*self._rows.values(), self._checks, self._joint):
             rows.flush()
+        self._covariates.flush()
 
     def _split_off_slow(self, quantities: Layout) -> tuple[Layout, Ints]:
         rows = np.flatnonzero([name not in self._slow for name in quantities.names])

@@ -1,7 +1,21 @@
 """How much of an experiment its verdict rests on, in words. Needs no NumPy."""
 
-from sbcflow._results.result_types import Summary
+from sbcflow._errors import listing
+from sbcflow._results.result_types import FitCounts, Summary
 from sbcflow._results.verdicts.expectations import is_unfitted
+
+_MOST_CLAUSES = 2
+# The share of unhealthy fits that is worth saying beside the verdict.
+_MANY = 0.05
+
+
+def worst_fits(summary: Summary) -> list[int]:
+    """None unless many are unhealthy."""
+    return summary["fits"]["worst"] if has_many_unhealthy(summary["fits"]) else []
+
+
+def has_many_unhealthy(fits: FitCounts) -> bool:
+    return fits.get("unhealthy", 0) > max(1, _MANY * fits["statuses"].get("ok", 0))
 
 
 def data_sets(summary: Summary) -> str:
@@ -11,16 +25,28 @@ def data_sets(summary: Summary) -> str:
 
 
 def scoped_verdict(summary: Summary) -> str:
-    return (
-        f"{summary['verdict']} ({summary['scope']})"
-        if "scope" in summary
-        else str(summary["verdict"])
-    )
+    scope = f" ({summary['scope']})" if "scope" in summary else ""
+    return f"{summary['verdict']}{scope}{qualification(summary)}"
+
+
+def qualification(summary: Summary) -> str:
+    """What must be said in the same line as the verdict; it starts with its own punctuation."""
+    clauses = [each["brief"] for each in summary.get("findings", ())][:1]
+    clauses += summary.get("limits", ())
+    if not clauses:
+        return ""
+    start = ", but " if summary["verdict"] == "pass" else "; also, "
+    return start + " and ".join(clauses[:_MOST_CLAUSES])
 
 
 def remarks(summary: Summary) -> list[str]:
     """What to say before the quantities."""
-    found = [summary.get("explanation")]
+    found = [*(each["text"] for each in summary.get("findings", ())), summary.get("explanation")]
+    if worst := worst_fits(summary):
+        found.append(
+            f"{summary['fits']['unhealthy']:,} of {summary['fitted']:,} fits were unhealthy, so do "
+            f"not trust the sampler on such data. The worst are replications {listing(worst)}."
+        )
     if scope := summary.get("scope"):
         found.append(
             f"This covers the {scope}: a derived simulator shares any mistake in the model. To "

@@ -5,20 +5,25 @@ from collections.abc import Sequence
 from sbcflow._errors import listing
 from sbcflow._inputs.references import variable_of
 from sbcflow._results.result_types import Conclusion, FirstFitRun, FitCounts, QuantityRow, Run
-from sbcflow._results.verdicts.agreement import is_agreement
 from sbcflow._results.verdicts.cause import DIVERGED, symptoms_of
 from sbcflow._results.verdicts.checks import subject_of
+from sbcflow._results.verdicts.disagreement import failed_rows, under_the_prior
 from sbcflow._results.verdicts.warnings import FLAG_WARNINGS
 
 COMPUTATION_ONLY = "computation only"
 
 
 def scoped(found: Conclusion, rows: Sequence[QuantityRow], run: Run, fits: FitCounts) -> Conclusion:
-    failed = [row for row in rows if is_agreement(row) and row["verdict"] == "fail"]
-    worst = max(failed, key=lambda row: row["departure"])["variable"] if failed else None
-    first = run.get("first_fit")
-    if run.get("simulator") == "derived":
-        return _of_a_derived_simulator(found, worst, bool(first), run.get("doubt"), fits)
+    first, is_derived = run.get("first_fit"), run.get("simulator") == "derived"
+    of_the_prior = run.get("agreement") if is_derived and not first else run.get("prior_agreement")
+    if of_the_prior and (failed := failed_rows(rows, of_the_prior)):
+        concluded = under_the_prior(failed, of_the_prior, run)
+        if concluded["verdict"] == "inconclusive":
+            concluded["scope"] = COMPUTATION_ONLY
+        return concluded
+    worst = next((row["variable"] for row in failed_rows(rows, run.get("agreement"))), None)
+    if is_derived:
+        return _of_a_derived_simulator(found, worst, run.get("doubt"), fits)
     if doubtful := _only_unread_fail(rows, run.get("roles", {}).get("unread", ())):
         return {
             "verdict": "inconclusive",
@@ -47,17 +52,13 @@ def _only_unread_fail(rows: Sequence[QuantityRow], unread: Sequence[str]) -> lis
 
 
 def _of_a_derived_simulator(
-    found: Conclusion, disagreeing: str | None, posterior: bool, doubt: str | None, fits: FitCounts
+    found: Conclusion, disagreeing: str | None, doubt: str | None, fits: FitCounts
 ) -> Conclusion:
+    """Only the truths from a first fit can be `disagreeing` here."""
     result = Conclusion(verdict=found["verdict"], reason=found["reason"], scope=COMPUTATION_ONLY)
-    if disagreeing and not posterior:
-        result["verdict"] = "inconclusive"
-        result["reason"] = (
-            f"The derived simulator and the model disagree about {disagreeing}, as they may where "
-            "priors give values so extreme that rounding matters. Use posterior SBC, or narrower "
-            "priors." + f" Or else {doubt}." * bool(doubt)
-        )
-    elif disagreeing and doubt:
+    if not fits["statuses"] and not disagreeing:
+        return found | result
+    if disagreeing and doubt:
         result["explanation"] = (
             "The truths do not follow the model's density, least of all those of "
             f"{disagreeing}. Either the first fit is wrong, or {doubt}."

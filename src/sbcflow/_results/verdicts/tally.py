@@ -1,6 +1,6 @@
-"""Reduces tables of any length to the few numbers per quantity that verdicts and plots need."""
+"""Reduces the tables to what verdicts and plots need of each quantity."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -15,6 +15,10 @@ KEPT_REPLICATIONS = 1000
 
 _DIAGNOSTICS = ("seconds", "thin", "ess", "rhat", "divergences", "treedepth", "ebfmi")
 _EXAMPLES = 5
+# Flags that speak against a fit's draws, and not merely against its speed.
+_UNHEALTHY = frozenset(
+    ("divergences", "low_ebfmi", "high_rhat", "thinning_cap", "iteration_limit", "mode_not_found")
+)
 
 Chunk = dict[str, Array]
 
@@ -27,6 +31,10 @@ class Tally:
     constant: int = 0
     # Rows of truth, mean, sd and autocorrelation.
     kept: Floats = field(default_factory=lambda: np.empty((4, 0)))
+    # For each replication that has a rank: its number, that rank, and the mean of its draws.
+    replications: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    ranks: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    means: Floats = field(default_factory=lambda: np.empty(0))
 
 
 class Causes:
@@ -49,14 +57,21 @@ class Causes:
         return self._examples[self._counts.most_common(1)[0][0]] if self._counts else ""
 
 
-def tally_ranks(chunks: Iterable[Chunk]) -> dict[str, Tally]:
+def rows_by_name(names: Array) -> dict[str, Ints]:
+    codes: dict[str, int] = {}
+    code = np.array([codes.setdefault(name, len(codes)) for name in names])
+    groups = np.split(np.argsort(code, kind="stable"), np.cumsum(np.bincount(code))[:-1])
+    return dict(zip(codes, groups, strict=True))
+
+
+def tally_ranks(chunks: Iterable[Chunk], keeps_each: bool = False) -> dict[str, Tally]:
+    """Only if it `keeps_each` rank does its memory grow with N."""
     tallies: dict[str, Tally] = {}
+    each: dict[str, list[Floats]] = defaultdict(list)
     for chunk in chunks:
-        codes: dict[str, int] = {}
-        code = np.array([codes.setdefault(name, len(codes)) for name in chunk["quantity"]])
-        groups = np.split(np.argsort(code, kind="stable"), np.cumsum(np.bincount(code))[:-1])
+        single = np.array([chunk[column] for column in ("replication", "rank", "mean")])
         measures = np.array([chunk[c] for c in ("truth", "mean", "sd", "autocorrelation")])
-        for name, rows in zip(codes, groups, strict=True):
+        for name, rows in rows_by_name(chunk["quantity"]).items():
             max_rank = int(chunk["max_rank"][rows[0]])
             if name not in tallies:
                 tallies[name] = Tally(np.zeros(max_rank + 1, np.int64))
@@ -66,6 +81,12 @@ def tally_ranks(chunks: Iterable[Chunk]) -> dict[str, Tally]:
             tally.constant += int((chunk["ties"][ranked] == max_rank).sum())
             if room := KEPT_REPLICATIONS - tally.kept.shape[1]:
                 tally.kept = np.hstack([tally.kept, measures[:, ranked[:room]]])
+            if keeps_each:
+                each[name].append(single[:, ranked])
+    for name, tally in tallies.items() if keeps_each else ():
+        replications, ranks, means = np.hstack(each.pop(name))
+        tally.replications, tally.ranks = replications.astype(np.int64), ranks.astype(np.int64)
+        tally.means = means.copy()
     return tallies
 
 
@@ -81,11 +102,12 @@ def tally_fits(chunks: Iterable[Chunk]) -> FitCounts:
     flags: Counter[str] = Counter()
     causes: dict[tuple[str, str], Failure] = {}
     columns: dict[str, list[Array]] = {name: [] for name in _DIAGNOSTICS}
-    notes = Causes()
+    notes, symptoms = Causes(), list[tuple[float, ...]]()
     rejected, seconds = 0, 0.0
     for chunk in chunks:
         statuses.update(chunk["status"])
         flags.update(flag for text in chunk["flags"] if text for flag in text.split())
+        symptoms += _symptoms(chunk)
         rejected += int(np.nansum(chunk["rejected"]))
         seconds += float(np.nansum(chunk["seconds"]))
         for name, parts in columns.items():
@@ -105,6 +127,8 @@ def tally_fits(chunks: Iterable[Chunk]) -> FitCounts:
     return {
         "statuses": dict(statuses),
         "flags": dict(flags),
+        "unhealthy": len(symptoms),
+        "worst": [int(each[-1]) for each in sorted(symptoms)[:_EXAMPLES]],
         "commonest_note": notes.commonest,
         "rejected": rejected,
         "mean_seconds": seconds / max(statuses.total(), 1),
@@ -113,6 +137,15 @@ def tally_fits(chunks: Iterable[Chunk]) -> FitCounts:
             name: quantiles for name, parts in columns.items() if (quantiles := _quantiles(parts))
         },
     }
+
+
+def _symptoms(chunk: Chunk) -> list[tuple[float, ...]]:
+    """For each unhealthy fit, a key that puts the worst first and ends with its replication."""
+    counts = np.array(
+        [len(_UNHEALTHY.intersection((text or "").split())) for text in chunk["flags"]]
+    )
+    columns = (-counts, -chunk["rhat"], -chunk["divergences"], chunk["replication"])
+    return list(map(tuple, np.nan_to_num(np.column_stack(columns))[counts > 0].tolist()))
 
 
 def _quantiles(parts: list[Array]) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """From text to a tree whose nodes know their file and line."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -15,9 +16,33 @@ from sbcflow._stan.source import included_lines
 
 # Functions that Stan dropped along with the old arrays.
 _RENAMED = {"fabs": "abs", "cov_exp_quad": "gp_exp_quad_cov", "multiply_log": "lmultiply"}
+_TERMS_IN_A_GROUP = 50
+
+
+@contextmanager
+def refusing_depth(source: Path, include_paths: Sequence[str]) -> Iterator[None]:
+    """Rewriting a program is recursive, so Python limits how deeply that may nest."""
+    try:
+        yield
+    except RecursionError:
+        pending: list[tuple[int, t.Node]] = [(0, _tree(source, include_paths))]
+        deepest = (0, str(source))
+        while pending:
+            depth, node = pending.pop()
+            deepest = max(deepest, (depth, str(node.at))) if node.at else deepest
+            pending += [(depth + 1, child) for child in t.children(node)]
+        raise InputError(
+            f"{deepest[1]}: this is nested {deepest[0]:,} levels deep, and sbcflow can read about "
+            "100. Split it into several statements, or use a loop."
+        ) from None
 
 
 def read(source: Path, include_paths: Sequence[str] = ()) -> t.Tree:
+    with refusing_depth(source, include_paths):
+        return _with_current_names(_tree(source, include_paths))
+
+
+def _tree(source: Path, include_paths: Sequence[str] = ()) -> t.Tree:
     lines = included_lines(source, include_paths)
     places = [t.Place(str(path), number) for path, number, _ in lines]
     try:
@@ -29,7 +54,7 @@ def read(source: Path, include_paths: Sequence[str] = ()) -> t.Tree:
             "Correct it, or update an old program with `stanc --canonicalize=deprecations`."
         ) from None
     program: t.Tree = _Builder(places).transform(parsed)
-    return _with_current_names(program)
+    return program
 
 
 def parse(text: str) -> t.Tree:
@@ -117,7 +142,6 @@ _RULES: dict[str, Any] = {
     "tuple_type": lambda dims, *members: t.Type("tuple", (), dims or (), (), members),
     "constraints": _constraints,
     "choice": lambda *operands: t.Operation("?", operands),
-    "binary": lambda left, operator, right: t.Operation(operator, (left, right)),
     "unary": lambda operator, operand: t.Operation(operator, (operand,)),
     "transposed": lambda operand: t.Operation("'", (operand,)),
     "name": t.Name,
@@ -136,6 +160,8 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
     def __init__(self, places: Sequence[t.Place]) -> None:
         super().__init__(visit_tokens=False)
         self._places, self._outdated = places, False
+        # By the id of each sum so far: the sum itself, which keeps that id taken, and its terms.
+        self._sums: dict[int, tuple[t.Operation, int]] = {}
 
     def __default__(self, rule: str, parts: list[Any], meta: Any) -> Any:
         make = _RULES.get(rule) or getattr(self, f"_{rule}")
@@ -144,6 +170,23 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
             for node in _flat(made):
                 if isinstance(node, t.Node) and not node.at:
                     object.__setattr__(node, "at", self._places[meta.line - 1])
+        return made
+
+    def _binary(self, left: t.Expression, operator: str, right: t.Expression) -> t.Expression:
+        """A long sum goes into groups, or each term would cost a level of recursion."""
+        if operator not in ("+", "-"):
+            return t.Operation(operator, (left, right))
+        earlier, terms = self._sums.get(id(left), (None, 1))
+        if not earlier or terms < _TERMS_IN_A_GROUP:
+            made = t.Operation(operator, (left, right))
+        elif terms % _TERMS_IN_A_GROUP == 0:
+            made = t.Operation(
+                "+", (left, right if operator == "+" else t.Operation("-", (right,)))
+            )
+        else:
+            groups, last = earlier.operands
+            made = t.Operation("+", (groups, t.Operation(operator, (last, right))))
+        self._sums[id(made)] = made, terms + 1
         return made
 
     def _program(self, *blocks: Any) -> t.Tree:

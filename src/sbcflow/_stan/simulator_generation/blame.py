@@ -3,12 +3,18 @@
 import re
 from itertools import combinations
 
+import numpy as np
+
+from sbcflow._errors import InputError
 from sbcflow._inputs.references import variable_of
+from sbcflow._protocol import FitError
 from sbcflow._stan.flat_priors import flat_parameters
+from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.shapes import Shape
 from sbcflow._stan.simulator_generation.instruments import TOO_SLOW, UNDRAWN
 from sbcflow._stan.simulator_generation.nodes import Random, Recipe, draws_in
+from sbcflow._stan.simulator_generation.real_data import never_used
 from sbcflow._stan.simulator_generation.refusal import (
     OWN_DATA,
     OWN_TRUTHS,
@@ -20,28 +26,33 @@ from sbcflow._stan.simulator_generation.refusal import (
 from sbcflow._stan.simulator_generation.retries import EXHAUSTED
 from sbcflow._stan.simulator_generation.simulators import Simulator
 from sbcflow._stan.simulator_generation.summaries import Summaries
+from sbcflow._stan.simulator_generation.trial_programs import TrialPrograms
+from sbcflow._stats.rounding import extreme_value
 from sbcflow._types import Values
 
 _UNDRAWN = re.compile(rf"{UNDRAWN}(\w+(?:\[[\d,]+\])?);")
+_PRIOR_DRAWS, _OFTEN = 200, 0.1
+_UNSTRUCTURED = ("real", "vector", "row_vector", "matrix", "simplex")
 _CAUSE = re.compile(r"\w+_(?:rng|l\w+f): [^!]*")
 
 
-def refusal_of(simulator: Simulator, failure: str | None, data: Values) -> Refusal:
+def refusal_of(simulator: Simulator, failure: str | None, trials: TrialPrograms) -> Refusal:
     """`failure` is the engine's message if the simulator failed, and None if it is wrong."""
     reading, model = simulator.reading, simulator.reading.model
     undrawn = _UNDRAWN.findall(failure or "")[-1:]
-    if not reading.posterior and (improper := _improper(simulator, undrawn, data)):
+    if not reading.posterior and (improper := _improper(simulator, undrawn, trials.data)):
         return improper
     draws = draws_in(*reading.body)
     if undrawn:
-        at = next((d.at for d in draws if variable_of(undrawn[0]) in d.writes()), None)
-        return Incomplete(at, f"no statement gives {undrawn[0]} a distribution")
+        return _incomplete(simulator, undrawn[0])
     if failure and TOO_SLOW in failure:
         return Refusal(_suspect(simulator, draws).at, TOO_SLOW)
     if failure and EXHAUSTED in failure:
         at = model.program.parameters[0].at
         return Refusal(at, f"{EXHAUSTED} that the model declares", OWN_TRUTHS)
     is_plain = not any(step.order for step in simulator.steps)
+    if is_plain and not reading.posterior and (vague := _vague_prior(simulator, trials)):
+        return vague
     has_recipe = any(isinstance(draw, Recipe) for draw in draws)
     if failure and is_plain and not (has_recipe and "_rng" not in failure):
         cause = (_CAUSE.findall(failure)[-1:] or [failure])[0].strip()
@@ -52,6 +63,52 @@ def refusal_of(simulator: Simulator, failure: str | None, data: Values) -> Refus
             return Overflowing(at, f"drawing new data fails ({cause:.200})")
         return Refusal(at, f"its priors give values too extreme to use ({cause:.200})", OWN_TRUTHS)
     return _suspect(simulator, draws)
+
+
+def _incomplete(simulator: Simulator, element: str) -> Incomplete:
+    reading, name = simulator.reading, variable_of(element)
+    at = next((draw.at for draw in draws_in(*reading.body) if name in draw.writes()), None)
+    refusal = Incomplete(at, f"no statement gives {element} a distribution")
+    # In a mixture it may be only the chosen component that leaves it out.
+    is_only_drawn = name not in flow.used(*reading.body) and not reading.has_recipe("mixture")
+    if name in reading.outcomes and is_only_drawn:
+        refusal.findings.append(never_used([element], name, reading))
+    return refusal
+
+
+def _vague_prior(simulator: Simulator, trials: TrialPrograms) -> Refusal | None:
+    """The first parameter whose draws are often too extreme to compute with."""
+    reading = simulator.reading
+    for count, step in enumerate(simulator.steps, 1):
+        if not (names := [name for name in step.names if name in reading.model.parameters]):
+            continue
+        try:
+            drawing = trials.simulator(simulator.first_steps(count))
+            draws = [drawing.simulate(simulator.given(trials.data), s) for s in range(_PRIOR_DRAWS)]
+        except (FitError, InputError, Refusal):
+            return None
+        for name in names:
+            values = [np.asarray(each.get(name, ()), np.float64) for each in draws]
+            # A continuous value is 0 only where it has underflowed.
+            is_free = reading.model.parameters[name].type.base in _UNSTRUCTURED
+            zeros = [is_free and bool((value == 0).any()) for value in values]
+            found = [extreme_value({name: value}) for value in values]
+            share = np.mean([zero or bool(each) for zero, each in zip(zeros, found, strict=True)])
+            if share < _OFTEN:
+                continue
+            worst = 0 if any(zeros) else max((each[1] for each in found if each), key=_orders)
+            what = "underflow" if abs(worst) < 1 else "overflow"
+            at = next((d.at for d in draws_in(*reading.body) if name in d.writes()), None)
+            reason = (
+                f"the prior of {name} is so vague that computing with its draws will {what}: "
+                f"about {share:.0%} of them are too extreme, such as {worst:.1g}"
+            )
+            return Refusal(at, reason, OWN_TRUTHS)
+    return None
+
+
+def _orders(value: float) -> float:
+    return abs(float(np.log10(abs(value))))
 
 
 def _improper(simulator: Simulator, undrawn: list[str], data: Values) -> Improper | None:
@@ -87,7 +144,7 @@ def _suspect(simulator: Simulator, draws: list[Random]) -> Refusal:
             remedy += "If not, write a simulator (--simulator)."
         return Refusal(own[-1].at, reason, remedy)
     for recipe in (draw for draw in draws if isinstance(draw, Recipe)):
-        return Refusal(recipe.at, "this part of the target is not a distribution that sums to one")
+        return Refusal(recipe.at, "sbcflow cannot read this part of the target as a distribution")
     for earlier, draw in combinations(draws, 2):
         if any(
             a in (b, t.Name(str(t.root_of(b)))) or b == t.Name(str(t.root_of(a)))

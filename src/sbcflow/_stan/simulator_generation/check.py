@@ -14,7 +14,12 @@ import numpy as np
 from sbcflow._cache.values import decode
 from sbcflow._protocol import FitError, Fitter
 from sbcflow._stan.language import tree as t
-from sbcflow._stan.simulator_generation.instruments import ATTEMPTS, LOG_DENSITY, UNCERTAIN
+from sbcflow._stan.simulator_generation.instruments import (
+    ATTEMPTS,
+    LOG_DENSITY,
+    UNCERTAIN,
+    with_checks,
+)
 from sbcflow._stan.simulator_generation.refusal import NoOutcome
 from sbcflow._stan.simulator_generation.retries import EXHAUSTED, MOST_ATTEMPTS
 from sbcflow._stan.simulator_generation.simulators import Simulator
@@ -61,8 +66,8 @@ class Tolerance:
 def from_the_prior(simulator: Simulator, model: t.Tree, trials: TrialPrograms) -> list[Values]:
     """Returns its draws. Raises FitError if it fails to make one."""
     parameters, outcomes = simulator.reading.model.parameters, simulator.new
-    given = trials.data | {alias: trials.data[name] for alias, name in simulator.aliases.items()}
-    checked = partial(trials.simulator(simulator.program(checked=True)).simulate, given)
+    given = simulator.given(trials.data)
+    checked = partial(trials.simulator(simulator.program(with_checks)).simulate, given)
     draws: list[Values] = []
     for seed in range(_COMPARED):
         draws.append(_decoded(checked(seed)))
@@ -94,7 +99,7 @@ def from_the_prior(simulator: Simulator, model: t.Tree, trials: TrialPrograms) -
             f"model and simulator agree in only {agreeing} of {len(pairs)} draws"
             * (2 * agreeing >= len(pairs))
         )
-    plain = partial(trials.simulator(simulator.program(checked=False)).simulate, given)
+    plain = partial(trials.simulator(simulator.program()).simulate, given)
     _require_same(_decoded(plain(0)), draws[0])
     work = _size(draws[0]) * np.mean([each[ATTEMPTS] for each in draws])
     further = range(_COMPARED, _COMPARED + min(_MOST_TRIED, int(_MOST_VALUES / work)))
@@ -105,7 +110,7 @@ def from_the_posterior(simulator: Simulator, model: t.Tree, trials: TrialProgram
     """The same for new data at given parameters, where `model` takes old and new data."""
     reading, data = simulator.reading, trials.data
     points, tolerance = parameters_of(reading.model.program, trials), Tolerance.of(model)
-    checked, draws = trials.observer(simulator.program(checked=True)), []
+    checked, draws = trials.observer(simulator.program(with_checks)), []
     firsts = _densities(trials.fitter(reading.model.program), data, points)
     for seed, (truth, first) in enumerate(zip(points, firsts, strict=True)):
         draws.append(drawn := _decoded(checked.observe(data, truth, seed)))
@@ -120,7 +125,7 @@ def from_the_posterior(simulator: Simulator, model: t.Tree, trials: TrialProgram
         raise NoOutcome
     if not reading.promoted and not reading.has_tainted_prior:
         require_symmetry(model, simulator.new, draws[0], [points[0], points[-1]], trials)
-    plain = trials.observer(simulator.program(checked=False))
+    plain = trials.observer(simulator.program())
     _require_same(_decoded(plain.observe(data, points[0], 0)), draws[0])
     return draws
 

@@ -23,6 +23,10 @@ _OWN_TEST = (
     "If the test marks missing values, give the model an indicator as data. If not, write "
     "`observe` (--observe) or a simulator (--simulator)."
 )
+_OWN_SUM = (
+    "Write `observe` (--observe) or a simulator (--simulator) that draws the count, and then the "
+    "outcome."
+)
 _ONCE = "Give it one distribution in each branch of an if and else, or use --simulator."
 
 
@@ -82,10 +86,35 @@ class Conditions:
         for leaf, controls in flow.leaves(self._body):
             if flow.writes(leaf) & needed & self._graph.keys() and not isinstance(leaf, Random):
                 tested |= controls | _tested((leaf,), self._testing)
-        if tested & own:
-            reason = f"the distribution of '{self._name(draw)}' depends on a test of its own value"
-            is_prior = not draw.writes().isdisjoint(self._model.parameters)
-            raise Refusal(draw.at, reason, OWN_TRUTHS if is_prior else _OWN_TEST)
+        if tested.isdisjoint(own):
+            return
+        name, is_prior = self._name(draw), not draw.writes().isdisjoint(self._model.parameters)
+        if not is_prior and (span := self._latent_range(draw, own)):
+            reason = (
+                f"this sums over a latent count, whose range depends on {name} itself "
+                f"(`{self._model.scope.shown(span)}`)"
+            )
+            raise Refusal(draw.at, reason, _OWN_SUM)
+        reason = f"the distribution of '{name}' depends on a test of its own value"
+        raise Refusal(draw.at, reason, OWN_TRUTHS if is_prior else _OWN_TEST)
+
+    def _latent_range(self, draw: Random, own: set[str]) -> t.Expression | None:
+        """What limits a loop over a mixture's components, if that follows from the outcome."""
+        loops = t.find(t.For, draw) if isinstance(draw, Recipe) and draw.kind == "mixture" else []
+        for loop in loops:
+            tests = (each.condition for each in t.find(t.If, loop))
+            of_the_count = [
+                test
+                for test in tests
+                if isinstance(test, t.Operation) and t.Name(loop.name) in test.operands
+            ]
+            for limit in (loop.over, *of_the_count):
+                if names := t.names_in(limit) & own:
+                    declared = (d for d in t.find(t.Declare, *self._whole) if d.name in names)
+                    return t.substitute(
+                        limit, {t.Name(d.name): d.value for d in declared if d.value}
+                    )
+        return None
 
     def _require_once(self, draw: Random, path: list[Condition], others: list[Path]) -> None:
         """Another outcome may decide that it is not drawn: the posterior is given that one."""

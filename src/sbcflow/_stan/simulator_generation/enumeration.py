@@ -4,13 +4,16 @@ from collections.abc import Iterator
 
 from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.densities import distribution_of
 from sbcflow._stan.language.kinds import INT
-from sbcflow._stan.simulator_generation.instruments import UNCERTAIN, counted_step
+from sbcflow._stan.simulator_generation.instruments import STEPS, TOTAL, UNCERTAIN, counted_step
 from sbcflow._stan.simulator_generation.nodes import Checked, Recipe
 from sbcflow._stan.simulator_generation.sites import Sites
 from sbcflow._stan.simulator_generation.terms import as_terms, is_factor, redirected
 
 _LARGEST = 100_000
+# Over all the outcomes of a data set whose totals are measured.
+_MOST_SUMMED = 20_000
 
 
 def candidates(loop: t.For, sites: Sites) -> Iterator[tuple[t.Expression, int]]:
@@ -55,8 +58,12 @@ def enumerated(loop: t.For, subject: t.Expression, start: int, sites: Sites) -> 
         *scope.code(f'if (!({total} < 1 + 1e-6)) reject("the probabilities exceed 1");'),
         *scope.code(f"{subject} = {drawn};"),
     )
-    body = (*head, *walk(f"{left} > 0", f"{left} -="), Checked((subject,), check))
     at = next(leaf.at for leaf, _ in flow.leaves(region) if is_factor(leaf))
+    if _is_sure_outcome(subject, region, sites):
+        # The draw that follows then ends at once, whatever the total is.
+        adding = _total(subject, start, region, sites) + scope.code(f"{left} = 1e-300;")
+        head += (Checked((), adding, is_total=True, at=at),)
+    body = (*head, *walk(f"{left} > 0", f"{left} -="), Checked((subject,), check))
     recipe = Recipe(
         (subject,), as_terms(scope.note(scope.apart(region))), body, "enumeration", at=at
     )
@@ -67,6 +74,44 @@ def enumerated(loop: t.For, subject: t.Expression, start: int, sites: Sites) -> 
             if t.root_of(subject) not in sites.model.missing:
                 return *rest, t.If(test, (recipe,))
     return *rest, recipe
+
+
+def _is_sure_outcome(subject: t.Expression, region: t.Body, sites: Sites) -> bool:
+    """And whether those terms are of it alone. A covariate may be a candidate too."""
+    model, name = sites.model, t.root_of(subject)
+    as_written = [each.variate for each in t.find(t.Tilde, *model.program.model)]
+    as_written += _variates(*model.program.model)
+    is_named = name in (*model.missing, *model.stated, *map(t.root_of, as_written))
+    # Only a count's own probability has its factorial.
+    factorials = (c for c in t.find(t.Call, *region) if c.function in ("lgamma", "lchoose"))
+    is_named |= subject in t.walk(*factorials)
+    others = (each for each in _variates(*region) if t.names_in(each) and each != subject)
+    return is_named and not any(others) and not t.find(t.Tilde, *region)
+
+
+def _variates(*nodes: t.Node) -> list[t.Expression]:
+    return [call.arguments[0] for call in t.find(t.Call, *nodes) if distribution_of(call)]
+
+
+def _total(subject: t.Expression, start: int, region: t.Body, sites: Sites) -> t.Body:
+    """It stays NaN unless it reaches 1, the declared bound, or terms that no longer count."""
+    scope = sites.model.scope
+    upper = sites.model.data[str(t.root_of(subject))].type.bound("upper")
+    mass, so_far = scope.fresh("log_mass"), scope.fresh("so_far")
+    # Terms that lack their normaliser may well reach one at the first value.
+    is_whole = f"abs({so_far} - 1) < 1e-8 && {subject} > {start}"
+    ends = f"({is_whole}) || exp({mass}) < 1e-12 * {so_far}"
+    if upper and not scope.kinds.of(upper).rank:
+        ends = f"{subject} >= {upper}"
+    *before, loop, turn, end = scope.code(
+        f"""real {so_far} = 0; real {mass}; {subject} = {start - 1};
+        while (is_nan({TOTAL}) && {STEPS} < {_MOST_SUMMED}) {{ }}
+        {{ {STEPS} += 1; {subject} += 1; {mass} = 0; }}
+        {{ {so_far} += exp({mass}); if ({ends}) {TOTAL} = {so_far}; }}"""
+    )
+    assert isinstance(loop, t.While)
+    terms = redirected(scope.note(scope.apart(region)), mass)
+    return *before, t.While(loop.condition, (turn, *terms, end))
 
 
 def _region(body: t.Body) -> t.Body:

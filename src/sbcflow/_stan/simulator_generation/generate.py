@@ -11,7 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from sbcflow._engines.base import Engine
-from sbcflow._errors import EngineFaultError, EngineGapError, InputError, listing, suggest
+from sbcflow._errors import (
+    OUT_OF_MEMORY,
+    EngineFaultError,
+    EngineGapError,
+    InputError,
+    listing,
+    suggest,
+)
 from sbcflow._protocol import BrokenConstraint, Derivation, FitError, Request
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.kinds import UntypedError
@@ -20,10 +27,13 @@ from sbcflow._stan.shapes import Shape
 from sbcflow._stan.simulator_generation import check, remarks
 from sbcflow._stan.simulator_generation.blame import refusal_of
 from sbcflow._stan.simulator_generation.choices import Choices
+from sbcflow._stan.simulator_generation.findings import ModelFinding, in_order
+from sbcflow._stan.simulator_generation.jacobians import missing_jacobians
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.narrowing import narrowed, require_stated_edges
 from sbcflow._stan.simulator_generation.observed import OldAndNewData
 from sbcflow._stan.simulator_generation.reading import Reading
+from sbcflow._stan.simulator_generation.real_data import outside_truncations, unused_elements
 from sbcflow._stan.simulator_generation.refusal import (
     OWN_DATA,
     OWN_SIMULATOR,
@@ -33,14 +43,18 @@ from sbcflow._stan.simulator_generation.refusal import (
     NoOutcome,
     Overflowing,
     Refusal,
+    after_findings,
 )
 from sbcflow._stan.simulator_generation.simulators import Simulator
+from sbcflow._stan.simulator_generation.templates import observe_template, simulator_template
 from sbcflow._stan.simulator_generation.terms import is_tail
+from sbcflow._stan.simulator_generation.totals import wrong_totals
 from sbcflow._stan.simulator_generation.trial_programs import TrialPrograms
 from sbcflow._stan.simulator_generation.variants import lifted, likelihood_of, with_new_data
 from sbcflow._types import Values
 
 _MOST_WAYS = 24
+_MEND = "Mend that line. If it is meant, write `observe` (--observe) or a simulator (--simulator)."
 # A transformed parameter is ranked if it has no more elements than this, or than the parameters.
 _LARGEST_RANKED = 100
 
@@ -65,15 +79,53 @@ def derive(program: t.Tree, request: Request, engines: Sequence[Engine]) -> Deri
     except Refusal as refusal:
         if isinstance(refusal, NoOutcome) and not request.truths:
             return derive(program, replace(request, truths="prior"), engines)
-        message = refusal.message(str(source), posterior)
-        if posterior and not request.observe and not isinstance(refusal, NoOutcome):
-            with suppress(Refusal, UntypedError, InputError, EngineFaultError):
-                _on_any(program, request, engines[:1], missing, posterior=False)
-                message += " Or use --truths prior, for which one can be derived."
-        raise InputError(message) from None
+        raise InputError(
+            _explained(refusal, program, request, engines, missing, posterior)
+        ) from None
     except UntypedError:
         unknown = Refusal(None, "the type of an expression cannot be found out", OWN_SIMULATOR)
         raise InputError(unknown.message(str(source), posterior)) from None
+    except MemoryError:
+        raise InputError(_out_of_memory(program, request)) from None
+
+
+def _explained(
+    refusal: Refusal,
+    program: t.Tree,
+    request: Request,
+    engines: Sequence[Engine],
+    missing: list[str],
+    posterior: bool,
+) -> str:
+    """With the other kind of truths where that would work, or else a program to fill in."""
+    remedies = [each.remedy for each in refusal.findings if each.remedy]
+    if refusal.remedy == OWN_TRUTHS and remedies:
+        refusal.remedy = remedies[0]
+    message, advice = refusal.message(str(request.source), posterior), refusal.advice(posterior)
+    if posterior and not request.observe and not isinstance(refusal, NoOutcome):
+        with suppress(Refusal, UntypedError, InputError, EngineFaultError):
+            other = _on_any(program, request, engines[:1], missing, posterior=False)
+            if len(other.findings) >= len(in_order(refusal.findings)):
+                return f"{message} Or use --truths prior, for which one can be derived."
+    if refusal.remedy == OWN_TRUTHS or not ("simulator" in advice or "`observe`" in advice):
+        return message
+    with suppress(Refusal, UntypedError):
+        model = Model(program, missing, request.observed, inlines=True)
+        can_observe = "`observe`" in advice and not missing and not request.observe
+        message += f"\n{(observe_template if can_observe else simulator_template)(model)}"
+    return message
+
+
+def _out_of_memory(program: t.Tree, request: Request) -> str:
+    blocks = (program.data, program.transformed_data, program.parameters)
+    declared = t.declared(sum(blocks, program.transformed_parameters))
+    sizes = {name: Shape.of(each.type).elements(request.data) for name, each in declared.items()}
+    largest = max(sizes, key=lambda name: sizes[name] or 0)
+    return (
+        f"{declared[largest].at}: memory ran out while sbcflow tried the model. Its largest "
+        f"variable is {largest}, with {sizes[largest] or 0:,} elements. Check the sizes in the "
+        "data, or use a smaller data set."
+    )
 
 
 def _on_any(
@@ -89,6 +141,7 @@ def _on_any(
             f"{request.source} has no parameters. If it is a simulator, name the model first."
         )
     model = Model(program, missing, request.observed, inlines=not request.observe)
+    findings = list(missing_jacobians(model))
     try:
         with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch:
             trials = TrialPrograms(
@@ -99,17 +152,24 @@ def _on_any(
                 request.options,
                 request.data,
             )
-            return (
-                _observed(model, request, trials)
-                if request.observe
-                else _derived(model, trials, posterior)
-            )
+            findings += outside_truncations(model, trials)
+            if request.observe:
+                derivation = _observed(model, request, trials)
+            else:
+                derivation = _derived(model, trials, posterior, findings)
+        stored = [each.stored(request.source) for each in in_order(findings)]
+        return replace(derivation, findings=stored)
+    except Refusal as refusal:
+        refusal.findings += findings
+        raise
     except (EngineGapError, EngineFaultError):
         if not others:
             raise
     except (InputError, FitError) as error:
+        _require_memory(error)
         named = str(error).startswith(str(request.source))
-        raise InputError(error if named else f"{request.source}: {error}") from None
+        message = str(error) if named else f"{request.source}: {error}"
+        raise InputError(after_findings(findings, str(request.source), message)) from None
     return _on_any(program, request, others, missing, posterior)
 
 
@@ -128,22 +188,35 @@ def _observed(model: Model, request: Request, trials: TrialPrograms) -> Derivati
     )
 
 
-def _derived(model: Model, trials: TrialPrograms, posterior: bool) -> Derivation:
-    choices, refusals = Choices(), list[Refusal]()
+def _derived(
+    model: Model, trials: TrialPrograms, posterior: bool, findings: list[ModelFinding]
+) -> Derivation:
+    """It adds to `findings`."""
+    choices, refusals, simulators = Choices(), list[Refusal](), []
     for _ in islice(choices.ways(), _MOST_WAYS):
         try:
-            return _checked(Simulator(Reading(model, posterior, choices), choices), trials)
+            simulators.append(Simulator(Reading(model, posterior, choices), choices))
+            return _checked(simulators[-1], trials, findings)
         except Improper as refusal:
             refusals = [refusal]
             break
         except Refusal as refusal:
             refusals.append(refusal)
     first = min(refusals, key=lambda refusal: isinstance(refusal, Incomplete))
+    if simulators and (totals := list(wrong_totals(simulators[0], trials))):
+        findings += totals
+        if not isinstance(first, Improper):
+            raise Refusal(totals[0].at, "data cannot be drawn from such probabilities", _MEND)
     if isinstance(first, Overflowing) and not trials.thorough:
-        return _derived(model, replace(trials, thorough=True), posterior)
+        return _derived(model, replace(trials, thorough=True), posterior, findings)
     if first.remedy == OWN_TRUTHS and not _has_new_data(model):
         first.remedy = OWN_DATA
     raise first
+
+
+def _require_memory(error: Exception) -> None:
+    if OUT_OF_MEMORY in str(error) or "bad_alloc" in str(error):
+        raise MemoryError
 
 
 def _has_new_data(model: Model) -> bool:
@@ -155,7 +228,9 @@ def _has_new_data(model: Model) -> bool:
     return False
 
 
-def _checked(simulator: Simulator, trials: TrialPrograms) -> Derivation:
+def _checked(
+    simulator: Simulator, trials: TrialPrograms, findings: list[ModelFinding]
+) -> Derivation:
     reading, model = simulator.reading, simulator.reading.model
     if reading.posterior:
         programs = {
@@ -170,6 +245,7 @@ def _checked(simulator: Simulator, trials: TrialPrograms) -> Derivation:
     try:
         draws = checking(simulator, programs["model"], trials)
     except (FitError, EngineGapError, check.MismatchError) as error:
+        _require_memory(error)
         # stanli gives up on generated quantities that fail at the points where it tries them.
         if isinstance(error, EngineGapError) and (error.function or "unsupported" in str(error)):
             raise
@@ -178,7 +254,7 @@ def _checked(simulator: Simulator, trials: TrialPrograms) -> Derivation:
             and error.name in trials.data.keys() - reading.outcomes
         ):
             raise
-        raise refusal_of(simulator, str(error) or None, trials.data) from None
+        raise refusal_of(simulator, str(error) or None, trials) from None
     for factor in reading.unexplained:
         is_cut = reading.waived or any(remarks.out_of_bounds(simulator, draws))
         if is_cut or is_tail(factor, added=False):
@@ -186,17 +262,22 @@ def _checked(simulator: Simulator, trials: TrialPrograms) -> Derivation:
             raise Refusal(
                 factor.at, reason, "Truncate that density with T[ , ], or write `observe`."
             )
-    notes = remarks.notes(simulator, draws)
+    unused, partly_real = _elements_left_real(simulator, draws, trials)
+    notes = remarks.notes(simulator, draws, partly_real)
     if reading.posterior:
-        observe = partial(trials.observer(simulator.program(checked=False)).observe, trials.data)
+        observe = partial(trials.observer(simulator.program()).observe, trials.data)
         programs["model"], walls = narrowed(
             model, programs["model"], simulator.new, observe, trials
         )
         notes += walls
     texts = {role: aligned_text(each, str(trials.source)) for role, each in programs.items()}
     texts["simulator"] = remarks.heading(simulator, trials.source) + program_text(
-        simulator.program(checked=False)
+        simulator.program()
     )
+    findings += [*reading.findings, *unused]
+    # Only a mixture can pass the check with another total, since its weights may share a factor.
+    if reading.has_recipe("mixture"):
+        findings += wrong_totals(simulator, trials)
     return Derivation(
         "posterior" if reading.posterior else "prior",
         texts,
@@ -205,6 +286,19 @@ def _checked(simulator: Simulator, trials: TrialPrograms) -> Derivation:
         simulator.aliases,
         notes,
     )
+
+
+def _elements_left_real(
+    simulator: Simulator, draws: list[Values], trials: TrialPrograms
+) -> tuple[list[ModelFinding], list[str]]:
+    reading, point = simulator.reading, draws[0]
+    if not simulator.fills or not (reading.posterior or simulator.aliases):
+        return [], []
+    if reading.posterior:
+        point = trials.points(reading.model.program)[0]
+    point = {name: point.get(name, np.empty(0)) for name in reading.model.parameters}
+    drawn = [{old: each.get(new, ()) for old, new in simulator.new.items()} for each in draws]
+    return unused_elements(reading, drawn, point, trials)
 
 
 def _ranked(model: Model, values: Values) -> list[str]:

@@ -10,7 +10,9 @@ from sbcflow._stan.simulator_generation.bounds import for_each
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.nodes import Checked
 
-LOG_DENSITY, ATTEMPTS, _STEPS = "sbcflow_log_density", "sbcflow_attempts", "sbcflow_steps"
+LOG_DENSITY, ATTEMPTS, STEPS = "sbcflow_log_density", "sbcflow_attempts", "sbcflow_steps"
+# What a `Checked` that `is_total` computes.
+TOTAL = "sbcflow_total"
 # How many values that were found by adding up probabilities could have been others.
 UNCERTAIN = "sbcflow_uncertain"
 UNDRAWN, TOO_SLOW = "nothing draws ", "drawing its outcomes would take too long"
@@ -20,9 +22,14 @@ _MOST_STEPS = 200_000
 
 
 def with_checks(body: t.Body) -> t.Body:
-    body = t.rewrite(body, lambda node: node.body if isinstance(node, Checked) else node)
+    def change(node: t.Node) -> t.Node | t.Body:
+        if isinstance(node, Checked):
+            return () if node.is_total else node.body
+        return node
+
+    body = t.rewrite(body, change)
     start = statements(
-        f"real {LOG_DENSITY} = 0; int {ATTEMPTS} = 1; int {_STEPS} = 0, {UNCERTAIN} = 0;"
+        f"real {LOG_DENSITY} = 0; int {ATTEMPTS} = 1; int {STEPS} = 0, {UNCERTAIN} = 0;"
     )
     return start + t.substitute(body, {t.TARGET: t.Name(LOG_DENSITY)})
 
@@ -36,8 +43,32 @@ def without_checks(body: t.Body) -> t.Body:
     return t.rewrite(body, change)
 
 
+def with_totals(body: t.Body) -> t.Body:
+    """It also gives the least and the greatest total that each recipe has had."""
+    names = {range_of_totals(each.at) for each in totals_in(*body)}
+
+    def change(node: t.Node) -> t.Node | t.Body:
+        if not isinstance(node, Checked) or not node.is_total:
+            return node
+        own = range_of_totals(node.at)
+        noting = f"{own} = [fmin({own}[1], {TOTAL}), fmax({own}[2], {TOTAL})];"
+        return t.Block((*statements(f"{TOTAL} = not_a_number();"), *node.body, *statements(noting)))
+
+    start = "".join(f"row_vector[2] {name};" for name in sorted(names))
+    start += f"real {TOTAL}; int {STEPS} = 0;"
+    return statements(start) + without_checks(t.rewrite(body, change))
+
+
+def totals_in(*nodes: t.Node) -> list[Checked]:
+    return [each for each in t.find(Checked, *nodes) if each.is_total]
+
+
+def range_of_totals(at: t.Place | None) -> str:
+    return f"sbcflow_totals_{at.line if at else 0}"
+
+
 def counted_step() -> Checked:
-    counting = f'{_STEPS} += 1; if ({_STEPS} > {_MOST_STEPS}) reject("{TOO_SLOW}");'
+    counting = f'{STEPS} += 1; if ({STEPS} > {_MOST_STEPS}) reject("{TOO_SLOW}");'
     return Checked((), statements(counting))
 
 
@@ -66,9 +97,11 @@ def lagged(body: t.Body, recursive: Collection[str], model: Model) -> t.Body:
     drawn = {t.root_of(part) for each in t.find(Checked, *body) for part in each.subjects}
     names = {name: model.scope.fresh(f"{name}_before") for name in recursive if name in drawn}
 
-    def change(node: t.Node) -> t.Node:
+    def change(node: t.Node) -> t.Node | t.Body:
         if not isinstance(node, Checked):
             return node
+        if node.is_total:
+            return ()
         own = {t.rename(part, names): part for part in node.subjects if t.root_of(part) in names}
         density = t.substitute(t.rename(node.body, names), own) if own else node.body
         return Checked((), (*density, *(t.Assign(copy, "=", part) for copy, part in own.items())))

@@ -6,9 +6,10 @@ from dataclasses import replace
 from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.parsing import expression
+from sbcflow._stan.simulator_generation.instruments import TOTAL
 from sbcflow._stan.simulator_generation.nodes import Checked, Random, Recipe, draws_in
 from sbcflow._stan.simulator_generation.sites import Sites
-from sbcflow._stan.simulator_generation.terms import Summand, summands, total
+from sbcflow._stan.simulator_generation.terms import Summand, may_be_a_tail, summands, total
 
 
 def mixture(summand: Summand, preceding: t.Body, original: t.Body, sites: Sites) -> Recipe | None:
@@ -86,13 +87,31 @@ class _Mixture:
         )
         # Their copies have new names for any loop variables.
         subjects = tuple(each for draw in draws_in(*second) or draws for each in draw.subjects)
-        body = (*declared, *first, *choosing, *second, Checked((), third))
+        adding = scope.code(f"{TOTAL} = exp(log_sum_exp({weights}));")
+        summing = (Checked((), adding, is_total=True, at=at),) * self._has_plain_weights(weighing)
+        body = (*declared, *first, *summing, *choosing, *second, Checked((), third))
         return Recipe(subjects, original, body, "mixture", at=at)
+
+    def _has_plain_weights(self, weighing: t.Body) -> bool:
+        """Whether each component is a weight and a whole distribution, and nothing else."""
+        assigned = [each for each in t.find(t.Assign, *self._region) if self._is_component(each)]
+        with_draws = {each.left for each in assigned if self._split(each)[0]}
+        drawn = {name for draw in draws_in(*self._drawing()) for name in draw.writes()}
+        needed = flow.upstream(self._sites.model.graph, t.names_in(*weighing), [self._part_name])
+        is_whole = all(each.left in with_draws for each in assigned)
+        return is_whole and drawn.isdisjoint(needed) and not may_be_a_tail(*weighing)
+
+    @property
+    def _part_name(self) -> str:
+        return str(t.root_of(self._part))
+
+    def _is_component(self, node: t.Assign) -> bool:
+        return t.root_of(node.left) == self._part_name and not self._scope.kinds.of(node.left).rank
 
     def _split(self, node: t.Node) -> tuple[list[Random], list[Summand]]:
         draws, others = [], []
-        if isinstance(node, t.Assign) and t.root_of(node.left) == t.root_of(self._part):
-            is_single = not self._scope.kinds.of(node.left).rank and node.operator in ("=", "+=")
+        if isinstance(node, t.Assign) and t.root_of(node.left) == self._part_name:
+            is_single = self._is_component(node) and node.operator in ("=", "+=")
             for part in summands(node.value):
                 draw = self._sites.of(self._as_density(part), (), True) if is_single else None
                 draws += [draw] if draw else []
@@ -121,6 +140,4 @@ class _Mixture:
             return node
 
         body = t.rewrite(self._region, change)
-        return flow.sliced(
-            body, lambda leaf: isinstance(leaf, Random), [str(t.root_of(self._part))]
-        )
+        return flow.sliced(body, lambda leaf: isinstance(leaf, Random), [self._part_name])

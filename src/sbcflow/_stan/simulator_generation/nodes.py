@@ -62,6 +62,8 @@ class Checked(t.Statement):
 
     subjects: tuple[t.Expression, ...]
     body: t.Body
+    # If so it adds up a recipe's probabilities instead, and only a program for that has it.
+    is_total: bool = False
 
 
 def draws_in(*body: t.Statement) -> list[Random]:

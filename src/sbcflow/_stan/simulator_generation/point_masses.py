@@ -7,11 +7,18 @@ from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.densities import density_name
 from sbcflow._stan.language.parsing import expression
 from sbcflow._stan.simulator_generation.distributions import is_discrete
+from sbcflow._stan.simulator_generation.instruments import TOTAL
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.nodes import Checked, Recipe, Site, draws_in
 from sbcflow._stan.simulator_generation.sites import truncated
 from sbcflow._stan.simulator_generation.supports import compares
-from sbcflow._stan.simulator_generation.terms import ZERO, as_terms, is_factor, redirected
+from sbcflow._stan.simulator_generation.terms import (
+    ZERO,
+    as_terms,
+    is_factor,
+    may_be_a_tail,
+    redirected,
+)
 
 # What is tested, the value that has a mass, and the statements that give its log.
 Mass = tuple[t.Expression, t.Literal, t.Body]
@@ -42,10 +49,11 @@ def point_masses(
             is_single = not model.scope.kinds.of(site.subjects[0]).rank
             if is_positive and is_single and not compares(site, ">=", ZERO):
                 return None
+            total = _total(masses, site, rest, model, statement.at)
             rest = flow.pruned(rest, lambda leaf: not is_factor(leaf))
             rest = t.substitute(rest, {site: _not_zero(site, model)})
             body = _drawing(masses, site.subjects[0], rest, model)
-            return Recipe(site.subjects, as_terms((statement,)), body, at=statement.at)
+            return Recipe(site.subjects, as_terms((statement,)), total + body, at=statement.at)
     return None
 
 
@@ -96,13 +104,52 @@ def _not_zero(site: Site, model: Model) -> t.Body:
     return start, t.While(loop.condition, (again, site))
 
 
+def _each(value: t.Literal, subject: t.Expression, model: Model) -> str:
+    is_many = model.scope.kinds.of(subject).rank
+    return f"rep_array({value}, {model.scope.length(subject)})" if is_many else f"{value}"
+
+
+def _total(
+    masses: list[Mass], site: Site, rest: t.Body, model: Model, at: t.Place | None
+) -> t.Body:
+    """Nothing unless the `rest` is a weight and a distribution over all the other values."""
+    scope, (subject,) = model.scope, site.subjects
+    weight = flow.pruned(rest, lambda leaf: leaf != site)
+    controls = next(controls for leaf, controls in flow.leaves(rest) if leaf == site)
+    if controls or site.variate != subject or t.root_of(subject) in flow.used(*weight):
+        return ()
+    share = "1"
+    if not is_discrete(site.distribution):
+        # The masses may stand for what lies beyond them, as in a Tobit model.
+        if may_be_a_tail(*weight, *(each for _, _, terms in masses for each in terms)):
+            return ()
+    elif not site.truncation:
+        zero = expression(_each(ZERO, subject, model))
+        share = f"-expm1({t.Call(density_name(site.distribution), (zero, *site.arguments))})"
+    elif not compares(site, ">", ZERO):
+        return ()
+
+    def adding(terms: t.Body, factor: str) -> t.Body:
+        mass = scope.fresh("log_mass")
+        own = flow.enclosed(redirected(scope.note(scope.apart(terms)), mass))
+        return (
+            *scope.code(f"real {mass} = 0;"),
+            *own,
+            *scope.code(f"{TOTAL} += exp({mass}) * {factor};"),
+        )
+
+    body = scope.code(f"{TOTAL} = 0;") + adding(weight, share)
+    for _, value, terms in masses:
+        body += scope.code(f"{subject} = {_each(value, subject, model)};") + adding(terms, "1")
+    return (Checked((), body, is_total=True, at=at),)
+
+
 def _drawing(masses: list[Mass], subject: t.Expression, rest: t.Body, model: Model) -> t.Body:
     scope = model.scope
     chance, so_far = scope.fresh("chance"), scope.fresh("so_far")
     body = (*rest, Checked((), scope.code(f"target += log1m({so_far});")))
     for _, value, terms in reversed(masses):
-        mass, is_many = scope.fresh("log_mass"), scope.kinds.of(subject).rank
-        given = f"rep_array({value}, {scope.length(subject)})" if is_many else value
+        mass, given = scope.fresh("log_mass"), _each(value, subject, model)
         checked = scope.code(
             f'if ({so_far} > 1 + 1e-9) reject("a probability exceeds 1"); target += {mass};'
         )

@@ -18,6 +18,7 @@ from sbcflow._stan.simulator_generation.refusal import OWN_DATA, OWN_TRUTHS, NoO
 from sbcflow._stan.simulator_generation.sites import Sites
 from sbcflow._stan.simulator_generation.supports import compares
 from sbcflow._stan.simulator_generation.terms import is_factor, is_tail
+from sbcflow._stan.simulator_generation.untested_terms import is_censored, untested_term
 
 
 class Reading:
@@ -52,12 +53,21 @@ class Reading:
             for leaf, controls in flow.leaves(self.body)
             if posterior and is_rejection(leaf) and controls & self.tainted
         ]
-        self._review()
-        conditions = Conditions(self.body, model, self._origins, self.tainted)
-        # Whether the real data mark some elements as missing.
-        self.has_gaps = conditions.review(keeps_real=not self.has_recipe("mixture"))
-        if posterior:
-            self._require_no_cut()
+        leftovers = [leaf for leaf, _ in self._leftovers()]
+        self._untested = {leaf: untested_term(leaf, model) for leaf in leftovers}
+        self.findings = list(filter(None, self._untested.values()))
+        try:
+            self._review()
+            conditions = Conditions(self.body, model, self._origins, self.tainted)
+            # Whether the real data mark some elements as missing.
+            self.has_gaps = conditions.review(keeps_real=not self.has_recipe("mixture"))
+            if posterior:
+                self._require_no_cut()
+        except Refusal as refusal:
+            # Of any other term, the refusal says as much.
+            censored = (leaf for leaf in leftovers if is_censored(leaf, model))
+            refusal.findings += filter(None, map(self._untested.get, censored))
+            raise
 
     def is_tainted(self, *nodes: t.Node) -> bool:
         return not self.tainted.isdisjoint(t.names_in(*nodes))
@@ -118,11 +128,11 @@ class Reading:
                 "a density, so simulated data need not keep to it. If they should, truncate "
                 "their distribution with T[ , ]."
             )
-        if lines := dict.fromkeys(leaf.at.line for leaf in kept if leaf.at):
+        priors = (leaf for leaf in kept if not self._untested[leaf])
+        if lines := dict.fromkeys(leaf.at.line for leaf in priors if leaf.at):
             self.notes.append(
-                f"Line{'s' * (len(lines) > 1)} {listing(lines)} of the model "
-                f"count{'s' * (len(lines) == 1)} as part of the prior, and see"
-                f"{'s' * (len(lines) == 1)} only the real data."
+                f"No new data are simulated from line{'s' * (len(lines) > 1)} {listing(lines)} of "
+                "the model. Such a term is taken as part of the prior, which is not tested."
             )
         if self.promoted:
             self.notes.append(

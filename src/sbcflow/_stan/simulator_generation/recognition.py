@@ -22,7 +22,7 @@ class Recogniser:
     def body(self, body: t.Body, varies: bool = False) -> t.Body:
         """`varies` if a parameter decides whether it runs. What is no draw stays a term."""
         done: list[t.Statement] = []
-        body = _with_normalisers(body)
+        body = with_normalisers(body)
         for index, each in enumerate(body):
             match each:
                 case t.Assign() if flow.is_term(each):
@@ -94,7 +94,7 @@ class Recogniser:
         return True
 
 
-def _with_normalisers(body: t.Body) -> t.Body:
+def with_normalisers(body: t.Body) -> t.Body:
     """One that has a statement of its own joins that of its density."""
     done: list[t.Statement] = []
     for each in body:

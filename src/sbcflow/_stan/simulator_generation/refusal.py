@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sbcflow._errors import listing
 from sbcflow._stan.language import tree as t
+from sbcflow._stan.simulator_generation.findings import ModelFinding, in_order
 
 # Each is made to fit the kind of truths where it is shown.
 OWN_DATA, OWN_TRUTHS = "data", "truths"
@@ -14,8 +15,10 @@ class Refusal(Exception):
     def __init__(self, at: t.Place | None, reason: str, remedy: str = OWN_DATA) -> None:
         super().__init__(reason)
         self.at, self.reason, self.remedy = at, reason, remedy
+        # They are said first, since they are about the model and not about sbcflow.
+        self.findings: list[ModelFinding] = []
 
-    def message(self, file: str, posterior: bool) -> str:
+    def advice(self, posterior: bool) -> str:
         remedies = {
             OWN_DATA: "Write `observe`, which draws new data given the parameters (--observe), "
             "or a whole simulator (--simulator)."
@@ -24,8 +27,16 @@ class Refusal(Exception):
             OWN_TRUTHS: "Use posterior SBC, which takes its truths from a fit to real data "
             "(--truths posterior), or write a simulator (--simulator).",
         }
-        remedy = remedies.get(self.remedy, self.remedy)
-        return f"{self.at or file}: no simulator can be derived, since {self.reason}. {remedy}"
+        return remedies.get(self.remedy, self.remedy)
+
+    def message(self, file: str, posterior: bool) -> str:
+        own = f"no simulator can be derived, since {self.reason}. {self.advice(posterior)}"
+        return after_findings(self.findings, file, f"{self.at or file}: {own}")
+
+
+def after_findings(findings: Sequence[ModelFinding], file: str, message: str) -> str:
+    lines = (f"{each.at or file}: {each.sentences}" for each in in_order(findings))
+    return "\n".join([*lines, message])
 
 
 class Incomplete(Refusal):

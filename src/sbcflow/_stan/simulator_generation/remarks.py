@@ -31,12 +31,12 @@ def heading(simulator: Simulator, source: Path) -> str:
     return "".join(f"// {line}\n" for each in paragraphs for line in textwrap.wrap(each, 90))
 
 
-def notes(simulator: Simulator, draws: list[Values]) -> list[str]:
-    reading, found = simulator.reading, list(simulator.reading.notes)
-    if simulator.fills and (reading.posterior or simulator.aliases):
+def notes(simulator: Simulator, draws: list[Values], partly_real: list[str]) -> list[str]:
+    found = list(simulator.reading.notes)
+    if partly_real:
         found.append(
-            f"Elements of {listing(reading.outcomes)} that the model gives no distribution keep "
-            "their real values."
+            f"Some elements of {listing(partly_real)} have no distribution in the model, so they "
+            "keep their real values in every simulation."
         )
     return found + [
         f"The model's distribution for '{name}' does not keep to its declared bounds, so they are "

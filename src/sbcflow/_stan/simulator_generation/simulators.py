@@ -1,5 +1,6 @@
 """The simulator as a whole program: the one that is run, and one that also reports its density."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from sbcflow._stan.language import flow
@@ -14,6 +15,7 @@ from sbcflow._stan.simulator_generation.retries import retried
 from sbcflow._stan.simulator_generation.schedule import Schedule, Step
 from sbcflow._stan.simulator_generation.terms import is_factor
 from sbcflow._stan.simulator_generation.variants import lifted, unconstrained, used_functions
+from sbcflow._types import Values
 
 
 class Simulator:
@@ -35,11 +37,11 @@ class Simulator:
         unknown = [*model.parameters, *model.transformed]
         self._given = {*model.data, *model.fixed, *unknown * posterior} - reading.tainted
         self._outputs = [*unknown * (not posterior), *self.new]
-        hidden = [name for name in reading.forward_names if name not in self._outputs]
-        shared = [*self._outputs, *hidden]
+        self._hidden = [name for name in reading.forward_names if name not in self._outputs]
+        shared = [*self._outputs, *self._hidden]
         schedule = Schedule(unconstrained(self._statements()), shared, self._given, self._scope)
         self.steps = list(schedule.steps(self._drawing, choices))
-        self._body = self._generated(hidden)
+        self._body = self._generated(self.steps)
 
     @property
     def aliases(self) -> dict[str, str]:
@@ -47,8 +49,20 @@ class Simulator:
         used = t.names_in(*self._body)
         return {alias: n for n, alias in self._real.items() if alias != n and alias in used}
 
-    def program(self, checked: bool) -> t.Tree:
-        body = (instruments.with_checks if checked else instruments.without_checks)(self._body)
+    def given(self, data: Values) -> Values:
+        """What its programs read."""
+        return data | {alias: data[name] for alias, name in self.aliases.items()}
+
+    def program(
+        self, instrument: Callable[[t.Body], t.Body] = instruments.without_checks
+    ) -> t.Tree:
+        return self._program(instrument(self._body))
+
+    def first_steps(self, count: int) -> t.Tree:
+        """A program that leaves the rest undrawn."""
+        return self._program(instruments.without_checks(self._generated(self.steps[:count])))
+
+    def _program(self, body: t.Body) -> t.Tree:
         program = lifted(self._model, self.reading.outcomes)
         if self.reading.posterior:
             program = replace(
@@ -81,10 +95,10 @@ class Simulator:
         body = flow.pruned(body, lambda leaf: not is_factor(leaf) or leaf in rejections)
         return body if reading.posterior else constrained(body, self._model, self._fills_parameters)
 
-    def _generated(self, hidden: list[str]) -> t.Body:
-        model, posterior = self._model, self.reading.posterior
+    def _generated(self, steps: list[Step]) -> t.Body:
+        model, posterior, hidden = self._model, self.reading.posterior, self._hidden
         drawn = retried(
-            tuple(each for step in self.steps for each in self._written(step)), self._outputs, model
+            tuple(each for step in steps for each in self._written(step)), self._outputs, model
         )
         constants = () if posterior else (Checked((), self._constants(hidden)),)
         outer, inner = (

@@ -53,6 +53,16 @@ def is_tail(leaf: t.Statement, added: bool = True) -> bool:
     return has_sign and is_cumulative and not any(map(distribution_of, calls))
 
 
+def may_be_a_tail(*nodes: t.Node) -> bool:
+    """Whether they compute a distribution function, as a normaliser or a censored value does."""
+    names = (call.function for call in t.find(t.Call, *nodes))
+    return any(
+        name.endswith("cdf") or name.startswith(("Phi", "erf", "gamma_"))
+        for name in names
+        if not name.endswith(("pdf", "_rng"))
+    )
+
+
 def as_terms(body: t.Body) -> t.Body:
     """With a density of zero in the place of each rejection."""
     nothing = [(True, t.Call("negative_infinity", ()))]

@@ -15,7 +15,7 @@ from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
 from sbcflow._inputs.references import whole_of
 from sbcflow._protocol import MissingData
-from sbcflow._specs import Program, SimulationSpec
+from sbcflow._specs import BESIDE_POSTERIOR, Program, SimulationSpec
 from sbcflow._types import Values
 from sbcflow._workers.services.context import read_context
 from sbcflow._workers.services.failures import describe_failure
@@ -66,7 +66,12 @@ class Simulation:
             place = (-1 - replication if spare else replication) % rows
             record["values"] = self._stock.row(self._order[place])
         else:
-            record["values"] = self._simulate(replication, seed, purpose)
+            try:
+                record["values"] = self._simulate(replication, seed, purpose)
+            except InputError as error:
+                if self._spec.purpose != BESIDE_POSTERIOR:
+                    raise
+                record["shortfall"] = str(error).partition("\n")[0]
         return record
 
     def variation(self, names: Sequence[str] | None, count: int) -> dict[str, bool]:
