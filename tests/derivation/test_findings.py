@@ -131,6 +131,7 @@ def test_a_residual_needs_a_jacobian_only_if_it_is_scaled(project):
         (REALS, "for (n in 2:(N - 1)) y[n] ~ normal(w * y[n - 1], m);", "y[4] is"),
         (REALS, "for (n in 2:N) y[n] ~ normal(w * y[n - 1], m);", None),
         (REALS, "for (n in 1:N) if (y[n] != 0) y[n] ~ normal(m, w);", None),
+        (REALS, "for (n in 2:N) y[n] ~ normal(w * (y[n - 1] > 3), m);", None),
         (COUNTS, "y[3:] ~ poisson(m * w / 100);", "y[1], y[2] are"),
     ],
 )
@@ -196,6 +197,26 @@ def test_a_censored_term_is_said_to_be_untested_and_its_template_can_be_filled_i
     project.edit("observe.stan", 'reject("Replace this line with your draws.");', draws)
     project.sbcflow(*check)
     assert project.experiment("model").verdict == "pass"
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("model", "is_censored"),
+    [
+        (
+            "for (n in 1:N) target += e[n] * gamma_lpdf(y[n] | m, w)"
+            "+ (1 - e[n]) * gamma_lccdf(y[n] | m, w);",
+            True,
+        ),
+        ("y ~ gamma(m, w); target += 3 * gamma_lccdf(4 | m, w);", True),
+        ("target += gamma_lpdf(y | m, w) - N * gamma_lccdf(0.1 | m, w);", False),
+        ("y ~ gamma(m, w); target += normal_lcdf(m | 0, 1);", False),
+    ],
+)
+def test_censoring_is_told_from_truncation_and_from_a_prior(project, truths, model, is_censored):
+    code = program(f"{REALS} array[N] int<lower=0, upper=1> e;", NARROW, model)
+    text = said(project, code, TIMES | {"e": TIMES["event"]}, truths)
+    assert ("line 6: the censored" in text.lower().replace(" of the model", "")) == is_censored
 
 
 def test_a_simulator_is_offered_where_there_are_no_real_data(project):

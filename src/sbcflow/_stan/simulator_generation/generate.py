@@ -50,6 +50,7 @@ from sbcflow._stan.simulator_generation.templates import observe_template, simul
 from sbcflow._stan.simulator_generation.terms import is_tail
 from sbcflow._stan.simulator_generation.totals import wrong_totals
 from sbcflow._stan.simulator_generation.trial_programs import TrialPrograms
+from sbcflow._stan.simulator_generation.untested_terms import censored_reals
 from sbcflow._stan.simulator_generation.variants import lifted, likelihood_of, with_new_data
 from sbcflow._types import Values
 
@@ -160,7 +161,7 @@ def _on_any(
         stored = [each.stored(request.source) for each in in_order(findings)]
         return replace(derivation, findings=stored)
     except Refusal as refusal:
-        refusal.findings += findings
+        refusal.findings += findings + censored_reals(model)
         raise
     except (EngineGapError, EngineFaultError):
         if not others:

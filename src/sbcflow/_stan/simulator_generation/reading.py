@@ -18,7 +18,7 @@ from sbcflow._stan.simulator_generation.refusal import OWN_DATA, OWN_TRUTHS, NoO
 from sbcflow._stan.simulator_generation.sites import Sites
 from sbcflow._stan.simulator_generation.supports import compares
 from sbcflow._stan.simulator_generation.terms import is_factor, is_tail
-from sbcflow._stan.simulator_generation.untested_terms import is_censored, untested_term
+from sbcflow._stan.simulator_generation.untested_terms import untested_term
 
 
 class Reading:
@@ -53,21 +53,14 @@ class Reading:
             for leaf, controls in flow.leaves(self.body)
             if posterior and is_rejection(leaf) and controls & self.tainted
         ]
-        leftovers = [leaf for leaf, _ in self._leftovers()]
-        self._untested = {leaf: untested_term(leaf, model) for leaf in leftovers}
+        self._untested = {leaf: untested_term(leaf, model) for leaf, _ in self._leftovers()}
         self.findings = list(filter(None, self._untested.values()))
-        try:
-            self._review()
-            conditions = Conditions(self.body, model, self._origins, self.tainted)
-            # Whether the real data mark some elements as missing.
-            self.has_gaps = conditions.review(keeps_real=not self.has_recipe("mixture"))
-            if posterior:
-                self._require_no_cut()
-        except Refusal as refusal:
-            # Of any other term, the refusal says as much.
-            censored = (leaf for leaf in leftovers if is_censored(leaf, model))
-            refusal.findings += filter(None, map(self._untested.get, censored))
-            raise
+        self._review()
+        conditions = Conditions(self.body, model, self._origins, self.tainted)
+        # Whether the real data mark some elements as missing.
+        self.has_gaps = conditions.review(keeps_real=not self.has_recipe("mixture"))
+        if posterior:
+            self._require_no_cut()
 
     def is_tainted(self, *nodes: t.Node) -> bool:
         return not self.tainted.isdisjoint(t.names_in(*nodes))

@@ -118,8 +118,8 @@ def never_used(elements: list[str], outcome: str, reading: Reading) -> ModelFind
 
 
 def _changed(real: Array, places: Ints) -> Iterator[Array]:
-    """In two ways, since a density may be flat nearby, or symmetric."""
-    for step in (1, -1_000_003):
+    """In several ways, since a density may be flat nearby, or only compare a value with another."""
+    for step in (1, -1_000_003, 1_000_003, *[np.nan] * (real.dtype.kind == "f")):
         changed = real.astype(np.result_type(real, np.int64))
         changed.flat[places] = np.nan_to_num(changed.flat[places]) + step
         yield changed

@@ -1,6 +1,7 @@
 """Programs for a user to fill in, where none can be derived."""
 
 from dataclasses import replace
+from functools import partial
 
 from sbcflow._errors import listing
 from sbcflow._stan.language import flow
@@ -10,7 +11,7 @@ from sbcflow._stan.language.parsing import statements
 from sbcflow._stan.language.printing import program_text
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.terms import is_factor
-from sbcflow._stan.simulator_generation.untested_terms import is_censored
+from sbcflow._stan.simulator_generation.untested_terms import censoring_in
 from sbcflow._stan.simulator_generation.variants import unconstrained, used_functions
 
 
@@ -64,10 +65,15 @@ def _outcomes(model: Model) -> list[str]:
     for leaf, controls in flow.leaves(model.body):
         variates = [c.arguments[0] for c in t.find(t.Call, leaf) if distribution_of(c)]
         variates += [leaf.variate] if isinstance(leaf, t.Tilde) else []
-        if is_factor(leaf) and is_censored(leaf, model):
+        if tails := censoring_in(leaf, model):
             # An indicator of censoring changes with the values.
-            likely |= {name for name in controls if _is_array(name, model)}
-            variates += [c.arguments[0] for c in t.find(t.Call, leaf) if c.function.endswith("cdf")]
+            indicators = controls | set(filter(partial(_is_binary, model=model), flow.reads(leaf)))
+            likely |= {name for name in indicators if _is_array(name, model)}
+            variates += [
+                call.arguments[0]
+                for call in tails
+                if _is_array(t.root_of(call.arguments[0]), model)
+            ]
         roots = (t.root_of(each) for each in variates)
         likely |= {name for name in roots if name in model.data}
         if is_factor(leaf):
@@ -76,5 +82,10 @@ def _outcomes(model: Model) -> list[str]:
     return [name for name in model.data if name in (likely or read or model.data)]
 
 
-def _is_array(name: str, model: Model) -> bool:
-    return name in model.data and bool(model.data[name].type.shape)
+def _is_array(name: str | None, model: Model) -> bool:
+    return name is not None and name in model.data and bool(model.data[name].type.shape)
+
+
+def _is_binary(name: str, model: Model) -> bool:
+    stated = model.data[name].type if name in model.data else None
+    return bool(stated and stated.base == "int" and stated.bound("upper") == t.Literal("1"))

@@ -3,24 +3,20 @@
 from sbcflow._errors import listing
 from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
+from sbcflow._stan.language.densities import distribution_of
+from sbcflow._stan.simulator_generation.distributions import is_discrete
 from sbcflow._stan.simulator_generation.findings import ModelFinding
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.refusal import OWN_DATA
-from sbcflow._stan.simulator_generation.terms import is_tail
+from sbcflow._stan.simulator_generation.terms import summands
 
 
 def untested_term(term: t.Statement, model: Model) -> ModelFinding | None:
     """Of one that is no draw, unless it is a prior or may be."""
     if model.is_prior(term) or not isinstance(term, t.Assign | t.Tilde):
         return None
-    if is_censored(term, model):
-        return ModelFinding(
-            term.at,
-            "the censored observations on {line} are not tested",
-            "the censored observations are not simulated, so their term is not tested. Only an "
-            "`observe` or a simulator of your own can censor new data.",
-            remedy=OWN_DATA,
-        )
+    if censoring_in(term, model):
+        return _censored(term)
     if names := _observations(term, model):
         return ModelFinding(
             term.at,
@@ -32,11 +28,55 @@ def untested_term(term: t.Statement, model: Model) -> ModelFinding | None:
     return None
 
 
-def is_censored(term: t.Statement, model: Model) -> bool:
-    """Whether it adds the chance that a value lies beyond a limit which the data give."""
-    limits = [call.arguments[0] for call in t.find(t.Call, term) if call.function.endswith("cdf")]
-    reads_data = not flow.upstream(model.graph, flow.reads(term)).isdisjoint(model.data)
-    return is_tail(term) and reads_data and not model.varies(*limits)
+def censored_reals(model: Model) -> list[ModelFinding]:
+    """From the text alone, since only censored counts are ever simulated."""
+    leaves = (leaf for leaf, _ in flow.leaves(model.body))
+    return [
+        _censored(leaf)
+        for leaf in leaves
+        if any(not is_discrete(_family(call)) for call in censoring_in(leaf, model))
+    ]
+
+
+def censoring_in(term: t.Statement, model: Model) -> list[t.Call]:
+    """The calls by which it adds the chance that an observation lies beyond a limit."""
+    parts = summands(term.value) if isinstance(term, t.Assign) and flow.is_term(term) else ()
+    found = []
+    for added, part in parts:
+        calls = t.find(t.Call, part)
+        if added and model.varies(part) and not any(map(distribution_of, calls)):
+            tails = (c for c in calls if c.function.endswith("cdf"))
+            found += [call for call in tails if _is_of_an_outcome(call, model)]
+    return found
+
+
+def _is_of_an_outcome(tail: t.Call, model: Model) -> bool:
+    """Its limit is in the data, or else the model gives some data the same distribution."""
+    limit = tail.arguments[0]
+    if model.varies(limit):
+        return False
+    if not flow.upstream(model.graph, t.names_in(limit)).isdisjoint(model.data):
+        return True
+    return any(
+        distribution_of(call) == _family(tail)
+        and call.arguments[1:] == tail.arguments[1:]
+        and not model.varies(call.arguments[0])
+        for call in t.find(t.Call, *model.body)
+    )
+
+
+def _family(tail: t.Call) -> str:
+    return tail.function.rpartition("_")[0]
+
+
+def _censored(term: t.Statement) -> ModelFinding:
+    return ModelFinding(
+        term.at,
+        "the censored observations on {line} are not tested",
+        "the censored observations are not simulated, so their term is not tested. Only an "
+        "`observe` or a simulator of your own can censor new data.",
+        remedy=OWN_DATA,
+    )
 
 
 def _observations(term: t.Statement, model: Model) -> list[str]:
