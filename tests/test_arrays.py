@@ -157,6 +157,12 @@ def test_switched_labels_are_named_and_a_narrow_posterior_is_not():
     means = draws.mean(axis=1, keepdims=True)
     narrow = sbcflow.analyze(truths, means + 0.4 * (draws - means))
     assert (narrow.verdict, narrow.explanation) == ("fail", "")
+    many = rng.normal(size=(200, 20))
+    unrelated = rng.normal(rng.normal(size=(200, 1, 20)), 0.5, (200, 63, 20))
+    assert sbcflow.analyze(many, unrelated).explanation == ""
+    ordered = np.sort(5 * rng.normal(size=(200, 2)))
+    swapping = rng.permuted(rng.normal(ordered[:, None], 0.1, (200, 63, 2)), axis=2)
+    assert "their draws are alike" in sbcflow.analyze(ordered, swapping).explanation
 
 
 def test_a_pass_at_a_small_n_says_so_in_its_own_line():
@@ -183,9 +189,57 @@ def test_xarrays_axes_are_matched_by_name_and_by_label(tmp_path):
     truths, draws, data = labelled()
     usual = sbcflow.analyze(truths, draws, data)
     mixed = draws.sortby("site").isel(run=slice(None, None, -1)).transpose("site", "draw", "run")
-    result = sbcflow.analyze(truths, mixed, data.roll(run=7, roll_coords=True), out=tmp_path)
+    inputs = (truths, mixed, data.roll(run=7, roll_coords=True))
+    with pytest.raises(InputError, match="replications could be any of run, site"):
+        sbcflow.analyze(*inputs)
+    result = sbcflow.analyze(*(each.rename(run="replication") for each in inputs), out=tmp_path)
     pd.testing.assert_frame_equal(result.summary, usual.summary)
     assert result.verdict == "pass" and ">z[south]<" in (tmp_path / "report.html").read_text()
+
+
+def test_labels_count_beside_plain_arrays_and_without_an_index():
+    truths, draws = (each.z for each in list(labelled())[:2])
+    usual = sbcflow.analyze(TRUTHS, DRAWS).summary.p_value[:2].tolist()
+
+    def unindexed(array):
+        return array.drop_vars("site").assign_coords(name=("site", array.site.values))
+
+    results = [
+        sbcflow.analyze(TRUTHS, draws.sortby("site"), names=["south", "north"]),
+        sbcflow.analyze(unindexed(truths), unindexed(draws.sortby("site"))),
+        sbcflow.analyze(truths, draws.expand_dims("chain")),
+    ]
+    assert all(each.summary.p_value[:2].tolist() == usual for each in results)
+
+
+def test_names_hold_where_the_shapes_could_be_read_either_way():
+    count = DRAWS.shape[1]
+    truths, draws = (each.z[:count] for each in list(labelled())[:2])
+    result = sbcflow.analyze(
+        {"z": truths, "w": TRUTHS[:count, 0]},
+        {"z": draws.transpose("draw", ...), "w": DRAWS[:count, :, 0]},
+        axes="replication,draw",
+    )
+    ranks = result.ranks.groupby("quantity", observed=True)["rank"].apply(list)
+    assert ranks["z[1]"] == ranks["w"]
+    with pytest.raises(InputError, match=r"'draw' .* would be read as the replications"):
+        sbcflow.analyze(truths.rename(run="draw"), draws)
+
+
+def test_truths_that_are_rounded_onto_a_bound_are_not_copies():
+    rng = np.random.default_rng(0)
+    chance = rng.beta(0.05, 0.05, 1000)
+    successes = rng.binomial(3, chance)[:, None]
+    draws = rng.beta(0.05 + successes, 3.05 - successes, (1000, 63))
+    assert sbcflow.analyze(chance, draws, successes).verdict == "pass"
+
+
+def test_a_large_bias_in_one_region_is_called_a_bias():
+    rng = np.random.default_rng(0)
+    truths, x = rng.normal(size=(2, 1000))
+    draws = rng.normal(4.0 * (x > 1)[:, None], 1, (1000, 63))
+    diagnosis = sbcflow.analyze(truths, draws, {"x": x}).summary.diagnosis[0]
+    assert "too high where x is large" in diagnosis and "too narrow where" not in diagnosis
 
 
 def test_pandas_rows_are_matched_by_their_index():

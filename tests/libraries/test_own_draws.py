@@ -66,7 +66,13 @@ def test_a_right_transform_passes_without_fits(check):
 def test_a_vague_prior_does_not_fail_posterior_sbc(check):
     prior = 'pm.Gamma("rate", alpha=0.005, beta=0.005)'
     result = check("pymc", PYMC.format(jacobian=1, prior=prior), "--data", "d.json", "--stop-early")
-    assert result.verdict == "pass" and any("rounding matters" in each for each in result.warnings)
+    assert result.verdict == "pass" and any("extreme" in each for each in result.warnings)
+
+
+def test_a_vague_prior_does_not_excuse_another_variable(check):
+    prior = f'{TRANSFORMED}; pm.Gamma("unrelated", alpha=0.02, beta=0.02)'
+    result = check("pymc", PYMC.format(jacobian=3, prior=prior), "--no-fit")
+    assert result.verdict == "fail" and "your own transform of rate, Log" in result.explanation
 
 
 @pytest.mark.parametrize("flags", [("--no-fit",), ("--data", "d.json", "--stop-early")])

@@ -83,7 +83,7 @@ def test_a_bias_that_follows_the_prediction_is_named_however_it_bends_the_histog
 def test_an_error_in_one_region_is_placed_there(rng):
     x = rng.normal(size=2000)
     narrow = judged(ranks_of(rng, 2000, ratio=np.where(x > 0.67, 0.6, 1)), *around(rng, x)[:2])
-    assert "too narrow where x is large (0.6" in narrow.diagnosis
+    assert "too narrow where x is large (over 0.6" in narrow.diagnosis
     assert "No such error shows where x is small" in narrow.diagnosis
     high = judged(ranks_of(rng, 2000, bias=0.8 * (x < -1.15)), *around(rng, x))
     assert "sd too high where x is small (-1." in high.diagnosis and "prior" not in high.diagnosis

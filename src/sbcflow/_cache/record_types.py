@@ -58,8 +58,8 @@ class AgreementRecord(Attempt, total=False):
     # For each of those: the rank, the rank outwards, and the conditional's mean and sd.
     table: Floats
     ruled_out: str
-    # Of a derived simulator: one of its values, if any is so extreme that rounding may matter.
-    extreme: str
+    # Of a derived simulator: by variable, a value so extreme that rounding may matter.
+    extreme: dict[str, float]
 
 
 class AgreementPlan(TypedDict, total=False):

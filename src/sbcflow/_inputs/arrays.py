@@ -16,6 +16,9 @@ from sbcflow._types import Array
 
 # So many distinct values in one column show that no two rows are alike by chance.
 _CONTINUOUS = 30
+# A share of copies that sways no test, and that single precision gives by chance.
+_HARMLESS = 0.005
+_NEAR_A_BOUND = 1e-6
 
 
 def shapes_in(path: Path) -> dict[str, tuple[int, ...]]:
@@ -59,12 +62,18 @@ def repeated_rows(arrays: Iterable[Array]) -> str:
     rows = Counter(hash(b"".join(map(bytes, parts))) for parts in zip(*tables, strict=True))
     repeats = rows.total() - len(rows)
     columns = (column for table in tables if table.dtype.kind == "f" for column in table.T[:100])
-    if not repeats or not any(
-        len(np.unique(column)) == len(rows) >= _CONTINUOUS and (column % 1).any()
-        for column in columns
-    ):
+    if repeats <= _HARMLESS * rows.total() or not any(_shows_copies(c, len(rows)) for c in columns):
         return ""
     return (
         f"{repeats:,} of the {rows.total():,} simulations are copies of others, which would fail a "
         "right posterior. Keep one of each."
     )
+
+
+def _shows_copies(column: Array, distinct_rows: int) -> bool:
+    """Whether it is continuous. Values also repeat where they have been rounded onto a bound."""
+    values, counts = np.unique(column, return_counts=True)
+    if len(values) != distinct_rows or distinct_rows < _CONTINUOUS:
+        return False
+    fractions = np.abs(values - np.round(values))[1:-1]
+    return bool((fractions[counts[1:-1] > 1] > _NEAR_A_BOUND).any())

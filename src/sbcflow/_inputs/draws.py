@@ -9,12 +9,22 @@ import numpy as np
 
 from sbcflow._errors import InputError, listing, suggest
 from sbcflow._inputs.arrays import read_arrays, repeated_rows, shapes_in
-from sbcflow._inputs.labelled import Labelled, Variables, by_labels, by_names, labelled_names
+from sbcflow._inputs.labelled import (
+    Labelled,
+    Variables,
+    by_labels,
+    by_names,
+    in_order_of,
+    labelled_names,
+    require_replications_first,
+)
 from sbcflow._types import Array
 
 Arrays = dict[str, Array]
 # Of the axes of the replications and of the draws.
-AXES = {"replication,draw": (0, 1), "draw,replication": (1, 0)}
+Places = tuple[int, int]
+_USUAL = (0, 1)
+AXES = {"replication,draw": _USUAL, "draw,replication": (1, 0)}
 _OTHER_PLACES = ((1, 0), (0, -1), (-1, 0), (-2, -1), (-1, -2))
 _PARTS = ("truths", "draws", "data")
 _UNNAMED = "theta"
@@ -67,7 +77,10 @@ def arranged(
 ) -> Replications:
     """Each is an array, one that is `Labelled`, or a mapping of either."""
     if isinstance(truths, Mapping) != isinstance(draws, Mapping):
-        raise InputError("`truths` and `draws` must both be arrays, or both be dicts of arrays.")
+        raise InputError(
+            "`truths` and `draws` must both be arrays, or both be dicts of arrays. A DataFrame or "
+            "a Dataset counts as a dict of its columns or variables."
+        )
     true, drawn = _by_name(truths, "truths", _UNNAMED), _by_name(draws, "draws", _UNNAMED)
     given = {} if data is None else _by_name(data, "data", "data")
     if not (shared := [name for name in true if name in drawn]):
@@ -77,10 +90,19 @@ def arranged(
     unmatched = [name for name in true | drawn if name not in shared]
     true = {name: true[name] for name in shared}
     drawn = {name: drawn[name] for name in shared}
-    if named := by_names(true, drawn, given):
-        (true, drawn, given), axes = named, "replication,draw"
-    places = _places(_values(true), _values(drawn), _values(given), axes)
+    stated = _stated(axes)
+    named = by_names(true, drawn, given)
+    if named == shared:
+        stated = _USUAL
+    # `axes` speaks of the others, so these follow them.
+    drawn |= {name: drawn[name].moved(stated or _USUAL) for name in named}
+    places = _places(_values(true), _values(drawn), _values(given), stated)
     drawn = {name: each.moved(places) for name, each in drawn.items()}
+    require_replications_first(drawn)
+    if names is not None:
+        names = [names] if isinstance(names, str) else list(map(str, names))
+        true = {name: in_order_of(names, each) for name, each in true.items()}
+        drawn = {name: in_order_of(names, each) for name, each in drawn.items()}
     by_labels(true, drawn, given)
     labels = labelled_names(true) if names is None else {}
     true_values, drawn_values, data_values = _values(true), _values(drawn), _values(given)
@@ -113,11 +135,15 @@ def _by_name(values: Any, part: str, default: str) -> Variables:
     return found
 
 
-def _places(truths: Arrays, draws: Arrays, data: Arrays, axes: str | None) -> tuple[int, int]:
+def _stated(axes: str | None) -> Places | None:
     stated = axes and axes.replace(" ", "")
     if stated and stated not in AXES:
         raise InputError(f"`axes` cannot be '{axes}'. {suggest(stated, AXES)}")
-    places = AXES[stated] if stated else (0, 1)
+    return AXES[stated] if stated else None
+
+
+def _places(truths: Arrays, draws: Arrays, data: Arrays, stated: Places | None) -> Places:
+    places = stated or _USUAL
     shapes = "; ".join(
         f"{f'{name}: ' * (len(truths) > 1)}truths {truth.shape}, draws {draws[name].shape}"
         for name, truth in truths.items()
@@ -146,7 +172,7 @@ def _places(truths: Arrays, draws: Arrays, data: Arrays, axes: str | None) -> tu
     return places
 
 
-def _reading(truths: Arrays, draws: Arrays, places: tuple[int, int]) -> list[tuple[int, ...]]:
+def _reading(truths: Arrays, draws: Arrays, places: Places) -> list[tuple[int, ...]]:
     """The axes that these would be in each variable; empty unless all shapes fit them."""
     found, sizes = [], set()
     for name, truth in truths.items():
@@ -166,7 +192,6 @@ def _split(
     truths: Arrays, draws: Arrays, names: Sequence[str], is_named: bool
 ) -> tuple[Arrays, Arrays]:
     truth, drawn = next(iter(truths.values())), next(iter(draws.values()))
-    names = [names] if isinstance(names, str) else list(map(str, names))
     if truth.ndim == 1:
         truth, drawn = truth[:, None], drawn[..., None]
     if is_named or truth.shape[1:] != (len(names),) or len(set(names)) < len(names):

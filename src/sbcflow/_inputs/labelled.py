@@ -1,6 +1,6 @@
 """Matches the axes of xarray's and pandas's objects by their names and labels."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,11 +11,15 @@ from sbcflow._inputs.references import element_name
 from sbcflow._types import Array
 
 _REPLICATION = "replication"
+_OF_A_FIT = ("chain", "draw")
+_NAME_THEM = f"Rename the dimension of the replications to '{_REPLICATION}' in all inputs."
 
 
 class Axis(NamedTuple):
     name: Hashable | None = None
     labels: tuple[Hashable, ...] | None = None
+    # The coordinate that gives the labels, where the axis has no index.
+    coordinate: Hashable | None = None
 
 
 @dataclass(frozen=True)
@@ -46,30 +50,49 @@ class Labelled:
 Variables = dict[str, Labelled]
 
 
-def by_names(
-    truths: Variables, draws: Variables, data: Variables
-) -> tuple[Variables, Variables, Variables] | None:
-    """With the replications first, then any draws. None unless names say which those are."""
+def by_names(truths: Variables, draws: Variables, data: Variables) -> list[str]:
+    """Puts the replications first, then any draws, where names tell. Returns those variables."""
+    named = []
     for name, truth in truths.items():
-        if None in truth.names + draws[name].names or not {*truth.names} < {*draws[name].names}:
+        draws[name] = _with_chains_joined(draws[name], truth)
+        if None not in truth.names + draws[name].names and {*truth.names} < {*draws[name].names}:
+            named.append(name)
+        else:
             _require_no_swap(name, truth, draws[name])
-            return None
-    first = next(iter(truths.values())).names
-    shared = [dim for dim in first if all(dim in each.names for each in truths.values())]
-    if not shared:
-        return None
-    replication = _REPLICATION if _REPLICATION in shared else shared[0]
-
-    def leading(each: Labelled) -> Labelled:
-        return each.moved((each.names.index(replication),)) if replication in each.names else each
-
-    truths, ordered = {name: leading(truth) for name, truth in truths.items()}, {}
-    for name, truth in truths.items():
+    if not named:
+        return []
+    others = [*(draws[name] for name in named), *data.values()]
+    replication = _replication([truths[name] for name in named], others)
+    if replication is None:
+        return []
+    for part in (truths, data):
+        for name, each in part.items():
+            if replication in each.names:
+                part[name] = each.moved((each.names.index(replication),))
+    for name in named:
         own = draws[name].names
-        places = [own.index(dim) for dim in truth.names]
-        others = [place for place in range(len(own)) if place not in places]
-        ordered[name] = draws[name].moved((places[0], *others, *places[1:]))
-    return truths, ordered, {name: leading(each) for name, each in data.items()}
+        places = [own.index(dim) for dim in truths[name].names]
+        rest = [place for place in range(len(own)) if place not in places]
+        draws[name] = draws[name].moved((places[0], *rest, *places[1:]))
+    return named
+
+
+def require_replications_first(draws: Variables) -> None:
+    for name, each in draws.items():
+        if each.names[0] in _OF_A_FIT:
+            raise InputError(
+                f"The dimension '{each.names[0]}' of '{name}' in `draws` would be read as the "
+                f"replications. {_NAME_THEM}"
+            )
+
+
+def in_order_of(names: Sequence[str], each: Labelled) -> Labelled:
+    """If the labels of its last axis are those names, in their order."""
+    labels = list(map(str, each.axes[-1].labels or ()))
+    if sorted(labels) != sorted(names) or len(set(names)) < len(names):
+        return each
+    values = each.values.take([labels.index(name) for name in names], axis=-1)
+    return Labelled(values, (*each.axes[:-1], Axis(each.axes[-1].name, tuple(names))))
 
 
 def by_labels(truths: Variables, draws: Variables, data: Variables) -> None:
@@ -107,9 +130,35 @@ def labelled_names(truths: Variables) -> dict[str, str]:
 
 def _xarray_axis(array: Any, place: int) -> Axis:
     dim = array.dims[place]
-    labels = tuple(array.indexes[dim]) if dim in array.indexes else None
     # That is what xarray calls an axis which was given no name.
-    return Axis(None if dim == f"dim_{place}" else dim, labels)
+    name = None if dim == f"dim_{place}" else dim
+    if dim in array.indexes:
+        return Axis(name, tuple(array.indexes[dim]))
+    along = sorted((key for key, each in array.coords.items() if each.dims == (dim,)), key=str)
+    return Axis(name, tuple(array[along[0]].values.tolist()), along[0]) if along else Axis(name)
+
+
+def _with_chains_joined(drawn: Labelled, truth: Labelled) -> Labelled:
+    if any(dim not in drawn.names or dim in truth.names for dim in _OF_A_FIT):
+        return drawn
+    drawn = drawn.moved(tuple(map(drawn.names.index, _OF_A_FIT)))
+    values = drawn.values.reshape(-1, *drawn.values.shape[2:])
+    joined = Labelled(values, (Axis("draw"), *drawn.axes[2:]))
+    return joined.moved((1, 0)) if values.ndim > 1 else joined
+
+
+def _replication(truths: list[Labelled], others: list[Labelled]) -> Hashable | None:
+    """The name of their dimension."""
+    shared = [dim for dim in truths[0].names if all(dim in each.names for each in truths)]
+    if not shared or _REPLICATION in shared:
+        return _REPLICATION if shared else None
+    orders = ([dim for dim in each.names if dim in shared] for each in (*truths, *others))
+    if len(candidates := dict.fromkeys(order[0] for order in orders if order)) > 1:
+        raise InputError(
+            "The dimensions of the inputs are in different orders, so the replications "
+            f"could be any of {listing(candidates)}. {_NAME_THEM}"
+        )
+    return shared[0]
 
 
 def _require_no_swap(name: str, truth: Labelled, drawn: Labelled) -> None:
@@ -124,10 +173,19 @@ def _require_no_swap(name: str, truth: Labelled, drawn: Labelled) -> None:
 
 
 def _align(parts: Mapping[str, Variables], group: list[tuple[str, str, int]]) -> None:
-    labels = {each: parts[each[0]][each[1]].axes[each[2]].labels for each in group}
-    known = {each: own for each, own in labels.items() if own is not None}
+    axes = {each: parts[each[0]][each[1]].axes[each[2]] for each in group}
+    known = {each: axis.labels for each, axis in axes.items() if axis.labels is not None}
     if not known:
         return
+    # A coordinate may be the other's index, but two of different names say different things.
+    coordinate = next((axes[each].coordinate for each in known if axes[each].coordinate), None)
+    indexed = [set(own) for each, own in known.items() if axes[each].coordinate is None]
+    known = {
+        each: own
+        for each, own in known.items()
+        if axes[each].coordinate is None
+        or (set(own) in indexed if indexed else axes[each].coordinate == coordinate)
+    }
     first, wanted = next(iter(known.items()))
     for (part, name, place), own in known.items():
         if list(map(repr, own)) == list(map(repr, wanted)) or own == wanted:

@@ -19,6 +19,8 @@ class AgreementLine(TypedDict):
     name: str
     variable: str
     ranks: str
+    # Whether rounding could be the reason, should its row fail.
+    rounding_may_explain: NotRequired[bool]
 
 
 class AgreementRun(TypedDict, total=False):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbcflow._stats.diagnosis import Diagnosis, bias_words, width_words
-from sbcflow._stats.normal_model import Fit, normal_model
+from sbcflow._stats.normal_model import Fit, deviance, normal_model
 from sbcflow._stats.regions import BINS, Covariate, Pattern, rank_scores
 from sbcflow._types import Array, Floats
 
@@ -24,6 +24,9 @@ class _Region(NamedTuple):
     fit: Fit
     # Of the location and of the spread, in standard errors.
     departures: Floats
+    # Whether a wrong sd fits its ranks better than a bias does, and how much deviance per rank.
+    is_of_the_width: bool
+    error: float
 
 
 def diagnose_pattern(pattern: Pattern, histogram: Diagnosis | None, sized: bool) -> Diagnosis:
@@ -77,17 +80,23 @@ def _region(pattern: Pattern, covariate: Covariate, inside: Array, is_high: bool
     cells = model.cells(np.bincount(ranks, minlength=pattern.max_rank + 1))
     fit = model.fit(cells, bias=True, ratio=len(cells) > 2)
     departures = rank_scores(ranks, pattern.max_rank).sum(axis=1) / math.sqrt(len(ranks))
-    return _Region(_place(covariate, covariate.values[inside], is_high), fit, departures)
+    shifted = model.fit(cells, bias=True, ratio=False).deviance
+    scaled = model.fit(cells, bias=False, ratio=True).deviance if len(cells) > 2 else math.inf
+    error = (deviance(cells, model.uniform) - min(shifted, scaled)) / len(ranks)
+    return _Region(_place(covariate, inside, is_high), fit, departures, scaled < shifted, error)
 
 
-def _place(covariate: Covariate, values: Floats, is_high: bool) -> str:
+def _place(covariate: Covariate, inside: Array, is_high: bool) -> str:
+    values = covariate.values[inside]
     size = "large" if is_high else "small"
     if covariate.role != "summary":
         return f"where the data suggest a {size} value"
     if values.min() == values.max():
         return f"where {covariate.name} is {_number(values[0], covariate)}"
-    edge = _number(values.min() if is_high else values.max(), covariate)
-    return f"where {covariate.name} is {size} ({edge} or {'more' if is_high else 'less'})"
+    if not is_high:
+        return f"where {covariate.name} is small ({_number(values.max(), covariate)} or less)"
+    below = covariate.values[(covariate.bins < BINS) & (covariate.values < values.min())]
+    return f"where {covariate.name} is large (over {_number(below.max(), covariate)})"
 
 
 def _number(value: float, covariate: Covariate) -> str:
@@ -120,27 +129,25 @@ def _pull(pattern: Pattern, low: _Region, high: _Region, leads: bool, sized: boo
 
 
 def _uneven(pattern: Pattern, low: _Region, high: _Region, sized: bool) -> Diagnosis:
-    score = int(pattern.in_spread)
-    worst, other = sorted((low, high), key=lambda each: -_error(each.fit, pattern.in_spread))
+    # Not by the test that found the pattern: a large bias also shows in the ranks' spread.
+    worst, other = sorted((low, high), key=lambda each: -each.error)
+    score = int(worst.is_of_the_width)
 
     def words(region: _Region) -> str:
-        if not pattern.in_spread:
+        if not region.is_of_the_width:
             return f"{bias_words(region.fit, sized)} {region.words}"
         shape, colon, amount = width_words(region.fit, sized).partition(":")
         return f"{shape} {region.words}{colon}{amount}"
 
     sentence = f"The error depends on the data. The posterior is {words(worst)}."
-    if abs(other.departures[score]) <= _NOTICEABLE:
+    is_alike = other.is_of_the_width == worst.is_of_the_width
+    if abs(other.departures[int(other.is_of_the_width)]) <= _NOTICEABLE:
         sentence += f" No such error shows {other.words}."
-    elif other.departures[score] * worst.departures[score] > 0:
+    elif is_alike and other.departures[score] * worst.departures[score] > 0:
         sentence += f" It is less so {other.words}."
     else:
         sentence += f" It is {words(other)}."
     return Diagnosis("depends_on_data", math.nan, sentence)
-
-
-def _error(fit: Fit, in_spread: bool) -> float:
-    return abs(math.log(fit.ratio) if in_spread else fit.bias)
 
 
 def _variances(pattern: Pattern) -> tuple[float, float]:

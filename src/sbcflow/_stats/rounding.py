@@ -151,12 +151,13 @@ def significant_bits(values: Floats) -> Ints:
     return bits
 
 
-def extreme_value(values: Mapping[str, Array]) -> tuple[str, float] | None:
-    """The name and the value of one that is so large or small that rounding may matter."""
+def extreme_values(values: Mapping[str, Array]) -> dict[str, float]:
+    """By name, a value of each that has one so large or small that rounding may matter."""
+    found = {}
     for name, array in values.items():
         sizes = np.abs(array, dtype=np.float64)
         largest = _LARGEST_REAL if array.dtype.kind == "f" else _LARGEST_COUNT
         is_extreme = ~(sizes <= largest) | ((sizes > 0) & (sizes < _SMALLEST_REAL))
         if is_extreme.any():
-            return name, float(array[is_extreme][0])
-    return None
+            found[name] = float(array[is_extreme][0])
+    return found

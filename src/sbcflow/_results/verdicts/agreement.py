@@ -1,7 +1,7 @@
 """The agreement check's rows: writing them, and putting what they say into words."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import islice
 
 import numpy as np
@@ -9,16 +9,15 @@ import numpy as np
 from sbcflow._cache.record_types import AgreementPlan, AgreementRecord
 from sbcflow._results.formats import TableWriter
 from sbcflow._results.result_types import AgreementLine, AgreementRun, QuantityRow, Tallied
+from sbcflow._results.verdicts.extremes import FEW_PER_ROOT, Extremes
 from sbcflow._results.verdicts.tally import Causes, Tally
 from sbcflow._stats import conditional
 from sbcflow._stats.diagnosis import rounded
 from sbcflow._stats.sensitivity import detectable_errors
-from sbcflow._types import Array, Ints
+from sbcflow._types import Array
 
 _PREFIX = "agreement__("
 _RECORDS_PER_WRITE = 2000
-# Times the root of the number of ranks: those too few to sway a test, and those that chance moves.
-_FEW_PER_ROOT, _ECDF_NOISE = 0.1, 2.0
 # For ranks that are too low, and too high.
 _SHIFTS = {
     "upwards": [f"the model puts it {way} than it is simulated" for way in ("higher", "lower")],
@@ -60,6 +59,7 @@ def write_rows(
     }
     names = np.array(list(rows), object).reshape(-1, 2)
     unusable, ruled_out, extreme = Causes(), Causes(), Causes()
+    extremes = Extremes(plan)
     numbered, total = enumerate(records), 0
     while chunk := list(islice(numbered, _RECORDS_PER_WRITE)):
         total += len(chunk)
@@ -69,9 +69,14 @@ def write_rows(
             if "ruled_out" in record:
                 ruled_out.add(record["ruled_out"])
             if "extreme" in record:
-                extreme.add(record["extreme"])
+                name, value = next(iter(record["extreme"].items()))
+                extreme.add(f"{name} = {value:.0e}")
+            extremes.add(record)
         if ranked := [(index, record) for index, record in chunk if "table" in record]:
             writer.write(_columns(ranked, names))
+    for (place, row), row_of_a_line in np.ndenumerate(names):
+        if extremes.may_explain(place, row):
+            rows[row_of_a_line]["rounding_may_explain"] = True
     run = AgreementRun(simulations=total)
     if unusable.total:
         run["unusable"] = Tallied(count=unusable.total, commonest=unusable.commonest)
@@ -104,19 +109,12 @@ def _columns(ranked: list[tuple[int, AgreementRecord]], names: Array) -> dict[st
 def is_bent(name: str, tally: Tally) -> bool:
     """Whether it lost so many extreme truths to rounding that the rest could not be uniform."""
     ranked = tally.counts.sum()
-    return name.startswith(_PREFIX) and tally.unranked > _FEW_PER_ROOT * math.sqrt(ranked)
+    return name.startswith(_PREFIX) and tally.unranked > FEW_PER_ROOT * math.sqrt(ranked)
 
 
-def rounding_may_explain(counts: Ints | Sequence[int], check: AgreementRun) -> bool:
-    """Simulations that are extreme or lost can move the ECDF by no more than their own share."""
-    tally = np.asarray(counts)
-    ranked = int(tally.sum())
-    doubtful = sum(note["count"] for note in (check.get("extreme"), check.get("unusable")) if note)
-    share = doubtful / check["simulations"]
-    if share * ranked <= _FEW_PER_ROOT * math.sqrt(ranked):
-        return False
-    gap = np.abs(np.cumsum(tally / ranked - 1 / len(tally))).max()
-    return bool(gap <= share + _ECDF_NOISE / math.sqrt(ranked))
+def rounding_may_explain(name: str, check: AgreementRun | None) -> bool:
+    line = check.get("rows", {}).get(name) if check else None
+    return bool(line and line.get("rounding_may_explain"))
 
 
 def describe(row: QuantityRow, tally: Tally, line: AgreementLine, level: float) -> None:

@@ -106,7 +106,10 @@ def prior_warnings(rows: Sequence[QuantityRow], check: AgreementRun | None) -> l
         return [f"{start}, since {check['problem']}."]
     untested = (row["quantity"] for row in _rows_of(rows, check) if row["verdict"] == "untested")
     if check and (names := dict.fromkeys(check["rows"][name]["variable"] for name in untested)):
-        return [f"{start} for {listing(names)}. {rounding(check)}"]
+        return [
+            f"The model's own draws from its prior do not match its density for {listing(names)}, "
+            f"but rounding may explain that, so it does not count. {rounding(check)}"
+        ]
     return []
 
 

@@ -25,13 +25,18 @@ def failed_rows(rows: Sequence[QuantityRow], check: AgreementRun | None) -> list
 
 
 def under_the_prior(failed: Sequence[QuantityRow], check: AgreementRun, run: Run) -> Conclusion:
-    start = f"The derived simulator and the model disagree about {failed[0]['variable']}"
-    if all(rounding_may_explain(row["counts"], check) for row in failed):
-        reason = f"{start}. {rounding(check)} Use narrower priors, or posterior SBC."
+    start = "The derived simulator and the model disagree about"
+    worst = failed[0]
+    failed = [row for row in failed if not rounding_may_explain(row["quantity"], check)]
+    if not failed:
+        reason = (
+            f"{start} {worst['variable']}. {rounding(check)} Use narrower priors, or posterior SBC."
+        )
         return {"verdict": "inconclusive", "reason": reason}
     if "distributions" not in run:
         reason = (
-            f"{start}, though both come from the same statements and no extreme value explains it. "
+            f"{start} {failed[0]['variable']}, though both come from the same statements and no "
+            "extreme value explains it. "
             "If the model has a solver, tighten its tolerance. If not, try another seed."
         )
         return {"verdict": "inconclusive", "reason": reason}

@@ -39,7 +39,7 @@ class Evidence:
 
 
 def read_evidence(
-    folder: Path, tests_data: bool, prior_check: AgreementRun | None
+    folder: Path, level: float, tests_data: bool, prior_check: AgreementRun | None
 ) -> list[Evidence]:
     quantities = tally_ranks(formats.read_chunks(folder, layout.RANKS), keeps_each=True)
     found = [Evidence("quantity", n, t, _untested(n, t)) for n, t in quantities.items()]
@@ -51,12 +51,7 @@ def read_evidence(
     for name, tally in tally_ranks(formats.read_chunks(folder, layout.CHECKS)).items():
         untested = _untested(name, tally)
         # Vague priors are a reason for posterior SBC, and must not fail it.
-        is_of_the_prior = prior_check and name in prior_check.get("rows", ())
-        if (
-            prior_check
-            and is_of_the_prior
-            and agreement.rounding_may_explain(tally.counts, prior_check)
-        ):
+        if agreement.rounding_may_explain(name, prior_check) and fails([tally.counts], level):
             untested = "the priors give values so extreme that rounding matters"
         found.append(Evidence("check", name, tally, untested))
     return found
@@ -65,7 +60,8 @@ def read_evidence(
 def any_fails(
     folder: Path, level: float, tests_data: bool, prior_check: AgreementRun | None
 ) -> bool:
-    tested = [each for each in read_evidence(folder, tests_data, prior_check) if not each.untested]
+    evidence = read_evidence(folder, level, tests_data, prior_check)
+    tested = [each for each in evidence if not each.untested]
     return fails([each.tally.counts for each in tested], level, [each.pattern for each in tested])
 
 

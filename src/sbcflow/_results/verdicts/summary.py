@@ -21,7 +21,9 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
     run = formats.read_run(folder)
     fits, check = tally_fits(formats.read_chunks(folder, layout.FITS)), run.get("agreement")
     sampling = Sampling.of(run, fits)
-    evidence = read_evidence(folder, run.get("tests_data", False), run.get("prior_agreement"))
+    evidence = read_evidence(
+        folder, spec.level, run.get("tests_data", False), run.get("prior_agreement")
+    )
     rows = judged_rows(evidence, run, sampling, spec.level)
     replications, stopped = run["settings"]["replications"], run.get("stopped_at")
     tried = sum(fits["statuses"].values()) or replications

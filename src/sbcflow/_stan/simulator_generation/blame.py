@@ -27,7 +27,7 @@ from sbcflow._stan.simulator_generation.retries import EXHAUSTED
 from sbcflow._stan.simulator_generation.simulators import Simulator
 from sbcflow._stan.simulator_generation.summaries import Summaries
 from sbcflow._stan.simulator_generation.trial_programs import TrialPrograms
-from sbcflow._stats.rounding import extreme_value
+from sbcflow._stats.rounding import extreme_values
 from sbcflow._types import Values
 
 _UNDRAWN = re.compile(rf"{UNDRAWN}(\w+(?:\[[\d,]+\])?);")
@@ -92,11 +92,11 @@ def _vague_prior(simulator: Simulator, trials: TrialPrograms) -> Refusal | None:
             # A continuous value is 0 only where it has underflowed.
             is_free = reading.model.parameters[name].type.base in _UNSTRUCTURED
             zeros = [is_free and bool((value == 0).any()) for value in values]
-            found = [extreme_value({name: value}) for value in values]
+            found = [extreme_values({name: value}) for value in values]
             share = np.mean([zero or bool(each) for zero, each in zip(zeros, found, strict=True)])
             if share < _OFTEN:
                 continue
-            worst = 0 if any(zeros) else max((each[1] for each in found if each), key=_orders)
+            worst = 0 if any(zeros) else max((each[name] for each in found if each), key=_orders)
             what = "underflow" if abs(worst) < 1 else "overflow"
             at = next((d.at for d in draws_in(*reading.body) if name in d.writes()), None)
             reason = (

@@ -19,7 +19,7 @@ from sbcflow._inputs.references import whole_of
 from sbcflow._protocol import Located, Posterior, RuledOut
 from sbcflow._specs import AgreementSpec
 from sbcflow._stats import conditional
-from sbcflow._stats.rounding import extreme_value, significant_bits
+from sbcflow._stats.rounding import extreme_values, significant_bits
 from sbcflow._types import Floats, Values
 from sbcflow._workers.services.context import read_context
 from sbcflow._workers.services.failures import failed_on, without_truth
@@ -144,8 +144,8 @@ class Agreement:
             record = failed_on(error, self._plan["observed"])
         if self._spec.simulation.simulator.origin:
             names = [*self._plan["parameters"], *self._plan["observed"]]
-            if extreme := extreme_value(numeric(simulated, names)):
-                record = {**record, "extreme": "{} = {:.0e}".format(*extreme)}  # type: ignore[typeddict-unknown-key]
+            if extreme := extreme_values(numeric(simulated, names)):
+                record = {**record, "extreme": extreme}  # type: ignore[typeddict-unknown-key]
         return record | {"seconds": time.perf_counter() - began}
 
     def _posterior(self, replication: int, simulated: Values, plan: AgreementPlan) -> Any:
