@@ -17,6 +17,8 @@ experiments:
     simulator: ../models/regression/simulate.stan
     model: ../models/regression/model.stan
     data: ../models/regression/data.yaml
+    # The paper judges a sampler by its ranks alone.
+    checks: &ranks_alone {step: false, twin: false, density_ratio: false}
   regression_unthinned:
     <<: *regression
     description: The regression with 100 consecutive draws. The paper holds this analysis to be right.
@@ -74,6 +76,7 @@ experiments:
     data: ../models/eight_schools/data.json
     observed: [y]
     quantities: [mu, tau, theta]
+    checks: *ranks_alone
   schools_non_centred_unthinned:
     <<: *schools
     description: Eight schools, non-centred, with 100 consecutive draws.

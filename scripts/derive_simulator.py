@@ -16,7 +16,7 @@ _SECONDS_TO_DERIVE = 3600
 
 
 def main(job: Job[DerivationSpec]) -> None:
-    patient = replace(job, timeout=max(job.timeout, _SECONDS_TO_DERIVE))
+    patient = replace(job, timeout=max(job.limits.for_the_first_fit, _SECONDS_TO_DERIVE))
     with services.deriving(patient) as deriving:
         try:
             derivation = Derivation(**deriving.call("derive").head)

@@ -22,7 +22,7 @@ def main(job: Job[FirstFitSpec]) -> None:
     derivation = next(map(read_derivation, job.inputs["derivation"]), None)
     ((index, _),) = truths.by_block([target]).items()
     with services.first_fitter(
-        replace(job, timeout=_TIMEOUTS_PER_FIRST_FIT * job.timeout)
+        replace(job, timeout=_TIMEOUTS_PER_FIRST_FIT * job.limits.for_the_first_fit)
     ) as fitter:
         try:
             block = fitter.call("block", index, derivation and derivation.ranked)
@@ -33,9 +33,9 @@ def main(job: Job[FirstFitSpec]) -> None:
             ) from None
     if block.head["count"] < _FEWEST_TRUTHS and index <= truths.block_of(0):
         raise SbcflowError(
-            f"{job.spec.model.reference}: {truths.shortfall(block.head)}. So the sampler does not "
-            "explore this posterior, which may have several modes or be improper. Reparametrise "
-            "the model, or if it is only slow, raise `max_thin`."
+            f"{job.spec.model.reference}: {truths.shortfall(block.head)}. Longer chains did not "
+            "help. So the sampler does not explore this posterior, which may have several modes "
+            "or be improper. Reparametrise the model."
         )
     truths.write_block(target, block)
 

@@ -18,7 +18,9 @@ def main(job: Job[InterimSpec]) -> None:
     with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch:
         ranked = write_tables(Job(experiment, job.inputs, {}, job.results), Path(scratch), stage)
         level = experiment.stop_level * stage.share
-        stops = any_fails(Path(scratch), level, experiment.tests_data, ranked.prior_agreement)
+        stops = any_fails(
+            Path(scratch), level, experiment.tests_data, ranked.prior_agreement, ranked.sampler
+        )
     write_decision(job.outputs["decision"], stops)
 
 

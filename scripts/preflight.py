@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from sbcflow._cache.fixed import read_warnings
@@ -15,6 +16,7 @@ from sbcflow._pipeline.job import Job
 from sbcflow._pipeline.script import run_script
 from sbcflow._pipeline.steps import services
 from sbcflow._pipeline.steps.findings import Findings, write_findings
+from sbcflow._pipeline.steps.fitting import fit_each
 from sbcflow._pipeline.steps.resume_batch import recorded
 from sbcflow._pipeline.steps.simulations import Simulations
 from sbcflow._pipeline.steps.trials import (
@@ -25,21 +27,25 @@ from sbcflow._pipeline.steps.trials import (
     whole_first,
 )
 from sbcflow._specs import PreflightSpec
+from sbcflow._workers.service import Service
 from sbcflow._workers.worker import LostError
 
 # Fewer time-outs are tried once they have taken this long together.
 MOST_TIMEOUTS, LONGEST_WAIT_SECONDS = 3, 600
+# With no stated limit, by which the limit grows after each time-out.
+MORE_PATIENCE = 4
 
 
 def main(job: Job[PreflightSpec]) -> None:
     spec, derived = job.spec.fit, [name for each in job.spec.derived for name in each.names]
-    with Simulations(job, spec.simulation) as simulations, services.fitter(job, spec) as fitter:
+    patient = replace(job, timeout=job.limits.for_the_first_fit)
+    with Simulations(job, spec.simulation) as simulations, services.fitter(patient, spec) as fitter:
         samples = [simulations.draw(index) for index in range(MOST_FAILURES)]
         warnings = read_warnings(job.input("data")) + simulations.notes()
         warnings += repeatability(job, spec.simulation, samples[0], simulations.draw(0))
         simulations.require_variation(None)
         _, inspection = _first_success(
-            job, samples, lambda index: fitter.each("inspect", [(index, samples, derived)])
+            job, fitter, samples, lambda index: fitter.each("inspect", [(index, samples, derived)])
         )
         roles, produced = inspection.head["roles"], inspection.head["produced"]
         simulations.require_variation(roles["shared"])
@@ -49,8 +55,11 @@ def main(job: Job[PreflightSpec]) -> None:
         samples = [simulations.kept(index, sample) for index, sample in enumerate(samples)]
         index, trial = _first_success(
             job,
+            fitter,
             samples,
-            lambda index: fitter.each("fit", [(index, samples[index], roles)], timed=True),
+            lambda index: fit_each(
+                fitter, spec, [(index, samples[index], roles, job.limits.rerun)]
+            ),
         )
     for each in job.spec.derived:
         with services.deriver(job, each, roles["observed"]) as deriver:
@@ -68,18 +77,21 @@ def main(job: Job[PreflightSpec]) -> None:
 
 def _first_success(
     job: Job[PreflightSpec],
+    fitter: Service,
     samples: list[Packed[SimulationRecord]],
     call: Callable[[int], Iterable[Packed[Any] | LostError]],
 ) -> tuple[int, Packed[Any]]:
     failures = []
     for index in whole_first(samples):
-        (record,) = (recorded(outcome, job.timeout) for outcome in call(index))
+        (record,) = (recorded(outcome, fitter.timeout) for outcome in call(index))
         if record.head["status"] == "ok":
             return index, record
         failures.append(record.head)
         waits = [failure["seconds"] for failure in failures if failure["status"] == "timeout"]
         if len(waits) >= MOST_TIMEOUTS and sum(waits) >= LONGEST_WAIT_SECONDS:
             break
+        if record.head["status"] == "timeout" and job.limits.timeout is None:
+            fitter.timeout *= MORE_PATIENCE
     spec = job.spec.fit
     examples = {cause_of(failure["message"]): failure["message"] for failure in failures}
     causes = Counter(cause_of(failure["message"]) for failure in failures).most_common(3)

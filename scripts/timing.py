@@ -44,12 +44,13 @@ def _fit(job: Job[FitSpec], most: int) -> Timing:
     if findings.seconds > SLOW_FIT_SECONDS:
         _, fit = read_trial(job.input("preflight"))
         return Timing(0, findings.seconds, len(fit.arrays), None)
-    spec = job.spec
+    spec, job = job.spec, replace(job, timeout=job.limits.for_fits(findings.seconds))
+    settings = (findings.roles, job.limits.rerun)
     with Simulations(job, spec.simulation) as simulations, services.fitter(job, spec) as fitter:
         simulations.filter_for(spec, findings.observed)
         return measure(
             lambda calls: fitter.each("fit", calls, timed=True),
-            lambda index: (index, simulations.kept(index, simulations.draw(index)), findings.roles),
+            lambda index: (index, simulations.kept(index, simulations.draw(index)), *settings),
             most,
         )
 

@@ -10,9 +10,10 @@ from sbcflow._errors import InputError, suggest
 from sbcflow._results import exports, formats
 from sbcflow._results.as_arviz import data_tree
 from sbcflow._results.ownership import is_ours
+from sbcflow._results.result_types import SamplerCheck
 from sbcflow._results.stored_fits import CacheGoneError, StoredFits
 from sbcflow._results.verdicts.expectations import is_unfitted
-from sbcflow._results.verdicts.remarks import scoped_verdict
+from sbcflow._results.verdicts.remarks import is_provisional, scoped_verdict
 from sbcflow._specs import Panel, Plots
 
 if TYPE_CHECKING:
@@ -47,13 +48,18 @@ class Experiment:
         return str(self._summary["verdict"])
 
     @property
+    def provisional(self) -> bool:
+        """Whether the run was interrupted, so that the verdict is on the fits done by then."""
+        return is_provisional(self._summary)
+
+    @property
     def cause(self) -> str | None:
-        """Of a failure, where the agreement check points to one: `model` or `sampler`."""
+        """Of a failure, where a check points to one: `model` or `sampler`."""
         return self._summary.get("cause")
 
     @property
     def explanation(self) -> str:
-        """What the agreement check says of the verdict; empty where it did not run."""
+        """What the checks of the model and of the sampler say of the verdict, if anything."""
         return str(self._summary.get("explanation", ""))
 
     @property
@@ -86,6 +92,14 @@ class Experiment:
     def checks(self) -> "pd.DataFrame":
         """The ranks of the built-in checks, with the columns of `ranks`."""
         return self._table(layout.CHECKS)
+
+    @property
+    def sampler_checks(self) -> "pd.DataFrame":
+        """A row each for the step check and the twin chain, where they ran. They have no ranks."""
+        import pandas as pd
+
+        columns = list(SamplerCheck.__annotations__)
+        return pd.DataFrame(self._summary.get("sampler_checks", []), columns=columns)
 
     @property
     def fits(self) -> "pd.DataFrame":

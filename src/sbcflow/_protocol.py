@@ -85,6 +85,14 @@ class Draws:
     message: str = ""
     # Whether a chain may really be several that take turns.
     may_interleave: bool = False
+    # On the unconstrained scale, (chains, draws, coordinates), where the engine hands them out.
+    points: Floats | None = None
+    # The log density of an approximation, up to a constant, in the shape of `log_density`.
+    log_approximation: Floats | None = None
+    # What NUTS has adapted in the first chain, in the engine's own form.
+    tuning: Any = None
+    # The time of any part of it that was made already when the model was tried out.
+    earlier_seconds: float = 0
 
 
 @dataclass(frozen=True)
@@ -222,12 +230,17 @@ class Model(Program, ABC):
         declared = self.declarations.data if self.declarations else ()
         return list(offer.stated or (name for name in offer.names if name in declared))
 
+    def given(self, data: Values, seed: int) -> AbstractContextManager["Posterior"]:
+        raise FitError("the engine cannot evaluate this model's log density at many points")
+
 
 class Fitter(Model):
     # What figures and tables call it, where only `try_out` can tell.
     title: str = ""
     # Those that its job may keep busy.
     threads: int = 1
+    # Whether the fit of `try_out` is sure to have drawn on its seed, where that is in doubt.
+    used_seed: bool = False
 
     @abstractmethod
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
@@ -240,6 +253,10 @@ class Fitter(Model):
     def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:
         """The log density at each point of the parameters, or None if the engine has none."""
         return None
+
+    def twin(self, data: Values, fit: Draws, start: Values, draws: int, seed: int) -> Values:
+        """As `Draws.values`: one chain from `start`, with the tuning of `fit` and no warm-up."""
+        raise FitError("it needs NUTS for all parameters")
 
 
 @dataclass(frozen=True)
@@ -257,9 +274,17 @@ class Located:
 class Posterior(ABC):
     """Log densities on the unconstrained scale, Jacobian included, up to a constant."""
 
+    # The coordinates that are whole numbers.
+    discrete: Sequence[int] = ()
+
     @abstractmethod
     def locate(self, truth: Values) -> Located:
         """May raise RuledOut."""
+
+    def points(self, draws: Values) -> Sequence[Floats]:
+        """Of many values of the parameters, which are on the first axis."""
+        rows = zip(*draws.values(), strict=True)
+        return [self.locate(dict(zip(draws, row, strict=True))).point for row in rows]
 
     def slopes(self, at: Located) -> Floats:
         assert at.slopes is not None
@@ -277,6 +302,3 @@ class Target(Model):
     @abstractmethod
     def parameters(self) -> Sequence[str]:
         """Known after `try_out`."""
-
-    @abstractmethod
-    def given(self, data: Values, seed: int) -> AbstractContextManager[Posterior]: ...

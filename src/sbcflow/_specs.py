@@ -14,6 +14,7 @@ from typing import Any, ClassVar, Literal, TypeVar
 
 from sbcflow._digests import derive_seed, digest
 from sbcflow._inputs.references import split_function
+from sbcflow._limits import Limits
 from sbcflow._resources import lookup
 from sbcflow._stages import Stage, stages, stored_pilots
 
@@ -22,6 +23,8 @@ S = TypeVar("S", bound="Spec")
 _KIND = "\0kind"
 # The purpose of simulations from the prior beside posterior SBC. One that fails ends no run.
 BESIDE_POSTERIOR = "prior"
+# Those that the checks of the sampler run on. More would cost time, and show harmless errors.
+CHECKED_FITS = 60
 EQUAL_WIDTH = "equal_width_quantiles"
 
 
@@ -135,12 +138,15 @@ class DerivationSpec(Spec):
 
 @dataclass(frozen=True)
 class FirstFitSpec(Spec):
+    VERSION: ClassVar[int] = 2
     data: DataSpec
     model: Program
     algorithm: str | None
     options: Mapping[str, Any]
     max_thin: int
     seed: int
+    # The files of a fit that the user already has.
+    given: tuple[Source, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -206,7 +212,7 @@ class AgreementSpec(Pairing):
 class FitSpec(Pairing):
     """Also that of the preflight, and of the filter, which needs the roles that it settles."""
 
-    VERSION: ClassVar[int] = 3
+    VERSION: ClassVar[int] = 4
 
     # None where the user's function is the algorithm.
     algorithm: str | None
@@ -216,6 +222,11 @@ class FitSpec(Pairing):
     # None leaves them to the preflight.
     quantities: tuple[str, ...] | None
     log_density: bool
+    # Those that use all the draws of a fit, by their keys under `checks`.
+    sampler_checks: tuple[str, ...] = ()
+
+    def checks_sampler(self, replication: int) -> bool:
+        return bool(self.sampler_checks) and replication < CHECKED_FITS
 
     @property
     def title(self) -> str:
@@ -262,15 +273,25 @@ class TimingSpec(Spec):
 
 
 @dataclass(frozen=True)
+class Cut(Spec):
+    """Where an experiment ends before its N."""
+
+    fits: int
+    # Of the agreement check; 0 leaves it out.
+    simulations: int
+    reason: Literal["budget", "interrupted"]
+
+
+@dataclass(frozen=True)
 class ExperimentSpec(Spec):
     """That of the step which ranks."""
 
-    VERSION: ClassVar[int] = 5
+    VERSION: ClassVar[int] = 6
 
     name: str
     fit: FitSpec
     derived: tuple[DerivedSpec, ...]
-    timeout: float
+    limits: Limits
     replications: int
     # Those of `quantities` that are derived, and whether it lists any other.
     derived_quantities: tuple[str, ...]
@@ -296,6 +317,9 @@ class ExperimentSpec(Spec):
     target: str = field(compare=False)
     batch_size: Literal["auto"] | int = field(compare=False)
     resources: Resources = field(compare=False)
+    # In seconds.
+    budget: float | None = field(default=None, compare=False)
+    cut: Cut | None = None
 
     @property
     def agreements(self) -> list[AgreementSpec]:
@@ -303,16 +327,25 @@ class ExperimentSpec(Spec):
 
     @cached_property
     def stages(self) -> tuple[Stage, ...]:
+        *early, last = self._stages_at(self.replications)
+        if cut := self.cut:
+            last = Stage(cut.fits, cut.simulations, last.share)
+            early = [s for s in early if s.fits <= cut.fits and s.simulations <= cut.simulations]
+        return (*early, last)
+
+    def whole_at(self, replications: int) -> Stage:
+        """Its last stage, if it had that N and no cut."""
+        return self._stages_at(replications)[-1]
+
+    def _stages_at(self, replications: int) -> tuple[Stage, ...]:
         rows = self.fit.simulation.rows
         most = rows and rows - stored_pilots(rows)
-        return stages(
-            self.replications, self.fits, self.checks_per_fit, bool(self.stop_level), most
-        )
+        return stages(replications, self.fits, self.checks_per_fit, bool(self.stop_level), most)
 
     @cached_property
     def unnamed_key(self) -> str:
-        """The same for experiments that differ only in their names and descriptions."""
-        return replace(self, name="", settings={}, derivation_text="").key
+        """The same for experiments that differ only in their names, descriptions and cuts."""
+        return replace(self, name="", settings={}, derivation_text="", cut=None).key
 
 
 @dataclass(frozen=True)
@@ -324,7 +357,7 @@ class InterimSpec(Spec):
 
 @dataclass(frozen=True)
 class SummarySpec(Spec):
-    VERSION: ClassVar[int] = 7
+    VERSION: ClassVar[int] = 8
 
     level: float
     max_unfitted: float
@@ -389,7 +422,7 @@ class Comparison(Spec):
 
 @dataclass(frozen=True)
 class ReportSpec(Spec):
-    VERSION: ClassVar[int] = 6
+    VERSION: ClassVar[int] = 7
 
     experiments: tuple[str, ...]
     plots: Plots
@@ -410,7 +443,7 @@ class ReportSpec(Spec):
 def to_json(content: Any, inline_data: bool) -> str:
     """JSON from which `from_json` rebuilds any specifications in `content`."""
 
-    def plain(spec: Spec) -> dict[str, Any]:
+    def plain(spec: Spec | Limits) -> dict[str, Any]:
         kind = f"{type(spec).__module__.removeprefix('sbcflow.')}:{type(spec).__name__}"
         if isinstance(spec, Inline) and not inline_data:
             spec = Inline(spec.digest, {})
@@ -432,4 +465,6 @@ def from_json(text: str) -> Any:
 def _keyed(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_keyed(item) for item in value]
+    if isinstance(value, Limits):
+        return str(value)
     return value.key if isinstance(value, Spec) else value

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-_FIRST_TEST, _FEWEST_SIMULATIONS = 25, 200
+_FIRST_TEST, _FEWEST_SIMULATIONS = 10, 200
 # Up to this N, the agreement check has several simulations for each fit, and all come first.
 _USUAL = 1000
 _MOST_STORED_PILOTS = 100

@@ -36,7 +36,7 @@ if bridge.container:
 
 wildcard_constraints:
     key="[0-9a-f]{16}",
-    timeout=r"\d[\d.e+-]*",
+    limits=r"[\w.+-]+?",
     text="[0-9a-f]{16}",
     used_by=r"[\w-]+",
     block=r"\d+",

@@ -52,7 +52,8 @@ properties:
   replications: {$ref: "#/$defs/replications", default: 1000}
   draws: {$ref: "#/$defs/draws", default: 127}
   batch_size: {$ref: "#/$defs/batch_size", default: auto}
-  timeout: {$ref: "#/$defs/timeout", default: 300}
+  timeout: {$ref: "#/$defs/timeout", default: auto}
+  budget: {$ref: "#/$defs/budget"}
   max_unfitted: {$ref: "#/$defs/max_unfitted", default: 0.05}
   stop_early: {$ref: "#/$defs/stop_early", default: false}
   design: {$ref: "#/$defs/design", default: synthetic}
@@ -138,10 +139,13 @@ $defs:
     description: Replications per job; `auto` divides them among the cores, or on a cluster by their time.
     anyOf: [{enum: [auto]}, {type: integer, minimum: 1}]
   timeout:
-    description: Seconds that one replication may take, reruns included.
-    type: number
-    exclusiveMinimum: 0
-    maximum: 10000000
+    description: Seconds that one replication may take, reruns included; `auto` adapts to the first fit.
+    anyOf: [{enum: [auto]}, {type: number, exclusiveMinimum: 0, maximum: 10000000}]
+  budget:
+    description: The wall time after which the fits that are done are judged.
+    title: a time with its unit, such as 90s, 30m or 2h
+    type: string
+    pattern: '^(?=.*[1-9])\d{1,7}(\.\d+)?[smh]$'
   max_unfitted:
     description: The share of data sets that may go unfitted before a pass is inconclusive.
     type: number
@@ -177,6 +181,11 @@ $defs:
         description: For posterior SBC, draws data given parameters; a Stan file or a function.
         type: string
         path: file
+      first_fit:
+        description: For posterior SBC, a fit to the real data to take the truths from; CmdStan's CSV files or a NetCDF file.
+        anyOf:
+          - {type: string, path: file}
+          - {type: array, minItems: 1, uniqueItems: true, items: {type: string, path: file}}
       model:
         description: A Stan file or its executable; or for PyMC, Bambi and NumPyro, file.py:function.
         type: string
@@ -244,7 +253,7 @@ $defs:
         type: string
         path: file
       checks:
-        description: Ranks that see what the ranks of single parameters cannot.
+        description: Checks that see what the ranks of single parameters cannot.
         type: object
         additionalProperties: false
         default: {}
@@ -253,6 +262,9 @@ $defs:
           data: {description: Tests of the ranks and the draws against the data., type: boolean, default: true}
           log_density: {description: The model's log density., type: boolean, default: true}
           dependence: {description: Dependence between quantities., type: boolean, default: true}
+          step: {description: All draws of the first fits against the model's log density., type: boolean, default: true}
+          twin: {description: A second chain of NUTS that starts at the true values., type: boolean, default: true}
+          density_ratio: {description: The rank of log p minus log q for an approximation., type: boolean, default: true}
           training:
             description: Separate simulations that the prediction is trained on.
             type: integer
@@ -272,6 +284,7 @@ $defs:
       draws: {$ref: "#/$defs/draws"}
       batch_size: {$ref: "#/$defs/batch_size"}
       timeout: {$ref: "#/$defs/timeout"}
+      budget: {$ref: "#/$defs/budget"}
       max_unfitted: {$ref: "#/$defs/max_unfitted"}
       stop_early: {$ref: "#/$defs/stop_early"}
       fit: {description: False runs only the agreement check., type: boolean, default: true}

@@ -27,6 +27,8 @@ UNFINISHED = f"{WORK}/unfinished"
 LOGS = f"{WORK}/logs"
 BENCHMARKS = f"{WORK}/benchmarks"
 TIMINGS = f"{WORK}/timings"
+# The N that each budget allows, as Snakemake's main process has worked it out.
+CUTS = f"{WORK}/cuts.json"
 LOCK = f"{WORK}/lock"
 # What the jobs of the latest run have to tell its main process.
 LATEST_RUN = f"{WORK}/latest_run"

@@ -27,6 +27,8 @@ class Attempt(TypedDict):
     seconds: NotRequired[float]
     # The time limit that it exceeded.
     limit: NotRequired[float]
+    # The seconds that a rerun would have taken, which the budget did not allow.
+    skipped_rerun: NotRequired[float]
 
 
 class PointsRecord(Attempt, total=False):
@@ -44,6 +46,8 @@ class FitRecord(PointsRecord, total=False):
     # Of each draw, where the sampler has several chains or reports divergences.
     chain: Array
     diverging: Array
+    # Of the first few fits. By the name of each check: what it has `found`, or its `problem`.
+    sampler_checks: dict[str, dict[str, Any]]
 
 
 class WholeFit(FitRecord, total=False):
@@ -82,6 +86,8 @@ class TruthBlock(TypedDict):
     """Truths for posterior SBC, and what is known of the fit that they come from."""
 
     count: int
+    # Of those, the ones from a fit that the user has given.
+    given: int
     values: dict[str, Array]
     diagnostics: dict[str, float]
     flags: list[str]

@@ -27,7 +27,7 @@ FAILED_VERDICT = 3
 NOTHING_JUDGED = "This run judged no experiment, which --strict counts as a failure."
 
 _EXPERIMENT_FLAGS = (
-    *("simulator", "truths", "observe", "data", "engine", "replications"),
+    *("simulator", "truths", "observe", "first_fit", "data", "engine", "replications"),
     *("draws", "thin", "timeout", "max_unfitted", "quantities", "observed", "fit"),
 )
 
@@ -71,10 +71,9 @@ def run_command(argv: Sequence[str] | None = None) -> int:
 def _workflow(arguments: argparse.Namespace, files: list[Path], **given: Any) -> list[Summary]:
     overrides = given | ({"results": arguments.out} if arguments.out else {})
     config = load_config(files, overrides)
-    if getattr(arguments, "stop_early", None) is not None:
-        each = {
-            name: {"stop_early": arguments.stop_early} for name in config.resolved["experiments"]
-        }
+    flags = {key: getattr(arguments, key, None) for key in ("stop_early", "budget")}
+    if for_all := {key: value for key, value in flags.items() if value is not None}:
+        each = dict.fromkeys(config.resolved["experiments"], for_all)
         config = load_config((), merge(config.stated, {"experiments": each}))
     if arguments.extra or arguments.command is _paper:
         from sbcflow._cli.with_snakemake import run_with_snakemake
@@ -209,6 +208,12 @@ def _parser() -> argparse.ArgumentParser:
     stopping.add_argument(
         "--stop-early", action=argparse.BooleanOptionalAction, help="stop once a failure is sure"
     )
+    stopping.add_argument(
+        "--budget",
+        type=_setting(each["budget"]),
+        metavar="T",
+        help="judge the fits that are done after this much time, such as 90s, 30m or 2h",
+    )
 
     modelling = argparse.ArgumentParser(add_help=False)
     modelling.add_argument(
@@ -240,11 +245,17 @@ def _parser() -> argparse.ArgumentParser:
         "the data hold the outcomes)",
     )
     add("--observe", metavar="FILE", help="for posterior SBC, draws data given the parameters")
+    add(
+        "--first-fit",
+        nargs="+",
+        metavar="FILE",
+        help="for posterior SBC, your own fit to the real data: CmdStan's CSV files, or NetCDF",
+    )
     for flags, metavar, text in (
         (("-n", "--replications"), "N", "simulated data sets (default: 1000)"),
         (("--draws",), "L", "draws to rank among (default: 127)"),
         (("--thin",), "T", "auto (default), none or a number"),
-        (("--timeout",), "S", "seconds allowed per fit (default: 300)"),
+        (("--timeout",), "S", "seconds allowed per fit (default: adapts to the first fit)"),
         (("--max-unfitted",), "P", "share that may go unfitted in a pass (default: 0.05)"),
     ):
         add(

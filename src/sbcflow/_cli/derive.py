@@ -48,7 +48,8 @@ def _derived(stated: Settings) -> Derivation:
         spec = plan.experiments["model"].fit.simulation.derivation
         assert spec
         file = DeriveSimulator.of(plan, spec.key, text=spec.text).file
-        LocalRun(plan, [file], cores=1).run()
+        with LocalRun(plan, cores=1) as run:
+            run.make([file.maker])
         return read_derivation(file.on_disk)
 
 

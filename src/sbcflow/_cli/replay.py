@@ -1,5 +1,6 @@
 """Runs one replication of a finished experiment again, in the open."""
 
+import math
 import os
 import tempfile
 from collections.abc import Iterator
@@ -124,11 +125,13 @@ def _refit(plan: Plan, spec: ExperimentSpec, run: Run, replication: int, target:
     # run.json says where the truths came from, so nothing is left for a job to decide.
     inputs = inputs_to_fit(plan, spec.fit, replication, wait_for=lambda decider: None)
     needed = [file for files in inputs.values() for file in files]
-    LocalRun(plan, needed, spec.resources.threads).run(_say_what_starts)
+    with LocalRun(plan, spec.resources.threads, _say_what_starts) as local:
+        local.make(file.maker for file in needed)
     paths = {name: [file.on_disk for file in files] for name, files in inputs.items()}
     roles, threads = run["roles"], spec.resources.threads
     with WorkerPool(plan.folder) as pool, Workers(pool, threads, log=None) as workers:
-        job = Job(spec.fit, paths, {}, plan.folder, "", spec.timeout, threads, None, workers)
+        limit = spec.limits.timeout or math.inf
+        job = Job(spec.fit, paths, {}, plan.folder, "", limit, threads, None, workers)
         with Simulations(job, spec.fit.simulation) as simulations:
             simulations.filter_for(spec.fit, roles["observed"])
             simulation = simulations.kept(replication, simulations.draw(replication))

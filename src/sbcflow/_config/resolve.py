@@ -59,6 +59,8 @@ def name_after(file: Path) -> str:
 def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> None:
     for key in _INHERITED:
         experiment.setdefault(key, config[key])
+    if "budget" in config:
+        experiment.setdefault("budget", config["budget"])
     experiment["seed"] = config["seed"]
     if not isinstance(experiment["data"], list):
         experiment["data"] = [experiment["data"]]

@@ -11,6 +11,11 @@ def settle_truths(experiment: Settings, keys: Keys, fits_model: bool) -> None:
     def refuse(key: str, message: str) -> SettingError:
         return SettingError((*keys, key), message)
 
+    if "first_fit" in experiment:
+        if experiment.setdefault("truths", "posterior") == "prior":
+            raise refuse("first_fit", "this is for posterior SBC. Remove it, or `truths: prior`.")
+        if isinstance(experiment["first_fit"], str):
+            experiment["first_fit"] = [experiment["first_fit"]]
     stated = experiment.get("truths")
     if "simulator" in experiment:
         if "observe" in experiment or stated == "posterior":

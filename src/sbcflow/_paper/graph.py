@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sbcflow._errors import InputError
+from sbcflow._limits import Limits
 from sbcflow._pipeline.graph import Preflight, Rank, inputs_to_fit
 from sbcflow._pipeline.node import Await, File, Inputs, ResultNode, environment_of
 from sbcflow._pipeline.plan import Plan
@@ -34,8 +35,8 @@ class EarlierTests(ResultNode[EarlierSpec]):
         return EarlierSpec(fit, observe, method["iterations"])
 
     @property
-    def timeout(self) -> float:
-        return self.plan.experiments[self.label].timeout
+    def limits(self) -> Limits:
+        return self.plan.experiments[self.label].limits
 
     @property
     def resources(self) -> Resources:

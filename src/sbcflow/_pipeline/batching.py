@@ -11,18 +11,21 @@ from typing import Literal
 
 from sbcflow._cache.batches import finished_batches, plan_batches
 from sbcflow._cache.timings import Timing, read_timing
+from sbcflow._limits import Limits
 from sbcflow._specs import ExperimentSpec, Resources, Spec
 from sbcflow._stages import Stage
 
 _LARGEST_LOCAL_BATCH = 2500
+# A longer run may well be interrupted, so its fits go in order.
+_LONG_RUN_SECONDS, _SHORTEST_TURN_SECONDS, _TURNS_SO_FAR = 15, 1, 8
 # In a batch of the agreement check, for a `batch_size` that was chosen with fits in mind.
 _CHECKS_PER_FIT, _FEWEST_CHECKS = 10, 200
 # A shorter job is not worth a scheduler's trouble, and a longer one waits long in its queue.
 SHORTEST_JOB_SECONDS, _LONGEST_JOB_SECONDS = 120, 3600
 _WORK_PER_START_UP, _UNTIMED_JOBS = 5, 20
 
-# The key of a step, and its time limit if its records depend on one.
-Series = tuple[str, float | None]
+# The key of a step, and its time limits if its records depend on them.
+Series = tuple[str, Limits | None]
 # A number of replications to reach, and the size of the batches that reach it.
 Goal = tuple[int, int | Literal["auto"]]
 
@@ -45,16 +48,39 @@ class Batching:
         promised: Mapping[Series, Sequence[range]] | None = None,
     ) -> None:
         """The `promised` batches are kept, as those that are finished are."""
-        self._workers, self._promised = workers, promised or {}
+        self.workers, self._promised = workers, promised or {}
+        # The seconds of a fit, for the steps whose batches go in order.
+        self._in_order: dict[Series, float] = {}
+        self.expect(experiments)
+
+    def expect(self, experiments: Iterable[ExperimentSpec]) -> None:
+        """Forgets any earlier division. No job may be running."""
         self._goals: dict[Series, list[Goal]] = defaultdict(list)
         self._batches: dict[Series, list[range]] = {}
         # Looked at once, since the answers change as jobs finish.
         self._finished = cache(finished_batches)
         for experiment in experiments:
             for stage in experiment.stages:
-                self._expect(experiment, stage)
+                self._add_goals(experiment, stage)
             if training := experiment.training:
                 self._goals[training.key, None].append((experiment.training_size,) * 2)
+
+    def put_in_order(self, experiment: ExperimentSpec, seconds: float) -> bool:
+        """If its fits, of so many `seconds` each, may be ended before all are done.
+
+        Small batches then take turns, so that the fits that are done are nearly all the first ones.
+        Returns whether that has changed the batches, none of which may have begun.
+        """
+        series = (experiment.fit.key, experiment.limits)
+        is_long = seconds * experiment.replications > _LONG_RUN_SECONDS * self.workers
+        if series in self._in_order or self.workers == 1 or not (is_long or experiment.budget):
+            return False
+        self._in_order[series] = seconds
+        self._batches.pop(series, None)
+        return True
+
+    def is_in_order(self, series: Series) -> bool:
+        return series in self._in_order
 
     def covering(self, series: Series, folder: Path, timing: Path, wanted: range) -> list[range]:
         """The batches that hold those replications. Any that are finished in `folder` are kept."""
@@ -74,15 +100,24 @@ class Batching:
         return sorted(self._goals[series], key=lambda goal: goal[0])
 
     def _divided(self, series: Series, gap: range, size: int | Literal["auto"]) -> list[range]:
-        if size == "auto":
-            rounds = math.ceil(len(gap) / (self._workers * _LARGEST_LOCAL_BATCH))
-            size = math.ceil(len(gap) / (self._workers * rounds))
-        return [range(start, min(start + size, gap.stop)) for start in gap[::size]]
+        if size != "auto":
+            return [range(start, min(start + size, gap.stop)) for start in gap[::size]]
+        rounds = math.ceil(len(gap) / (self.workers * _LARGEST_LOCAL_BATCH))
+        even = math.ceil(len(gap) / (self.workers * rounds))
+        if series not in self._in_order:
+            return Batching._divided(self, series, gap, even)
+        least = math.ceil(_SHORTEST_TURN_SECONDS / max(self._in_order[series], 1e-6))
+        starts = [gap.start]
+        while starts[-1] < gap.stop:
+            # They grow, but shrink again at the end, so that all cores finish together.
+            share = min(starts[-1] // _TURNS_SO_FAR, (gap.stop - starts[-1]) // 2) // self.workers
+            starts.append(min(starts[-1] + min(max(least, share), even), gap.stop))
+        return [range(*each) for each in pairwise(starts)]
 
-    def _expect(self, experiment: ExperimentSpec, stage: Stage) -> None:
+    def _add_goals(self, experiment: ExperimentSpec, stage: Stage) -> None:
         fit, size = experiment.fit, experiment.batch_size
         simulations, filtered = (fit.simulation.key, None), (fit.key, None)
-        fitted: list[Series] = [(fit.key, experiment.timeout), filtered]
+        fitted: list[Series] = [(fit.key, experiment.limits), filtered]
         # Fits need no batches of simulations of their own where all are divided automatically.
         if size != "auto" or not experiment.agreement:
             fitted.append(simulations)
@@ -90,7 +125,7 @@ class Batching:
             self._goals[series].append((stage.fits, size))
         larger = size if size == "auto" else max(_CHECKS_PER_FIT * size, _FEWEST_CHECKS)
         for check in experiment.agreements:
-            for series in ((check.simulation.key, None), (check.key, experiment.timeout)):
+            for series in ((check.simulation.key, None), (check.key, experiment.limits)):
                 self._goals[series].append((stage.simulations, larger))
 
 
@@ -106,7 +141,7 @@ class TimedBatching(Batching):
         """Unless the run `times` its steps, one with no timing is spread over a few jobs."""
         super().__init__(experiments, jobs)
         self.times = times
-        self._fits = {(each.fit.key, each.timeout) for each in experiments}
+        self._fits = {(each.fit.key, each.limits) for each in experiments}
         self._timings: dict[Series, Timing] = {}
         # By the key of a step.
         self._longest: dict[str, float] = defaultdict(lambda: _LONGEST_JOB_SECONDS)
@@ -141,11 +176,11 @@ class TimedBatching(Batching):
 
     def _jobs(self, series: Series, replications: int) -> int:
         if series not in self._timings:
-            return 1 if self.times else min(_UNTIMED_JOBS, self._workers, replications)
+            return 1 if self.times else min(_UNTIMED_JOBS, self.workers, replications)
         seconds = self._seconds(series, replications)
         start_up = self._timings[series].start_up_seconds
         shortest = max(SHORTEST_JOB_SECONDS, _WORK_PER_START_UP * start_up)
-        worthwhile = min(math.floor(seconds / shortest), self._workers)
+        worthwhile = min(math.floor(seconds / shortest), self.workers)
         needed = math.ceil(seconds / self._longest[series[0]])
         return min(max(worthwhile, needed, 1), replications)
 

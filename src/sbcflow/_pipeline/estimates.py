@@ -52,10 +52,10 @@ def estimate(node: Node[Spec]) -> Estimate:
     if isinstance(node, graph.Compile):
         return Estimate(*ENGINES[node.spec.engine].build_cost)
     if isinstance(node, graph.Preflight | graph.DeriveSimulator):
-        # It fits once. Whoever has slow fits has raised the time limit.
-        return Estimate(min(node.timeout / 4, _LONG_STEP_SECONDS), usual)
+        # It fits once. A slow fit has a stated time limit, or else gets more at the next attempt.
+        return Estimate(min(node.limits.usual / 4, _LONG_STEP_SECONDS), usual)
     if isinstance(node, graph.FirstFit) or (isinstance(node, ResultNode) and node.drives_workers):
-        return Estimate(min(node.timeout, _LONG_STEP_SECONDS), usual)
+        return Estimate(min(node.limits.usual, _LONG_STEP_SECONDS), usual)
     return Estimate(_SHORT_STEP_SECONDS, usual)
 
 

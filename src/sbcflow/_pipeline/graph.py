@@ -97,7 +97,7 @@ class Preflight(CachedNode[PreflightSpec]):
     def spec(self) -> PreflightSpec:
         fit = self.user.fit
         derived = {each.key: each for user in self.plan.users(fit.key) for each in user.derived}
-        fits = Fit.at(self.plan, fit, range(1), self.timeout).file.path.rpartition("/")[0]
+        fits = Fit.at(self.plan, fit, range(1), self.limits).file.path.rpartition("/")[0]
         return PreflightSpec(fit, tuple(derived.values()), fits)
 
     def inputs(self, wait_for: Await) -> Inputs:
@@ -137,7 +137,7 @@ class Filter(BatchNode[FitSpec]):
 
 class Fit(BatchNode[FitSpec]):
     name, threaded = "fit", True
-    outputs = {"batch": f"{WORK}/fits/{_KEYED}-{{timeout}}/{_RANGE}"}
+    outputs = {"batch": f"{WORK}/fits/{_KEYED}-{{limits}}/{_RANGE}"}
 
     def inputs(self, wait_for: Await) -> Inputs:
         return {
@@ -151,7 +151,7 @@ class Fit(BatchNode[FitSpec]):
 
 class DeriveQuantities(BatchNode[DerivedSpec]):
     name, priority, threaded, dated = "derive_quantities", 2, True, ("fits",)
-    outputs = {"batch": f"{WORK}/derived/{_KEYED}-{{timeout}}/{_RANGE}"}
+    outputs = {"batch": f"{WORK}/derived/{_KEYED}-{{limits}}/{_RANGE}"}
 
     def inputs(self, wait_for: Await) -> Inputs:
         fit = self.spec.fit
@@ -159,7 +159,7 @@ class DeriveQuantities(BatchNode[DerivedSpec]):
             "data": _data(self.plan, fit.data),
             "preflight": _preflight(self.plan, fit),
             "data_sets": _data_sets(self.plan, fit, self.batch),
-            "fits": Fit.covering(self.plan, fit, self.batch, self.timeout),
+            "fits": Fit.covering(self.plan, fit, self.batch, self.limits),
         }
 
 
@@ -178,7 +178,7 @@ class PlanAgreement(CachedNode[AgreementSpec]):
 
 class Agreement(BatchNode[AgreementSpec]):
     name, priority = "agreement", 2
-    outputs = {"batch": f"{WORK}/agreement/{_KEYED}-{{timeout}}/{_RANGE}"}
+    outputs = {"batch": f"{WORK}/agreement/{_KEYED}-{{limits}}/{_RANGE}"}
 
     def inputs(self, wait_for: Await) -> Inputs:
         return _to_simulate(self.plan, self.spec.simulation) | {
@@ -391,8 +391,8 @@ def inputs_to_fit(plan: Plan, fit: FitSpec, replication: int, wait_for: Await) -
 
 
 def inputs_to_rank(plan: Plan, experiment: ExperimentSpec, stage: Stage, wait_for: Await) -> Inputs:
-    fit, agreement = experiment.fit, experiment.agreement
-    under_the_prior = _prior_agreement(plan, experiment, wait_for)
+    fit, agreement = experiment.fit, experiment.agreement if stage.simulations else None
+    under_the_prior = _prior_agreement(plan, experiment, wait_for) if agreement else None
     blocks = truths.blocks_of(range(max(stage.fits, stage.simulations)))
     return {
         "data": _data(plan, fit.data),
@@ -407,14 +407,14 @@ def inputs_to_rank(plan: Plan, experiment: ExperimentSpec, stage: Stage, wait_fo
 
 
 def batches_of(plan: Plan, experiment: ExperimentSpec, stage: Stage) -> Inputs:
-    fit, timeout, fitted = experiment.fit, experiment.timeout, range(stage.fits)
+    fit, limits, fitted = experiment.fit, experiment.limits, range(stage.fits)
     simulated = range(max(stage.fits, stage.simulations))
-    fits, training = Fit.covering(plan, fit, fitted, timeout), []
+    fits, training = Fit.covering(plan, fit, fitted, limits), []
     if experiment.training and stage.fits:
         wanted = range(experiment.training_size)
         training = SimulateTraining.covering(plan, experiment.training, wanted)
     agreement, prior_agreement = (
-        Agreement.covering(plan, check, range(stage.simulations), timeout) if check else []
+        Agreement.covering(plan, check, range(stage.simulations), limits) if check else []
         for check in (experiment.agreement, _prior_agreement(plan, experiment, lambda _: None))
     )
     return {
@@ -426,7 +426,7 @@ def batches_of(plan: Plan, experiment: ExperimentSpec, stage: Stage) -> Inputs:
         "fits": fits,
         # For each file of functions in turn, a batch for each batch of fits.
         "derived": [
-            DeriveQuantities.at(plan, spec, cast(Fit, batch.maker).batch, timeout).file
+            DeriveQuantities.at(plan, spec, cast(Fit, batch.maker).batch, limits).file
             for spec in experiment.derived
             for batch in fits
         ],
@@ -477,6 +477,12 @@ def _prior_agreement(
 ) -> AgreementSpec | None:
     derivation = _derived(plan, experiment, wait_for) if experiment.prior_agreement else None
     return experiment.prior_agreement if derivation and derivation.checks_prior else None
+
+
+def agreements_of(plan: Plan, experiment: ExperimentSpec) -> list[AgreementSpec]:
+    """Those that are run, as far as is known."""
+    under_the_prior = _prior_agreement(plan, experiment, lambda _: None)
+    return [check for check in (experiment.agreement, under_the_prior) if check]
 
 
 def _agreement_plan(plan: Plan, check: AgreementSpec | None) -> list[File]:

@@ -12,6 +12,7 @@ from typing import Any, Generic, TypeVar
 from sbcflow._cache import layout
 from sbcflow._cache.manifests import write_manifest
 from sbcflow._errors import SbcflowError, as_shown
+from sbcflow._limits import Limits
 from sbcflow._resources import SCRIPTS
 from sbcflow._specs import Spec
 from sbcflow._workers.pool import Workers
@@ -35,6 +36,10 @@ class Job(Generic[S]):
     manifest: Path | None = None
     # Added by the process that runs it.
     workers: Workers | None = field(default=None, compare=False)
+    # What `timeout` comes from. A step that fits may allow more.
+    limits: Limits = field(default_factory=Limits)
+    # Whether the next batch of its step goes on with the same worker.
+    keeps_worker: bool = False
 
     def input(self, name: str) -> Path:
         return self.inputs[name][0]

@@ -4,18 +4,23 @@ Each job has a thread of this process, which only hands work to workers and stor
 """
 
 import math
+import threading
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import Any, Self
 
 from sbcflow._cache.partial_batch import set_aside
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import SbcflowError
 from sbcflow._pipeline import graph
 from sbcflow._pipeline.job import Job, run_job, script_main
-from sbcflow._pipeline.node import BatchNode, File, Inputs, Node, ResultNode
+from sbcflow._pipeline.node import BatchNode, Inputs, Node, ResultNode
 from sbcflow._pipeline.plan import Plan
+from sbcflow._pipeline.steps.findings import read_findings
 from sbcflow._results.ownership import require_ours
 from sbcflow._specs import Spec
 from sbcflow._workers.logs import Log
@@ -31,37 +36,93 @@ class _Undecided(Exception):
         self.decider = decider
 
 
+class OutOfTime(Exception):
+    """The deadline has come, and all jobs were ended."""
+
+
 class LocalRun:
-    def __init__(self, plan: Plan, targets: Iterable[File], cores: int) -> None:
+    """It keeps its workers from one call to the next."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        cores: int,
+        on_start: Callable[[AnyNode], None] = lambda node: None,
+        on_replanned: Callable[[], None] = lambda: None,
+    ) -> None:
         self._plan, self._cores = plan, cores
-        self._targets = [file.maker for file in targets]
-        self._inputs: dict[AnyNode, Inputs] = {}
+        self._on_start, self._on_replanned = on_start, on_replanned
+        self._pools = ExitStack()
+        self._pool: WorkerPool | None = None
         self._started: set[AnyNode] = set()
         self._finished: set[AnyNode] = set()
-        self._find_work()
 
-    @property
-    def needed(self) -> list[AnyNode]:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._pools.__exit__(*error)
+
+    def needed_for(self, targets: Iterable[AnyNode]) -> list[AnyNode]:
         """As far as is known by now."""
+        self._targets = list(targets)
+        self._inputs: dict[AnyNode, Inputs] = {}
+        self._started = set(self._finished)
+        self._order_fits()
+        self._find_work()
         return list(self._waiting)
 
-    def run(self, on_start: Callable[[AnyNode], None] = lambda node: None) -> None:
+    def make(self, targets: Iterable[AnyNode]) -> None:
         """The first failure ends all jobs. What they have made is kept for the next run."""
+        self._run(targets, lambda node: True, math.inf)
+
+    def prepare(self, targets: Iterable[AnyNode], deadline: float) -> None:
+        """All that they need in the cache, by that time of `time.monotonic`. No result changes."""
+        self._run(targets, lambda node: not isinstance(node, ResultNode), deadline)
+
+    def _run(
+        self, targets: Iterable[AnyNode], is_wanted: Callable[[AnyNode], bool], deadline: float
+    ) -> None:
+        self.needed_for(targets)
+        self._on_replanned()
         running: dict[Future[None], AnyNode] = {}
-        pool = WorkerPool(self._plan.folder, most_idle=self._cores + 1)
-        with pool, ThreadPoolExecutor(self._cores) as threads:
+        pool = self._open_pool()
+        with ThreadPoolExecutor(self._cores) as threads:
             try:
-                while self._waiting:
-                    for node in self._next(self._cores - sum(map(self._threads, running.values()))):
-                        on_start(node)
+                while any(map(is_wanted, self._waiting)):
+                    free = self._cores - sum(map(self._threads, running.values()))
+                    for node in self._next(free, is_wanted):
+                        self._on_start(node)
                         self._started.add(node)
                         running[threads.submit(_execute, node, self._job(node), pool)] = node
-                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    left = min(deadline - time.monotonic(), threading.TIMEOUT_MAX)
+                    for future in wait(running, max(left, 0), FIRST_COMPLETED).done:
                         future.result()
                         self._finish(running.pop(future))
+                    if time.monotonic() >= deadline:
+                        raise OutOfTime
             except BaseException:
                 pool.cancelled.set()
                 raise
+
+    def _open_pool(self) -> WorkerPool:
+        if self._pool and self._pool.cancelled.is_set():
+            self._pools.close()
+            self._pool = None
+        if not self._pool:
+            pool = WorkerPool(self._plan.folder, most_idle=self._cores + 1)
+            self._pool = self._pools.enter_context(pool)
+        return self._pool
+
+    def _order_fits(self) -> bool:
+        """Of the experiments whose first fit is known. Returns whether any batches have changed."""
+        has_changed = False
+        for experiment in self._plan.experiments.values():
+            preflight = graph.Preflight.of(self._plan, experiment.fit.key)
+            if preflight.is_made() and preflight not in self._started - self._finished:
+                seconds = read_findings(preflight.file.on_disk).seconds
+                has_changed |= self._plan.batching.put_in_order(experiment, seconds)
+        return has_changed
 
     def _find_work(self) -> None:
         self._is_needed: dict[AnyNode, bool] = {}
@@ -113,10 +174,10 @@ class LocalRun:
             self._inputs[node] = node.inputs(wait_for)
         return self._inputs[node]
 
-    def _next(self, free: int) -> list[AnyNode]:
+    def _next(self, free: int, is_wanted: Callable[[AnyNode], bool]) -> list[AnyNode]:
         ready = [n for n, makers in self._waiting.items() if not makers and n not in self._started]
         chosen = []
-        for node in sorted(ready, key=lambda node: -node.priority):
+        for node in sorted(filter(is_wanted, ready), key=lambda node: -node.priority):
             if self._threads(node) <= free:
                 chosen.append(node)
                 free -= self._threads(node)
@@ -127,7 +188,11 @@ class LocalRun:
         del self._waiting[node]
         for makers in self._waiting.values():
             makers.discard(node)
-        if node in self._deciders:
+        if isinstance(node, graph.Preflight) and self._order_fits():
+            self._inputs = {n: inputs for n, inputs in self._inputs.items() if n in self._started}
+            self._find_work()
+            self._on_replanned()
+        elif node in self._deciders:
             self._find_work()
 
     def _threads(self, node: AnyNode) -> int:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar, Generic, NamedTuple, Self, TypeVar, cast
@@ -9,6 +10,7 @@ from typing import ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 from sbcflow._cache import layout
 from sbcflow._cache.batches import batch_range
 from sbcflow._cache.manifests import manifest_path, read_manifest
+from sbcflow._limits import Limits
 from sbcflow._pipeline.batching import Series
 from sbcflow._pipeline.job import Job
 from sbcflow._pipeline.plan import Plan
@@ -82,8 +84,8 @@ class Node(Generic[S]):
         return ""
 
     @property
-    def timeout(self) -> float:
-        return 0
+    def limits(self) -> Limits:
+        return Limits()
 
     @property
     def resources(self) -> Resources:
@@ -124,9 +126,10 @@ class Node(Generic[S]):
             outputs,
             self.plan.folder,
             self.label,
-            self.timeout,
+            self.limits.usual,
             threads,
             self.manifest,
+            limits=self.limits,
         )
 
 
@@ -159,8 +162,8 @@ class CachedNode(Node[S]):
     def user(self) -> ExperimentSpec:
         """The experiment whose limits it runs under."""
         users = self.plan.users(self.wildcards["key"])
-        limit = float(self.wildcards.get("timeout", users[0].timeout))
-        return min(users, key=lambda user: abs(user.timeout - limit))
+        own = (user for user in users if str(user.limits) == self.wildcards.get("limits"))
+        return next(own, users[0])
 
     def is_made(self) -> bool:
         return self.file.on_disk.exists()
@@ -170,8 +173,8 @@ class CachedNode(Node[S]):
         return self.user.name if self.plan.names_experiments else ""
 
     @property
-    def timeout(self) -> float:
-        return self.user.timeout
+    def limits(self) -> Limits:
+        return self.user.limits
 
     @property
     def resources(self) -> Resources:
@@ -193,20 +196,24 @@ class BatchNode(CachedNode[S]):
 
     @classmethod
     def covering(
-        cls, plan: Plan, spec: Spec, wanted: range, timeout: float | None = None
+        cls, plan: Plan, spec: Spec, wanted: range, limits: Limits | None = None
     ) -> list[File]:
         """The batches that hold those replications."""
         if not wanted:
             return []
-        whole = cls.at(plan, spec, wanted, timeout)
+        whole = cls.at(plan, spec, wanted, limits)
         folder = whole.file.on_disk.parent
         batches = plan.batching.covering(whole.series, folder, whole.timing_file, wanted)
-        return [cls.at(plan, spec, batch, timeout).file for batch in batches]
+        return [cls.at(plan, spec, batch, limits).file for batch in batches]
 
     @classmethod
-    def at(cls, plan: Plan, spec: Spec, batch: range, timeout: float | None = None) -> Self:
-        limit = {} if timeout is None else {"timeout": f"{timeout:.15g}"}
+    def at(cls, plan: Plan, spec: Spec, batch: range, limits: Limits | None = None) -> Self:
+        limit = {} if limits is None else {"limits": limits}
         return cls.of(plan, spec.key, start=batch.start, stop=batch.stop, **limit)
+
+    def job(self, inputs: Mapping[str, list[Path]], threads: int) -> Job[S]:
+        is_in_order = self.plan.batching.is_in_order(self.series)
+        return replace(super().job(inputs, threads), keeps_worker=is_in_order)
 
     @property
     def batch(self) -> range:
@@ -252,7 +259,7 @@ class ResultNode(Node[S]):
 
 def series_of(wildcards: Mapping[str, str]) -> Series:
     """That of a batch's job."""
-    return wildcards["key"], float(wildcards["timeout"]) if "timeout" in wildcards else None
+    return wildcards["key"], Limits.parse(wildcards["limits"]) if "limits" in wildcards else None
 
 
 def environment_of(spec: Spec) -> str:

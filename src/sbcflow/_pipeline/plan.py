@@ -1,6 +1,7 @@
 """All that a config asks for: its specifications, and where their files lie in the cache."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -13,7 +14,7 @@ from sbcflow._inputs.installed import forget_earlier_runs
 from sbcflow._pipeline.batching import Batching
 from sbcflow._pipeline.pages import figure_spec, report_spec
 from sbcflow._pipeline.specify import Specifier
-from sbcflow._specs import ExperimentSpec, Plots, Program, Spec, SummarySpec
+from sbcflow._specs import Cut, ExperimentSpec, Plots, Program, Spec, SummarySpec
 from sbcflow._types import Settings
 
 T = TypeVar("T")
@@ -35,16 +36,8 @@ class Plan:
             name: SummarySpec(config["level"], stated[name]["max_unfitted"]) for name in stated
         }
         self.figures = {name: figure_spec(own, plots) for name, own in config["figures"].items()}
-        # By the name of the page, without its suffix.
-        self.reports = {page_of(t): report_spec(config, self.experiments, t) for t in targets()}
-        self.batching = Batching(self.experiments.values(), workers)
-        self._specs: dict[str, Spec] = {}
-        self._users: dict[str, list[ExperimentSpec]] = {}
-        for experiment in self.experiments.values():
-            parts = {part.key: part for part in experiment.parts(Spec)}
-            for key, part in (parts | {experiment.unnamed_key: experiment}).items():
-                self._specs.setdefault(key, part)
-                self._users.setdefault(key, []).append(experiment)
+        self.batching = Batching((), workers)
+        self._index()
         # Looked at once, since the answers change as jobs finish.
         self._labels = cache(self._labels_in)
         self.stored_names = cache(lambda folder: {path.stem for path in folder.glob("[!.]*")})
@@ -59,12 +52,45 @@ class Plan:
         plan.names_experiments = False
         return plan
 
+    def cut(self, cuts: Mapping[str, Cut | None]) -> None:
+        """Those experiments end there, or at their N if that is no sooner."""
+        for name, cut in cuts.items():
+            experiment = self.experiments[name]
+            whole = experiment.whole_at(experiment.replications)
+            is_whole = cut and (cut.fits, cut.simulations) == (whole.fits, whole.simulations)
+            self.experiments[name] = replace(experiment, cut=None if is_whole else cut)
+        self._index()
+
+    def leave_out(self, names: Collection[str]) -> None:
+        """With the figures that show them."""
+        self.experiments = {n: each for n, each in self.experiments.items() if n not in names}
+        self.figures = {
+            name: figure
+            for name, figure in self.figures.items()
+            if not any(panel.experiment in names for panel in figure.panels)
+        }
+        self._index()
+
+    def _index(self) -> None:
+        shown = self.config | {"figures": {n: self.config["figures"][n] for n in self.figures}}
+        # By the name of the page, without its suffix.
+        self.reports = {page_of(t): report_spec(shown, self.experiments, t) for t in targets()}
+        self.batching.expect(self.experiments.values())
+        self._specs: dict[str, Spec] = {}
+        self._users: dict[str, list[ExperimentSpec]] = {}
+        for experiment in self.experiments.values():
+            parts = {part.key: part for part in experiment.parts(Spec)}
+            for key, part in (parts | {experiment.unnamed_key: experiment}).items():
+                self._specs.setdefault(key, part)
+                self._users.setdefault(key, []).append(experiment)
+
     def spec(self, key: str) -> Spec:
         return _planned(self._specs, key)
 
     def users(self, key: str) -> list[ExperimentSpec]:
         """The experiments that share a step, those with the longest time limit first."""
-        return sorted(_planned(self._users, key), key=lambda experiment: -experiment.timeout)
+        users = _planned(self._users, key)
+        return sorted(users, key=lambda user: (-user.limits.for_the_first_fit, -user.limits.rerun))
 
     def label(self, kind: str, key: str) -> str:
         """The experiment that a step's files are named after: the first that asked for them."""

@@ -14,10 +14,11 @@ from sbcflow._cache import latest_run, layout, partial_batch
 from sbcflow._collector import collect_seldom
 from sbcflow._config.load import load_config
 from sbcflow._errors import InputError, SbcflowError, as_shown
+from sbcflow._pipeline import cuts
 from sbcflow._pipeline.batching import Batching, TimedBatching
 from sbcflow._pipeline.container import share_folders
 from sbcflow._pipeline.estimates import megabytes_to_ask, minutes_to_ask
-from sbcflow._pipeline.graph import TimeStep
+from sbcflow._pipeline.graph import Rank, TimeStep
 from sbcflow._pipeline.node import BatchNode, File, Inputs, Node, ResultNode, series_of
 from sbcflow._pipeline.plan import Plan
 from sbcflow._pipeline.script import SNAKEMAKE_PROCESS, script_arguments
@@ -26,7 +27,7 @@ from sbcflow._pipeline.snakemake_internals.workflow import PlannedJob, Workflow,
 from sbcflow._pipeline.submissions import Nodes, arrange
 from sbcflow._resources import ROOT, SHIPPED_CONFIGS
 from sbcflow._results.ownership import require_ours
-from sbcflow._specs import Spec
+from sbcflow._specs import Cut, Spec
 
 Wildcards = Mapping[str, str]
 
@@ -72,6 +73,7 @@ class Bridge:
         self._nodes: dict[Path, Node[Spec]] = {}
         # Until the next checkpoint, which may change them.
         self._inputs: dict[Node[Spec], Inputs] = {}
+        self._cuts: dict[str, Cut] = {}
 
     def refusing(self) -> AbstractContextManager[None]:
         return refusing(None if self.workflow.is_main_process else self.plan.folder)
@@ -95,6 +97,7 @@ class Bridge:
             with self.refusing():
                 if not self._nodes:
                     self._begin()
+                self._apply_budgets()
                 if node.file.on_disk not in self._nodes:
                     self._admit(node)
                 self._inputs[node] = node.inputs(wait_for=lambda decider: None)
@@ -105,8 +108,24 @@ class Bridge:
         makers = [file.maker for files in self.inputs(node).values() for file in files]
         if not self.plan.batching.times:
             return []
+        files = TimeStep.of_unmade([node, *makers])
+        # Until a budget's N is known, so are none of its batches.
+        if files or isinstance(node, Rank):
+            budgeted = (each for each in self.plan.experiments.values() if each.budget)
+            steps = (cuts.timed_step(self.plan, each) for each in budgeted)
+            files += [TimeStep.of(self.plan, s.wildcards["key"], step=s.name).file for s in steps]
         # None is left by the time that a job runs, or Snakemake would record it as an input.
-        return [file for file in TimeStep.of_unmade([node, *makers]) if self._is_awaited(file)]
+        return [file for file in dict.fromkeys(files) if self._is_awaited(file)]
+
+    def _apply_budgets(self) -> None:
+        budgeted = sum(bool(each.budget) for each in self.plan.experiments.values())
+        if len(self._cuts) == budgeted or not self.workflow.is_main_process:
+            return
+        if (found := cuts.affordable(self.plan, self.plan.batching.workers)) != self._cuts:
+            self._cuts = found
+            self.plan.cut(found)
+            self._inputs.clear()
+            cuts.write_cuts(self.plan.folder, found)
 
     def _is_awaited(self, file: File) -> bool:
         if not file.on_disk.exists():
@@ -125,8 +144,10 @@ class Bridge:
                 if {"key", "start", "stop"} <= own.keys():
                     promised[series_of(own)].append(range(int(own["start"]), int(own["stop"])))
             self.plan.batching = Batching(experiments, 1, promised)
+            self.plan.cut(cuts.read_cuts(self.plan))
             return
-        if jobs := workflow.cluster_jobs:
+        has_budget = any(each.budget for each in experiments)
+        if jobs := workflow.cluster_jobs or has_budget * self.plan.batching.workers:
             self.plan.batching = TimedBatching(experiments, jobs, times=not workflow.stops_short)
         workflow.scheduler.arrange_with(self._arrange, on_failure=self._keep_finished)
 

@@ -37,7 +37,7 @@ def script_arguments(job: Job[Spec], log: Path) -> str:
         "spec": job.spec,
         "results": str(job.results),
         "label": job.label,
-        "timeout": job.timeout,
+        "limits": job.limits,
         "threads": job.threads,
         "manifest": job.manifest and str(job.manifest),
     }
@@ -99,9 +99,10 @@ def _job(arguments: argparse.Namespace) -> Job[Spec]:
         {name: Path(path).absolute() for name, _, path in outputs},
         Path(settings["results"]),
         settings["label"],
-        settings["timeout"],
+        settings["limits"].usual,
         settings["threads"],
         settings["manifest"] and Path(settings["manifest"]),
+        limits=settings["limits"],
     )
 
 

@@ -19,6 +19,7 @@ from sbcflow._engines.base import Algorithm, Engine, Fingerprint, file_fingerpri
 from sbcflow._engines.registry import ENGINES, INPUTS, algorithm_of, engines_for
 from sbcflow._inputs.installed import release
 from sbcflow._inputs.references import files_named, split_function, variable_of
+from sbcflow._limits import Limits, seconds_in
 from sbcflow._resources import ROOT, environment_file
 from sbcflow._specs import (
     BESIDE_POSTERIOR,
@@ -74,7 +75,8 @@ class Specifier:
             name=name,
             fit=fit,
             derived=self._derived(fit, settings),
-            timeout=settings["timeout"],
+            limits=Limits.of(settings["timeout"], budget := seconds_in(settings.get("budget"))),
+            budget=budget,
             replications=settings["replications"],
             derived_quantities=tuple(spelt[stated] for stated in listed if stated not in own),
             only_derived=bool(listed) and not own,
@@ -121,6 +123,7 @@ class Specifier:
         simulation = self._simulation(settings, model, stated if named else None, options)
         if named and (derivation := simulation.derivation):
             model = replace(model, origin=derivation, role="model")
+        possible = ("step", "twin" if algorithm.markov else "density_ratio") * engine.has_target
         return FitSpec(
             simulation=simulation,
             filter=self.function(settings["filter"], settings) if "filter" in settings else None,
@@ -132,6 +135,7 @@ class Specifier:
             observed=None if model.origin else tuple(settings.get("observed", ())) or None,
             quantities=quantities,
             log_density=settings["checks"]["log_density"],
+            sampler_checks=tuple(name for name in possible if settings["checks"].get(name)),
         )
 
     def _simulation(
@@ -154,8 +158,9 @@ class Specifier:
             simulator = observe or replace(source, origin=derivation, role="simulator")
         if engine.first_algorithm not in (None, algorithm):
             algorithm, options = engine.first_algorithm, usual
+        given = tuple(map(self._file, settings.get("first_fit", ())))
         first = FirstFitSpec(
-            data, model, algorithm, _with_chains(options), settings["max_thin"], seed
+            data, model, algorithm, _with_chains(options), settings["max_thin"], seed, given
         )
         return SimulationSpec(data, simulator, seed, None if truths == "prior" else first)
 

@@ -38,9 +38,54 @@ class AgreementRun(TypedDict, total=False):
     rows: dict[str, AgreementLine]
 
 
+class Mean(TypedDict):
+    fits: int
+    mean: float
+    standard_error: float
+
+
+class StepRow(TypedDict):
+    """Scores, which are not the sizes of errors."""
+
+    centre: Mean
+    width: Mean
+    # The mean chance that a step is taken.
+    movement: float
+
+
+class ApartFit(TypedDict):
+    replication: int
+    # The one that is furthest apart, and the share of pairs of draws in which the twin's is lower.
+    quantity: str
+    share_lower: float
+
+
+class SamplerRun(TypedDict, total=False):
+    """What the checks of the sampler found in the first fits."""
+
+    # By element, or in a large model by variable.
+    step_rows: dict[str, StepRow]
+    step_split: Mean
+    # The fits that had a twin chain, and those of them where it stayed apart.
+    twins: int
+    apart: list[ApartFit]
+    # By check, the fits on which it could not run.
+    problems: dict[str, Tallied]
+
+
+class SamplerCheck(TypedDict):
+    check: str
+    fits: int
+    p_value: float
+    verdict: Verdict
+    diagnosis: str
+
+
 class FirstFitRun(TypedDict):
     runs: int
     truths: int
+    # Of those, the ones from a fit that the user has given.
+    given: NotRequired[int]
     chains: int
     least_ess: float
     largest_rhat: float
@@ -79,8 +124,11 @@ class Run(TypedDict, total=False):
     chains: int
     agreement: AgreementRun
     prior_agreement: AgreementRun
+    sampler: SamplerRun
     level_share: float
     stopped_at: StoppedAt
+    # Why it ended before its N without failing: "budget" or "interrupted".
+    cut_short: str
     # The replications that have ranks, of an analysis of draws or ranks from elsewhere.
     ranked: int
 
@@ -186,6 +234,7 @@ class Summary(Conclusion):
     warnings: list[str]
     fits: FitCounts
     quantities: list[QuantityRow]
+    sampler_checks: NotRequired[list[SamplerCheck]]
     findings: NotRequired[list[Finding]]
     # Clauses that qualify a pass, the gravest first.
     limits: NotRequired[list[str]]
@@ -193,4 +242,5 @@ class Summary(Conclusion):
     expect: NotRequired[str]
     expect_at: NotRequired[int]
     stopped_at: NotRequired[int]
+    cut_short: NotRequired[str]
     simulations: NotRequired[int]

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from sbcflow._stats.normal_model import LARGEST_BIAS, LARGEST_RATIO, normal_model
 from sbcflow._stats.uniformity import score_tests
-from sbcflow._types import Floats
+from sbcflow._types import Floats, Ints
 
 _POWER = 0.9
 _BIASES = np.geomspace(1e-4, LARGEST_BIAS, 80)
@@ -44,3 +44,20 @@ def _first_caught(errors: Floats, power_z: Floats) -> float:
         return math.inf
     around = slice(max(caught[0] - 1, 0), caught[0] + 1)
     return float(np.interp(needed, power_z[around], errors[around]))
+
+
+def largest_errors(counts: Ints) -> tuple[float, float]:
+    """Upper 95% limits of the bias in sds, and of the sd's relative error, from a tally of ranks.
+
+    Infinite where the ranks set no useful limit.
+    """
+    model = normal_model(len(counts) - 1)
+    cells = model.cells(counts)
+    fit = model.fit(cells, bias=True, ratio=len(cells) > 2)
+    slopes = model.slopes(fit.bias, fit.ratio)
+    information = cells.sum() * (slopes**2 / model.chances(fit.bias, fit.ratio)).sum(axis=1)
+    margins = 1.96 / np.sqrt(np.maximum(information, 1e-12))
+    bias, log_ratio = np.abs([fit.bias, math.log(fit.ratio)]) + margins
+    return float(bias) if bias < 2 else math.inf, math.expm1(
+        log_ratio
+    ) if log_ratio < 0.7 else math.inf

@@ -16,12 +16,12 @@ from sbcflow._workers.tracer import sitecustomize
 
 
 class Request(NamedTuple):
-    # The first call for a number makes the object `module:class`; the others name its methods.
-    service: int
+    # The first call for a service makes the object `module:class`; the others name its methods.
+    service: str
     name: str
     calls: Sequence[tuple[Any, ...]]
     # The services that are no longer needed.
-    finished: Sequence[int] = ()
+    finished: Sequence[str] = ()
 
 
 def serve(descriptor: int, traced: bool) -> None:
@@ -53,11 +53,11 @@ def _forget_the_server() -> None:
 
 def _replies(channel: Channel) -> Iterator[Packed[Any] | SbcflowError]:
     """An error is the last."""
-    services: dict[int, Any] = {}
+    services: dict[str, Any] = {}
     while True:
         request: Request = channel.receive()
-        for number in request.finished:
-            services.pop(number, None)
+        for service in request.finished:
+            services.pop(service, None)
         try:
             for arguments in request.calls:
                 if request.service in services:

@@ -61,7 +61,7 @@ class WorkerPool:
 
     def __exit__(self, error: object, *_: object) -> None:
         self._idle.sort(key=lambda idle: idle[0][0] == ANALYSIS)
-        if error or not self._most_idle:
+        if error or not self._most_idle or self.cancelled.is_set():
             self._close_idle(keep=0)
             self._servers.clear()
         else:

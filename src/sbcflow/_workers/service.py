@@ -31,14 +31,16 @@ class Service:
         traces: Path,
         purpose: str | None = None,
         preload: Sequence[str] = (),
+        identity: str | None = None,
     ) -> None:
         """The object is `name(*arguments)`, and runs `programs`, which share a file.
 
         Services of one `purpose` share a worker. A reply is only given if no file behind it has
-        changed.
+        changed. With an `identity`, the object stays in that worker for the next such service.
         """
         self._workers, self._name, self._arguments = workers, name, arguments
-        self._number, self._timeout = next(_numbers), timeout
+        self._id, self.timeout = identity or str(next(_numbers)), timeout
+        self._stays = bool(identity)
         self._slot = workers.shared(purpose) if purpose else Slot()
         self._is_shared = bool(purpose)
         engines = [ENGINES[program.engine] for program in programs]
@@ -48,7 +50,6 @@ class Service:
         self._traced = [p.source for p in programs if p.source and ENGINES[p.engine].traced]
         self._traces = Traces(traces, self._traced[0].file.parent) if self._traced else None
         self._watch: Watch | None = None
-        self._prepared: Worker | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -70,8 +71,8 @@ class Service:
         What a worker compiles for itself does not count: before `timed` calls it is told to
         `prepare`, and any others may take longer.
         """
-        patience = max(self._timeout, _START_UP_SECONDS)
-        limit = patience if self._compiles and not timed else self._timeout
+        patience = max(self.timeout, _START_UP_SECONDS)
+        limit = patience if self._compiles and not timed else self.timeout
         done, crashed = 0, False
         asked: Worker | None = None
         while done < len(calls):
@@ -79,11 +80,11 @@ class Service:
             try:
                 if asked is None or asked is not self._slot.worker:
                     asked = self._ready_worker(patience)
-                    if self._compiles and timed and self._prepared is not asked:
-                        asked.ask(self._number, "prepare", [calls[done]], patience)
+                    if self._compiles and timed and self._id not in asked.prepared:
+                        asked.ask(self._id, "prepare", [calls[done]], patience)
                         asked.reply()
-                        self._prepared = asked
-                    asked.ask(self._number, method, calls[done:], limit)
+                        asked.prepared.add(self._id)
+                    asked.ask(self._id, method, calls[done:], limit)
                 outcome: Packed[Any] | SbcflowError = asked.reply()
             except SbcflowError as error:
                 outcome = error
@@ -105,8 +106,8 @@ class Service:
     def stop(self) -> None:
         if not self._is_shared:
             self._slot.empty()
-        elif self._slot.worker:
-            self._slot.worker.discard(self._number)
+        elif self._slot.worker and not self._stays:
+            self._slot.worker.discard(self._id)
 
     def _new_watch(self) -> Watch:
         traced: dict[str, str] = {}
@@ -124,12 +125,12 @@ class Service:
             if self._traces:
                 slot.accessed = AccessedFiles(slot.worker, self._traced, self._traces)
         worker = slot.worker
-        if self._number not in worker.services:
+        if self._id not in worker.services:
             try:
-                worker.ask(self._number, self._name, [self._arguments], patience)
+                worker.ask(self._id, self._name, [self._arguments], patience)
                 worker.reply()
             except LostError as error:
                 named = self._traced[0].reference if self._traced else "the program"
                 raise SbcflowError(f"{named} could not be loaded: {error}.") from None
-            worker.services.add(self._number)
+            worker.services.add(self._id)
         return worker

@@ -56,9 +56,10 @@ class Worker:
         # By the clock that dates files.
         self.began = self.footprint.scratch.stat().st_ctime_ns
         self.cancelled = threading.Event()
-        # The numbers of the objects that it holds.
-        self.services: set[int] = set()
-        self._finished: list[int] = []
+        # The objects that it holds, and those of them that have compiled what they need.
+        self.services: set[str] = set()
+        self.prepared: set[str] = set()
+        self._finished: list[str] = []
         self._output = OutputPipe(log) if log else None
         self._socket, theirs = socket.socketpair()
         # Replies are left to gather only while they fit, or the worker would wait for the job.
@@ -101,11 +102,11 @@ class Worker:
         if self._output:
             self._output.log = log
 
-    def discard(self, service: int) -> None:
+    def discard(self, service: str) -> None:
         self.services.discard(service)
         self._finished.append(service)
 
-    def ask(self, service: int, name: str, calls: Sequence[tuple[Any, ...]], limit: float) -> None:
+    def ask(self, service: str, name: str, calls: Sequence[tuple[Any, ...]], limit: float) -> None:
         self._began, self._limit, self._unanswered = time.monotonic(), limit, len(calls)
         self._asked, self._answered, self._gather = self._began, 0, 0
         finished, self._finished = self._finished, []

@@ -52,8 +52,8 @@ class Display(threading.Thread):
             with suppress(OSError, ValueError, SbcflowError):
                 self._on_look()
                 status = self._progress.status()
-                for warning in status.warnings:
-                    self._show(as_printed(f"Warning: {warning}"))
+                for text in status.news:
+                    self._show(as_printed(text))
                 self._draw(status)
 
     def stop(self) -> None:
@@ -69,7 +69,8 @@ def _lines(show: Show) -> Iterator[Draw]:
 
     def draw(status: Status) -> None:
         nonlocal last
-        line = f"{status.done:,} of {status.total:,} {status.unit} done"
+        of_all = "" if status.total is None else f" of {status.total:,}"
+        line = f"{status.done:,}{of_all} {status.unit} done"
         if (line := ", ".join(filter(None, [line, status.outlook]))) != last:
             show(last := line)
 

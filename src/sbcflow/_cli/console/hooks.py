@@ -86,11 +86,9 @@ class Hooks:
         return [node for job in jobs if (node := self._bridge.node_of(job.outputs))]
 
     def _arranged(self, arrangement: Arrangement, nodes: Nodes) -> None:
-        if not self._workflow.cluster_jobs:
-            return
         if self._workflow.runs_jobs:
             self.reporter.revise()
-        elif not any(job.has_group for job in nodes):
+        elif self._workflow.cluster_jobs and not any(job.has_group for job in nodes):
             text = "\n".join(submissions_text(arrangement, nodes))
             self._workflow.scheduler.after_dry_run(lambda: print_now(f"{text}\n"))
 

@@ -22,6 +22,7 @@ AsTyped = Callable[[Path], str]
 _OF_FITS = (
     *("model", "algorithm", "fit_engine", "simulator", "observe", "data", "seed", "options"),
     *("draws", "thin", "max_thin", "quantities", "observed", "filter", "compile", "depends_on"),
+    "first_fit",
 )
 
 
@@ -59,7 +60,7 @@ def _subject(settings: Settings, folder: Path, as_typed: AsTyped) -> str:
 
 
 def _has_stored_fits(rank: Rank) -> bool:
-    fits = Fit.at(rank.plan, rank.spec.fit, range(1), rank.spec.timeout).file.on_disk.parents[1]
+    fits = Fit.at(rank.plan, rank.spec.fit, range(1), rank.spec.limits).file.on_disk.parents[1]
     return any(fits.glob(f"*.{rank.spec.fit.key}*/*.rec*"))
 
 

@@ -1,6 +1,8 @@
 """Replications done and time left, read from the batch files as they grow."""
 
 import json
+import math
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,7 +11,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sbcflow._cache.partial_batch import partial_files
+from sbcflow._cache.record_types import FitRecord
 from sbcflow._cache.records import frames
+from sbcflow._cli.console.forecast import duration, forecast
+from sbcflow._limits import USUAL_SECONDS
 from sbcflow._pipeline.graph import Agreement, Fit, Preflight, Rank
 from sbcflow._pipeline.node import Node
 from sbcflow._pipeline.steps.findings import read_findings
@@ -44,7 +49,10 @@ class _Work:
     ranks: list[Rank] = field(default_factory=list)
     batches: list[_Batch] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
-    warned: bool = False
+    is_announced: bool = False
+    # By what went wrong with them, the replications so far.
+    failed: set[int] = field(default_factory=set)
+    diverged: set[int] = field(default_factory=set)
 
     @property
     def name(self) -> str:
@@ -58,6 +66,14 @@ class _Work:
     def cost(self) -> float:
         return _OVERHEAD_SECONDS + sum(self.seconds) / max(len(self.seconds), 1)
 
+    def note(self, replication: int, record: FitRecord) -> None:
+        if len(self.seconds) < _TIMED_FITS:
+            self.seconds.append(record["seconds"])
+        if self.preflight and record["status"] != "ok":
+            self.failed.add(replication)
+        if "divergences" in record.get("flags", ()):
+            self.diverged.add(replication)
+
     def drop_spared(self) -> None:
         """Those that no experiment needs after an early stop."""
         stages = [rank.last_stage() for rank in self.ranks]
@@ -69,18 +85,23 @@ class _Work:
 class Status:
     # Fits; or while none has ended, the agreement check's simulations.
     done: int
-    total: int
+    # None under a budget.
+    total: int | None
     unit: str
     # The same two for each experiment that has begun and not ended.
     running: dict[str, tuple[int, int]]
     outlook: str
-    # Of the preflights that have ended since the last look.
-    warnings: list[str]
+    # What there is to say once, such as of the preflights that have ended since the last look.
+    news: list[str]
 
 
 class Progress:
-    def __init__(self, missing: Mapping[Rank, Sequence[Node[Spec]]]) -> None:
+    def __init__(
+        self, missing: Mapping[Rank, Sequence[Node[Spec]]], deadline: float | None
+    ) -> None:
         """Of the batches that each experiment lacks."""
+        self._deadline, self._lock = deadline, threading.Lock()
+        self._has_waited_at = time.monotonic() + USUAL_SECONDS
         self._folders: dict[Path, _Work] = {}
         self._origin: tuple[float, list[int]] | None = None
         self.follow(missing)
@@ -91,6 +112,13 @@ class Progress:
 
     def follow(self, missing: Mapping[Rank, Sequence[Node[Spec]]]) -> None:
         """They may be the same replications as before, in other batches."""
+        with self._lock:
+            self._follow(missing)
+
+    def _follow(self, missing: Mapping[Rank, Sequence[Node[Spec]]]) -> None:
+        for work in self._folders.values():
+            work.ranks = [rank for rank in work.ranks if rank in missing]
+        self._folders = {path: work for path, work in self._folders.items() if work.ranks}
         known = {batch.path: batch for work in self._folders.values() for batch in work.batches}
         wanted: dict[Path, dict[Path, _Batch]] = defaultdict(dict)
         for rank, nodes in missing.items():
@@ -111,6 +139,10 @@ class Progress:
             self._folders[folder].ranks.append(rank)
 
     def status(self) -> Status:
+        with self._lock:
+            return self._status()
+
+    def _status(self) -> Status:
         for work in self._folders.values():
             work.drop_spared()
         done = [self._count(path, folder) for path, folder in self._folders.items()]
@@ -127,11 +159,26 @@ class Progress:
             if any(n for _, n in fits) or not checks
             else (checks, "agreement checks")
         )
-        totals = sum(n for _, n in shown), sum(folder.size for folder, _ in shown)
-        warnings = [warning for folder in self._folders.values() for warning in _news(folder)]
-        return Status(*totals, unit, running, self._outlook(done), warnings)
+        total = None if self._deadline else sum(folder.size for folder, _ in shown)
+        news = [text for folder in self._folders.values() for text in _news(folder)]
+        outlook = ", ".join(filter(None, [*self._troubles(), self._outlook(done)]))
+        return Status(sum(n for _, n in shown), total, unit, running, outlook, news + self._wait())
+
+    def _troubles(self) -> list[str]:
+        failed = sum(len(work.failed) for work in self._folders.values())
+        diverged = sum(len(work.diverged) for work in self._folders.values())
+        return [f"{failed:,} failed" * bool(failed), f"{diverged:,} diverged" * bool(diverged)]
+
+    def _wait(self) -> list[str]:
+        fits = [work for work in self._folders.values() if work.preflight]
+        if not fits or any(w.is_announced for w in fits) or time.monotonic() < self._has_waited_at:
+            return []
+        self._has_waited_at = math.inf
+        return ["No fit has ended yet. If they should be quicker, stop and set --timeout."]
 
     def _outlook(self, done: list[int]) -> str:
+        if self._deadline and (left := self._deadline - time.monotonic()) > 0:
+            return f"{duration(left)} of the budget left"
         sizes = [folder.size for folder in self._folders.values()]
         if done == sizes:
             return "judging and drawing"
@@ -157,7 +204,7 @@ class Progress:
         finished = signature(str(batch.path)) not in (None, self._old.get(batch.path))
         if not finished and not partial:
             return
-        if finished and len(folder.seconds) >= _TIMED_FITS:
+        if finished and not folder.preflight and len(folder.seconds) >= _TIMED_FITS:
             batch.done = batch.size
             return
         if not finished and partial != batch.partial:
@@ -165,24 +212,22 @@ class Progress:
         with (batch.path if finished or not partial else partial).open("rb") as file:
             file.seek(batch.offset)
             for _, header, _ in frames(file):
+                if folder.preflight or len(folder.seconds) < _TIMED_FITS:
+                    folder.note(batch.replications.start + batch.done, json.loads(header))
                 batch.done += 1
-                if len(folder.seconds) < _TIMED_FITS:
-                    folder.seconds.append(json.loads(header)["seconds"])
             batch.offset = file.tell()
         batch.done = batch.size if finished else batch.done
 
 
-def _news(folder: _Work) -> list[str]:
-    """The preflight's warnings, once. Its fit stands in for the others until there are some."""
-    path = folder.preflight
-    if folder.warned or not path or not path.exists():
+def _news(work: _Work) -> list[str]:
+    """The preflight's warnings and a forecast, once. Its fit stands in until there are others."""
+    path, rank = work.preflight, work.ranks[0]
+    if work.is_announced or not path or not path.exists():
         return []
-    findings, folder.warned = read_findings(path), True
-    folder.seconds.append(findings.seconds)
-    return findings.warnings
-
-
-def duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+    findings, work.is_announced = read_findings(path), True
+    work.seconds.append(findings.seconds)
+    left = rank.spec.replications if rank.spec.budget else work.size
+    at_once = max(rank.plan.batching.workers // rank.spec.resources.threads, 1)
+    text = forecast(rank.spec, findings.seconds, left, at_once)
+    named = f"{work.name}: " * (len(rank.plan.experiments) > 1)
+    return [f"Warning: {warning}" for warning in findings.warnings] + [named + text] * bool(text)

@@ -37,8 +37,12 @@ class Reporter:
         needed: Sequence[Node[Spec]],
         forced: Collection[str] = (),
         divert: Divert = not_diverting,
+        deadline: float | None = None,
     ) -> None:
-        """`forced` names the steps whose finished batches will be made again."""
+        """`forced` names the steps whose finished batches will be made again.
+
+        `deadline` is the time of `time.monotonic` at which a budget ends.
+        """
         ranks = [node for node in needed if isinstance(node, Rank)]
         for rank in ranks:
             keys = {rank.spec.unnamed_key, *(part.key for part in rank.spec.parts(Spec))}
@@ -47,12 +51,15 @@ class Reporter:
                 self._say(text)
         self._missing = {rank: self._missing_batches(rank, forced) for rank in ranks}
         self._disk = DiskSpace(self._plan.folder, set(chain(*self._missing.values())))
-        self._progress = Progress(self._missing)
+        self._progress = Progress(self._missing, deadline)
         self._display = Display(self._progress, self._show, divert, self.check_disk)
         self._display.start()
 
     def revise(self) -> None:
-        """After a timing, which may have divided the batches anew."""
+        """After a timing or a cut, which may have divided the batches anew."""
+        self._missing = {
+            r: b for r, b in self._missing.items() if r.label in self._plan.experiments
+        }
         for rank, before in self._missing.items():
             self._missing[rank] = self._missing_batches(rank, known=set(before))
         if self._progress:
@@ -92,7 +99,7 @@ class Reporter:
     def _reuse(self, ranks: Sequence[Rank]) -> str:
         used: dict[Path, int] = {}
         for rank in ranks:
-            fit = Fit.at(self._plan, rank.spec.fit, range(1), rank.spec.timeout)
+            fit = Fit.at(self._plan, rank.spec.fit, range(1), rank.spec.limits)
             folder = fit.file.on_disk.parent
             used[folder] = max(used.get(folder, 0), rank.last_stage().fits)
         total, new = sum(used.values()), 0

@@ -9,9 +9,9 @@ from cmdstanpy.cmdstan_args import SamplerArgs
 
 from sbcflow._engines.cmdstan.building import is_misread
 from sbcflow._engines.cmdstan.methods import Executable, own_columns, probing, variables
+from sbcflow._engines.cmdstan.posterior import coordinate_names
 from sbcflow._engines.cmdstan.process import Output, Workspace, workspace
 from sbcflow._engines.cmdstan.program import Program
-from sbcflow._engines.cmdstan.target import coordinate_names
 from sbcflow._engines.stan.data import conformed, is_near_miss, stan_data
 from sbcflow._errors import EngineFaultError
 from sbcflow._inputs.references import variable_of, whole_of

@@ -4,9 +4,11 @@ import re
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from copy import copy
 from functools import partial
 from itertools import takewhile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,12 +21,14 @@ from cmdstanpy.cmdstan_args import (
 )
 
 from sbcflow._cache.values import encode
+from sbcflow._engines.cmdstan.posterior import ServedPosterior
 from sbcflow._engines.cmdstan.process import Output, Workspace, last_rejection, workspace
 from sbcflow._engines.cmdstan.program import Program
 from sbcflow._engines.cmdstan.server import Server, StanError
 from sbcflow._engines.stan.columns import by_variable, positions, whole_values
-from sbcflow._engines.stan.data import conformed
+from sbcflow._engines.stan.data import conformed, to_json
 from sbcflow._engines.stan.runs import (
+    ONE_UNADAPTED_CHAIN,
     initial_values,
     nuts_statistics,
     path_was_cut_short,
@@ -40,10 +44,13 @@ from sbcflow._protocol import (
     Model,
     Observer,
     Offer,
+    Posterior,
     Simulator,
 )
 from sbcflow._types import Array, Floats, Values
 
+# Each method's name for the log density of its approximation.
+_OF_THE_APPROXIMATION = ("log_g__", "log_q__", "lp_approx__")
 _OUTSIDE_SUPPORT = re.compile("cannot unconstrain|Error during log_prob calculation")
 
 
@@ -158,19 +165,28 @@ class _Method(Executable, Fitter):
         except FitError:
             return None
 
+    def given(self, data: Values, seed: int) -> AbstractContextManager[Posterior]:
+        if not self._server:
+            return super().given(data, seed)
+        return nullcontext(ServedPosterior(self._server, self._server.bind(data, seed)))
+
 
 class Nuts(_Method):
+    def twin(self, data: Values, fit: Draws, start: Values, draws: int, seed: int) -> Values:
+        options = {**self._options, **fit.tuning, **ONE_UNADAPTED_CHAIN}
+        threads = min(options.get("threads_per_chain", 1), self.threads)
+        start = {n: conformed(n, value, self._program.outputs[n]) for n, value in start.items()}
+        with workspace(self._program, data, seed, False, threads) as space:
+            metric = None
+            if "inv_metric" in options:
+                metric = space.folder / "metric.json"
+                metric.write_text(to_json({"inv_metric": options["inv_metric"]}), encoding="utf-8")
+            output = space.run(_sampler(options, draws, metric), start)
+        return variables(output.columns, output.table[None])
+
     def _draw(self, space: Workspace, draws: int) -> tuple[Draws, list[str]]:
         options = self._options
-        sampler = SamplerArgs(
-            iter_warmup=options["iter_warmup"],
-            iter_sampling=draws,
-            max_treedepth=options["max_treedepth"],
-            metric_type=options["metric"],
-            step_size=options["step_size"],
-            adapt_engaged=options["adapt_engaged"],
-            adapt_delta=options["adapt_delta"] if options["adapt_engaged"] else None,
-        )
+        sampler = _sampler(options, draws)
 
         def run(chain: int) -> Output:
             return space.run(copy(sampler), self._inits(chain), chain + 1)
@@ -194,6 +210,7 @@ class Nuts(_Method):
                 column("energy__"),
                 options["max_treedepth"],
             ),
+            tuning=chains[0].adaptation(),
         )
         return result, columns
 
@@ -238,6 +255,19 @@ FITTERS: Mapping[str, Callable[[Program, Mapping[str, Any], bool], Fitter]] = {
 }
 
 
+def _sampler(options: Mapping[str, Any], draws: int, metric: Path | None = None) -> SamplerArgs:
+    return SamplerArgs(
+        iter_warmup=options["iter_warmup"],
+        iter_sampling=draws,
+        max_treedepth=options["max_treedepth"],
+        metric_type=options["metric"],
+        metric_file=str(metric) if metric else None,
+        step_size=options["step_size"],
+        adapt_engaged=options["adapt_engaged"],
+        adapt_delta=options["adapt_delta"] if options["adapt_engaged"] else None,
+    )
+
+
 def _has_parameters(chain: Output) -> bool:
     """Without any, releases before 2.36 run no NUTS, and later ones give it no momentum."""
     if "energy__" not in chain.columns:
@@ -260,6 +290,8 @@ def _independent_draws(
         output.column(density)[None, rows],
         flags=["iteration_limit"] if at_limit else [],
     )
+    for name in (name for name in _OF_THE_APPROXIMATION if name in output.columns):
+        result.log_approximation = output.column(name)[None, rows]
     return result, output.columns
 
 

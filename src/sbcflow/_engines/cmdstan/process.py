@@ -14,6 +14,7 @@ import threading
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ _STATE, _DENSITIES = "state.csv", "density.csv"
 # cmdstanpy's switch for its logging is not made for threads.
 _WORDING = threading.Lock()
 # Parsing numbers is most of this process's work, so columns that nothing reads are skipped.
-_UNUSED = {"accept_stat__", "stepsize__", "n_leapfrog__", "log_g__", "log_q__", "lp_approx__"}
+_UNUSED = {"accept_stat__", "stepsize__", "n_leapfrog__"}
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,17 @@ class Output:
 
     def column(self, name: str) -> Floats:
         return self.table[:, self.columns.index(name)]
+
+    def adaptation(self) -> dict[str, Any]:
+        """The `step_size` and any `inv_metric` that NUTS has adapted."""
+        with self.file.open(encoding="utf-8", errors="replace") as file:
+            after = dropwhile(lambda line: not line.startswith("# Step size ="), file)
+            lines = [line[1:] for line in takewhile(lambda line: line.startswith("#"), after)]
+        found: dict[str, Any] = {"step_size": float(lines[0].partition("=")[2])} if lines else {}
+        if len(lines) > 2:
+            rows = np.loadtxt(lines[2:], delimiter=",", ndmin=2)
+            found["inv_metric"] = rows[0] if "Diagonal" in lines[1] else rows
+        return found
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,15 @@
-"""A model's log density on the unconstrained scale, from its server."""
+"""A model that is evaluated by its server, and never fitted."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
 
 import numpy as np
 
 from sbcflow._engines.cmdstan.methods import Executable
-from sbcflow._engines.cmdstan.server import Names, Server, StanError
-from sbcflow._engines.stan.columns import element_of, positions
-from sbcflow._engines.stan.data import is_near_miss
-from sbcflow._inputs.references import variable_of
-from sbcflow._protocol import Draws, Located, Offer, Posterior, RuledOut, Target
-from sbcflow._types import Floats, Values
+from sbcflow._engines.cmdstan.posterior import ServedPosterior
+from sbcflow._engines.stan.columns import positions
+from sbcflow._protocol import Draws, Offer, Posterior, Target
+from sbcflow._types import Values
 
 
 class ServedTarget(Executable, Target):
@@ -31,36 +27,4 @@ class ServedTarget(Executable, Target):
     @contextmanager
     def given(self, data: Values, seed: int) -> Iterator[Posterior]:
         assert self._server
-        yield _Posterior(self._server, self._server.bind(data, seed))
-
-
-class _Posterior(Posterior):
-    def __init__(self, server: Server, names: Names) -> None:
-        self._server, self._names = server, names
-
-    def locate(self, truth: Values) -> Located:
-        try:
-            density, point, slopes = self._server.locate(truth)
-        except StanError as error:
-            if ", but " not in str(error):
-                raise
-            reason = str(error).removeprefix("Exception: ")
-            raise RuledOut(reason, (), is_near_miss(reason)) from None
-        names = coordinate_names(self._names.coordinates, self._names.parameters)
-        if not np.isfinite(point).all():
-            on_bounds = [variable_of(names[i]) for i in np.flatnonzero(~np.isfinite(point))]
-            raise RuledOut("it lies on a bound", on_bounds, True)
-        return Located(names, point, density, slopes)
-
-    def log_densities(self, points: Floats, near: Located) -> Floats:
-        return self._server.densities(points)
-
-
-@lru_cache(maxsize=8)
-def coordinate_names(coordinates: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:
-    """CmdStan's names for them are in the right order only for scalars and vectors."""
-    elements = list(map(element_of, coordinates))
-    shapes = {name: index.shape for name, index in positions(tuple(columns)).items()}
-    counts = Counter(map(variable_of, elements))
-    plain = {name for name, count in counts.items() if shapes.get(name) in ((), (count,))}
-    return tuple(name if variable_of(name) in plain else variable_of(name) for name in elements)
+        yield ServedPosterior(self._server, self._server.bind(data, seed))

@@ -21,6 +21,7 @@ class LibraryPosterior(Posterior):
     def __init__(self, model: Written, seed: int) -> None:
         self._model, self._seed = model, seed
         self._names, self._discrete, self._circular = _coordinates(tuple(model.latents.items()))
+        self.discrete = np.flatnonzero(self._discrete).tolist()
 
     def locate(self, truth: Values) -> Located:
         point = point_of(self._model, truth)

@@ -37,6 +37,9 @@ from sbcflow._protocol import (
 )
 from sbcflow._types import Values
 
+# Of a fit that is run only to compile, or to see what it returns.
+_BRIEF_WARMUP = 10
+
 
 class _Loaded(Program):
     def __init__(self, kind: str, reference: str) -> None:
@@ -131,6 +134,10 @@ class _Bound(_Loaded, Model):
         self._model.use(data)
         return self._model
 
+    @contextmanager
+    def given(self, data: Values, seed: int) -> Iterator[Posterior]:
+        yield LibraryPosterior(self._using(data), seed)
+
 
 class LibraryFitter(_Bound, Fitter):
     def __init__(
@@ -141,14 +148,27 @@ class LibraryFitter(_Bound, Fitter):
         self._sampler: Sampler | None = None
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
-        output = self.fit(self._settle(offer), draws, seed)
+        output = self._briefly(self._settle(offer), draws, seed)
         return Binding(**self.settled["binding"]).names, output
 
     def prepare(self, data: Values) -> None:
-        values = self.fit(data, 1, 0).values
+        values = self._briefly(data, 1, 0).values
         self.log_density(data, [{name: value[0, 0] for name, value in values.items()}], 0)
 
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
+        return self._sampler_for(data).sample(draws, seed, self._options["iter_warmup"])
+
+    def twin(self, data: Values, fit: Draws, start: Values, draws: int, seed: int) -> Values:
+        if fit.tuning is None:
+            return super().twin(data, fit, start, draws, seed)
+        point = point_of(self._using(data), start)
+        return self._sampler_for(data).twin(fit.tuning, point, draws, seed)
+
+    def _briefly(self, data: Values, draws: int, seed: int) -> Draws:
+        warmup = min(self._options["iter_warmup"], _BRIEF_WARMUP)
+        return self._sampler_for(data).sample(draws, seed, warmup)
+
+    def _sampler_for(self, data: Values) -> Sampler:
         model = self._using(data)
         if not self._sampler:
             for name in set(self._options.get("inits", ())) - set(model.latents):
@@ -160,7 +180,7 @@ class LibraryFitter(_Bound, Fitter):
                 recorded = self.settled["recorded"]
                 self._sampler = model.once(model.sampler, self._algorithm, self._options, recorded)
             self.title = self._sampler.title
-        return self._sampler.sample(draws, seed)
+        return self._sampler
 
     def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:
         model = self._using(data)
@@ -193,7 +213,3 @@ class LibraryTarget(_Bound, Target):
             point = np.zeros_like(model.unconstrain(zeros)[0])
         for rows in (1, 2):
             model.log_densities(np.tile(point, (rows, 1)))
-
-    @contextmanager
-    def given(self, data: Values, seed: int) -> Iterator[Posterior]:
-        yield LibraryPosterior(self._using(data), seed)

@@ -1,5 +1,6 @@
 """What sbcflow asks of a model that is written with a library. Each library answers for itself."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -75,7 +76,11 @@ class Sampler(ABC):
     title: str
 
     @abstractmethod
-    def sample(self, draws: int, seed: int) -> Draws: ...
+    def sample(self, draws: int, seed: int, warmup: int) -> Draws: ...
+
+    @abstractmethod
+    def twin(self, tuning: Any, start: Floats, draws: int, seed: int) -> Values:
+        """As `Fitter.twin`, from a point on the unconstrained scale."""
 
 
 class Written(ABC):
@@ -153,6 +158,15 @@ def first_built(model: Written, observed: Sequence[str]) -> Written:
     """
     key = digest(model.source.reference, asdict(model.binding), observed, model.signature)
     return _first_built.setdefault(key, model)
+
+
+def split_point(latents: Mapping[str, Latent], point: Any) -> Values:
+    """Each variable's coordinates, in their own shape. It may be an array of any library."""
+    parts, start = {}, 0
+    for name, latent in latents.items():
+        own = point[start : (start := start + math.prod(latent.free_shape))]
+        parts[name] = own.reshape(latent.free_shape)
+    return parts
 
 
 def distribution(name: str, is_own: bool, own_transforms: Sequence[object]) -> Distribution:

@@ -1,6 +1,5 @@
 """A NumPyro model as functions that are compiled once, with the simulated data as arguments."""
 
-import math
 import platform
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -24,6 +23,7 @@ from sbcflow._engines.library.written import (
     Sampler,
     Written,
     signature_of,
+    split_point,
 )
 from sbcflow._engines.numpyro import sites
 from sbcflow._engines.numpyro.handlers import Drawn, Observed, Site, is_term, mask_of
@@ -241,13 +241,8 @@ class NumPyroModel(Written):
         return jax.jit(unconstrain)
 
     def _log_density(self, point: Any, data: Values) -> Any:
-        free, whole, start = {}, {}, 0
-        for name, latent in self.latents.items():
-            own = point[start : (start := start + math.prod(latent.free_shape))]
-            if latent.discrete:
-                whole[name] = _whole(own).reshape(latent.shape)
-            else:
-                free[name] = own.reshape(latent.free_shape)
+        free = split_point(self.latents, point)
+        whole = {name: _whole(free.pop(name)) for name, own in self.latents.items() if own.discrete}
         # Or a value outside a distribution's support would get a density all the same.
         with numpyro.validation_enabled():
             return -potential_energy(handlers.substitute(self.given(data), whole), (), {}, free)

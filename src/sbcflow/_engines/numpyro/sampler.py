@@ -9,11 +9,11 @@ import numpy as np
 import numpyro
 from numpyro import handlers
 from numpyro.infer import NUTS, DiscreteHMCGibbs, init_to_uniform, init_to_value
-from numpyro.infer.util import constrain_fn
+from numpyro.infer.util import constrain_fn, potential_energy
 
-from sbcflow._engines.library.written import Sampler
+from sbcflow._engines.library.written import Sampler, split_point
 from sbcflow._protocol import Draws, FitError, Statistics
-from sbcflow._types import Values
+from sbcflow._types import Floats, Values
 
 if TYPE_CHECKING:
     from sbcflow._engines.numpyro.model import NumPyroModel
@@ -30,31 +30,51 @@ class Nuts(Sampler):
         if len(self._discrete) == len(model.latents):
             raise model.source.refusal("NUTS needs a continuous parameter, and the model has none.")
         self._start, self._advance = jax.jit(self._first_state), jax.jit(self._block)
+        self._potential = jax.jit(jax.value_and_grad(self._potential_energy))
         self.title = f"NumPyro {numpyro.__version__} NUTS" + " with Gibbs" * bool(self._discrete)
 
-    def sample(self, draws: int, seed: int) -> Draws:
-        chains = [self._chain(draws, seed, chain) for chain in range(self._options["chains"])]
-        values, (potential, diverging, steps, energy) = jax.tree.map(
-            lambda *c: np.array(c), *chains
-        )
+    def sample(self, draws: int, seed: int, warmup: int) -> Draws:
+        states, chains = [], []
+        for chain in range(self._options["chains"]):
+            state = self._start(seed, chain, self._model.data)
+            if not np.isfinite(_of_nuts(state).potential_energy):
+                raise FitError("the log density is not finite at any of the initial points")
+            state, drawn = self._chain(state, warmup, draws)
+            states.append(state)
+            chains.append(drawn)
+        free, values, statistics = jax.tree.map(lambda *each: np.array(each), *chains)
+        potential, diverging, steps, energy = statistics
         depth = np.ceil(np.log2(steps + 1))
         hits = steps >= 2 ** self._options["max_treedepth"] - 1
+        coordinates = [free[name].reshape(len(chains), draws, -1) for name in self._model.latents]
         return Draws(
             dict(zip(self._recorded, values, strict=True)),
             -potential,
             Statistics(diverging, depth, hits, energy),
+            points=np.concatenate(coordinates, axis=2, dtype=np.float64),
+            tuning=None if self._discrete else states[0],
         )
 
-    def _chain(self, draws: int, seed: int, chain: int) -> Any:
-        data, warmup = self._model.data, self._options["iter_warmup"]
-        state, blocks = self._start(seed, chain, data), []
-        if not np.isfinite(_of_nuts(state).potential_energy):
-            raise FitError("the log density is not finite at any of the initial points")
+    def twin(self, tuning: Any, start: Floats, draws: int, seed: int) -> Values:
+        """`tuning` is the last state of a chain, which adapts no more."""
+        point = jax.tree.map(jnp.asarray, split_point(self._model.latents, start))
+        potential, gradient = self._potential(point, self._model.data)
+        if not np.isfinite(potential):
+            raise FitError("the log density is not finite at the true values")
+        state = tuning._replace(z=point, potential_energy=potential, z_grad=gradient)
+        _, (_, values, _) = self._chain(_strongly_typed(state), 0, draws)
+        return {name: value[None] for name, value in zip(self._recorded, values, strict=True)}
+
+    def _chain(self, state: Any, warmup: int, draws: int) -> tuple[Any, Any]:
+        blocks = []
         for done in range(0, draws, _BLOCK):
             count = min(_BLOCK, draws - done)
-            state, block = self._advance(state, data, 0 if done else warmup, count)
+            state, block = self._advance(state, self._model.data, 0 if done else warmup, count)
             blocks.append(jax.tree.map(lambda part, count=count: np.asarray(part)[:count], block))
-        return jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
+        return state, jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
+
+    def _potential_energy(self, point: Values, data: Values) -> Any:
+        return potential_energy(self._model.given(data), (), {}, point)
 
     def _kernel(self, key: Any, data: Values) -> tuple[Any, Any]:
         options = self._options
@@ -70,9 +90,8 @@ class Nuts(Sampler):
         return kernel, kernel.init(key, options["iter_warmup"], None, (), {})
 
     def _first_state(self, seed: int, chain: int, data: Values) -> Any:
-        state = self._kernel(jax.random.fold_in(jax.random.key(seed), chain), data)[1]
-        # Or the state after a block would differ in type, and be compiled for again.
-        return jax.tree.map(lambda part: jnp.asarray(part, jnp.result_type(part)), state)
+        key = jax.random.fold_in(jax.random.key(seed), chain)
+        return _strongly_typed(self._kernel(key, data)[1])
 
     def _block(self, state: Any, data: Values, skipped: int, count: int) -> tuple[Any, Any]:
         kernel = self._kernel(jax.random.key(0), data)[0]
@@ -88,7 +107,8 @@ class Nuts(Sampler):
 
         empty = jax.tree.map(lambda a: jnp.zeros((_BLOCK, *a.shape), a.dtype), kept(state))
         state, (points, statistics) = jax.lax.fori_loop(-skipped, count, step, (state, empty))
-        return state, (jax.vmap(lambda point: self._values(point, data))(points), statistics)
+        values = jax.vmap(lambda point: self._values(point, data))(points)
+        return state, (points, values, statistics)
 
     def _values(self, point: Values, data: Values) -> list[Any]:
         whole = {name: point[name] for name in self._discrete}
@@ -96,6 +116,11 @@ class Nuts(Sampler):
         model = handlers.substitute(self._model.given(data), whole)
         values = whole | constrain_fn(model, (), {}, free, return_deterministic=True)
         return [values[name] for name in self._recorded]
+
+
+def _strongly_typed(state: Any) -> Any:
+    """Or the state after a block would differ in type, and be compiled for again."""
+    return jax.tree.map(lambda part: jnp.asarray(part, jnp.result_type(part)), state)
 
 
 def _of_nuts(state: Any) -> Any:

@@ -1,6 +1,5 @@
 """A PyMC model whose data can be changed without compiling it again."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -21,6 +20,7 @@ from sbcflow._engines.library.written import (
     Sampler,
     Written,
     signature_of,
+    split_point,
 )
 from sbcflow._engines.pymc import forward, samplers
 from sbcflow._engines.pymc.binding import as_input, find_binding
@@ -115,14 +115,24 @@ class PyMCModel(Written):
         """From a point to its log density, in a list."""
         return self.of_point([self.model.logp()])
 
+    def expanded(self, names: Sequence[str], points: Floats) -> Values:
+        """Those variables at each of the points, which are (chains, draws, coordinates)."""
+        expand, rows = self.once(self._expanding, names), points.reshape(-1, points.shape[2])
+        columns = zip(*([np.array(value) for value in expand(row)] for row in rows), strict=True)
+        return {
+            name: np.reshape(column, (*points.shape[:2], *column[0].shape))
+            for name, column in zip(names, columns, strict=True)
+        }
+
+    def _expanding(self, names: Sequence[str]) -> Any:
+        return self.of_point(self.model.replace_rvs_by_values([self.model[name] for name in names]))
+
     def of_point(self, outputs: Sequence[Any]) -> Any:
         """Compiles graphs of the value variables as a function of one vector."""
-        point, start, values = pt.dvector("point"), 0, {}
-        for name, latent in self.latents.items():
-            own = point[start : (start := start + math.prod(latent.free_shape))]
-            own = pt.round(own) if latent.discrete else own
+        point, values = pt.dvector("point"), {}
+        for name, own in split_point(self.latents, point).items():
             value = self.model.rvs_to_values[self.model[name]]
-            values[value] = like(value, own.reshape(latent.free_shape))
+            values[value] = like(value, pt.round(own) if self.latents[name].discrete else own)
         with self.model:
             function = compiled([point], graph_replace(list(outputs), values, strict=False))
         function.trust_input = True

@@ -11,10 +11,11 @@ from pymc.initial_point import make_initial_point_fn
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pymc.step_methods.compound import BlockedStep, CompoundStep
 
-from sbcflow._engines.library.written import Sampler
+from sbcflow._engines.library.written import Sampler, split_point
+from sbcflow._engines.pymc import twin
 from sbcflow._errors import listing, suggest
 from sbcflow._protocol import Draws, FitError, Statistics
-from sbcflow._types import Array, Values
+from sbcflow._types import Array, Floats, Values
 
 if TYPE_CHECKING:
     from sbcflow._engines.pymc.model import PyMCModel
@@ -59,16 +60,15 @@ class Nutpie(Sampler):
         self._swapped = [s for _, s in model.inputs if s in self._compiled.shared_var_keys]
         self.title = f"PyMC {pm.__version__} with nutpie {nutpie.__version__}"
 
-    def sample(self, draws: int, seed: int) -> Draws:
+    def sample(self, draws: int, seed: int, warmup: int) -> Draws:
         import nutpie
         import pyarrow as pa
 
-        options, warmup = self._options, self._options["iter_warmup"]
-        data = {shared.name: shared.get_value(borrow=True) for shared in self._swapped}
+        options = self._options
         try:
             # The raw trace, since making a DataTree of it takes longer than a small fit.
             trace = nutpie.sample(
-                self._compiled.with_data(**data),
+                self._with_data(),
                 draws=draws,
                 tune=warmup,
                 chains=options["chains"],
@@ -78,10 +78,14 @@ class Nutpie(Sampler):
                 maxdepth=options["max_treedepth"],
                 progress_bar=False,
                 return_raw_trace=True,
+                store_unconstrained=True,
+                store_mass_matrix=True,
             ).get_arrow_trace()
         except RuntimeError as error:
             raise FitError(str(error).strip()) from None
-        values, statistics = ([pa.record_batch(c)[warmup:] for c in part] for part in trace)
+        whole = [[pa.record_batch(chain) for chain in part] for part in trace]
+        values, statistics = ([chain[warmup:] for chain in part] for part in whole)
+        step_size = statistics[0]["step_size_bar"][-1].as_py()
 
         def stacked(chains: list[Any], name: str) -> Array:
             columns = (chain[name] for chain in chains)
@@ -93,7 +97,18 @@ class Nutpie(Sampler):
             {n: stacked(values, n).reshape(len(values), draws, *shapes[n]) for n in self._recorded},
             stacked(statistics, "logp"),
             Statistics(*(stacked(statistics, name) for name in _OF_NUTPIE)),
+            points=stacked(statistics, "unconstrained_draw").reshape(len(values), draws, -1),
+            tuning=twin.Tuning(step_size, twin.last_scales(whole[1][0])),
         )
+
+    def twin(self, tuning: Any, start: Floats, draws: int, seed: int) -> Values:
+        depth = self._options["max_treedepth"]
+        points = twin.points_from(self._with_data(), tuning, start, depth, draws, seed)
+        return self._model.expanded(self._recorded, points[None])
+
+    def _with_data(self) -> Any:
+        data = {shared.name: shared.get_value(borrow=True) for shared in self._swapped}
+        return self._compiled.with_data(**data)
 
 
 class Steps(Sampler):
@@ -110,42 +125,50 @@ class Steps(Sampler):
         steps = instantiate_steppers(own, stated, assigned, step_kwargs=settings)
         self._step = CompoundStep(steps if isinstance(steps, list) else [steps])
         self._fresh = self._step.sampling_state
-        self._expand = model.of_point(own.replace_rvs_by_values([own[name] for name in recorded]))
         methods = (getattr(each, "methods", [each])[0] for each in self._step.methods)
         names = dict.fromkeys(type(method).__name__ for method in methods)
         self.title = f"PyMC {pm.__version__} {' and '.join(names)}"
+        self._is_nuts = list(names) == ["NUTS"]
 
-    def sample(self, draws: int, seed: int) -> Draws:
-        chains = [
-            self._chain(draws, np.random.default_rng([seed, chain]))
-            for chain in range(self._options["chains"])
-        ]
+    def sample(self, draws: int, seed: int, warmup: int) -> Draws:
+        chains, tunings = [], []
+        for chain in range(self._options["chains"]):
+            rng = np.random.default_rng([seed, chain])
+            point = self._first_point(rng)
+            self._step.sampling_state = self._fresh
+            self._step.setup_chain(rng, warmup, draws)
+            self._step.reset_tuning()
+            chains.append(self._chain(point, warmup, draws))
+            tunings.append(self._step.sampling_state if self._is_nuts else None)
         points = np.array([points for points, _ in chains])
-        rows = points.reshape(-1, points.shape[2])
-        columns = zip(*([np.array(v) for v in self._expand(row)] for row in rows), strict=True)
-        values = {
-            name: np.reshape(column, (*points.shape[:2], *column[0].shape))
-            for name, column in zip(self._recorded, columns, strict=True)
-        }
         statistics = (
             [np.array([[draw[n] for draw in found] for _, found in chains]) for n in _OF_STEPS]
             if chains[0][1]
             else []
         )
-        densities = self._model.log_densities(rows).reshape(points.shape[:2])
-        return Draws(values, densities, Statistics(*statistics))
+        densities = self._model.log_densities(points.reshape(-1, points.shape[2]))
+        return Draws(
+            self._model.expanded(self._recorded, points),
+            densities.reshape(points.shape[:2]),
+            Statistics(*statistics),
+            points=points,
+            tuning=tunings[0],
+        )
 
-    def _chain(self, draws: int, rng: np.random.Generator) -> tuple[list[Array], list[Values]]:
+    def twin(self, tuning: Any, start: Floats, draws: int, seed: int) -> Values:
+        self._step.sampling_state = tuning
+        names = (value.name for value in self._model.model.value_vars)
+        point = dict(zip(names, split_point(self._model.latents, start).values(), strict=True))
+        points, _ = self._chain(point, 0, draws)
+        return self._model.expanded(self._recorded, np.array([points]))
+
+    def _chain(self, point: Values, warmup: int, draws: int) -> tuple[list[Array], list[Values]]:
         """Its points, and what the first step of NUTS among its methods says of each."""
-        step, warmup, point = self._step, self._options["iter_warmup"], self._first_point(rng)
-        step.sampling_state = self._fresh
-        step.setup_chain(rng, warmup, draws)
-        step.reset_tuning()
         points, statistics = [], []
         for iteration in range(warmup + draws):
             if iteration == warmup:
-                step.stop_tuning()
-            point, found = step.step(point)
+                self._step.stop_tuning()
+            point, found = self._step.step(point)
             if iteration >= warmup:
                 points.append(self._flat(point))
                 statistics += [each for each in found if set(_OF_STEPS) <= set(each)][:1]

@@ -13,20 +13,23 @@ from sbcflow._types import Array
 Axes = Literal["draw", "chain, draw", "draw, chain"]
 Shapes = Mapping[str, tuple[int, ...]]
 
+_FEW_DRAWS, _MANY_DRAWS = 20, 200
 _USE_CHAINS = "Put the draws on axis 0, or return sbcflow.Chains with (chains, draws, ...) arrays."
 
 
 def find_axes(
-    returned: Returned, shapes: Shapes, draws: int, again: Callable[[], Returned], reference: str
+    returned: Returned, shapes: Shapes, draws: int, again: Callable[[int], Returned], reference: str
 ) -> Axes:
-    """`shapes` are the simulator's, and `again` calls the fit for more draws."""
+    """`shapes` are the simulator's, and `again` calls the fit for another number of draws."""
     shared = {name: array for name, array in returned.plain.items() if name in shapes}
     leading = {a.shape[: a.ndim - len(shapes[name])] for name, a in shared.items()}
     trailing = all(a.shape[2:] == shapes[name] for name, a in shared.items())
     if len(leading) != 1 or len(pair := leading.pop()) != 2 or not trailing or pair[1] == 1:
         return "draw"
     name = next(iter(shared))
-    longer = again().plain.get(name, shared[name]).shape[:2]
+    other = _FEW_DRAWS if draws >= _MANY_DRAWS else 5 * _MANY_DRAWS
+    sizes = {draws: pair, other: again(other).plain.get(name, shared[name]).shape[:2]}
+    (draws, pair), (_, longer) = sorted(sizes.items())
     grew = tuple(after > before for before, after in zip(pair, longer, strict=False))
     if grew == (False, True):
         return "chain, draw"

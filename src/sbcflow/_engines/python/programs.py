@@ -1,6 +1,9 @@
 """The simulator and the fitter that call a user's functions."""
 
+import pickle
+import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +50,22 @@ class PythonObserver(Observer):
         return named_values(returned, self._reference)
 
 
+@dataclass(frozen=True)
+class _Call:
+    data: Values
+    draws: int
+    seed: int
+    returned: Returned
+    seconds: float
+    used_seed: bool
+
+    def is_like(self, data: Values, draws: int, seed: int) -> bool:
+        if (draws, seed, data.keys()) != (self.draws, self.seed, self.data.keys()):
+            return False
+        pairs = ((data[name], self.data[name]) for name in data)
+        return all(new is old or pickle.dumps(new) == pickle.dumps(old) for new, old in pairs)
+
+
 class PythonFitter(Fitter):
     def __init__(
         self, reference: str, options: Mapping[str, Any], load: Load = load_function
@@ -56,11 +75,17 @@ class PythonFitter(Fitter):
         self._chains = self._keywords.pop("chains")
         self._function = load(reference, "data", "draws", "rng", **self._keywords)
         self._wanted: list[Any] = []
+        # The latest call, and that of `try_out` until a fit has used it.
+        self._latest: _Call | None = None
+        self._spare: _Call | None = None
         self.settled = {"simulated": [], "axes": "draw"}
 
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
-        calls = [self._call(data, draws, seed, chain) for chain in range(self._chains)]
-        return self._draws(calls, draws)
+        spare, calls, seconds = self._spare, [], 0.0
+        if spare and spare.is_like(data, draws, seed):
+            self._spare, calls, seconds = None, [spare.returned], spare.seconds
+        calls += [self._call(data, draws, seed, c) for c in range(len(calls), self._chains)]
+        return replace(self._draws(calls, draws), earlier_seconds=seconds)
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
         self.settled = {"simulated": list(offer.names), "axes": "draw"}
@@ -68,13 +93,15 @@ class PythonFitter(Fitter):
             observed, first = list(offer.stated), self._call(offer.data(offer.stated), draws, seed)
         else:
             observed, first = self._probe(offer, draws, seed)
+        self._spare = self._latest
+        self.used_seed = bool(self._spare and self._spare.used_seed)
 
         for name in (name for name in first.labelled if name in offer.shapes):
             truth = labels_of(offer.data([name]).get(name))
             require_same_order(name, truth, first.labels(name), self._reference)
 
-        def again() -> Returned:
-            return self._call(offer.data(observed), 50 * draws, seed)
+        def again(count: int) -> Returned:
+            return self._call(offer.data(observed), count, seed)
 
         self.settled["axes"] = find_axes(first, offer.shapes, draws, again, self._reference)
         return observed, self._draws([first], draws)
@@ -113,12 +140,16 @@ class PythonFitter(Fitter):
 
     def _call(self, data: Values, draws: int, seed: int, chain: int = 0) -> Returned:
         own = own_copy(data)
-        self._wanted = own.wanted
+        self._wanted, rng = own.wanted, generator(seed, chain)
+        state, began = rng.bit_generator.state, time.perf_counter()
         try:
-            output = self._function(own, draws, generator(seed, chain), **self._keywords)
+            output = self._function(own, draws, rng, **self._keywords)
         except AbsentName as error:
             raise MissingData(error.args[0]) from error
-        return take_apart(output, self.settled["simulated"], self._reference)
+        seconds, used_seed = time.perf_counter() - began, rng.bit_generator.state != state
+        returned = take_apart(output, self.settled["simulated"], self._reference)
+        self._latest = _Call(data, draws, seed, returned, seconds, used_seed)
+        return returned
 
     def _draws(self, calls: list[Returned], draws: int) -> Draws:
         first, *others = (as_draws(c, self.settled["axes"], draws, self._reference) for c in calls)

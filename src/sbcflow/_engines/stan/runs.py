@@ -8,6 +8,8 @@ from sbcflow._errors import InputError, suggest
 from sbcflow._protocol import Statistics
 from sbcflow._types import Floats, Values
 
+# The options that a twin chain has in place of the fit's.
+ONE_UNADAPTED_CHAIN = {"chains": 1, "iter_warmup": 0, "adapt_engaged": False}
 # The start of a row of Pathfinder's table: the iteration, then the log density.
 _PATH_ROW = re.compile(r"^\s+(\d+)\s+-?\d\.\d{3}e[-+]\d+\s", re.MULTILINE)
 

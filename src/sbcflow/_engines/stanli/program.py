@@ -1,7 +1,7 @@
 """Simulating and fitting with stanli."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,13 +11,23 @@ import numpy as np
 import stanli
 
 from sbcflow._engines.stan.columns import by_variable
-from sbcflow._engines.stan.runs import nuts_statistics, path_was_cut_short
+from sbcflow._engines.stan.runs import ONE_UNADAPTED_CHAIN, nuts_statistics, path_was_cut_short
 from sbcflow._engines.stanli import services
 from sbcflow._engines.stanli.built import Form
 from sbcflow._engines.stanli.compiled import THOROUGH_POINTS, Compiled
 from sbcflow._engines.stanli.starts import RADIUS, starts, unconstrain
+from sbcflow._engines.stanli.target import StanliPosterior
 from sbcflow._engines.stanli.ways import Way
-from sbcflow._protocol import Draws, FitError, Fitter, MissingData, Observer, Offer, Simulator
+from sbcflow._protocol import (
+    Draws,
+    FitError,
+    Fitter,
+    MissingData,
+    Observer,
+    Offer,
+    Posterior,
+    Simulator,
+)
 from sbcflow._types import Array, Floats, Values
 
 _MOST_RETRIES = 50
@@ -130,7 +140,16 @@ class StanliFitter(Compiled, Fitter):
             by_variable(output.columns, output.values[None]),
             output.log_density[None],
             flags=["iteration_limit"] if stopped else [],
+            log_approximation=output.log_approximation[None],
         )
+
+    def given(self, data: Values, seed: int) -> AbstractContextManager[Posterior]:
+        return nullcontext(StanliPosterior(self, data, seed))
+
+    def twin(self, data: Values, fit: Draws, start: Values, draws: int, seed: int) -> Values:
+        point = StanliPosterior(self, data, seed).locate(start).point
+        options = {**self._options, **fit.tuning, **ONE_UNADAPTED_CHAIN, "inits": RADIUS}
+        return self._sample(self.model(data, seed), options, point, draws, seed).values
 
     def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:
         self.check(data, seed, points)
@@ -166,6 +185,7 @@ class StanliFitter(Compiled, Fitter):
             adapt_engaged=options["adapt_engaged"],
             max_depth=options["max_treedepth"],
             metric=options["metric"],
+            inv_metric=options.get("inv_metric"),
             step_size=options["step_size"],
             init_radius=options["inits"],
             refresh=100 if self._verbose else 0,
@@ -176,7 +196,8 @@ class StanliFitter(Compiled, Fitter):
         statistics = nuts_statistics(
             column["divergent__"], column["treedepth__"], column["energy__"], fit.max_depth
         )
-        return Draws(by_variable(fit.names, fit.draws()), column["lp__"], statistics)
+        tuning = {"step_size": float(fit.step_size[0]), "inv_metric": fit.inv_metric[0]}
+        return Draws(by_variable(fit.names, fit.draws()), column["lp__"], statistics, tuning=tuning)
 
     def _approximate(
         self, model: stanli.Model, options: dict[str, Any], start: Floats | None

@@ -88,6 +88,7 @@ class Output:
     # (draws, columns), on the constrained scale.
     values: Floats
     log_density: Floats
+    log_approximation: Floats
     log: list[str]
 
 
@@ -129,12 +130,19 @@ def fixed_param(model: stanli.Model, seed: int, at: Floats | None = None) -> Out
 
 def variational(model: stanli.Model, options: Mapping[str, Any]) -> Output:
     run = _Run(model, "variational", options)
-    return run.call("stanli_variational", None, run.values, run.log_density, None)
+    return run.call("stanli_variational", None, run.values, run.log_density, run.log_approximation)
 
 
 def pathfinder(model: stanli.Model, options: Mapping[str, Any]) -> Output:
     run, written = _Run(model, "pathfinder", options), c_int64()
-    output = run.call("stanli_pathfinder", run.values, run.log_density, None, None, byref(written))
+    output = run.call(
+        "stanli_pathfinder",
+        run.values,
+        run.log_density,
+        run.log_approximation,
+        None,
+        byref(written),
+    )
     if written.value != options["draws"]:
         raise FitError(f"Pathfinder returned {written.value} of {options['draws']} draws")
     return output
@@ -142,7 +150,9 @@ def pathfinder(model: stanli.Model, options: Mapping[str, Any]) -> Output:
 
 def laplace(model: stanli.Model, mode: Floats, options: Mapping[str, Any]) -> Output:
     run = _Run(model, "laplace", options)
-    return run.call("stanli_laplace_sample", mode, run.values, run.log_density, None)
+    return run.call(
+        "stanli_laplace_sample", mode, run.values, run.log_density, run.log_approximation
+    )
 
 
 class _Run:
@@ -153,6 +163,7 @@ class _Run:
         self._columns = columns(model)
         self.values = np.full((options["draws"], len(self._columns)), np.nan)
         self.log_density = np.full(options["draws"], np.nan)
+        self.log_approximation = self.log_density.copy()
 
     def call(self, function: str, *buffers: Any) -> Output:
         log: list[str] = []
@@ -169,7 +180,7 @@ class _Run:
         )
         if failed:
             raise FitError(error.value.decode(errors="replace"))
-        return Output(self._columns, self.values, self.log_density, log)
+        return Output(self._columns, self.values, self.log_density, self.log_approximation, log)
 
 
 @cache

@@ -39,10 +39,10 @@ class StanliTarget(Compiled, Target):
 
     @contextmanager
     def given(self, data: Values, seed: int) -> Iterator[Posterior]:
-        yield _Posterior(self, data, seed)
+        yield StanliPosterior(self, data, seed)
 
 
-class _Posterior(Posterior):
+class StanliPosterior(Posterior):
     def __init__(self, program: Compiled, data: Values, seed: int) -> None:
         self._program, self._data, self._seed = program, data, seed
 
@@ -66,6 +66,20 @@ class _Posterior(Posterior):
         except RuntimeError:
             density, slopes = -np.inf, np.full(len(point), np.nan)
         return Located(names, point, density, slopes)
+
+    def points(self, draws: Values) -> list[Floats]:
+        """Through one template of JSON, since `to_json` would take longer than a small fit."""
+        flat = [each.reshape(len(each), -1, order="F") for each in draws.values()]
+        slots = (", ".join(["%r"] * each.shape[1]) for each in flat)
+        fields = (
+            f'"{name}": {own if draws[name].ndim == 1 else f"[{own}]"}'
+            for name, own in zip(draws, slots, strict=True)
+        )
+        template = f"{{{', '.join(fields)}}}"
+        try:
+            return [self._model.unconstrain(template % (*row,)) for row in np.hstack(flat).tolist()]
+        except ValueError:
+            raise FitError("some draws lie on a bound, or have no density") from None
 
     def log_densities(self, points: Floats, near: Located) -> Floats:
         return services.log_densities(self._model, points)

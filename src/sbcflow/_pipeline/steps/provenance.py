@@ -3,7 +3,7 @@
 import os
 import sys
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 from sbcflow import __version__
 from sbcflow._cache import layout, truths
@@ -16,7 +16,7 @@ from sbcflow._errors import listing
 from sbcflow._inputs.installed import version_of
 from sbcflow._pipeline.job import Job
 from sbcflow._pipeline.steps.findings import read_findings, read_plan, read_trial
-from sbcflow._results.result_types import AgreementRun, FirstFitRun, Run
+from sbcflow._results.result_types import AgreementRun, FirstFitRun, Run, SamplerRun
 from sbcflow._results.verdicts.warnings import TOO_FEW_TO_LEARN
 from sbcflow._specs import ExperimentSpec, Source
 from sbcflow._stages import Stage
@@ -33,6 +33,7 @@ class Ranked:
     slow: tuple[str, ...] = ()
     agreement: AgreementRun | None = None
     prior_agreement: AgreementRun | None = None
+    sampler: SamplerRun = field(default_factory=SamplerRun)
 
 
 def provenance(job: Job[ExperimentSpec], stage: Stage, ranked: Ranked) -> Run:
@@ -68,10 +69,16 @@ def provenance(job: Job[ExperimentSpec], stage: Stage, ranked: Ranked) -> Run:
         run["agreement"] = ranked.agreement
     if ranked.prior_agreement:
         run["prior_agreement"] = ranked.prior_agreement
+    if ranked.sampler:
+        run["sampler"] = ranked.sampler
     if stage.share < 1:
         run["level_share"] = stage.share
     if stage != spec.stages[-1]:
         run["stopped_at"] = {"fits": stage.fits, "simulations": stage.simulations}
+    elif spec.cut:
+        run["cut_short"] = spec.cut.reason
+        if spec.agreement and not stage.simulations:
+            run["warnings"].append("The run ended before the agreement check could be done.")
     return run
 
 
@@ -104,6 +111,7 @@ def _first_fit(blocks: list[TruthBlock]) -> FirstFitRun:
     return FirstFitRun(
         runs=len(blocks),
         truths=sum(block["count"] for block in blocks),
+        given=sum(block["given"] for block in blocks),
         chains=int(found[0]["chains"]),
         least_ess=min(each["ess"] for each in found),
         largest_rhat=max(each["rhat"] for each in found),

@@ -1,5 +1,6 @@
 """Fills a job's batch, with records of earlier runs wherever they will do."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -45,11 +46,12 @@ def fill_in_time(
     inputs: Iterable[str],
     make: Callable[[list[Given]], Iterable[Packed[Any] | LostError]],
 ) -> int:
-    """For records that may fail. Each is what it would be in a first run at this time limit."""
+    """For records that may fail. Each is what it would be in a first run at these time limits."""
 
     def choose(found: list[Packed[Attempt]]) -> Packed[Attempt] | None:
-        usable = filter(None, (_under_limit(record, job.timeout) for record in found))
-        return max(usable, key=lambda record: record.head["status"] == "ok", default=None)
+        whole = (r for r in found if not r.head.get("skipped_rerun", math.nan) <= job.limits.rerun)
+        usable = filter(None, (_under_limit(record, job.timeout) for record in whole))
+        return max(usable, key=_worth, default=None)
 
     return fill(job, inputs, lambda given: (recorded(o, job.timeout) for o in make(given)), choose)
 
@@ -77,6 +79,10 @@ def _chunks(
         if len(chunk) == _MOST_AT_ONCE or size > _MOST_BYTES_AT_ONCE or replication == batch[-1]:
             yield chunk
             chunk, size = [], 0
+
+
+def _worth(record: Packed[Attempt]) -> tuple[bool, bool]:
+    return record.head["status"] == "ok", "skipped_rerun" not in record.head
 
 
 def _basis(records: list[Packed[Any]]) -> int:

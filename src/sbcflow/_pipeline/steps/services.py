@@ -84,7 +84,11 @@ def service(
         if program.source and ENGINES[program.engine].compiles and not alone:
             purpose = digest(program.engine, program.source.digest, _setting(job))
     everything = (spec, job.input("data"), *arguments)
-    return Service(job.workers, name, everything, programs, job.timeout, job.traces, purpose)
+    identity = digest(name, spec.key) if job.keeps_worker else None
+    purpose = purpose or identity
+    return Service(
+        job.workers, name, everything, programs, job.timeout, job.traces, purpose, (), identity
+    )
 
 
 def _setting(job: Job[Spec]) -> list[object]:

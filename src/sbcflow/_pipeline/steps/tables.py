@@ -29,6 +29,7 @@ from sbcflow._results.verdicts.replications import (
     read_replications,
     slow_quantities,
 )
+from sbcflow._results.verdicts.sampler_evidence import SamplerEvidence
 from sbcflow._specs import ExperimentSpec
 from sbcflow._stages import Stage
 from sbcflow._types import Values
@@ -47,7 +48,7 @@ def write_tables(job: Job[ExperimentSpec], folder: Path, stage: Stage) -> Ranked
         if stage.fits:
             so_far = replace(job, spec=replace(spec, replications=stage.fits))
             ranked = _rank_fits(so_far, tables)
-        if spec.agreement:
+        if stage.simulations:
             plan = read_plan(job.input("agreement_plan"))
             if plan["problem"] and not spec.fits:
                 raise InputError(
@@ -75,11 +76,12 @@ def _rank_fits(job: Job[ExperimentSpec], tables: formats.Tables) -> Ranked:
     _, precisions = first_precisions(each.outcome for each in _replications(job, roles))
     evidence = roles.evidence if job.spec.tests_data else []
     ranking = Ranking(tables, seed, data_check, evidence, job.spec.dependence, slow, precisions)
-    fit_rows = _rank_each(job, roles, ranking)
+    sampler = SamplerEvidence(roles.ranked)
+    fit_rows = _rank_each(job, roles, ranking, sampler)
     while chunk := list(islice(fit_rows, _FITS_PER_WRITE)):
         tables.fits.write({c: [row.get(c) for row in chunk] for c in formats.FIT_COLUMNS.names})
     ranking.flush()
-    return Ranked(roles, tuple(slow))
+    return Ranked(roles, tuple(slow), sampler=sampler.result())
 
 
 def _roles(spec: ExperimentSpec, findings: Findings) -> Roles:
@@ -108,14 +110,17 @@ def _replications(job: Job[ExperimentSpec], roles: Roles) -> Iterator[Replicatio
     return read_replications(job.inputs, range(job.spec.replications), roles.ranked)
 
 
-def _rank_each(job: Job[ExperimentSpec], roles: Roles, ranking: Ranking) -> Iterator[Values]:
+def _rank_each(
+    job: Job[ExperimentSpec], roles: Roles, ranking: Ranking, sampler: SamplerEvidence
+) -> Iterator[Values]:
     """Rank each replication, and yield its row of the fits table."""
     rows = job.spec.fit.simulation.rows
     for replication, (simulation, fit, outcome) in enumerate(_replications(job, roles)):
         if outcome.status == "ok":
             is_learnt = rows is not None and replication >= rows - job.spec.training_size
-            density = fit.get("log_density")
-            ranking.add(replication, outcome, density, simulation["values"], is_learnt)
+            densities = checks.densities_of(fit)
+            ranking.add(replication, outcome, densities, simulation["values"], is_learnt)
+            sampler.add(replication, fit.get("sampler_checks", {}))
         yield {
             **fit.get("diagnostics", {}),
             "replication": replication,

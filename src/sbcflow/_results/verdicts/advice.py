@@ -40,9 +40,9 @@ class Sampling:
     @classmethod
     def of(cls, run: Run, fits: FitCounts) -> "Sampling":
         settings, total = run["settings"], max(fits["statuses"].get("ok", 0), 1)
-        short, stuck, disagreeing = (
-            fits["flags"].get(f, 0) / total for f in ("thinning_cap", "constant", "high_rhat")
-        )
+        flags = ("thinning_cap", "rerun_skipped", "constant", "high_rhat")
+        capped, skipped, stuck, disagreeing = (fits["flags"].get(f, 0) / total for f in flags)
+        short = capped + skipped
         # For runs that do not say: only a chain has an ESS, and ranks from elsewhere may be one's.
         markov = "ess" in fits["diagnostics"] or "roles" not in run
         chains = run.get("chains", settings.get("options", {}).get("chains", 1) if markov else 0)

@@ -12,7 +12,7 @@ from sbcflow._errors import InputError
 from sbcflow._inputs.draws import Replications
 from sbcflow._inputs.tracebacks import describe_exception
 from sbcflow._results.formats import Tables
-from sbcflow._results.verdicts.checks import DataCheck
+from sbcflow._results.verdicts.checks import LOG_DENSITY, DataCheck
 from sbcflow._results.verdicts.ranking import Ranking
 from sbcflow._results.verdicts.replications import Outcome, first_precisions, outcome_of
 from sbcflow._results.verdicts.warnings import TOO_FEW_TO_LEARN
@@ -52,7 +52,8 @@ def rank_arrays(
             densities = _at_each(log_density, "log_density", given, index) if log_density else None
             if densities is not None and densities.ndim != 1:
                 raise InputError("`log_density` must return one number.")
-            ranking.add(index, outcome, densities, _row(given.data, index), index in learnt)
+            named = {} if densities is None else {LOG_DENSITY: densities}
+            ranking.add(index, outcome, named, _row(given.data, index), index in learnt)
             ranked += 1
     ranking.flush()
     return ranked, [] if learnt else [TOO_FEW_TO_LEARN if given.data else _NO_DATA]

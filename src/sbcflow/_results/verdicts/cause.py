@@ -27,7 +27,8 @@ _MOST_UNUSED, _LARGEST_MISS = 0.05, 1.0
 # Of a variable whose elements share a row, those that must fail for the row to speak of them.
 _WIDESPREAD = 0.25
 # Flags that speak against the sampler, if over this share of the fits has one.
-_SYMPTOMS, _OFTEN = ("divergences", "high_rhat", "thinning_cap", "constant", "low_ebfmi"), 0.1
+_SYMPTOMS = ("divergences", "high_rhat", "thinning_cap", "rerun_skipped", "constant", "low_ebfmi")
+_OFTEN = 0.1
 
 
 def explain(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sbcflow._cache.record_types import FitRecord
 from sbcflow._cache.values import numbers_by_name, numeric
 from sbcflow._stats.dependence import Pairs, dependence_scores
 from sbcflow._stats.prediction import train
@@ -15,6 +16,7 @@ from sbcflow._workers.services.roles import Roles
 
 # Stan reserves names that end in two underscores, so these clash with no model's.
 LOG_DENSITY = "lp__"
+DENSITY_RATIO = "log_ratio__"
 DATA = "data__"
 
 Scores = tuple[tuple[str, ...], Floats]
@@ -79,6 +81,14 @@ class DataCheck:
         return Pairs(rows[first[present]], rows[second[present]], correlation[present])
 
 
+def densities_of(fit: FitRecord) -> dict[str, Floats]:
+    """By the name of the check: its value at the truth, and then at the draws."""
+    found = {LOG_DENSITY: fit["log_density"]} if "log_density" in fit else {}
+    if ratios := fit.get("sampler_checks", {}).get("density_ratio", {}).get("found"):
+        found[DENSITY_RATIO] = np.array(ratios)
+    return found
+
+
 def distances(points: Floats, predicted: Predicted) -> Scores:
     names = tuple(f"{DATA}({name})" for name in predicted.names)
     return names, np.abs(points[predicted.rows] - predicted.values[:, None])
@@ -109,6 +119,11 @@ def explain_failure(check: str, shape: str, autocorrelated: bool) -> str:
         return (
             f"The draws {found} the truth: the model differs from the simulator, or the "
             "sampler does not explore it."
+        )
+    if check == DENSITY_RATIO:
+        return (
+            "The truth lies where the approximation has too little mass for the model's density: "
+            "the approximation is wrong, or the model differs from the simulator."
         )
     if not check.startswith(DATA):
         return (

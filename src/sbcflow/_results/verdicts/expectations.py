@@ -111,7 +111,8 @@ def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) 
 
 
 def _is_small(summary: Summary) -> bool:
-    return bool(summary["replications"] < summary.get("expect_at", 0))
+    size = summary["fitted"] if "cut_short" in summary else summary["replications"]
+    return bool(size < summary.get("expect_at", 0))
 
 
 def _small_note(summary: Summary) -> str:

@@ -46,7 +46,7 @@ class Ranking:
         self,
         replication: int,
         outcome: Outcome,
-        log_density: Floats | None,
+        densities: Mapping[str, Floats],
         simulated: Values,
         is_learnt: bool,
     ) -> None:
@@ -63,8 +63,8 @@ class Ranking:
             quantities, rows = self._split(quantities)
             points = points[rows]
         self._rows[1].add(replication, quantities.names, points)
-        if log_density is not None:
-            self._checks.add(replication, [checks.LOG_DENSITY], log_density[None])
+        for name, values in densities.items():
+            self._checks.add(replication, [name], values[None])
         if self._dependence and quantities.names:
             pairs = data_check.pairs(quantities) if data_check else None
             self._joint.add(replication, *checks.dependence(points, pairs))

@@ -7,6 +7,14 @@ from sbcflow._results.verdicts.expectations import is_unfitted
 _MOST_CLAUSES = 2
 # The share of unhealthy fits that is worth saying beside the verdict.
 _MANY = 0.05
+# Up to this many fits, the checks of the sampler say more than the ranks do.
+_FEW_FITS = 200
+_CUT_SHORT = {
+    "interrupted": "This verdict is provisional, since the run was interrupted. It is on the first "
+    "data sets only, and the same command goes on from there.",
+    "budget": "The budget was enough for the first data sets only. The same command with a larger "
+    "budget goes on from there.",
+}
 
 
 def worst_fits(summary: Summary) -> list[int]:
@@ -33,15 +41,22 @@ def qualification(summary: Summary) -> str:
     """What must be said in the same line as the verdict; it starts with its own punctuation."""
     clauses = [each["brief"] for each in summary.get("findings", ())][:1]
     clauses += summary.get("limits", ())
+    mark = " (provisional)" * is_provisional(summary)
     if not clauses:
-        return ""
+        return mark
     start = ", but " if summary["verdict"] == "pass" else "; also, "
-    return start + " and ".join(clauses[:_MOST_CLAUSES])
+    return mark + start + " and ".join(clauses[:_MOST_CLAUSES])
+
+
+def is_provisional(summary: Summary) -> bool:
+    return summary.get("cut_short") == "interrupted"
 
 
 def remarks(summary: Summary) -> list[str]:
     """What to say before the quantities."""
-    found = [*(each["text"] for each in summary.get("findings", ())), summary.get("explanation")]
+    found = [_CUT_SHORT.get(summary.get("cut_short", ""))]
+    found += [*(each["text"] for each in summary.get("findings", ())), summary.get("explanation")]
+    found.append(_ruled_out(summary))
     if worst := worst_fits(summary):
         found.append(
             f"{summary['fits']['unhealthy']:,} of {summary['fitted']:,} fits were unhealthy, so do "
@@ -62,9 +77,17 @@ def remarks(summary: Summary) -> list[str]:
         stopped = "It stopped early, before any fit, so no" if "stopped_at" in summary else "No"
         found.append(f"{stopped} sampler was tested.")
     elif "stopped_at" in summary:
-        why = "the failure was sure" if summary["verdict"] == "fail" else "some ranks surely failed"
+        why = "the failure was sure" if summary["verdict"] == "fail" else "a test surely failed"
         found.append(
             f"It stopped early, at N = {summary['stopped_at']:,}, since {why}."
             + " Sizes of errors are rough at that N, and may be overstated." * (not is_posterior)
         )
     return [text for text in found if text]
+
+
+def _ruled_out(summary: Summary) -> str:
+    """What the checks of the sampler add to a pass on few fits."""
+    if summary["verdict"] != "pass" or summary["fitted"] > _FEW_FITS:
+        return ""
+    texts = (check["diagnosis"] for check in summary.get("sampler_checks", ()))
+    return " ".join(text for text in texts if text not in summary["warnings"])

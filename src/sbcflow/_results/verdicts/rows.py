@@ -7,13 +7,14 @@ import numpy as np
 
 from sbcflow._cache import layout
 from sbcflow._results import formats
-from sbcflow._results.result_types import AgreementRun, Kind, QuantityRow, Run
+from sbcflow._results.result_types import AgreementRun, Kind, QuantityRow, Run, SamplerRun
 from sbcflow._results.verdicts import agreement, scope
 from sbcflow._results.verdicts.advice import NO_ADVICE, Sampling
 from sbcflow._results.verdicts.agreement import is_agreement
 from sbcflow._results.verdicts.checks import LOG_DENSITY, explain_failure
 from sbcflow._results.verdicts.comparison import INTERVALS
 from sbcflow._results.verdicts.covariates import StoredCovariates, by_data
+from sbcflow._results.verdicts.sampler_checks import judge_sampler, share_of_the_ranks
 from sbcflow._results.verdicts.tally import Tally, tally_ranks
 from sbcflow._stats.coverage import central_coverage
 from sbcflow._stats.extent import bulk
@@ -58,8 +59,15 @@ def read_evidence(
 
 
 def any_fails(
-    folder: Path, level: float, tests_data: bool, prior_check: AgreementRun | None
+    folder: Path,
+    level: float,
+    tests_data: bool,
+    prior_check: AgreementRun | None,
+    sampler: SamplerRun,
 ) -> bool:
+    if any(check["verdict"] == "fail" for check in judge_sampler(sampler, level)):
+        return True
+    level *= share_of_the_ranks(sampler)
     evidence = read_evidence(folder, level, tests_data, prior_check)
     tested = [each for each in evidence if not each.untested]
     return fails([each.tally.counts for each in tested], level, [each.pattern for each in tested])
@@ -68,7 +76,8 @@ def any_fails(
 def judged_rows(
     evidence: list[Evidence], run: Run, sampling: Sampling, level: float
 ) -> list[QuantityRow]:
-    rows, share = list(map(_describe, evidence)), run.get("level_share", 1)
+    rows = list(map(_describe, evidence))
+    share = run.get("level_share", 1) * share_of_the_ranks(run.get("sampler", {}))
     tested = [(row, each) for row, each in zip(rows, evidence, strict=True) if not each.untested]
     counts, patterns = [e.tally.counts for _, e in tested], [e.pattern for _, e in tested]
     of_fits = [each.tally for row, each in tested if not is_agreement(row)]

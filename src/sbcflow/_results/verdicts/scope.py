@@ -22,6 +22,14 @@ def scoped(found: Conclusion, rows: Sequence[QuantityRow], run: Run, fits: FitCo
             concluded["scope"] = COMPUTATION_ONLY
         return concluded
     worst = next((row["variable"] for row in failed_rows(rows, run.get("agreement"))), None)
+    if worst and first and first.get("given") and is_derived:
+        return {
+            "verdict": "inconclusive",
+            "reason": "The truths from `first_fit` do not follow this model's posterior, least of "
+            f"all those of {worst}. Either that fit is wrong, or it is of another model or of "
+            "other data. Leave it out to see which.",
+            "scope": COMPUTATION_ONLY,
+        }
     if is_derived:
         return _of_a_derived_simulator(found, worst, run.get("doubt"), fits)
     if doubtful := _only_unread_fail(rows, run.get("roles", {}).get("unread", ())):
@@ -75,9 +83,15 @@ def _of_a_derived_simulator(
     return result
 
 
-def first_fit_warnings(first: FirstFitRun | None) -> list[str]:
+def first_fit_warnings(first: FirstFitRun | None, has_given: bool) -> list[str]:
     flags = first["flags"].items() if first else ()
-    return [
+    added = []
+    if first and has_given and first.get("given", 0) < first["truths"]:
+        added.append(
+            f"`first_fit` had enough effective draws for {first.get('given', 0):,} truths, so the "
+            "real data were fitted again for the others."
+        )
+    return added + [
         f"The first fit {FLAG_WARNINGS[flag]} in {count} of its {first['runs']} runs, so the "
         "truths may not follow the posterior."
         for flag, count in flags

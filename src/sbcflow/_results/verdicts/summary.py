@@ -9,9 +9,15 @@ from sbcflow._results.result_types import Conclusion, QuantityRow, Summary
 from sbcflow._results.verdicts import cause, scope
 from sbcflow._results.verdicts.advice import Sampling
 from sbcflow._results.verdicts.conclusion import conclude, conclude_without_fits
+from sbcflow._results.verdicts.cut_short import with_what_was_cut
 from sbcflow._results.verdicts.label_switching import label_switching
 from sbcflow._results.verdicts.limits import limits_of_a_pass
 from sbcflow._results.verdicts.rows import Evidence, judged_rows, read_evidence
+from sbcflow._results.verdicts.sampler_checks import (
+    judge_sampler,
+    sampler_warnings,
+    with_sampler_checks,
+)
 from sbcflow._results.verdicts.tally import tally_fits
 from sbcflow._results.verdicts.warnings import fit_warnings, quantity_warnings
 from sbcflow._specs import SummarySpec
@@ -38,7 +44,11 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
         outcome, reason = conclude(rows, fitted, tried, fits["failures"], spec.max_unfitted)
     explained = cause.explain(rows, check, fits, sampling.markov)
     found = scope.scoped({"verdict": outcome, "reason": reason, **explained}, rows, run, fits)
+    sampler = run.get("sampler", {})
+    of_the_sampler = judge_sampler(sampler, spec.level * run.get("level_share", 1))
+    found = with_sampler_checks(found, of_the_sampler, rows, run)
     found = _with_label_switching(found, rows, evidence)
+    found = with_what_was_cut(found, rows, run, fits, of_the_sampler)
     limits = limits_of_a_pass(rows, fits) if found["verdict"] == "pass" else []
     if posterior := run.get("truths") == "posterior":
         # An error that is in both fits partly cancels, so the ranks would understate it.
@@ -56,8 +66,9 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
         "rejection_rate": fits["rejected"] / (fits["rejected"] + tried),
         "warnings": [
             *run["warnings"],
-            *scope.first_fit_warnings(run.get("first_fit")),
+            *scope.first_fit_warnings(run.get("first_fit"), "first_fit" in run["settings"]),
             *fit_warnings(fits, outcome),
+            *sampler_warnings(sampler, of_the_sampler, found["verdict"] == "fail"),
             *quantity_warnings(rows, posterior),
             *cause.warnings(rows, check),
             *cause.prior_warnings(rows, run.get("prior_agreement")),
@@ -71,6 +82,8 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
         summary["explanation"] = found["explanation"]
     if "scope" in found:
         summary["scope"] = found["scope"]
+    if of_the_sampler:
+        summary["sampler_checks"] = of_the_sampler
     if "findings" in run:
         summary["findings"] = run["findings"]
     if limits:
@@ -81,6 +94,8 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
         summary["expect"] = expected
     if expected_at := run["settings"].get("expect_at"):
         summary["expect_at"] = expected_at
+    if "cut_short" in run:
+        summary["cut_short"] = run["cut_short"]
     if stopped:
         summary["stopped_at"] = stopped["fits"]
     if check and "rows" in check:

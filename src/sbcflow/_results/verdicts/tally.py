@@ -18,7 +18,7 @@ _EXAMPLES = 5
 # Flags that speak against a fit's draws, and not merely against its speed.
 _UNHEALTHY = frozenset(
     ("divergences", "low_ebfmi", "high_rhat", "thinning_cap", "iteration_limit", "mode_not_found")
-)
+) | {"rerun_skipped"}
 
 Chunk = dict[str, Array]
 

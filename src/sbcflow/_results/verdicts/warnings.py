@@ -15,6 +15,7 @@ FLAG_WARNINGS = {
     "low_ebfmi": "had an E-BFMI below 0.3",
     "high_rhat": "had an R-hat above 1.1",
     "thinning_cap": "reached `max_thin` with an ESS still below L",
+    "rerun_skipped": "had an ESS below L, and the budget left no time to run them longer",
     "iteration_limit": "stopped at the iteration limit",
     "constant": "returned one value in every draw",
     "one_outcome": "had no positive or no negative case, which makes them crude",

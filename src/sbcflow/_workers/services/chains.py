@@ -1,6 +1,7 @@
 """Runs a fit for as long as its thinning needs, and picks exactly L draws."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -29,34 +30,51 @@ class Thinned:
     positions: tuple[Ints, Ints]
     diagnostics: dict[str, float]
     flags: list[str]
+    # The seconds that a rerun would have taken, if it was left out for that reason.
+    skipped_rerun: float | None
 
 
-def thinned_draws(run: Run, spec: Thinning, markov: bool) -> Thinned:
-    wanted, thin = spec.draws, spec.thin if markov else "none"
-    reruns, flags = 0, []
+def first_length(spec: Thinning, markov: bool) -> int:
+    """Of each chain."""
+    thin = spec.thin if markov else "none"
     if thin == "auto":
-        first = max(_FIRST_LENGTH, math.ceil(_FIRST_THINNING * wanted / spec.chains))
-        longest = math.ceil(spec.max_thin * wanted / spec.chains)
-        length: int | None = spec.first_length or min(first, longest)
+        first = max(_FIRST_LENGTH, math.ceil(_FIRST_THINNING * spec.draws / spec.chains))
+        return spec.first_length or min(first, _longest(spec))
+    stride = 1 if thin == "none" else int(thin)
+    return max(math.ceil(spec.draws / spec.chains) * stride, spec.first_length or 0)
+
+
+def thinned_draws(
+    run: Run, spec: Thinning, markov: bool, rerun_seconds: float = math.inf
+) -> Thinned:
+    wanted, thin = spec.draws, spec.thin if markov else "none"
+    reruns, flags, skipped = 0, [], None
+    if thin == "auto":
+        length: int | None = first_length(spec, markov)
         reruns = -1
         while length:
             # The same seed each time: a rerun extends the chain rather than picking a luckier one.
+            began = time.perf_counter()
             output, table = run(length)
             length = max(length, table.shape[2])
+            per_draw = (time.perf_counter() - began + output.earlier_seconds) / length
             walkers = _walkers(output, table, wanted)
             table = _apart(table, walkers)
             mixing = thinning.assess(table)
             if table.shape[2] < SHORTEST_CHAIN <= length:
                 # Many short chains, whose ESS cannot be estimated, are worth a draw each.
                 mixing = thinning.Mixing(table.shape[1])
-            length = thinning.rerun_length(length, mixing, wanted, longest)
+            length = thinning.rerun_length(length, mixing, wanted, _longest(spec))
             reruns += 1
+            if length and length * per_draw > rerun_seconds:
+                skipped = length * per_draw
+                break
         ess, stride = mixing.ess, mixing.stride
         if ess < wanted:
-            flags.append("thinning_cap")
+            flags.append("rerun_skipped" if skipped else "thinning_cap")
     else:
         stride = 1 if thin == "none" else int(thin)
-        output, table = run(max(math.ceil(wanted / spec.chains) * stride, spec.first_length or 0))
+        output, table = run(first_length(spec, markov))
         walkers = _walkers(output, table, wanted * stride)
         table = _apart(table, walkers)
         table = table[..., : math.ceil(wanted / table.shape[1]) * stride]
@@ -75,7 +93,11 @@ def thinned_draws(run: Run, spec: Thinning, markov: bool) -> Thinned:
         flags.append("constant")
     flags = [*output.flags, *flags, *_diagnostic_flags(diagnostics, table.shape)]
     positions = (chain // walkers, iteration * walkers + chain % walkers)
-    return Thinned(output, kept, positions, diagnostics, flags)
+    return Thinned(output, kept, positions, diagnostics, flags, skipped)
+
+
+def _longest(spec: Thinning) -> int:
+    return math.ceil(spec.max_thin * spec.draws / spec.chains)
 
 
 def _walkers(output: Draws, table: Floats, needed: int) -> int:

@@ -1,5 +1,6 @@
-"""Settles from one short fit what each simulated name is to it, and which are ranked."""
+"""Settles from one fit what each simulated name is to it, and which are ranked."""
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,9 +12,13 @@ from sbcflow._inputs.references import whole_of
 from sbcflow._protocol import Draws, Fitter
 from sbcflow._specs import FitSpec
 from sbcflow._types import Values
+from sbcflow._workers.services.chains import first_length
 from sbcflow._workers.services.matching import SHORT_DRAWS, Match, Matching
 from sbcflow._workers.services.quantities import layout, shapes_of
 from sbcflow._workers.services.roles import Roles, data_for_fit
+
+# A slower function is not called again only to see whether its seed matters.
+_SLOW_SECONDS = 0.1
 
 
 class Inspector(Matching):
@@ -21,18 +26,25 @@ class Inspector(Matching):
     _program: Fitter
 
     def roles(self, replication: int, derived: Sequence[str]) -> Roles:
+        began = time.perf_counter()
         match, seed = self.match(replication), self._spec.seed(replication)
+        is_slow = time.perf_counter() - began > _SLOW_SECONDS
         ranked, density = self._ranked(match.shared, derived), self._density(match)
-        self._review_seed(self._samples[replication], match.observed, seed, match.output)
+        if self._spec.algorithm is None and not (is_slow and self._program.used_seed):
+            self._review_seed(self._samples[replication], match.observed, seed, match.output)
         return Roles(
             match.observed, match.evidence, match.shared, ranked, density, self._program.settled
         )
 
+    @property
+    def _trial_draws(self) -> int:
+        """A function may be slow however few it is asked for, so its trial is its first fit."""
+        is_function = self._spec.algorithm is None
+        return first_length(self._spec.thinning, markov=True) if is_function else SHORT_DRAWS
+
     def _review_seed(self, simulated: Values, observed: list[str], seed: int, first: Draws) -> None:
-        if self._spec.algorithm is not None:
-            return
         data = data_for_fit(self._fixed, simulated, observed)
-        other = self._program.fit(data, SHORT_DRAWS, seed + 1).values
+        other = self._program.fit(data, self._trial_draws, seed + 1).values
         drawn = [(a[0].ravel(), other[n][0].ravel()) for n, a in first.values.items() if n in other]
         varied = any(len(np.unique(one)) > SHORT_DRAWS / 2 for one, _ in drawn)
         if varied and all(np.array_equal(one, two) for one, two in drawn):

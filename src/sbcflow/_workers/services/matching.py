@@ -41,10 +41,14 @@ class Matching:
         self.produced = list(dict.fromkeys(n for each in samples for n in each if n != WITHHELD))
         self.warnings: list[str] = []
 
+    @property
+    def _trial_draws(self) -> int:
+        return SHORT_DRAWS
+
     def match(self, replication: int) -> Match:
         """Raises InputError for a mistake in the set-up; anything else is this trial failing."""
         simulated = self._samples[replication]
-        observed, output = self._short_fit(simulated, self._spec.seed(replication))
+        observed, output = self._trial(simulated, self._spec.seed(replication))
         for name in set(observed) & set(map(whole_of, output.values)):
             raise InputError(
                 f"{self._model} both reads and returns '{name}'. A fit must never see the true "
@@ -91,7 +95,7 @@ class Matching:
         parts = (p for n in self.produced for s in self._samples for p in (n, *parts_of(s, n)))
         return list(dict.fromkeys(parts))
 
-    def _short_fit(self, simulated: Values, seed: int) -> tuple[list[str], Draws]:
+    def _trial(self, simulated: Values, seed: int) -> tuple[list[str], Draws]:
         stated = list(self._spec.observed or ())
         for name in stated:
             self._require_produced(name, f"`observed` lists '{name}'")
@@ -104,7 +108,7 @@ class Matching:
             others = [partial(data_for_fit, fixed, s) for s in self._samples if s is not simulated]
             own = partial(data_for_fit, fixed, simulated)
             return self._program.try_out(
-                Offer(self.produced, own, shapes, stated, others), SHORT_DRAWS, seed
+                Offer(self.produced, own, shapes, stated, others), self._trial_draws, seed
             )
         except MissingData as error:
             self._require_produced(error.name, f"{self._model} reads '{error.name}'")

@@ -1,5 +1,6 @@
 """Fits one simulated data set and returns its record, whether or not the fit works."""
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -24,6 +25,7 @@ from sbcflow._workers.services.failures import failed, failed_on, nan_message, w
 from sbcflow._workers.services.inspection import Inspector
 from sbcflow._workers.services.quantities import Shapes, conform, layout, shapes_of
 from sbcflow._workers.services.roles import Roles, data_for_fit
+from sbcflow._workers.services.sampler_checks import FinishedFit
 
 _EMPTY = np.empty(0)
 
@@ -54,6 +56,7 @@ class Fitting:
         self._spec, self._fixed, self._algorithm = spec, self._context.fixed, algorithm_of(spec)
         self._fitter = self._start(spec.options, verbose)
         self._fitter.threads, self._verbose = threads, verbose
+        self._finished: FinishedFit | None = None
 
     def _start(self, options: Mapping[str, Any], verbose: bool) -> Fitter:
         engine = ENGINES[self._spec.model.engine]
@@ -87,7 +90,7 @@ class Fitting:
         )
 
     def prepare(
-        self, replication: int, simulation: Packed[SimulationRecord], roles: dict[str, Any]
+        self, replication: int, simulation: Packed[SimulationRecord], roles: dict[str, Any], *_: Any
     ) -> None:
         self._fitter.settled, simulated = roles["settled"], simulation.unpack()["values"]
         # Its own replication will record any failure.
@@ -95,7 +98,11 @@ class Fitting:
             self._fitter.prepare(data_for_fit(self._fixed, simulated, roles["observed"]))
 
     def fit(
-        self, replication: int, simulation: Packed[SimulationRecord], roles: dict[str, Any]
+        self,
+        replication: int,
+        simulation: Packed[SimulationRecord],
+        roles: dict[str, Any],
+        rerun_seconds: float = math.inf,
     ) -> Attempt:
         unpacked = simulation.unpack()
         if untried := without_truth(unpacked):
@@ -103,13 +110,21 @@ class Fitting:
         simulated, began = unpacked["values"], time.perf_counter()
         self._fitter.settled = roles.get("settled") or self._fitter.settled
         record: Attempt
+        self._earlier_seconds = 0.0
         try:
-            record = self._fit(simulated, Roles(**roles), self._spec.seed(replication))
+            record = self._fit(simulated, Roles(**roles), replication, rerun_seconds)
         except MissingData as error:
             record = {"status": "error", "message": f"{error}. List it under `observed`."}
         except BaseException as error:
             record = failed_on(error, roles["observed"])
-        return record | {"seconds": time.perf_counter() - began}
+        return record | {"seconds": time.perf_counter() - began + self._earlier_seconds}
+
+    def check_sampler(self, replication: int) -> dict[str, Any]:
+        """On the fit that has just been made."""
+        fit, self._finished, names = self._finished, None, self._spec.sampler_checks
+        if not fit:
+            return {name: {"problem": "it crashed"} for name in names}
+        return {name: fit.checked(name, replication) for name in names}
 
     def last_draw(
         self, simulation: Packed[SimulationRecord], roles: dict[str, Any], seed: int
@@ -123,9 +138,12 @@ class Fitting:
             return failed(error)
         return {"status": "ok", "values": {n: v[0, -1] for n, v in output.values.items()}}
 
-    def _fit(self, simulated: Values, roles: Roles, seed: int) -> FitRecord:
+    def _fit(
+        self, simulated: Values, roles: Roles, replication: int, rerun_seconds: float
+    ) -> FitRecord:
         """Keeps every variable, ranked or not, for derived quantities that may be added later."""
         data = data_for_fit(self._fixed, simulated, roles.observed)
+        seed = self._spec.seed(replication)
         truth = numeric(simulated, roles.shared)
         shapes = shapes_of(truth, truth)
         if not shapes:
@@ -138,6 +156,7 @@ class Fitting:
 
         def run(length: int) -> tuple[Draws, Floats]:
             output = self._fitter.fit(data, length, seed)
+            self._earlier_seconds += output.earlier_seconds
             chains, kept = size = _size(output, shapes)
             if chains * kept < self._spec.thinning.chains * length:
                 raise FitError(f"the engine returned {kept} of {length} draws")
@@ -147,7 +166,7 @@ class Fitting:
                 table = np.concatenate([table, output.log_density[None]])
             return output, table
 
-        thinned = thinned_draws(run, self._spec.thinning, self._algorithm.markov)
+        thinned = thinned_draws(run, self._spec.thinning, self._algorithm.markov, rerun_seconds)
         output, count = thinned.output, len(watched.names)
         truth = {name: truth[name] for name, _ in shapes}
         draws = thinned.draws[:count]
@@ -168,12 +187,18 @@ class Fitting:
         if len(thinned.draws) > count:
             at_truth = self._log_density(data, truth, roles, output, seed)
             record["log_density"] = np.append(at_truth, thinned.draws[count])
+        if thinned.skipped_rerun:
+            record["skipped_rerun"] = thinned.skipped_rerun
         if thinned.positions[0].any():
             record["chain"] = thinned.positions[0].astype(np.int16)
         if output.statistics.diverging is not None:
             record["diverging"] = output.statistics.diverging[thinned.positions] != 0
         if self._verbose:
             record["all_draws"] = _all_draws(output, thinned.positions)
+        if self._spec.checks_sampler(replication):
+            self._finished = FinishedFit(
+                self._fitter, data, simulated, seed, output, watched, thinned.positions
+            )
         return record
 
     def _log_density(
