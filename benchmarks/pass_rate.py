@@ -27,7 +27,7 @@ def failures(folder: Path, size: int) -> Iterator[bool]:
             for name, table in tables.items():
                 part = table.iloc[parts[name].indices.get(index, [])]
                 part.assign(replication=part.replication % size).to_parquet(Path(scratch, name))
-            yield any_fails(Path(scratch), LEVEL, run["tests_data"], None)
+            yield any_fails(Path(scratch), LEVEL, run["tests_data"], None, {})
 
 
 def rows(folder: Path, sizes: list[int]) -> Rows:

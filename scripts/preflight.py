@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from sbcflow._cache.fixed import read_warnings
@@ -69,6 +70,9 @@ def main(job: Job[PreflightSpec]) -> None:
         warnings.append("Every fit has the same seed, so the ranks are not independent.")
     usual = ENGINES[spec.model.engine].label(spec.model.reference, algorithm_of(spec))
     label = inspection.head["title"] or usual
+    if spec.sampler:
+        name, version = next(iter(versions(spec).items()))
+        label = f"{Path(str(spec.sampler.function.reference)).name} on {name} {version}"
     findings = Findings(roles, produced, warnings, label, versions(spec), trial.head["seconds"])
     spare = leave_spare(job.results / job.spec.fits, Entry(trial, index, samples[index].checksum))
     note_new_fits(job.results, spare.with_suffix(".trial"), 1)
@@ -95,7 +99,8 @@ def _first_success(
     spec = job.spec.fit
     examples = {cause_of(failure["message"]): failure["message"] for failure in failures}
     causes = Counter(cause_of(failure["message"]) for failure in failures).most_common(3)
-    lines = [f"Each of the first {len(failures)} fits of {spec.title} failed."]
+    by = f" by {spec.sampler.function.reference}" if spec.sampler else ""
+    lines = [f"Each of the first {len(failures)} fits of {spec.title}{by} failed."]
     lines += [f"  {count} of them: {examples[cause]}" for cause, count in causes]
     if failures[-1]["status"] == "timeout":
         lines.append("If the fit is only slow, raise `timeout`.")

@@ -16,6 +16,8 @@ from sbcflow._specs import AgreementSpec, DerivedSpec, FitSpec, SimulationSpec, 
 
 # If the preflight's fit took longer, no more are made only to be timed.
 SLOW_FIT_SECONDS = 30
+# Nor if it took a hundredth of a budget.
+SHARE_OF_A_RERUN = 0.1
 
 
 def main(job: Job[TimingSpec]) -> None:
@@ -41,7 +43,7 @@ def _filter(job: Job[FitSpec], most: int) -> Timing:
 
 def _fit(job: Job[FitSpec], most: int) -> Timing:
     findings = read_findings(job.input("preflight"))
-    if findings.seconds > SLOW_FIT_SECONDS:
+    if findings.seconds > min(SLOW_FIT_SECONDS, SHARE_OF_A_RERUN * job.limits.rerun):
         _, fit = read_trial(job.input("preflight"))
         return Timing(0, findings.seconds, len(fit.arrays), None)
     spec, job = job.spec, replace(job, timeout=job.limits.for_fits(findings.seconds))

@@ -42,15 +42,25 @@ def check(
     retry_failed: bool = False,
     snakemake: Sequence[str] = (),
     **settings: Any,
-) -> Experiment:
+) -> Any:
     """Do what `sbcflow check` does, and return the experiment.
 
     `model` is a path, a function, or a PyMC or Bambi model. `settings` are an experiment's, such
     as `data`, `simulator` and `replications`, or `chains`, `seed` and `level`. Functions may be
     closures, or come from a notebook's cell. `snakemake` has arguments for Snakemake.
+
+    `sampler` is your own `sample(target, draws, rng)`. With a list as `algorithm` or `sampler`, or
+    with both, they are compared on the same data sets. A dict of experiments is then returned:
+
+        sbcflow.check("model.stan", data=data, algorithm=["nuts", "advi"])["advi"].verdict
     """
-    folder = at_home(out).resolve()
-    return Experiment(check_objects(model, name, folder, settings, cores, retry_failed, snakemake))
+    ways = [settings.get(key) for key in ("algorithm", "sampler")]
+    is_comparison = None not in ways or any(isinstance(each, list | tuple) for each in ways)
+    folders = check_objects(
+        model, name, at_home(out).resolve(), settings, cores, retry_failed, snakemake
+    )
+    experiments = {way: Experiment(folder) for way, folder in folders.items()}
+    return experiments if is_comparison else next(iter(experiments.values()))
 
 
 def analyze(

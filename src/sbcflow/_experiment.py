@@ -4,6 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any, Literal
 
 from sbcflow._cache import layout
+from sbcflow._cli.console.outcomes import details
 from sbcflow._config.paths import at_home
 from sbcflow._config.schema import defaults
 from sbcflow._errors import InputError, suggest
@@ -105,6 +106,12 @@ class Experiment:
     def fits(self) -> "pd.DataFrame":
         """A row per replication: its status and diagnostics."""
         return self._table(layout.FITS)
+
+    def assert_passes(self) -> None:
+        """Raises AssertionError with the explanation, unless the verdict is a final pass."""
+        if self.verdict != "pass" or self.provisional:
+            lines = details(self._summary, self._folder.parent)
+            raise AssertionError("\n".join([repr(self)[1:-1], *lines]))
 
     def draws(self, replication: int) -> "pd.DataFrame":
         """The draws that one replication's true values were ranked among.

@@ -271,8 +271,25 @@ class Located:
     slopes: Floats | None = None
 
 
-class Posterior(ABC):
-    """Log densities on the unconstrained scale, Jacobian included, up to a constant."""
+class Density:
+    """What a sampler needs: the unconstrained scale, Jacobian included, up to a constant."""
+
+    dim: int
+
+    def log_density(self, point: Floats) -> float:
+        return self.log_density_gradient(point)[0]
+
+    def log_density_gradient(self, point: Floats) -> tuple[float, Floats]:
+        """The density is not finite where the model rejects the point."""
+        raise NotImplementedError
+
+    def constrain(self, point: Floats) -> Floats:
+        """The parameters on their own scale, as one vector."""
+        raise NotImplementedError
+
+
+class Posterior(Density, ABC):
+    """A model with one data set."""
 
     # The coordinates that are whole numbers.
     discrete: Sequence[int] = ()
@@ -291,8 +308,15 @@ class Posterior(ABC):
         return at.slopes
 
     @abstractmethod
-    def log_densities(self, points: Floats, near: Located) -> Floats:
+    def log_densities(self, points: Floats) -> Floats:
         """Of each row; minus infinity where the model rejects it."""
+
+    def log_density(self, point: Floats) -> float:
+        return float(self.log_densities(point[None])[0])
+
+    def variables(self, points: Floats, seed: int) -> dict[str, Array]:
+        """As `Draws.values`, from points of (chains, draws, coordinates)."""
+        raise NotImplementedError
 
 
 class Target(Model):

@@ -209,6 +209,14 @@ class AgreementSpec(Pairing):
 
 
 @dataclass(frozen=True)
+class SamplerSpec(Spec):
+    """A user's function that samples any log density."""
+
+    function: Program
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
 class FitSpec(Pairing):
     """Also that of the preflight, and of the filter, which needs the roles that it settles."""
 
@@ -224,6 +232,8 @@ class FitSpec(Pairing):
     log_density: bool
     # Those that use all the draws of a fit, by their keys under `checks`.
     sampler_checks: tuple[str, ...] = ()
+    # What fits in the place of `algorithm`, which then only runs the twin chain.
+    sampler: SamplerSpec | None = None
 
     def checks_sampler(self, replication: int) -> bool:
         return bool(self.sampler_checks) and replication < CHECKED_FITS

@@ -204,6 +204,9 @@ $defs:
           - $ref: "#/$defs/function"
           - $ref: "#/$defs/r_function"
         default: nuts
+      sampler:
+        description: "`sample(target, draws, rng)`, which fits the model from its log density."
+        $ref: "#/$defs/function"
       engine: {description: Overrides `engines`., enum: [embedded, cmdstan, r-inla, pymc, bambi, numpyro]}
       options: {description: Options of the algorithm., type: object, default: {}}
       compile:

@@ -109,7 +109,8 @@ def _check(arguments: argparse.Namespace) -> list[Summary]:
     from sbcflow._cli.check import experiments
 
     flags = _experiment_flags(arguments)
-    stated = experiments(arguments.model, arguments.algorithm or [], arguments.chains, flags)
+    ways = (arguments.algorithm or [], arguments.sampler or [])
+    stated = experiments(arguments.model, *ways, arguments.chains, flags)
     return _workflow(arguments, [], seed=arguments.seed, experiments=stated)
 
 
@@ -267,6 +268,13 @@ def _parser() -> argparse.ArgumentParser:
         type=lambda text: [algorithm(name.strip()) for name in text.split(",")],
         metavar="A[,B]",
         help=f"{algorithms} (default: the first); several are compared on the same data sets",
+    )
+    add(
+        "--sampler",
+        action="append",
+        type=_setting(each["sampler"]),
+        metavar="FILE:F",
+        help="your own sample(target, draws, rng), which is given the model's log density",
     )
     chains = _setting(config_schema()["$defs"]["chains"])
     add("--chains", type=chains, metavar="K", help="chains per fit (default: 1)")

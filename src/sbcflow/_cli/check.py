@@ -11,15 +11,21 @@ from sbcflow._types import Settings
 
 
 def experiments(
-    model: str, algorithms: Sequence[str], chains: int | None, shared: Settings
+    model: str,
+    algorithms: Sequence[str],
+    samplers: Sequence[str],
+    chains: int | None,
+    shared: Settings,
 ) -> Settings:
-    """One that is named after the model's file, or one for each of several algorithms."""
-    (file, function), algorithms = split_function(model), list(dict.fromkeys(algorithms))
+    """One that is named after the model's file, or one for each of several ways to fit it."""
+    file, function = split_function(model)
+    ways: list[Settings] = [{"algorithm": each} for each in dict.fromkeys(algorithms)]
+    ways += [{"sampler": each} for each in dict.fromkeys(samplers)]
     options = {"options": {**shared.get("options", {}), "chains": chains}} if chains else {}
     has_source = "simulator" in shared or "observe" in shared
-    is_fit = function and not _is_model(model, has_source, shared.get("engine"))
-    if len(algorithms) < 2:
-        own = {"algorithm": algorithms[0]} if algorithms else {}
+    is_fit = function and not samplers and not _is_model(model, has_source, shared.get("engine"))
+    if len(ways) < 2:
+        own = ways[0] if ways else {}
         if is_fit and own and split_function(own["algorithm"])[1]:
             raise InputError(f"{model} is a fit of its own, and takes no other as its algorithm.")
         own |= {"algorithm" if is_fit else "model": model}
@@ -33,16 +39,22 @@ def experiments(
     # A function can only be given data sets from the prior, so then all are.
     if not has_source and any(split_function(algorithm)[1] for algorithm in algorithms):
         shared = {"truths": "prior"} | shared
-    for algorithm in algorithms:
-        own_function = split_function(algorithm)[1]
-        name = f"{name_after(file)}_{own_function or algorithm}"
+    for way in ways:
+        (stated,) = way.values()
+        own_function = split_function(stated)[1]
+        name = f"{name_after(file)}_{own_function or stated}"
         if name in compared:
             raise InputError(f"Two of the algorithms would both be '{name}'. Rename a function.")
-        own = {"algorithm": algorithm} | ({} if own_function and has_source else {"model": model})
+        has_no_model = own_function and has_source and "algorithm" in way
+        own = shared | way | ({} if has_no_model else {"model": model})
+        # Beside a user's sampler, the options are meant for that.
+        if samplers and "algorithm" in way:
+            own.pop("options", None)
         known = experiment_schema(own)["properties"]["options"]
-        has_chains = own_function or "chains" in known["properties"]
-        compared[name] = shared | own | (options if has_chains else {})
-    if chains and not any("options" in each for each in compared.values()):
+        if chains and (own_function or "chains" in known["properties"]):
+            own["options"] = own.get("options", {}) | {"chains": chains}
+        compared[name] = own
+    if chains and not any("chains" in each.get("options", ()) for each in compared.values()):
         raise InputError("None of these algorithms runs chains. Leave out --chains.")
     return compared
 

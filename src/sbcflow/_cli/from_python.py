@@ -19,6 +19,7 @@ from sbcflow._config.load import Config, load_config, results_folder
 from sbcflow._config.schema import validated
 from sbcflow._digests import digest
 from sbcflow._errors import InputError, SbcflowError, SettingError, as_shown
+from sbcflow._inputs.references import split_function
 from sbcflow._types import Settings
 from sbcflow._workers.tracer.sitecustomize import WORKER
 
@@ -33,8 +34,8 @@ def check_objects(
     cores: int | None,
     retry_failed: bool,
     extra: Sequence[str],
-) -> Path:
-    """Returns the experiment's folder. The objects' files are gone by then."""
+) -> dict[str, Path]:
+    """Returns each experiment's folder, by its algorithm. The objects' files are gone by then."""
     _require_main_process("check")
     with _passing(results) as objects:
         try:
@@ -44,7 +45,8 @@ def check_objects(
         finally:
             for folder in objects.new_folders:
                 shutil.rmtree(folder, ignore_errors=True)
-    return results / str(*config["experiments"])
+    names = config["experiments"]
+    return {_way_of(each): results / name for name, each in names.items()}
 
 
 def run_config(
@@ -114,7 +116,7 @@ def _config(
     top = {key: settings.pop(key) for key in _TOP_LEVEL if key in settings}
     if hasattr(settings.get("simulator"), "keys"):
         settings["simulator"] = objects.simulations(dict(settings["simulator"]))
-    for key in settings.keys() & {"simulator", "observe", "filter", "algorithm"}:
+    for key in settings.keys() & {"simulator", "observe", "filter"}:
         settings[key] = objects.function(settings[key], key)
     if isinstance(derived := settings.get("derived"), Mapping):
         settings["derived"] = {n: objects.function(each, "derived") for n, each in derived.items()}
@@ -123,11 +125,29 @@ def _config(
     reference, engine = objects.model(model, bool({"simulator", "observe"} & set(settings)))
     if engine:
         settings.setdefault("engine", engine)
-    algorithm, chains = settings.pop("algorithm", None), settings.pop("chains", None)
-    stated = experiments(reference, [algorithm] if algorithm else [], chains, settings)
-    ((usual, experiment),) = stated.items()
-    if not isinstance(model, str | os.PathLike):
-        # So that the next model of that name leaves these results as they are.
-        text = json.dumps([experiment, top], default=str).replace(str(results), "")
-        usual = f"{reference.rpartition(':')[2]}-{digest(text)[:6]}"
-    return top | {"experiments": {name or usual: experiment}}
+    algorithms, samplers = (
+        [objects.function(each, key) for each in _listed(settings.pop(key, []))]
+        for key in ("algorithm", "sampler")
+    )
+    stated = experiments(reference, algorithms, samplers, settings.pop("chains", None), settings)
+    named = {}
+    for usual, experiment in stated.items():
+        ending = f"_{_way_of(experiment)}" * (len(stated) > 1)
+        own = usual
+        if not isinstance(model, str | os.PathLike):
+            # So that the next model of that name leaves these results as they are.
+            kept = {key: value for key, value in experiment.items() if key != "budget"}
+            text = json.dumps([kept, top], default=str).replace(str(results), "")
+            own = f"{reference.rpartition(':')[2]}-{digest(text)[:6]}{ending}"
+        named[name + ending if name else own] = experiment
+    return top | {"experiments": named}
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _way_of(experiment: Settings) -> str:
+    """The name of its algorithm, or of its function."""
+    stated = experiment.get("sampler") or experiment.get("algorithm", "nuts")
+    return str(split_function(stated)[1] or stated)

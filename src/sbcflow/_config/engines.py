@@ -16,6 +16,12 @@ _IF_A_FIT = " If it is a fit and not a model, it goes under 'algorithm', and nee
 def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     """Replaces `engine` with the names of the simulator's and the fit's engines."""
     stated = experiment["algorithm"]
+    if "sampler" in experiment and stated != "nuts":
+        raise SettingError(
+            (*keys, "sampler"),
+            "a sampler fits a `model` in the place of `algorithm`. Name a model, and no algorithm; "
+            "to compare the two, give each an experiment.",
+        )
     fitting = [engine for engine in ENGINES.values() if engine.algorithm(stated)]
     settle_truths(experiment, keys, fitting[0].takes_model)
     source = next(key for key in ("simulator", "observe", "model") if key in experiment)
@@ -127,10 +133,12 @@ def _check_model(experiment: Settings, engine: Engine, keys: Keys) -> None:
 def _check_options(experiment: Settings, engine: Engine, keys: Keys) -> None:
     algorithm = engine.algorithm(experiment["algorithm"])
     assert algorithm
-    schema = config_schema()["$defs"][algorithm.schema]
+    is_sampler = "sampler" in experiment
+    schema = config_schema()["$defs"]["python" if is_sampler else algorithm.schema]
     experiment["options"] = validated(experiment["options"], schema, keys)
-    with _inside(keys):
-        engine.check_options(experiment["options"])
+    if not is_sampler:
+        with _inside(keys):
+            engine.check_options(experiment["options"])
 
 
 def _check_compile(stated: Settings, engines: Sequence[Engine], keys: Keys) -> None:

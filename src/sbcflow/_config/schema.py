@@ -52,7 +52,7 @@ def experiment_schema(settings: Mapping[str, Any] | None = None) -> Schema:
     schema: Schema = definitions["experiment"]
     properties = schema["properties"]
     named = settings and settings.get("algorithm", properties["algorithm"]["default"])
-    if named not in properties["algorithm"]["anyOf"][0]["enum"]:
+    if named not in properties["algorithm"]["anyOf"][0]["enum"] or "sampler" in (settings or ()):
         return schema
     return schema | {"properties": properties | {"options": definitions[named]}}
 

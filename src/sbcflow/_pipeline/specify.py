@@ -33,6 +33,7 @@ from sbcflow._specs import (
     Inline,
     Program,
     Resources,
+    SamplerSpec,
     SimulationSpec,
     Source,
     Supplied,
@@ -110,13 +111,15 @@ class Specifier:
         engine, stated = ENGINES[settings["fit_engine"]], settings["algorithm"]
         algorithm, options = engine.algorithm(stated), dict(settings["options"])
         assert algorithm
-        named = stated in engine.algorithms
+        named, sampler = stated in engine.algorithms, None
+        chains, first_length = options.get("chains", 1), options.pop("iter_sampling", None)
+        if "sampler" in settings:
+            function = self._program(ENGINES["python"], settings["sampler"], settings, options)
+            sampler, options = SamplerSpec(function, options), _usual_options(algorithm)
         if named:
             options = _with_files_read(options, algorithm)
         if algorithm.threaded:
             options.pop("parallel_chains", None)
-        # The workflow applies these itself, the same way for every engine.
-        first_length = options.pop("iter_sampling", None)
         shared_seed = options.pop("seed", None) if algorithm.shares_seed else None
         draws, thin, max_thin = (settings[key] for key in ("draws", "thin", "max_thin"))
         model = self._program(engine, settings.get("model") if named else stated, settings, options)
@@ -131,11 +134,12 @@ class Specifier:
             algorithm=stated if named else None,
             options=options,
             shared_seed=shared_seed,
-            thinning=Thinning(draws, thin, max_thin, options.get("chains", 1), first_length),
+            thinning=Thinning(draws, thin, max_thin, chains, first_length),
             observed=None if model.origin else tuple(settings.get("observed", ())) or None,
             quantities=quantities,
             log_density=settings["checks"]["log_density"],
             sampler_checks=tuple(name for name in possible if settings["checks"].get(name)),
+            sampler=sampler,
         )
 
     def _simulation(
@@ -241,12 +245,16 @@ def _under_the_prior(fit: FitSpec) -> AgreementSpec | None:
     return AgreementSpec(simulation, None, model, None)
 
 
+def _usual_options(algorithm: Algorithm) -> Settings:
+    defaults = validated({}, config_schema()["$defs"][algorithm.schema])
+    return {key: value for key, value in defaults.items() if key not in _APPLIED_HERE}
+
+
 def _first_options(engine: Engine, options: Settings) -> Settings:
     """The defaults of its first algorithm, but for any initial values among the fit's `options`."""
     if not engine.first_algorithm:
         return {}
-    schema = config_schema()["$defs"][engine.algorithms[engine.first_algorithm].schema]
-    usual = {key: value for key, value in validated({}, schema).items() if key not in _APPLIED_HERE}
+    usual = _usual_options(engine.algorithms[engine.first_algorithm])
     inits = options.get("inits")
     inits = inits[0] if isinstance(inits, list) else inits
     return usual | ({"inits": inits} if isinstance(inits, dict) else {})
@@ -262,7 +270,7 @@ def _with_chains(options: Settings) -> Settings:
 
 def _resources(settings: Settings, algorithm: Algorithm) -> Resources:
     stated, options = Resources(**settings["resources"]), settings["options"]
-    if not algorithm.threaded:
+    if not algorithm.threaded or "sampler" in settings:
         return stated
     at_once = min(options.get("parallel_chains", 1), options["chains"])
     return replace(

@@ -68,6 +68,8 @@ class SamplerRun(TypedDict, total=False):
     step_split: Mean
     # The fits that had a twin chain, and those of them where it stayed apart.
     twins: int
+    # Whether those were chains of NUTS beside a user's sampler.
+    twins_of_nuts: bool
     apart: list[ApartFit]
     # By check, the fits on which it could not run.
     problems: dict[str, Tallied]

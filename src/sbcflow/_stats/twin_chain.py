@@ -9,10 +9,15 @@ LENGTHS = (200, 1000)
 _OVERLAP = 0.1
 
 
-def rows_apart(twin: Floats, ordinary: Floats) -> dict[int, float]:
-    """Of (quantities, draws): those that hardly overlap, each with `_share_lower`."""
+def rows_apart(twin: Floats, ordinary: Floats, is_own: bool) -> dict[int, float]:
+    """Of (quantities, draws): those that hardly overlap, each with `_share_lower`.
+
+    A twin that is not the sampler's `own` may stick where the sampler moves freely. So it is apart
+    only where the sampler has not been at all.
+    """
+    most = _OVERLAP if is_own else 1e-12
     shares = map(_share_lower, twin, np.sort(ordinary, axis=1))
-    return {row: share for row, share in enumerate(shares) if min(share, 1 - share) < _OVERLAP}
+    return {row: share for row, share in enumerate(shares) if min(share, 1 - share) < most}
 
 
 def _share_lower(twin: Floats, ordered: Floats) -> float:

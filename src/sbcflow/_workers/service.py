@@ -33,7 +33,8 @@ class Service:
         preload: Sequence[str] = (),
         identity: str | None = None,
     ) -> None:
-        """The object is `name(*arguments)`, and runs `programs`, which share a file.
+        """The object is `name(*arguments)`, and runs `programs`. What it reads goes into the trace
+        of those that share the first one's file.
 
         Services of one `purpose` share a worker. A reply is only given if no file behind it has
         changed. With an `identity`, the object stays in that worker for the next such service.
@@ -47,7 +48,8 @@ class Service:
         self._preload = ["numpy", f"sbcflow.{name.partition(':')[0]}", *preload]
         self._preload += [module for engine in engines for module in engine.preload]
         self._compiles = any(engine.compiles for engine in engines)
-        self._traced = [p.source for p in programs if p.source and ENGINES[p.engine].traced]
+        traced = [p.source for p in programs if p.source and ENGINES[p.engine].traced]
+        self._traced = [source for source in traced if source.file == traced[0].file]
         self._traces = Traces(traces, self._traced[0].file.parent) if self._traced else None
         self._watch: Watch | None = None
 

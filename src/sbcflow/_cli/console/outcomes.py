@@ -29,11 +29,11 @@ def outcomes_text(
     lines += [*_table(summaries, any(len(group) == len(summaries) for group in groups)), ""]
     # Details of many experiments would push the table off the screen; the report has them.
     for summary in summaries:
-        details = list(_details(summary, results))
+        said = list(details(summary, results))
         if len(summaries) > 3:
-            details = details[: summary["verdict"] == "inconclusive"]
-        if details:
-            lines += [f"{summary['experiment']}:", *details, ""]
+            said = said[: summary["verdict"] == "inconclusive"]
+        if said:
+            lines += [f"{summary['experiment']}:", *said, ""]
     if len(summaries) > 3 and (warned := [s["experiment"] for s in summaries if s["warnings"]]):
         lines += [textwrap.fill(f"The report has warnings on {listing(warned)}.", 100), ""]
     if fits:
@@ -68,7 +68,7 @@ def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
     return [*lines, *filter(None, (comparison.lacking(summary, names) for summary in summaries))]
 
 
-def _details(summary: Summary, results: Path) -> Iterator[str]:
+def details(summary: Summary, results: Path) -> Iterator[str]:
     tested = [row for row in summary["quantities"] if row["verdict"] != "untested"]
     # The remarks speak for the agreement check's rows.
     failed = [row for row in tested if row["verdict"] == "fail" and "variable" not in row]

@@ -17,7 +17,7 @@ from sbcflow._protocol import Derivation, Fitter, Observer, Request, Simulator, 
 
 class CmdStan(StanEngine):
     name = "cmdstan"
-    version = 6
+    version = 7
     choice = "cmdstan"
     programs = "a Stan file or a built executable"
     environment = "cmdstan"

@@ -82,12 +82,13 @@ class _Posterior(Posterior):
                 raise RuledOut(cause[1], (), _is_near_miss(cause[1], truth)) from None
             raise
         point, _, slopes = state.table[0, own_columns(state.columns) :].reshape(3, -1)
+        self._inside = point
         return Located(_coordinates(output, state), point, float(state.column("lp__")[0]), -slopes)
 
-    def log_densities(self, points: Floats, near: Located) -> Floats:
+    def log_densities(self, points: Floats) -> Floats:
         found: list[float] = []
         while len(found) < len(points):
-            rest = self._layout.arranged(points[len(found) :], self._space, near.point)
+            rest = self._layout.arranged(points[len(found) :], self._space, self._inside)
             # A point that the model rejects ends the process.
             found += [*self._space.unconstrained_log_prob(rest), -np.inf]
         return np.array(found[: len(points)])

@@ -7,16 +7,17 @@ from functools import lru_cache
 import numpy as np
 
 from sbcflow._engines.cmdstan.server import Names, Server, StanError
-from sbcflow._engines.stan.columns import element_of, positions
+from sbcflow._engines.stan.columns import by_variable, element_of, positions
 from sbcflow._engines.stan.data import is_near_miss
 from sbcflow._inputs.references import variable_of
 from sbcflow._protocol import Located, Posterior, RuledOut
-from sbcflow._types import Floats, Values
+from sbcflow._types import Array, Floats, Values
 
 
 class ServedPosterior(Posterior):
     def __init__(self, server: Server, names: Names) -> None:
         self._server, self._names = server, names
+        self.dim = len(names.coordinates)
 
     def locate(self, truth: Values) -> Located:
         try:
@@ -32,8 +33,18 @@ class ServedPosterior(Posterior):
             raise RuledOut("it lies on a bound", on_bounds, True)
         return Located(names, point, density, slopes)
 
-    def log_densities(self, points: Floats, near: Located) -> Floats:
+    def log_densities(self, points: Floats) -> Floats:
         return self._server.densities(points)
+
+    def log_density_gradient(self, point: Floats) -> tuple[float, Floats]:
+        return self._server.gradient(point)
+
+    def constrain(self, point: Floats) -> Floats:
+        return self._server.outputs(point, 0)[: len(self._names.parameters)]
+
+    def variables(self, points: Floats, seed: int) -> dict[str, Array]:
+        table = self._server.outputs(points, seed).reshape(*points.shape[:2], -1)
+        return by_variable(self._names.outputs, table)
 
 
 @lru_cache(maxsize=8)

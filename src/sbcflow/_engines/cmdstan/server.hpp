@@ -28,7 +28,7 @@ struct Head {
   std::uint32_t kind, seed;
   std::uint64_t size;
 };
-enum Kind { BIND, LOCATE, DENSITIES, DENSITY_OF_VALUES, GENERATE };
+enum Kind { BIND, LOCATE, DENSITIES, DENSITY_OF_VALUES, GENERATE, GRADIENT, OUTPUTS };
 
 inline std::string as_bytes(const Eigen::VectorXd& values) {
   return std::string(reinterpret_cast<const char*>(values.data()), sizeof(double) * values.size());
@@ -115,6 +115,31 @@ inline std::string densities(const Model& model, const std::string& points) {
   return as_bytes(values);
 }
 
+// The log density, and then its slopes.
+inline std::string gradient(const Model& model, const std::string& content) {
+  Eigen::VectorXd point(model.num_params_r()), slopes = Eigen::VectorXd::Zero(point.size());
+  std::memcpy(point.data(), content.data(), sizeof(double) * point.size());
+  double value = density(model, point, &slopes);
+  return as_bytes(Eigen::VectorXd::Constant(1, value)) + as_bytes(slopes);
+}
+
+// Of points that follow one another. What a point fails to compute stays NaN.
+inline std::string outputs(const Model& model, const std::string& points, std::uint32_t seed) {
+  auto rng = stan::services::util::create_rng(seed, 1);
+  Eigen::VectorXd point(model.num_params_r()), values;
+  const std::size_t width = sizeof(double) * point.size();
+  std::string all;
+  for (std::size_t start = 0; width && start < points.size(); start += width) {
+    std::memcpy(point.data(), points.data() + start, width);
+    try {
+      model.write_array(rng, point, values, true, true, nullptr);
+    } catch (const std::exception&) {
+    }
+    all += as_bytes(values);
+  }
+  return all;
+}
+
 // Of the parameters' elements, in the order of their names.
 inline std::string density_of_values(const Model& model, const std::string& content) {
   Eigen::VectorXd values(content.size() / sizeof(double)), point(model.num_params_r());
@@ -142,6 +167,8 @@ inline std::string answer(std::unique_ptr<Model>& model, Head request, const std
   if (request.kind == LOCATE) return locate(*model, content);
   if (request.kind == DENSITIES) return densities(*model, content);
   if (request.kind == DENSITY_OF_VALUES) return density_of_values(*model, content);
+  if (request.kind == GRADIENT) return gradient(*model, content);
+  if (request.kind == OUTPUTS) return outputs(*model, content, request.seed);
   return generate(*model, content, request.seed);
 }
 

@@ -25,7 +25,7 @@ _HEAD = struct.Struct("=IIQ")
 
 
 class _Request(IntEnum):
-    BIND, LOCATE, DENSITIES, DENSITY_OF_VALUES, GENERATE = range(5)
+    BIND, LOCATE, DENSITIES, DENSITY_OF_VALUES, GENERATE, GRADIENT, OUTPUTS = range(7)
 
 
 class Names(NamedTuple):
@@ -63,6 +63,14 @@ class Server:
     def densities(self, points: Floats) -> Floats:
         content = np.asarray(points, np.float64).tobytes()
         return np.frombuffer(self._ask(_Request.DENSITIES, content)).copy()
+
+    def gradient(self, point: Floats) -> tuple[float, Floats]:
+        reply = np.frombuffer(self._ask(_Request.GRADIENT, point.tobytes()))
+        return float(reply[0]), reply[1:].copy()
+
+    def outputs(self, points: Floats, seed: int) -> Floats:
+        """Of each point in turn. Those that the program fails to compute are NaN."""
+        return np.frombuffer(self._ask(_Request.OUTPUTS, points.tobytes(), seed)).copy()
 
     def density_of_values(self, values: Floats) -> float:
         """They are in the order of `Names.parameters`."""

@@ -1,6 +1,7 @@
 """A library's log density, as the agreement check takes it."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -18,10 +19,23 @@ _STEP = 1e-6
 class LibraryPosterior(Posterior):
     """A discrete value is spread evenly over the numbers that round to it, which keeps it exact."""
 
-    def __init__(self, model: Written, seed: int) -> None:
-        self._model, self._seed = model, seed
+    def __init__(self, model: Written, seed: int, recorded: Sequence[str]) -> None:
+        self._model, self._seed, self._recorded = model, seed, recorded
         self._names, self._discrete, self._circular = _coordinates(tuple(model.latents.items()))
         self.discrete = np.flatnonzero(self._discrete).tolist()
+        self.dim = len(self._names)
+
+    def log_density_gradient(self, point: Floats) -> tuple[float, Floats]:
+        density, gradient = self._model.log_density_gradient(point)
+        is_outside = self._circular.any() and (np.abs(point[self._circular]) > np.pi).any()
+        return -np.inf if is_outside else density, gradient
+
+    def constrain(self, point: Floats) -> Floats:
+        values = self.variables(point[None, None], self._seed)
+        return np.concatenate([values[name].ravel() for name in self._model.latents])
+
+    def variables(self, points: Floats, seed: int) -> dict[str, Array]:
+        return self._model.expanded(self._recorded, points)
 
     def locate(self, truth: Values) -> Located:
         point = point_of(self._model, truth)
@@ -44,7 +58,7 @@ class LibraryPosterior(Posterior):
                 slopes[own] = (above - below) / (2 * steps[own])
         return slopes
 
-    def log_densities(self, points: Floats, near: Located) -> Floats:
+    def log_densities(self, points: Floats) -> Floats:
         densities = self._model.log_densities(points)
         densities[(np.abs(points[:, self._circular]) > np.pi).any(axis=1)] = -np.inf
         return densities

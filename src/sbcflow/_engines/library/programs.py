@@ -136,7 +136,7 @@ class _Bound(_Loaded, Model):
 
     @contextmanager
     def given(self, data: Values, seed: int) -> Iterator[Posterior]:
-        yield LibraryPosterior(self._using(data), seed)
+        yield LibraryPosterior(self._using(data), seed, self.settled["recorded"])
 
 
 class LibraryFitter(_Bound, Fitter):

@@ -143,6 +143,13 @@ class Written(ABC):
         """Of each row, Jacobian included. Discrete coordinates are rounded."""
 
     @abstractmethod
+    def log_density_gradient(self, point: Floats) -> tuple[float, Floats]: ...
+
+    @abstractmethod
+    def expanded(self, names: Sequence[str], points: Floats) -> Values:
+        """Those variables at each of the points, which are (chains, draws, coordinates)."""
+
+    @abstractmethod
     def sampler(
         self, algorithm: str, options: Mapping[str, Any], recorded: Sequence[str]
     ) -> Sampler: ...

@@ -12,7 +12,7 @@ import numpy as np
 import numpyro
 from numpyro import handlers
 from numpyro.distributions import biject_to
-from numpyro.infer.util import potential_energy
+from numpyro.infer.util import constrain_fn, potential_energy
 
 from sbcflow._cache.values import is_masked
 from sbcflow._engines.library.source import ModelSource
@@ -106,9 +106,39 @@ class NumPyroModel(Written):
     def log_densities(self, points: Floats) -> Floats:
         if len(points) == 1:
             return np.array([self._density(points[0], self.data)])
+        densities: Floats = self._in_blocks(self._densities, points)
+        return densities
+
+    def log_density_gradient(self, point: Floats) -> tuple[float, Floats]:
+        density, gradient = self._with_gradient(point, self.data)
+        return float(density), np.array(gradient)
+
+    def expanded(self, names: Sequence[str], points: Floats) -> Values:
+        found = self._in_blocks(
+            self.once(self._expanding, names), points.reshape(-1, points.shape[2])
+        )
+        shaped = (each.reshape(*points.shape[:2], *each.shape[1:]) for each in found)
+        return dict(zip(names, shaped, strict=True))
+
+    def _expanding(self, names: Sequence[str]) -> Any:
+        def expand(point: Any, data: Values) -> list[Any]:
+            return self.constrained(names, split_point(self.latents, point), data)
+
+        return jax.jit(jax.vmap(expand, (0, None)))
+
+    def constrained(self, names: Sequence[str], point: Values, data: Values) -> list[Any]:
+        """Those variables, from each latent one's unconstrained value."""
+        whole = {n: _whole(point[n]) for n, latent in self.latents.items() if latent.discrete}
+        free = {name: value for name, value in point.items() if name not in whole}
+        model = handlers.substitute(self.given(data), whole)
+        values = whole | constrain_fn(model, (), {}, free, return_deterministic=True)
+        return [values[name] for name in names]
+
+    def _in_blocks(self, function: Callable[..., Any], points: Floats) -> Any:
         padded = np.resize(points, (len(points) + -len(points) % _POINTS_AT_ONCE, points.shape[1]))
         blocks = padded.reshape(-1, _POINTS_AT_ONCE, points.shape[1])
-        return np.ravel([self._densities(block, self.data) for block in blocks])[: len(points)]
+        found = [function(block, self.data) for block in blocks]
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(points)], *found)
 
     def sampler(
         self, algorithm: str, options: Mapping[str, Any], recorded: Sequence[str]
@@ -250,6 +280,10 @@ class NumPyroModel(Written):
     @cached_property
     def _density(self) -> Any:
         return jax.jit(self._log_density)
+
+    @cached_property
+    def _with_gradient(self) -> Any:
+        return jax.jit(jax.value_and_grad(self._log_density))
 
     @cached_property
     def _densities(self) -> Any:

@@ -7,9 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
-from numpyro import handlers
 from numpyro.infer import NUTS, DiscreteHMCGibbs, init_to_uniform, init_to_value
-from numpyro.infer.util import constrain_fn, potential_energy
 
 from sbcflow._engines.library.written import Sampler, split_point
 from sbcflow._protocol import Draws, FitError, Statistics
@@ -30,7 +28,6 @@ class Nuts(Sampler):
         if len(self._discrete) == len(model.latents):
             raise model.source.refusal("NUTS needs a continuous parameter, and the model has none.")
         self._start, self._advance = jax.jit(self._first_state), jax.jit(self._block)
-        self._potential = jax.jit(jax.value_and_grad(self._potential_energy))
         self.title = f"NumPyro {numpyro.__version__} NUTS" + " with Gibbs" * bool(self._discrete)
 
     def sample(self, draws: int, seed: int, warmup: int) -> Draws:
@@ -57,11 +54,12 @@ class Nuts(Sampler):
 
     def twin(self, tuning: Any, start: Floats, draws: int, seed: int) -> Values:
         """`tuning` is the last state of a chain, which adapts no more."""
-        point = jax.tree.map(jnp.asarray, split_point(self._model.latents, start))
-        potential, gradient = self._potential(point, self._model.data)
-        if not np.isfinite(potential):
+        point = split_point(self._model.latents, start)
+        density, gradient = self._model.log_density_gradient(start)
+        if not np.isfinite(density):
             raise FitError("the log density is not finite at the true values")
-        state = tuning._replace(z=point, potential_energy=potential, z_grad=gradient)
+        slopes = split_point(self._model.latents, -gradient)
+        state = tuning._replace(z=point, potential_energy=-density, z_grad=slopes)
         _, (_, values, _) = self._chain(_strongly_typed(state), 0, draws)
         return {name: value[None] for name, value in zip(self._recorded, values, strict=True)}
 
@@ -72,9 +70,6 @@ class Nuts(Sampler):
             state, block = self._advance(state, self._model.data, 0 if done else warmup, count)
             blocks.append(jax.tree.map(lambda part, count=count: np.asarray(part)[:count], block))
         return state, jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
-
-    def _potential_energy(self, point: Values, data: Values) -> Any:
-        return potential_energy(self._model.given(data), (), {}, point)
 
     def _kernel(self, key: Any, data: Values) -> tuple[Any, Any]:
         options = self._options
@@ -107,15 +102,10 @@ class Nuts(Sampler):
 
         empty = jax.tree.map(lambda a: jnp.zeros((_BLOCK, *a.shape), a.dtype), kept(state))
         state, (points, statistics) = jax.lax.fori_loop(-skipped, count, step, (state, empty))
-        values = jax.vmap(lambda point: self._values(point, data))(points)
+        values = jax.vmap(lambda point: self._model.constrained(self._recorded, point, data))(
+            points
+        )
         return state, (points, values, statistics)
-
-    def _values(self, point: Values, data: Values) -> list[Any]:
-        whole = {name: point[name] for name in self._discrete}
-        free = {name: value for name, value in point.items() if name not in whole}
-        model = handlers.substitute(self._model.given(data), whole)
-        values = whole | constrain_fn(model, (), {}, free, return_deterministic=True)
-        return [values[name] for name in self._recorded]
 
 
 def _strongly_typed(state: Any) -> Any:

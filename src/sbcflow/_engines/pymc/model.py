@@ -30,6 +30,9 @@ from sbcflow._errors import listing, suggest
 from sbcflow._protocol import Offer
 from sbcflow._types import Floats, Values
 
+# Such as a discrete index that is out of range.
+_REJECTIONS = (IndexError, ValueError, ArithmeticError, np.linalg.LinAlgError)
+
 
 class PyMCModel(Written):
     def __init__(
@@ -98,8 +101,8 @@ class PyMCModel(Written):
         for row, point in enumerate(np.ascontiguousarray(points)):
             try:  # noqa: SIM105
                 densities[row] = evaluate(point)[0]
-            except (IndexError, ValueError, ArithmeticError, np.linalg.LinAlgError):
-                pass  # Such as a discrete index that is out of range.
+            except _REJECTIONS:
+                pass
         return densities
 
     def sampler(
@@ -115,8 +118,19 @@ class PyMCModel(Written):
         """From a point to its log density, in a list."""
         return self.of_point([self.model.logp()])
 
+    def log_density_gradient(self, point: Floats) -> tuple[float, Floats]:
+        try:
+            density, gradient = self._with_gradient(np.ascontiguousarray(point))
+        except _REJECTIONS:
+            return -np.inf, np.zeros(len(point))
+        return float(density), np.array(gradient)
+
+    @cached_property
+    def _with_gradient(self) -> Any:
+        with self.source.blamed("its gradient cannot be compiled"):
+            return self.of_point([self.model.logp(), self.model.dlogp()])
+
     def expanded(self, names: Sequence[str], points: Floats) -> Values:
-        """Those variables at each of the points, which are (chains, draws, coordinates)."""
         expand, rows = self.once(self._expanding, names), points.reshape(-1, points.shape[2])
         columns = zip(*([np.array(value) for value in expand(row)] for row in rows), strict=True)
         return {

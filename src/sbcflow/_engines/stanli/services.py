@@ -114,6 +114,39 @@ def log_densities(model: stanli.Model, points: Floats) -> Floats:
     return densities
 
 
+class Evaluator:
+    """With buffers of its own, since `log_prob_grad` takes longer than a small model does."""
+
+    def __init__(self, model: stanli.Model) -> None:
+        self._model, self._evaluate = model, _library().stanli_grad
+        self._point, self._slopes = np.empty((2, model.n_unconstrained))
+        self._density = c_double()
+        self._arguments = (self._point.ctypes.data, ctypes.addressof(self._density))
+        self._into = self._slopes.ctypes.data
+
+    def density(self, point: Floats, into: int | None = None) -> float:
+        self._point[:] = point
+        has_failed = self._evaluate(self._model._m, *self._arguments, into)
+        return -np.inf if has_failed else self._density.value
+
+    def gradient(self, point: Floats) -> tuple[float, Floats]:
+        return self.density(point, self._into), self._slopes.copy()
+
+
+def outputs(model: stanli.Model, points: Floats, seed: int) -> Floats:
+    """The values of `columns` at each point. Where the program fails, only its parameters."""
+    points, library = np.ascontiguousarray(points), _library()
+    table = np.full((len(points), len(columns(model))), np.nan)
+    has_more = model._column_names()[1]
+    library.stanli_wa_seed(c_void_p(model._m), c_uint32(seed))
+    for point, row in zip(points, table, strict=True):
+        pointers = map(c_void_p, (model._m, point.ctypes.data, row.ctypes.data))
+        if not has_more or library.stanli_wa_row(*pointers):
+            row[:] = np.nan
+            row[: len(model.constrained_names)] = constrain(model, point)
+    return table
+
+
 def constrain(model: stanli.Model, point: Floats) -> Floats:
     """The values of `model.constrained_names`."""
     values = np.full(len(model.constrained_names), np.nan)

@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 import stanli
 
-from sbcflow._engines.stan.columns import positions
+from sbcflow._engines.stan.columns import by_variable, positions
 from sbcflow._engines.stan.data import is_near_miss
 from sbcflow._engines.stanli import services
 from sbcflow._engines.stanli.built import Form
@@ -18,7 +18,7 @@ from sbcflow._engines.stanli.compiled import Compiled
 from sbcflow._engines.stanli.starts import unconstrain
 from sbcflow._inputs.references import variable_of
 from sbcflow._protocol import Draws, FitError, Located, Offer, Posterior, RuledOut, Target
-from sbcflow._types import Floats, Values
+from sbcflow._types import Array, Floats, Values
 
 _CULPRIT = re.compile(r"\(starting value for (\w+)\)")
 
@@ -45,6 +45,31 @@ class StanliTarget(Compiled, Target):
 class StanliPosterior(Posterior):
     def __init__(self, program: Compiled, data: Values, seed: int) -> None:
         self._program, self._data, self._seed = program, data, seed
+
+    @cached_property
+    def _model(self) -> stanli.Model:
+        return self._program.model(self._data, self._seed)
+
+    @cached_property
+    def dim(self) -> int:  # type: ignore[override]
+        return int(self._model.n_unconstrained)
+
+    @cached_property
+    def _evaluator(self) -> services.Evaluator:
+        return services.Evaluator(self._model)
+
+    def log_density(self, point: Floats) -> float:
+        return self._evaluator.density(point)
+
+    def log_density_gradient(self, point: Floats) -> tuple[float, Floats]:
+        return self._evaluator.gradient(point)
+
+    def constrain(self, point: Floats) -> Floats:
+        return services.constrain(self._model, np.ascontiguousarray(point))
+
+    def variables(self, points: Floats, seed: int) -> dict[str, Array]:
+        table = services.outputs(self._model, points.reshape(-1, self.dim), seed)
+        return by_variable(services.columns(self._model), table.reshape(*points.shape[:2], -1))
 
     def locate(self, truth: Values) -> Located:
         self._program.check(self._data, self._seed, [truth])
@@ -81,7 +106,7 @@ class StanliPosterior(Posterior):
         except ValueError:
             raise FitError("some draws lie on a bound, or have no density") from None
 
-    def log_densities(self, points: Floats, near: Located) -> Floats:
+    def log_densities(self, points: Floats) -> Floats:
         return services.log_densities(self._model, points)
 
 

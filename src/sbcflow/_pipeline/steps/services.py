@@ -79,10 +79,10 @@ def service(
     once. That is so unless the service must be `alone`.
     """
     assert job.workers
-    purpose = None
+    purpose, others = None, [each.key for each in programs[:-1]]
     for program in programs:
         if program.source and ENGINES[program.engine].compiles and not alone:
-            purpose = digest(program.engine, program.source.digest, _setting(job))
+            purpose = digest(program.engine, program.source.digest, _setting(job), others)
     everything = (spec, job.input("data"), *arguments)
     identity = digest(name, spec.key) if job.keeps_worker else None
     purpose = purpose or identity
@@ -112,7 +112,9 @@ def _of(
     """For a service that also takes any derivation, and the program in that `role`."""
     derivations = list(job.inputs.get("derivation", ()))
     place = _program(job, role, program)
-    return service(job, name, spec, [program], derivations, place, *arguments, alone=alone)
+    sampler = spec.sampler if isinstance(spec, FitSpec) else None
+    programs = [sampler.function, program] if sampler else [program]
+    return service(job, name, spec, programs, derivations, place, *arguments, alone=alone)
 
 
 def _program(job: Job[Spec], role: str, program: Program) -> str | None:

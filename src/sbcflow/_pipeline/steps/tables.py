@@ -76,7 +76,7 @@ def _rank_fits(job: Job[ExperimentSpec], tables: formats.Tables) -> Ranked:
     _, precisions = first_precisions(each.outcome for each in _replications(job, roles))
     evidence = roles.evidence if job.spec.tests_data else []
     ranking = Ranking(tables, seed, data_check, evidence, job.spec.dependence, slow, precisions)
-    sampler = SamplerEvidence(roles.ranked)
+    sampler = SamplerEvidence(roles.ranked, bool(job.spec.fit.sampler))
     fit_rows = _rank_each(job, roles, ranking, sampler)
     while chunk := list(islice(fit_rows, _FITS_PER_WRITE)):
         tables.fits.write({c: [row.get(c) for row in chunk] for c in formats.FIT_COLUMNS.names})

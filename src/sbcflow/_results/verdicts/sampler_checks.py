@@ -28,8 +28,8 @@ _FEWEST_FITS = 5
 _TOLERANCE = 0.02
 # A normal posterior accepts 0.4 of the steps, and the scores shrink with that share.
 _LEAST_MOVEMENT = 0.3
-# The share of right fits whose twin is taken to be apart by chance.
-_APART_BY_CHANCE = 0.001
+# The share of right fits whose twin is taken to be apart by chance; more beside a user's sampler.
+_APART_BY_CHANCE, _APART_FROM_NUTS = 0.001, 0.005
 
 
 def share_of_the_ranks(found: SamplerRun) -> float:
@@ -134,7 +134,8 @@ def _upper_tail(score: Mean, excess: float) -> float:
 
 def _twin(found: SamplerRun, level: float) -> SamplerCheck:
     fits, apart = found["twins"], found["apart"]
-    p_value = float(bdtrc(len(apart) - 1, fits, _APART_BY_CHANCE))
+    by_chance = _APART_FROM_NUTS if found["twins_of_nuts"] else _APART_BY_CHANCE
+    p_value = float(bdtrc(len(apart) - 1, fits, by_chance))
     if not apart:
         share = rounded(100 * (1 - 0.05 ** (1 / fits)))
         text = (

@@ -12,9 +12,9 @@ from sbcflow._results.verdicts.tally import Causes
 
 
 class SamplerEvidence:
-    def __init__(self, ranked: Sequence[str]) -> None:
+    def __init__(self, ranked: Sequence[str], is_users_sampler: bool) -> None:
         """Only what is `ranked` can be apart, since modes that mirror each other may be meant."""
-        self._ranked = set(ranked)
+        self._ranked, self._is_users_sampler = set(ranked), is_users_sampler
         self._found: dict[str, dict[int, Any]] = defaultdict(dict)
         self._problems: dict[str, Causes] = defaultdict(Causes)
 
@@ -35,6 +35,7 @@ class SamplerEvidence:
             run["step_split"] = _mean([each["split"] for each in scores])
         if twins := self._found["twin"]:
             run["twins"] = len(twins)
+            run["twins_of_nuts"] = self._is_users_sampler
             run["apart"] = [fit for each in twins.items() if (fit := self._apart(*each))]
         if self._problems:
             run["problems"] = {

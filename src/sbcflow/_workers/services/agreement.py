@@ -168,7 +168,7 @@ class Agreement:
         places, offsets = conditional.grid(uniforms[:, :2])
         densities, others = np.full(offsets.shape, at.density), offsets != 0
         points = at.point + offsets[:, :, None] * directions[usable, None]
-        densities[others] = posterior.log_densities(points[others], at)
+        densities[others] = posterior.log_densities(points[others])
         if not np.isfinite(at.density):
             # To blame are those along which the density comes back.
             mending = np.array(lines)[np.isfinite(densities).any(axis=1)]
@@ -176,7 +176,7 @@ class Agreement:
                 self._lines[index].variable for index in mending if not self._lines[index].joint
             ]
             nudges = at.point + 1e-6 * np.vstack([directions, -directions])
-            narrowly = bool(np.isfinite(posterior.log_densities(nudges, at)).any())
+            narrowly = bool(np.isfinite(posterior.log_densities(nudges)).any())
             raise RuledOut("its log density is not finite", culprits, narrowly)
         ranks, mean, sd = conditional.conditional_ranks(densities, places, uniforms[:, 2])
         middles = from_centres[usable] + mean * (offsets[:, 1] - offsets[:, 0])

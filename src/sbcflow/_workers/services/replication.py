@@ -14,6 +14,7 @@ import numpy as np
 from sbcflow._cache.record_types import Attempt, FitRecord, SimulationRecord, WholeFit
 from sbcflow._cache.records import Packed
 from sbcflow._cache.values import numeric
+from sbcflow._engines.python.sampler import SamplerFitter
 from sbcflow._engines.registry import ENGINES, algorithm_of
 from sbcflow._errors import InputError
 from sbcflow._protocol import Draws, FitError, Fitter, MissingData
@@ -28,6 +29,8 @@ from sbcflow._workers.services.roles import Roles, data_for_fit
 from sbcflow._workers.services.sampler_checks import FinishedFit
 
 _EMPTY = np.empty(0)
+# Of the NUTS that is tuned only to be the twin of a user's sampler.
+_WARMUP_OF_A_TWIN = 300
 
 
 class Inspection(Attempt):
@@ -60,7 +63,13 @@ class Fitting:
 
     def _start(self, options: Mapping[str, Any], verbose: bool) -> Fitter:
         engine = ENGINES[self._spec.model.engine]
-        fitter = engine.fitter(self._program, self._spec.algorithm, options, verbose)
+        if sampler := self._spec.sampler:
+            options = {**options, "iter_warmup": min(options["iter_warmup"], _WARMUP_OF_A_TWIN)}
+        fitter = engine.fitter(
+            self._program, self._spec.algorithm, options, verbose and not sampler
+        )
+        if sampler:
+            fitter = SamplerFitter(str(sampler.function.reference), sampler.options, fitter)
         fitter.start(self._context)
         return fitter
 
@@ -197,7 +206,14 @@ class Fitting:
             record["all_draws"] = _all_draws(output, thinned.positions)
         if self._spec.checks_sampler(replication):
             self._finished = FinishedFit(
-                self._fitter, data, simulated, seed, output, watched, thinned.positions
+                self._fitter,
+                data,
+                simulated,
+                seed,
+                output,
+                watched,
+                thinned.positions,
+                not self._spec.sampler,
             )
         return record
 

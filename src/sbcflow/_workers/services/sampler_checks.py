@@ -1,5 +1,6 @@
 """In a worker: the checks that use all the draws of one finished fit, and the model's density."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +33,8 @@ class FinishedFit:
     # The quantities that are ranked, and the chain and iteration of each draw that they are among.
     watched: Layout
     ranked: tuple[Ints, Ints]
+    # Whether the twin is of the sampler that is tested.
+    is_own_twin: bool
 
     def checked(self, name: str, replication: int) -> dict[str, Any]:
         """What the check of that name in `checks` finds, or the `problem` that stops it."""
@@ -40,9 +43,10 @@ class FinishedFit:
             "twin": self._twin,
             "density_ratio": self._density_ratio,
         }
+        began = time.perf_counter()
         try:
             with np.errstate(all="ignore"):
-                return {"found": checks[name]()}
+                return {"found": checks[name](), "seconds": time.perf_counter() - began}
         except RuledOut as error:
             return {"problem": f"the model rules out a value ({error})"}
         except FitError as error:
@@ -64,7 +68,7 @@ class FinishedFit:
             scores = step_scores(
                 points[: len(parts.reference)],
                 points[len(parts.reference) :],
-                lambda others: posterior.log_densities(others, at),
+                posterior.log_densities,
                 at.names,
                 list(map(variable_of, at.names)),
                 ~np.isin(np.arange(len(at.point)), posterior.discrete),
@@ -81,7 +85,7 @@ class FinishedFit:
         for length in twin_chain.LENGTHS:
             values = self.fitter.twin(self.data, self.output, truth, length, self.seed)
             twin = self.watched.flatten(values, (1, length)).reshape(count, -1)
-            if not (apart := twin_chain.rows_apart(twin, ordinary)):
+            if not (apart := twin_chain.rows_apart(twin, ordinary, self.is_own_twin)):
                 break
         furthest = sorted(apart, key=lambda row: -abs(apart[row] - 0.5))[:_MOST_NAMED]
         return {self.watched.names[row]: apart[row] for row in furthest}
@@ -134,7 +138,7 @@ class FinishedFit:
         at = posterior.locate({name: each[0] for name, each in drawn.items()})
         known = self.output.points
         points = np.array(posterior.points(drawn)) if known is None else known[chain, iteration]
-        densities = posterior.log_densities(points, at)
+        densities = posterior.log_densities(points)
         if not np.isfinite(densities).all():
             raise FitError("some draws lie on a bound, or have no density")
         if (reported := self.output.log_density) is not None:
