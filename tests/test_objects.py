@@ -145,7 +145,7 @@ def test_jax_keeps_its_double_precision(need, project):
         print(sbcflow.check(fit, simulator=simulate, replications=50, thin="none", cores=1))
     """
     project.sampler("go.py", script)
-    assert ": pass>" in project.call("python", "go.py")
+    assert ": pass" in project.call("python", "go.py")
 
 
 def test_what_cannot_be_passed_is_named(project):

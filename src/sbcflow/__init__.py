@@ -14,10 +14,12 @@ if sys.platform == "win32" or not importlib.util.find_spec("fcntl"):
 
 if TYPE_CHECKING:
     from sbcflow._api import (
+        Battery,
         Experiment,
         InputError,
         SbcflowError,
         analyze,
+        battery,
         check,
         load,
         run,
@@ -27,11 +29,13 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Battery",
     "Chains",
     "Experiment",
     "InputError",
     "SbcflowError",
     "analyze",
+    "battery",
     "check",
     "load",
     "run",

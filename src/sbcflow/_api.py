@@ -8,7 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sbcflow._battery.result import Battery
 from sbcflow._cache import layout
+from sbcflow._cli.battery import run_battery
 from sbcflow._cli.from_python import check_objects, run_config
 from sbcflow._cli.objects import as_array
 from sbcflow._config.paths import at_home
@@ -22,10 +24,12 @@ from sbcflow._resources import ROOT
 from sbcflow._specs import SummarySpec
 
 __all__ = [
+    "Battery",
     "Experiment",
     "InputError",
     "SbcflowError",
     "analyze",
+    "battery",
     "check",
     "load",
     "run",
@@ -61,6 +65,32 @@ def check(
     )
     experiments = {way: Experiment(folder) for way, folder in folders.items()}
     return experiments if is_comparison else next(iter(experiments.values()))
+
+
+def battery(
+    sampler: Any = None,
+    *,
+    kernel: Any = None,
+    models: Sequence[str] | None = None,
+    options: Mapping[str, Any] | None = None,
+    level: float = 0.01,
+    seed: int = 1,
+    cores: int | None = None,
+    timeout: float = 60,
+) -> Battery:
+    """Check a sampler on ten shipped models. It prints nothing, and leaves no file behind.
+
+    `sampler` is `sample(target, draws, rng, **options)`, or `kernel` is one transition,
+    `step(target, x, rng, **options)`. `models` names others than the `usual` ones, such as
+    `funnel` and `modes`. `timeout` is the seconds that one call for 2,000 draws may take.
+
+        sbcflow.battery(sample).assert_passes()
+    """
+    if (sampler is None) == (kernel is None):
+        raise InputError("Give `battery` either a sampler or a `kernel`.")
+    function, is_kernel = (kernel, True) if sampler is None else (sampler, False)
+    settings = {"level": level, "seed": seed, "cores": cores, "timeout": timeout}
+    return run_battery(function, is_kernel, models, options or {}, **settings)
 
 
 def analyze(

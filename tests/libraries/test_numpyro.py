@@ -64,7 +64,7 @@ def test_masked_outcomes_hold_nothing_that_the_model_cannot_see(trial):
 
 def test_posterior_sbc_takes_a_flat_prior_and_counts_a_factor_once(trial):
     found = trial("numpyro", model(FLAT, "numpyro.factor('pull', 2 * mu)", Y), DATA)
-    assert "The factor 'pull' counts as part of the prior" in found.derivation.notes[0]
+    assert "Nothing is simulated from the factor 'pull'" in found.derivation.notes[0]
     new, mu = {"y_new": np.array([2.0, 3, 4])}, np.array([0.0, 1, 3])
     densities = found.densities(found.target(new), new, [{"mu": each} for each in mu])
     every = np.append(DATA["y"], new["y_new"])

@@ -43,13 +43,14 @@ def run_command(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
     arguments = parser.parse_args(words[:split])
     arguments.extra = words[split + 1 :]
-    if arguments.extra and "cores" not in arguments:
+    if arguments.extra and "retry_failed" not in arguments:
         parser.error("only paper, run and check take arguments after --")
     try:
         summaries = arguments.command(arguments) or []
     except KeyboardInterrupt:
         print(
-            "Interrupted." + " The same command resumes." * ("cores" in arguments), file=sys.stderr
+            "Interrupted." + " The same command resumes." * ("retry_failed" in arguments),
+            file=sys.stderr,
         )
         return 1
     except Exception as error:
@@ -112,6 +113,15 @@ def _check(arguments: argparse.Namespace) -> list[Summary]:
     ways = (arguments.algorithm or [], arguments.sampler or [])
     stated = experiments(arguments.model, *ways, arguments.chains, flags)
     return _workflow(arguments, [], seed=arguments.seed, experiments=stated)
+
+
+def _battery(arguments: argparse.Namespace) -> list[dict[str, str]]:
+    from sbcflow._cli.battery import run_battery
+
+    settings = {key: getattr(arguments, key) for key in ("level", "seed", "cores", "timeout")}
+    result = run_battery(arguments.sampler, arguments.kernel, arguments.models, {}, **settings)
+    print(result)
+    return [{"verdict": result.verdict}]
 
 
 def _derive(arguments: argparse.Namespace) -> None:
@@ -288,6 +298,23 @@ def _parser() -> argparse.ArgumentParser:
     add("--quantities", nargs="+", metavar="NAME", help="what to rank (default: all in common)")
     add("--observed", nargs="+", metavar="NAME", help="which simulated names are data")
     add("--seed", type=_setting(top["seed"]), default=top["seed"]["default"], help="default: 1")
+
+    add = command(_battery, "check your own sampler on ten shipped models")
+    add("sampler", help="file.py:function, a sample(target, draws, rng)")
+    add("--kernel", action="store_true", help="it is one transition, step(target, x, rng)")
+    add(
+        "--models", nargs="+", metavar="NAME", help="default: usual; hard ones are funnel and modes"
+    )
+    add("--strict", action="store_true", help="exit with 3 unless it passes")
+    for key in ("level", "seed"):
+        add(
+            f"--{key}",
+            type=_setting(top[key]),
+            default=top[key]["default"],
+            help="default: %(default)s",
+        )
+    add("--cores", type=cores, metavar="N", help="cores to use (default: all, up to 4)")
+    add("--timeout", default=60, metavar="S", help="seconds allowed for 2,000 draws (default: 60)")
 
     add = command(_derive, "print the simulator that is derived from a model", modelling)
     add("model", help="a Stan file")

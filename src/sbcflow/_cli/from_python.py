@@ -36,8 +36,8 @@ def check_objects(
     extra: Sequence[str],
 ) -> dict[str, Path]:
     """Returns each experiment's folder, by its algorithm. The objects' files are gone by then."""
-    _require_main_process("check")
-    with _passing(results) as objects:
+    require_main_process("check")
+    with passing(results) as objects:
         try:
             config = _config(model, name, settings, objects, results)
             loaded = load_config((), config | {"results": str(results)})
@@ -53,18 +53,18 @@ def run_config(
     config: Path | Mapping[str, Any], overrides: Settings, cores: int | None, retry_failed: bool
 ) -> Config:
     """The files of any functions stay in the cache, so that their fits can be replayed."""
-    _require_main_process("run")
+    require_main_process("run")
     if isinstance(config, Path):
         loaded = load_config([config], overrides)
         _run(loaded, cores, retry_failed)
         return loaded
-    with _passing(results_folder({**config, **overrides}).resolve()) as objects:
+    with passing(results_folder({**config, **overrides}).resolve()) as objects:
         loaded = load_config((), objects.within(config) | overrides)
         _run(loaded, cores, retry_failed)
     return loaded
 
 
-def _require_main_process(function: str) -> None:
+def require_main_process(function: str) -> None:
     if WORKER in os.environ:
         raise InputError(
             f"sbcflow.{function} was called by a file that it runs. Put the call under "
@@ -73,7 +73,7 @@ def _require_main_process(function: str) -> None:
 
 
 @contextmanager
-def _passing(results: Path) -> Iterator[Objects]:
+def passing(results: Path) -> Iterator[Objects]:
     with holding_folder(results, layout.PASSED_LOCK):
         try:
             yield Objects(results / layout.PASSED)

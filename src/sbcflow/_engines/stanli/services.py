@@ -154,10 +154,10 @@ def constrain(model: stanli.Model, point: Floats) -> Floats:
     return values
 
 
-def fixed_param(model: stanli.Model, seed: int, at: Floats | None = None) -> Output:
+def fixed_param(model: stanli.Model, seed: int, at: Floats | None = None, draws: int = 1) -> Output:
     """`at` is a point on the unconstrained scale."""
     start = {} if at is None else {"init_values": at.ctypes.data}
-    run = _Run(model, "fixed_param", {"seed": seed, "chains": 1, "draws": 1, **start})
+    run = _Run(model, "fixed_param", {"seed": seed, "chains": 1, "draws": draws, **start})
     return run.call("stanli_fixed_param", run.values, None)
 
 

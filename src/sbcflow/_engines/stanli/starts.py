@@ -62,3 +62,14 @@ def unconstrain(model: stanli.Model, values: Values) -> Floats:
         if not missing or missing[1] in {*values, *positions(tuple(model.constrained_names))}:
             raise
     return unconstrain(model, values | {missing[1]: []})
+
+
+def unconstrain_each(model: stanli.Model, draws: Values) -> list[Floats]:
+    """Through one template of JSON, since `to_json` would take longer than a small fit."""
+    fields, columns = [], []
+    for name, each in draws.items():
+        columns.append(each.reshape(len(each), -1, order="F"))
+        slots = ", ".join(["%r"] * columns[-1].shape[1])
+        fields.append(f'"{name}": {slots}' if each.ndim == 1 else f'"{name}": [{slots}]')
+    template = "{" + ", ".join(fields) + "}"
+    return [model.unconstrain(template % tuple(row)) for row in np.hstack(columns).tolist()]

@@ -15,7 +15,7 @@ from sbcflow._engines.stan.data import is_near_miss
 from sbcflow._engines.stanli import services
 from sbcflow._engines.stanli.built import Form
 from sbcflow._engines.stanli.compiled import Compiled
-from sbcflow._engines.stanli.starts import unconstrain
+from sbcflow._engines.stanli.starts import unconstrain, unconstrain_each
 from sbcflow._inputs.references import variable_of
 from sbcflow._protocol import Draws, FitError, Located, Offer, Posterior, RuledOut, Target
 from sbcflow._types import Array, Floats, Values
@@ -93,16 +93,8 @@ class StanliPosterior(Posterior):
         return Located(names, point, density, slopes)
 
     def points(self, draws: Values) -> list[Floats]:
-        """Through one template of JSON, since `to_json` would take longer than a small fit."""
-        flat = [each.reshape(len(each), -1, order="F") for each in draws.values()]
-        slots = (", ".join(["%r"] * each.shape[1]) for each in flat)
-        fields = (
-            f'"{name}": {own if draws[name].ndim == 1 else f"[{own}]"}'
-            for name, own in zip(draws, slots, strict=True)
-        )
-        template = f"{{{', '.join(fields)}}}"
         try:
-            return [self._model.unconstrain(template % (*row,)) for row in np.hstack(flat).tolist()]
+            return unconstrain_each(self._model, draws)
         except ValueError:
             raise FitError("some draws lie on a bound, or have no density") from None
 

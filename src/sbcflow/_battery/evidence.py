@@ -1,0 +1,187 @@
+"""What the runs on one model show: that the sampler is wrong, right to within limits, or slow."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from sbcflow._stats.diagnosis import rounded
+from sbcflow._types import Floats
+
+Outcome = Literal["pass", "fail", "slow", "unsettled", "error"]
+
+# The numbers of runs after which they are judged, and the lengths that are tried for each kind.
+LOOKS = (4, 8, 16, 32)
+DRAWS, STEPS = (2000, 8000, 32000), (10, 40, 160)
+# A pass rules out a bias of this many sds, and an sd that is off by this much in its log.
+_LARGEST_BIAS, _LARGEST_LOG_RATIO = 0.2, math.log(1.1)
+# No smaller error fails, since the exact means are themselves estimated.
+_TOLERANCE = 0.02
+# What a run needs for its mean to be nearly normal and free of its start.
+_FEWEST_EFFECTIVE, _LEAST_MOVEMENT = 50, 0.2
+# An error that is this sure is looked into further, though it is small enough to pass.
+_SUSPICIOUS = 1e-3
+
+
+@dataclass
+class Evidence:
+    model: str
+    # Of its variables.
+    names: list[str]
+    # The principal axes that have a score.
+    axes: int
+    is_kernel: bool
+    # This model's share.
+    level: float
+    # How many times the runs have been made longer, and those of that length.
+    lengthened: int = 0
+    runs: list[dict[str, Any]] = field(default_factory=list)
+    outcome: Outcome = "unsettled"
+    diagnosis: str = ""
+
+    @property
+    def length(self) -> int:
+        return (STEPS if self.is_kernel else DRAWS)[self.lengthened]
+
+    @property
+    def wanted(self) -> range:
+        """The runs to make next."""
+        return range(len(self.runs), next(look for look in LOOKS if look > len(self.runs)))
+
+    def add(self, runs: list[dict[str, Any]]) -> None:
+        if errors := [run["error"] for run in runs if "error" in run]:
+            self.outcome, self.diagnosis = "error", errors[0]
+            return
+        self.runs += runs
+        is_last, slowness = len(self.runs) == LOOKS[-1], self._slowness()
+        is_wrong = not slowness and self.p_value <= self.level
+        if is_wrong and self._fades():
+            slowness = "Its early draws still show where it started, so it needs a longer warm-up."
+        if slowness and self.lengthened + 1 < len(DRAWS):
+            self.lengthened, self.runs, self.diagnosis = self.lengthened + 1, [], slowness
+        elif slowness:
+            self.outcome, self.diagnosis = "slow", slowness
+        elif is_wrong:
+            self.outcome, self.diagnosis = "fail", f"{self._worst_error()}."
+        elif self._is_within_limits() and (is_last or self.suspicion > _SUSPICIOUS):
+            bias, width = self.limits
+            self.outcome = "pass"
+            self.diagnosis = (
+                f"No mean is off by over {rounded(bias)} sd, and no sd by over "
+                f"{rounded(100 * width)}%."
+            )
+        elif is_last:
+            self.outcome = "slow"
+            self.diagnosis = (
+                "Its runs differ too much from one another to show whether it is right."
+            )
+        else:
+            self.diagnosis = f"{self._worst_error()}, but that may be chance."
+
+    @property
+    def p_value(self) -> float:
+        """It allows for all scores, looks and lengths. Only whole runs count as independent."""
+        units = self._parts().reshape(-1, self._size) if self.is_kernel else self._means()
+        return min(_least_p(units) * len(LOOKS) * len(DRAWS), 1.0)
+
+    @property
+    def suspicion(self) -> float:
+        """A bolder p-value, which only decides where to look further."""
+        return _least_p(self._parts().reshape(-1, self._size)) if self.runs else 1.0
+
+    @property
+    def errors(self) -> tuple[float, float]:
+        """The largest bias in sds, and the sd's ratio that is furthest from 1."""
+        count, means = len(self.names), self._means().mean(axis=0)
+        log_ratio = max(means[count : 2 * count], key=abs)
+        return float(max(means[:count], key=abs)), _ratio(log_ratio)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Upper 95% limits of the largest bias, and of the largest relative error of an sd."""
+        parts, means = self._parts().reshape(-1, self._size), self._means()
+        error = np.maximum(_standard_error(parts), _standard_error(means))
+        bounds = np.abs(means.mean(axis=0)) + stdtrit(len(parts) - 1, 0.95) * error
+        count = len(self.names)
+        return float(bounds[:count].max()), math.expm1(bounds[count:].max())
+
+    @property
+    def ess(self) -> float:
+        return math.nan if self.is_kernel else sum(run["ess"] for run in self.runs)
+
+    @property
+    def _size(self) -> int:
+        return len(self.runs[0]["scores"][0])
+
+    def _parts(self) -> Floats:
+        """As (runs, parts, scores). A kernel's are scaled up to where it would end."""
+        scores = np.array([run["scores"] for run in self.runs])
+        return scores / self._movement().clip(_LEAST_MOVEMENT, 1) if self.is_kernel else scores
+
+    def _means(self) -> Floats:
+        means: Floats = self._parts().mean(axis=1)
+        return means
+
+    def _movement(self) -> Floats:
+        movement: Floats = np.mean([run["movement"] for run in self.runs], axis=0)
+        return movement
+
+    def _is_within_limits(self) -> bool:
+        bias, width = self.limits
+        return bias < _LARGEST_BIAS and math.log1p(width) < _LARGEST_LOG_RATIO
+
+    def _slowness(self) -> str:
+        if not self.is_kernel:
+            ess = self.ess / len(self.runs)
+            text = (
+                f"It mixes too slowly to be judged: {self.length:,} draws have an ESS of {ess:.0f}."
+            )
+            return text * (ess < _FEWEST_EFFECTIVE)
+        # A change is a fault however slowly it comes.
+        is_slow = self._movement()[: len(self.names)].min() < _LEAST_MOVEMENT
+        text = f"It moves too little in {self.length} transitions to be judged."
+        return text * bool(is_slow and self.p_value > self.level)
+
+    def _fades(self) -> bool:
+        """Whether the clearest error is mostly in the first part of each run."""
+        parts = self._parts()[:, :, self._worst()].mean(axis=0)
+        return not self.is_kernel and abs(parts[1:].mean()) < abs(parts[0]) / 3
+
+    def _worst(self) -> int:
+        return int(_t_values(self._parts().reshape(-1, self._size)).argmax())
+
+    def _worst_error(self) -> str:
+        place, count = self._worst(), len(self.names)
+        value = float(self._means().mean(axis=0)[place])
+        if place < count:
+            side = "high" if value > 0 else "low"
+            return f"{self.names[place]} is about {rounded(abs(value))} sd too {side}"
+        subjects = [f"{name} is" for name in self.names]
+        subjects += ["A combination of the parameters is"] * self.axes
+        subjects += ["The parameters are", "Combinations of the parameters are"]
+        ratio = _ratio(value)
+        side = "wide" if ratio > 1 else "narrow"
+        amount = "far" if ratio > 1.5 else f"about {rounded(100 * abs(ratio - 1))}%"
+        return f"{subjects[place - count]} {amount} too {side}"
+
+
+def _ratio(score: float) -> float:
+    """Of the sds. The score is nearly half the relative error of the variance."""
+    return math.sqrt(max(1 + 2 * score, 0))
+
+
+def _standard_error(units: Floats) -> Floats:
+    error: Floats = units.std(axis=0, ddof=1) / math.sqrt(len(units))
+    return error
+
+
+def _t_values(units: Floats) -> Floats:
+    excess = np.abs(units.mean(axis=0)) - _TOLERANCE
+    values: Floats = excess / np.maximum(_standard_error(units), 1e-9)
+    return values
+
+
+def _least_p(units: Floats) -> float:
+    return float(2 * units.shape[1] * stdtr(len(units) - 1, -_t_values(units).max()))

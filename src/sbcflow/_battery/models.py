@@ -1,0 +1,28 @@
+"""The battery's models. Each has an exact draw of its parameter `x` as the quantity `exact_x`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from sbcflow._errors import InputError, suggest
+from sbcflow._resources import ROOT
+
+# The first is so easy that a sampler which breaks on it is taken to be broken.
+USUAL = (
+    *("normal", "correlated", "scales", "skewed", "heavy_tails", "bounds", "simplex"),
+    *("hierarchy", "curved", "many_dimensions"),
+)
+# Good samplers fail these.
+HARD = ("funnel", "modes")
+_ALL_USUAL = "usual"
+
+
+def file_of(name: str) -> Path:
+    return ROOT / "models" / "battery" / f"{name}.stan"
+
+
+def chosen(names: Sequence[str] | str | None) -> list[str]:
+    names = [names] if isinstance(names, str) else list(names or [_ALL_USUAL])
+    known = (_ALL_USUAL, *USUAL, *HARD)
+    for name in (name for name in names if name not in known):
+        raise InputError(f"The battery has no model '{name}'. {suggest(str(name), known)}")
+    return [name for name in known[1:] if name in names or (name in USUAL and _ALL_USUAL in names)]

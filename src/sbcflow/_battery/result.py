@@ -1,0 +1,116 @@
+"""The public face of a battery's results."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from sbcflow._battery.evidence import Evidence
+from sbcflow._battery.schedule import Request
+from sbcflow._errors import as_printed, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Battery:
+    """What `sbcflow.battery` has found. Print it for a table of the models."""
+
+    def __init__(
+        self, request: Request, evidence: Sequence[Evidence], nuts: Mapping[str, float]
+    ) -> None:
+        self._request = request
+        self._rows = [
+            _row(each, nuts[each.model], each.model in request.counted) for each in evidence
+        ]
+
+    @property
+    def verdict(self) -> str:
+        """`pass`, `fail`, or `inconclusive` if it was too slow or broke on some model."""
+        if self._with("fail"):
+            return "fail"
+        return "pass" if len(self._with("pass")) == len(self._request.counted) else "inconclusive"
+
+    @property
+    def explanation(self) -> str:
+        title, count = self._request.title, len(self._request.counted)
+        if failed := self._with("fail"):
+            rest = " That settles the verdict, so the unsettled models were not run further."
+            rest *= bool(self._with("unsettled"))
+            return f"{title} draws from a wrong distribution on {listing(failed, count)}.{rest}"
+        if self.verdict == "pass":
+            unseen = " This says nothing of its warm-up or tuning." * self._request.is_kernel
+            return (
+                f"On {f'all {count} models' if count > 1 else 'this model'}, {title} has no mean "
+                f"that is off by 0.2 sd, and no sd that is off by 10%.{unseen}"
+            )
+        clauses = [
+            f"{words} {listing(names, count)}"
+            for outcome, words in (("slow", "is too slow to be judged on"), ("error", "broke on"))
+            if (names := self._with(outcome))
+        ]
+        return f"No wrong distribution was found, but {title} {' and '.join(clauses)}."
+
+    @property
+    def summary(self) -> "pd.DataFrame":
+        """A row for each model."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows)
+
+    def assert_passes(self) -> None:
+        """Raises AssertionError with the explanation, unless the verdict is a pass."""
+        if self.verdict != "pass":
+            raise AssertionError(str(self))
+
+    def __repr__(self) -> str:
+        return f"<Battery of {self._request.title}: {self.verdict}>"
+
+    def __str__(self) -> str:
+        lines = [textwrap.fill(f"Verdict: {self.verdict}. {self.explanation}", 100), ""]
+        lines += self._table([row for row in self._rows if row["counted"]])
+        if apart := [row for row in self._rows if not row["counted"]]:
+            lines += ["", "Hard models, which good samplers fail too. They are not in the verdict:"]
+            lines += self._table(apart)
+        return as_printed("\n".join(lines))
+
+    def _with(self, outcome: str) -> list[str]:
+        return [row["model"] for row in self._rows if row["counted"] and row["verdict"] == outcome]
+
+    def _table(self, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+        columns = {"model": [row["model"] for row in rows]}
+        columns["result"] = [row["verdict"] for row in rows]
+        if not self._request.is_kernel:
+            has_gradients = any(row["ess_per_gradient"] > 0 for row in self._rows)
+            unit = "gradient" if has_gradients else "evaluation"
+            columns[f"ESS/{unit}"] = [_number(row[f"ess_per_{unit}"]) for row in rows]
+            columns["NUTS's"] = [_number(row["nuts_ess_per_gradient"]) for row in rows]
+        columns["finding"] = [" ".join(row["diagnosis"].split()) for row in rows]
+        widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
+        table = [list(columns), *zip(*columns.values(), strict=True)]
+        return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+
+
+def _row(evidence: Evidence, nuts: float, is_counted: bool) -> dict[str, Any]:
+    runs = evidence.runs
+    gradients, others = (sum(run[key] for run in runs) for key in ("gradients", "evaluations"))
+    bias, ratio = evidence.errors if runs else (math.nan, math.nan)
+    return {
+        "model": evidence.model,
+        "verdict": evidence.outcome,
+        "diagnosis": evidence.diagnosis,
+        "p_value": evidence.p_value if runs else math.nan,
+        "bias": bias,
+        "sd_ratio": ratio,
+        "runs": len(runs),
+        "ess_per_gradient": evidence.ess / gradients if gradients else math.nan,
+        "ess_per_evaluation": evidence.ess / (gradients + others)
+        if gradients + others
+        else math.nan,
+        "nuts_ess_per_gradient": nuts,
+        "counted": is_counted,
+    }
+
+
+def _number(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.2g}"

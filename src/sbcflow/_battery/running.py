@@ -1,0 +1,140 @@
+"""In a worker: one run of a user's sampler or kernel on one of the battery's models."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import stanli
+
+from sbcflow._battery.models import file_of
+from sbcflow._digests import derive_seed
+from sbcflow._engines.python.loading import load_function
+from sbcflow._engines.python.target import Target, as_points, sampled
+from sbcflow._engines.stan.columns import by_variable
+from sbcflow._engines.stanli import services
+from sbcflow._engines.stanli.starts import unconstrain_each
+from sbcflow._protocol import Density, FitError
+from sbcflow._stats import thinning
+from sbcflow._stats.ess import SHORTEST_CHAIN, quantile_ess
+from sbcflow._stats.exact_scores import ExactScores
+from sbcflow._types import Floats
+from sbcflow._workers.services.failures import describe_failure
+
+# Each run is cut into so many parts, whose spread shows how sure its means are.
+PARTS = 4
+# They leave an error of 0.4% in an sd, which the tolerance of the tests covers.
+_EXACT_DRAWS = 40_000
+_STARTS, _NUTS_WARMUP = 400, 1000
+
+
+class _Model(Density):
+    def __init__(self, name: str, seed: int) -> None:
+        self.stan = stanli.Model(stan_code=file_of(name).read_text(encoding="utf-8"))
+        self.dim, self.names = self.stan.n_unconstrained, list(self.stan.constrained_names)
+        self._evaluator = services.Evaluator(self.stan)
+        self.scores = ExactScores(self.exact(_EXACT_DRAWS, derive_seed(seed, name, 0)))
+
+    def log_density(self, point: Floats) -> float:
+        return self._evaluator.density(point)
+
+    def log_density_gradient(self, point: Floats) -> tuple[float, Floats]:
+        return self._evaluator.gradient(point)
+
+    def constrain(self, point: Floats) -> Floats:
+        return services.constrain(self.stan, np.ascontiguousarray(point))
+
+    def exact(self, count: int, seed: int) -> Floats:
+        return services.fixed_param(self.stan, seed, draws=count).values[:, len(self.names) :]
+
+    def scored(self, points: Floats) -> Floats:
+        values = [self.constrain(point) for point in points.reshape(-1, self.dim)]
+        return self.scores.of(np.nan_to_num(values)).reshape(*points.shape[:-1], -1)
+
+
+class Running:
+    """Each method returns the mean `scores` in each part of a run, and what else it has seen."""
+
+    def __init__(
+        self, reference: str, is_kernel: bool, options: Mapping[str, Any], seed: int
+    ) -> None:
+        arguments = ("target", "x" if is_kernel else "draws", "rng")
+        self._function = load_function(reference, *arguments, **options)
+        self._run, self._options = self._paired if is_kernel else self._chains, options
+        self._seed, self._model = seed, cache(lambda name: _Model(name, seed))
+
+    def describe(self, name: str, draws: int) -> dict[str, Any]:
+        """With what NUTS makes of it, its warm-up included."""
+        model = self._model(name)
+        fit = model.stan.sample(
+            chains=1,
+            seed=derive_seed(self._seed, f"NUTS on {name}", 0),
+            warmup=_NUTS_WARMUP,
+            samples=draws,
+            save_warmup=True,
+            refresh=0,
+        )
+        gradients = fit.sampler_stats[0, :, stanli.SAMPLER_COLUMNS.index("n_leapfrog__")].sum()
+        scores = model.scores.of(fit.draws()[0, _NUTS_WARMUP:, : len(model.names)])
+        efficiency = _least_ess(scores[None], len(model.names)) / gradients
+        return {"names": model.names, "axes": model.scores.axes, "nuts": efficiency}
+
+    def run(self, name: str, index: int, length: int) -> dict[str, Any]:
+        """`length` is in draws, or in the transitions of a kernel."""
+        model = self._model(name)
+        target, seed = Target(model), derive_seed(self._seed, f"run of {name}", index, length)
+        try:
+            found = self._run(model, target, length, seed)
+        except BaseException as error:
+            return {"error": describe_failure(error)}
+        return found | {"gradients": target.gradients, "evaluations": target.evaluations}
+
+    def _chains(self, model: _Model, target: Target, draws: int, seed: int) -> dict[str, Any]:
+        points = sampled(
+            self._function, target, draws, np.random.default_rng(seed), **self._options
+        )
+        scores = model.scored(points)
+        walkers = thinning.interleaved_chains(points.transpose(2, 0, 1)) if len(points) == 1 else 1
+        if walkers > 1:
+            whole = scores[0, : len(scores[0]) // walkers * walkers]
+            scores = whole.reshape(-1, walkers, whole.shape[1]).swapaxes(0, 1)
+        in_time = scores.swapaxes(0, 1).reshape(-1, scores.shape[2])
+        return {
+            "scores": [part.mean(axis=0).tolist() for part in np.array_split(in_time, PARTS)],
+            "ess": _least_ess(scores, len(model.names)),
+        }
+
+    def _paired(self, model: _Model, target: Target, steps: int, seed: int) -> dict[str, Any]:
+        """A right kernel keeps exact draws exact, so it changes no score on average."""
+        rng = np.random.default_rng(seed)
+        exact = by_variable(model.names, model.exact(_STARTS, seed))
+        starts = np.array(unconstrain_each(model.stan, exact))
+        ends = starts.copy()
+        with np.errstate(all="ignore"):
+            for end in ends:
+                x = end.copy()
+                for _ in range(steps):
+                    x = _next_point(self._function(target, x, rng, **self._options), model.dim)
+                end[:] = x
+        changes = model.scored(ends) - model.scored(starts)
+        return {
+            "scores": [part.mean(axis=0).tolist() for part in np.array_split(changes, PARTS)],
+            # 1 for a score that has forgotten its start.
+            "movement": ((changes**2).mean(axis=0) / (2 * model.scores.variances)).tolist(),
+        }
+
+
+def _next_point(returned: Any, dim: int) -> Floats:
+    remedy = f"Return only the next point, of the shape ({dim},)."
+    point = as_points(returned, "the kernel", remedy)
+    if point.shape != (dim,):
+        raise FitError(f"the kernel returned the shape {point.shape}. {remedy}")
+    return point
+
+
+def _least_ess(scores: Floats, variables: int) -> float:
+    """From (chains, draws, scores), over the variables' quantiles. 0 if any variable is stuck."""
+    if scores.shape[1] < SHORTEST_CHAIN:
+        return float(len(scores))
+    ess = quantile_ess(scores[..., :variables].transpose(2, 0, 1))
+    return float(np.nan_to_num(np.fmin.reduce(ess, axis=1)).min())

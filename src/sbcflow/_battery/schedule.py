@@ -1,0 +1,129 @@
+"""Runs a sampler on each model until it is settled, the most suspicious first."""
+
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from sbcflow._battery.evidence import DRAWS, STEPS, Evidence
+from sbcflow._battery.models import HARD
+from sbcflow._errors import InputError
+from sbcflow._workers.pool import WorkerPool, Workers
+from sbcflow._workers.service import Service
+from sbcflow._workers.worker import LostError
+
+
+@dataclass(frozen=True)
+class Request:
+    # `file.py:function`, and what to call it.
+    reference: str
+    title: str
+    is_kernel: bool
+    options: Mapping[str, Any]
+    models: Sequence[str]
+    level: float
+    seed: int
+    cores: int
+    # For a run of the first length.
+    timeout: float
+
+    @property
+    def counted(self) -> list[str]:
+        """The models that the verdict is on. Hard ones count only where there are no others."""
+        return [name for name in self.models if name not in HARD] or list(self.models)
+
+
+def gather(request: Request) -> tuple[list[Evidence], dict[str, float]]:
+    """The evidence on each model, and the effective draws that NUTS gets from each gradient."""
+    with _runner(request) as runner:
+        found: list[Evidence] = []
+        nuts = {}
+        for name in request.models:
+            described = runner.describe(name)
+            level = request.level / (len(request.counted) if name in request.counted else 1)
+            evidence = Evidence(
+                name, described["names"], described["axes"], request.is_kernel, level
+            )
+            runner.advance(evidence)
+            if evidence.outcome == "error" and not found:
+                raise InputError(
+                    f"{request.title} fails on the model '{name}': {evidence.diagnosis}"
+                )
+            found.append(evidence)
+            nuts[name] = described["nuts"]
+        counted = [each for each in found if each.model in request.counted]
+        # One sure failure settles the verdict, and spares the other models their further runs.
+        while (unsettled := _unsettled(counted)) and all(e.outcome != "fail" for e in counted):
+            runner.advance(min(unsettled, key=lambda each: each.suspicion))
+        while unsettled := _unsettled([each for each in found if each not in counted]):
+            runner.advance(unsettled[0])
+    return found, nuts
+
+
+def _unsettled(evidence: Sequence[Evidence]) -> list[Evidence]:
+    return [each for each in evidence if each.outcome == "unsettled"]
+
+
+class _Runner:
+    def __init__(self, request: Request, services: Sequence[Service], threads: Any) -> None:
+        self._request, self._threads = request, threads
+        self._idle: SimpleQueue[Service] = SimpleQueue()
+        for service in services:
+            self._idle.put(service)
+
+    def describe(self, name: str) -> dict[str, Any]:
+        return self._call(max(self._request.timeout, 60), "describe", name, DRAWS[0])
+
+    def advance(self, evidence: Evidence) -> None:
+        limit = (
+            self._request.timeout * evidence.length / (STEPS if evidence.is_kernel else DRAWS)[0]
+        )
+        errors: list[dict[str, Any]] = []
+
+        def run(index: int) -> dict[str, Any]:
+            # Others would only hang or break in the same way.
+            found = (
+                errors[0]
+                if errors
+                else self._call(limit, "run", evidence.model, index, evidence.length)
+            )
+            errors.extend([found] * ("error" in found))
+            return found
+
+        evidence.add(list(self._threads.map(run, evidence.wanted)))
+
+    def _call(self, limit: float, method: str, *arguments: Any) -> dict[str, Any]:
+        service = self._idle.get()
+        try:
+            service.timeout = limit
+            return dict(service.call(method, *arguments).head)
+        except LostError as error:
+            remedy = " If it is only slow, raise `timeout`." * (error.status == "timeout")
+            return {"error": f"{error}.{remedy}"}
+        finally:
+            self._idle.put(service)
+
+
+@contextmanager
+def _runner(request: Request) -> Iterator[_Runner]:
+    arguments = (request.reference, request.is_kernel, request.options, request.seed)
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sbcflow-")))
+        pool = stack.enter_context(WorkerPool(folder))
+        workers = stack.enter_context(Workers(pool, 1, log=None))
+        services = [
+            stack.enter_context(
+                Service(workers, "_battery.running:Running", arguments, [], request.timeout, folder)
+            )
+            for _ in range(request.cores)
+        ]
+        threads = stack.enter_context(ThreadPoolExecutor(request.cores))
+        try:
+            yield _Runner(request, services, threads)
+        except BaseException:
+            pool.cancelled.set()
+            raise
