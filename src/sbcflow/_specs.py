@@ -234,6 +234,8 @@ class FitSpec(Pairing):
     sampler_checks: tuple[str, ...] = ()
     # What fits in the place of `algorithm`, which then only runs the twin chain.
     sampler: SamplerSpec | None = None
+    # The user's own, for `svi`.
+    guide: Program | None = None
 
     def checks_sampler(self, replication: int) -> bool:
         return bool(self.sampler_checks) and replication < CHECKED_FITS

@@ -200,12 +200,17 @@ $defs:
       algorithm:
         description: What fits the model.
         anyOf:
-          - enum: [nuts, advi, advi_fullrank, pathfinder, laplace, inla, nutpie, pymc]
+          - enum: [nuts, advi, advi_fullrank, pathfinder, laplace, inla, nutpie, pymc, svi]
           - $ref: "#/$defs/function"
           - $ref: "#/$defs/r_function"
+          # Refused later, once it is known which algorithms the model's engine has.
+          - {title: the name of an algorithm, type: string, pattern: '^[\w-]+$'}
         default: nuts
       sampler:
         description: "`sample(target, draws, rng)`, which fits the model from its log density."
+        $ref: "#/$defs/function"
+      guide:
+        description: For NumPyro's `svi`, a guide with the model's arguments, or the class of an automatic one.
         $ref: "#/$defs/function"
       engine: {description: Overrides `engines`., enum: [embedded, cmdstan, r-inla, pymc, bambi, numpyro]}
       options: {description: Options of the algorithm., type: object, default: {}}
@@ -427,7 +432,7 @@ $defs:
       iter_sampling: {$ref: "#/$defs/iter_sampling"}
       adapt_delta: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1, default: 0.8}
       max_treedepth: {type: integer, minimum: 1, maximum: 30, default: 10}
-      inits:
+      inits: &library_inits
         description: Initial values.
         anyOf: [{$ref: "#/$defs/values"}, {$ref: "#/$defs/values_file"}]
   pymc:
@@ -444,6 +449,28 @@ $defs:
     properties:
       <<: *library
       metric: {enum: [diag_e, dense_e], default: diag_e}
+  pymc_advi:
+    type: object
+    additionalProperties: false
+    properties:
+      iter: {$ref: "#/$defs/count", default: 10000}
+      optimizer: {enum: [adagrad_window, adam, adamax, adagrad, rmsprop, sgd], default: adagrad_window}
+      learning_rate: {$ref: "#/$defs/positive", default: 0.001}
+      inits: *library_inits
+  svi:
+    type: object
+    additionalProperties: false
+    properties:
+      iter: {$ref: "#/$defs/count", default: 10000}
+      learning_rate: {description: Adam's at the first iteration., $ref: "#/$defs/positive", default: 0.05}
+      final_learning_rate: {$ref: "#/$defs/positive", default: 0.0002}
+      particles: {description: Draws for each gradient., $ref: "#/$defs/count", default: 1}
+      inits: *library_inits
+  numpyro_laplace:
+    type: object
+    additionalProperties: false
+    properties:
+      inits: *library_inits
   python:
     description: Any other option reaches the function as a keyword argument.
     type: object

@@ -27,7 +27,7 @@ FAILED_VERDICT = 3
 NOTHING_JUDGED = "This run judged no experiment, which --strict counts as a failure."
 
 _EXPERIMENT_FLAGS = (
-    *("simulator", "truths", "observe", "first_fit", "data", "engine", "replications"),
+    *("simulator", "truths", "observe", "first_fit", "guide", "data", "engine", "replications"),
     *("draws", "thin", "timeout", "max_unfitted", "quantities", "observed", "fit"),
 )
 
@@ -286,6 +286,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE:F",
         help="your own sample(target, draws, rng), which is given the model's log density",
     )
+    add("--guide", metavar="FILE:F", help="for NumPyro's svi, your own guide")
     chains = _setting(config_schema()["$defs"]["chains"])
     add("--chains", type=chains, metavar="K", help="chains per fit (default: 1)")
     add(

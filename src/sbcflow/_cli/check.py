@@ -21,6 +21,8 @@ def experiments(
     file, function = split_function(model)
     ways: list[Settings] = [{"algorithm": each} for each in dict.fromkeys(algorithms)]
     ways += [{"sampler": each} for each in dict.fromkeys(samplers)]
+    if "guide" in shared and ways and "svi" not in algorithms:
+        raise InputError("A guide is for the algorithm svi. List that too, or leave the guide out.")
     options = {"options": {**shared.get("options", {}), "chains": chains}} if chains else {}
     has_source = "simulator" in shared or "observe" in shared
     is_fit = function and not samplers and not _is_model(model, has_source, shared.get("engine"))
@@ -50,8 +52,10 @@ def experiments(
         # Beside a user's sampler, the options are meant for that.
         if samplers and "algorithm" in way:
             own.pop("options", None)
+        if stated != "svi" and "svi" in algorithms:
+            own.pop("guide", None)
         known = experiment_schema(own)["properties"]["options"]
-        if chains and (own_function or "chains" in known["properties"]):
+        if chains and (own_function or "chains" in known.get("properties", ())):
             own["options"] = own.get("options", {}) | {"chains": chains}
         compared[name] = own
     if chains and not any("chains" in each.get("options", ()) for each in compared.values()):

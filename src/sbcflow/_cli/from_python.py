@@ -116,7 +116,7 @@ def _config(
     top = {key: settings.pop(key) for key in _TOP_LEVEL if key in settings}
     if hasattr(settings.get("simulator"), "keys"):
         settings["simulator"] = objects.simulations(dict(settings["simulator"]))
-    for key in settings.keys() & {"simulator", "observe", "filter"}:
+    for key in settings.keys() & {"simulator", "observe", "filter", "guide"}:
         settings[key] = objects.function(settings[key], key)
     if isinstance(derived := settings.get("derived"), Mapping):
         settings["derived"] = {n: objects.function(each, "derived") for n, each in derived.items()}

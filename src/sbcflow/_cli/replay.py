@@ -40,7 +40,7 @@ from sbcflow._workers.services.roles import data_for_fit
 from sbcflow._workers.tracer.sitecustomize import CODE_SUFFIXES
 
 _DATA, _TRUTH, _SEED, _DRAWS = "data.json", "truth.json", "seed.json", "draws.csv"
-_PROGRAM_SETTINGS = ("model", "algorithm", "sampler", "simulator", "observe", "filter")
+_PROGRAM_SETTINGS = ("model", "algorithm", "sampler", "guide", "simulator", "observe", "filter")
 
 
 class _Replayed(NamedTuple):

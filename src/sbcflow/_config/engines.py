@@ -10,6 +10,7 @@ from sbcflow._engines.registry import ENGINES, engines_for
 from sbcflow._errors import SettingError, suggest
 from sbcflow._types import Settings
 
+_OWN_ALGORITHM = "Your own fit, written file.py:function, may also be the algorithm."
 _IF_A_FIT = " If it is a fit and not a model, it goes under 'algorithm', and needs a simulator."
 
 
@@ -22,7 +23,19 @@ def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
             "a sampler fits a `model` in the place of `algorithm`. Name a model, and no algorithm; "
             "to compare the two, give each an experiment.",
         )
+    if "guide" in experiment and stated not in ("nuts", "svi"):
+        raise SettingError((*keys, "guide"), "this is for the algorithm svi. Remove one of them.")
+    if "guide" in experiment:
+        stated = experiment["algorithm"] = "svi"
     fitting = [engine for engine in ENGINES.values() if engine.algorithm(stated)]
+    if not fitting and "model" not in experiment:
+        alone = (n for e in ENGINES.values() if not e.takes_model for n in e.algorithms)
+        raise SettingError(
+            (*keys, "algorithm"),
+            f"there is no algorithm '{stated}' that needs no `model`. "
+            f"{suggest(stated, dict.fromkeys(alone))} {_OWN_ALGORITHM}",
+        )
+    fitting = fitting or list(_family(experiment["model"], (*keys, "model"), is_model=True))
     settle_truths(experiment, keys, fitting[0].takes_model)
     source = next(key for key in ("simulator", "observe", "model") if key in experiment)
     families = {"fit": _same_family(fitting[0])}
@@ -36,7 +49,8 @@ def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     if not fitter.algorithm(stated):
         raise SettingError(
             (*keys, "algorithm"),
-            f"the engine {fitter.name} has no '{stated}'. {suggest(stated, fitter.algorithms)}",
+            f"the engine {fitter.name} has no '{stated}'. {suggest(stated, fitter.algorithms)} "
+            + _OWN_ALGORITHM,
         )
     _require_runs(simulator, experiment[source], (*keys, source))
     if source != "model" or fitter.takes_model:

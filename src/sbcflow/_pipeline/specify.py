@@ -127,6 +127,8 @@ class Specifier:
         if named and (derivation := simulation.derivation):
             model = replace(model, origin=derivation, role="model")
         possible = ("step", "twin" if algorithm.markov else "density_ratio") * engine.has_target
+        # The density of a user's guide is not known to be normal.
+        possible = possible[:1] if "guide" in settings else possible
         return FitSpec(
             simulation=simulation,
             filter=self.function(settings["filter"], settings) if "filter" in settings else None,
@@ -140,6 +142,7 @@ class Specifier:
             log_density=settings["checks"]["log_density"],
             sampler_checks=tuple(name for name in possible if settings["checks"].get(name)),
             sampler=sampler,
+            guide=self.function(settings["guide"], settings) if "guide" in settings else None,
         )
 
     def _simulation(
@@ -162,6 +165,8 @@ class Specifier:
             simulator = observe or replace(source, origin=derivation, role="simulator")
         if engine.first_algorithm not in (None, algorithm):
             algorithm, options = engine.first_algorithm, usual
+        elif engine.takes_model and algorithm and not engine.algorithms[algorithm].markov:
+            algorithm, options = "nuts", _usual_options(engine.algorithms["nuts"])
         given = tuple(map(self._file, settings.get("first_fit", ())))
         first = FirstFitSpec(
             data, model, algorithm, _with_chains(options), settings["max_thin"], seed, given

@@ -22,7 +22,7 @@ AsTyped = Callable[[Path], str]
 _OF_FITS = (
     *("model", "algorithm", "fit_engine", "simulator", "observe", "data", "seed", "options"),
     *("draws", "thin", "max_thin", "quantities", "observed", "filter", "compile", "depends_on"),
-    *("first_fit", "sampler"),
+    *("first_fit", "sampler", "guide"),
 )
 
 

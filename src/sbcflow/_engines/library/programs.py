@@ -145,6 +145,7 @@ class LibraryFitter(_Bound, Fitter):
     ) -> None:
         super().__init__(kind, reference)
         self._algorithm, self._options = algorithm, options
+        self._warmup: int = options.get("iter_warmup", options.get("iter", 0))
         self._sampler: Sampler | None = None
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
@@ -156,7 +157,7 @@ class LibraryFitter(_Bound, Fitter):
         self.log_density(data, [{name: value[0, 0] for name, value in values.items()}], 0)
 
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
-        return self._sampler_for(data).sample(draws, seed, self._options["iter_warmup"])
+        return self._sampler_for(data).sample(draws, seed, self._warmup)
 
     def twin(self, data: Values, fit: Draws, start: Values, draws: int, seed: int) -> Values:
         if fit.tuning is None:
@@ -165,7 +166,7 @@ class LibraryFitter(_Bound, Fitter):
         return self._sampler_for(data).twin(fit.tuning, point, draws, seed)
 
     def _briefly(self, data: Values, draws: int, seed: int) -> Draws:
-        warmup = min(self._options["iter_warmup"], _BRIEF_WARMUP)
+        warmup = min(self._warmup, _BRIEF_WARMUP)
         return self._sampler_for(data).sample(draws, seed, warmup)
 
     def _sampler_for(self, data: Values) -> Sampler:
@@ -175,6 +176,12 @@ class LibraryFitter(_Bound, Fitter):
                 raise self._source.refusal(
                     f"`inits` gives a value for '{name}', which is not a parameter. "
                     + suggest(name, model.latents)
+                )
+            discrete = [name for name, latent in model.latents.items() if latent.discrete]
+            if discrete and "iter_warmup" not in self._options:
+                raise self._source.refusal(
+                    f"{self._algorithm} cannot fit the discrete {listing(discrete)}. Sum it out, "
+                    "or use the algorithm nuts."
                 )
             with self._source.blamed("it cannot be compiled"):
                 recorded = self.settled["recorded"]

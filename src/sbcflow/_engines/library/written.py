@@ -76,11 +76,12 @@ class Sampler(ABC):
     title: str
 
     @abstractmethod
-    def sample(self, draws: int, seed: int, warmup: int) -> Draws: ...
+    def sample(self, draws: int, seed: int, warmup: int) -> Draws:
+        """For an approximation, `warmup` is the iterations of its optimiser."""
 
-    @abstractmethod
     def twin(self, tuning: Any, start: Floats, draws: int, seed: int) -> Values:
         """As `Fitter.twin`, from a point on the unconstrained scale."""
+        raise NotImplementedError
 
 
 class Written(ABC):

@@ -1,4 +1,4 @@
-"""NumPyro's models, on its NUTS."""
+"""NumPyro's models, on its NUTS or its SVI."""
 
 from typing import ClassVar
 
@@ -12,4 +12,10 @@ class NumPyro(LibraryEngine):
     version = 1
     distributions: ClassVar = {"numpyro": "NumPyro", "jax": "JAX", "jaxlib": "jaxlib"}
     written = "_engines.numpyro.model:NumPyroModel"
-    algorithms: ClassVar = {"nuts": Algorithm("numpyro", markov=True)}
+    algorithms: ClassVar = {
+        "nuts": Algorithm("numpyro", markov=True),
+        "advi": Algorithm("svi"),
+        "advi_fullrank": Algorithm("svi"),
+        "laplace": Algorithm("numpyro_laplace"),
+        "svi": Algorithm("svi"),
+    }

@@ -28,6 +28,7 @@ from sbcflow._engines.library.written import (
 from sbcflow._engines.numpyro import sites
 from sbcflow._engines.numpyro.handlers import Drawn, Observed, Site, is_term, mask_of
 from sbcflow._engines.numpyro.sampler import Nuts
+from sbcflow._engines.numpyro.svi import Svi
 from sbcflow._errors import listing, suggest
 from sbcflow._protocol import FitError, MissingData, Offer
 from sbcflow._types import Floats, Values
@@ -143,6 +144,8 @@ class NumPyroModel(Written):
     def sampler(
         self, algorithm: str, options: Mapping[str, Any], recorded: Sequence[str]
     ) -> Sampler:
+        if algorithm != "nuts":
+            return Svi(self, algorithm, options, recorded)
         if self._unbounded:
             raise self.source.refusal(
                 f"NumPyro cannot sample {listing(self._unbounded)}, whose whole numbers have no "
@@ -173,11 +176,19 @@ class NumPyroModel(Written):
 
         return twice
 
+    def arguments_for(self, guide: ModelSource, data: Values) -> Values:
+        """A guide that reads an outcome gets the simulated one, as the model's site does."""
+        outcomes = self.binding.outcomes.items()
+        simulated = {self._awaited.get(site, site): data[name] for site, name in outcomes}
+        return guide.arguments(self._known(data) | simulated, self._excused)
+
+    def _known(self, data: Values) -> Values:
+        fixed = {name: self._convert(value) for name, value in self._fixed.items()}
+        return fixed | {name: data[name] for name in self.binding.arguments}
+
     def _plain(self, data: Values) -> sites.Model:
         """Fixed data are constants, which the model may hand to NumPy or use as sizes."""
-        fixed = {name: self._convert(value) for name, value in self._fixed.items()}
-        simulated = {name: data[name] for name in self.binding.arguments}
-        arguments = self.source.arguments(fixed | simulated, self._excused)
+        arguments = self.source.arguments(self._known(data), self._excused)
 
         def model() -> None:
             try:
@@ -193,7 +204,7 @@ class NumPyroModel(Written):
         self._convert: Callable[[Any], Any] = lambda value: (
             as_array(value) if isinstance(value, np.ndarray) else value
         )
-        awaited = sites.awaiting(self.source, self._fixed, self._convert)
+        awaited = self._awaited = sites.awaiting(self.source, self._fixed, self._convert)
         self._excused, stated = list(awaited.values()), [*observed, *awaited]
         found: dict[str, Site] = {}
 
@@ -256,19 +267,18 @@ class NumPyroModel(Written):
 
     @cached_property
     def _unconstrain(self) -> Any:
-        def unconstrain(values: Values, data: Values) -> tuple[Any, Values]:
-            typed = {n: _whole(v) if self.latents[n].discrete else v for n, v in values.items()}
-            found = handlers.trace(handlers.substitute(self.given(data), typed)).get_trace()
-            free, restored = dict(typed), dict(typed)
-            for name in (name for name, latent in self.latents.items() if not latent.discrete):
-                transform = biject_to(found[name]["fn"].support)
-                free[name] = transform.inv(typed[name])
-                restored[name] = transform(free[name])
-            return jnp.concatenate(
-                [jnp.ravel(free[n]).astype(float) for n in self.latents]
-            ), restored
+        return jax.jit(self.unconstrained)
 
-        return jax.jit(unconstrain)
+    def unconstrained(self, values: Values, data: Values) -> tuple[Any, Values]:
+        """As `unconstrain`, for JAX to trace."""
+        typed = {n: _whole(v) if self.latents[n].discrete else v for n, v in values.items()}
+        found = handlers.trace(handlers.substitute(self.given(data), typed)).get_trace()
+        free, restored = dict(typed), dict(typed)
+        for name in (name for name, latent in self.latents.items() if not latent.discrete):
+            transform = biject_to(found[name]["fn"].support)
+            free[name] = transform.inv(typed[name])
+            restored[name] = transform(free[name])
+        return jnp.concatenate([jnp.ravel(free[n]).astype(float) for n in self.latents]), restored
 
     def _log_density(self, point: Any, data: Values) -> Any:
         free = split_point(self.latents, point)

@@ -18,6 +18,8 @@ class PyMC(LibraryEngine):
         "nuts": Algorithm("nutpie", markov=True),
         "nutpie": Algorithm("nutpie", markov=True),
         "pymc": Algorithm("pymc", markov=True),
+        "advi": Algorithm("pymc_advi"),
+        "advi_fullrank": Algorithm("pymc_advi"),
     }
 
     def is_among(self, modules: Collection[str]) -> bool:

@@ -13,6 +13,7 @@ from pymc.step_methods.compound import BlockedStep, CompoundStep
 
 from sbcflow._engines.library.written import Sampler, split_point
 from sbcflow._engines.pymc import twin
+from sbcflow._engines.pymc.advi import Advi
 from sbcflow._errors import listing, suggest
 from sbcflow._protocol import Draws, FitError, Statistics
 from sbcflow._types import Array, Floats, Values
@@ -29,6 +30,8 @@ _OF_STEPS = ("diverging", "depth", "reached_max_treedepth", "energy")
 
 def choose(model: "PyMCModel", algorithm: str, options: Options, names: Sequence[str]) -> Sampler:
     """`nuts` is what `pm.sample` would run."""
+    if algorithm.startswith("advi"):
+        return Advi(model, algorithm == "advi_fullrank", options, names)
     if algorithm == "pymc":
         return Steps(model, options, names)
     discrete = [name for name, latent in model.latents.items() if latent.discrete]

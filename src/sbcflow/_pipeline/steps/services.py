@@ -112,8 +112,12 @@ def _of(
     """For a service that also takes any derivation, and the program in that `role`."""
     derivations = list(job.inputs.get("derivation", ()))
     place = _program(job, role, program)
-    sampler = spec.sampler if isinstance(spec, FitSpec) else None
-    programs = [sampler.function, program] if sampler else [program]
+    own = (
+        (spec.sampler.function if spec.sampler else spec.guide)
+        if isinstance(spec, FitSpec)
+        else None
+    )
+    programs = [own, program] if own else [program]
     return service(job, name, spec, programs, derivations, place, *arguments, alone=alone)
 
 

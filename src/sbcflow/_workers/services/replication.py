@@ -63,6 +63,8 @@ class Fitting:
 
     def _start(self, options: Mapping[str, Any], verbose: bool) -> Fitter:
         engine = ENGINES[self._spec.model.engine]
+        if guide := self._spec.guide:
+            options = {**options, "guide": guide.reference}
         if sampler := self._spec.sampler:
             options = {**options, "iter_warmup": min(options["iter_warmup"], _WARMUP_OF_A_TWIN)}
         fitter = engine.fitter(
