@@ -44,6 +44,25 @@ def beside_simuk(bench: Bench) -> Rows:
         )
 
 
+def approximations(bench: Bench) -> Rows:
+    """CPU of a further replication, as the difference of two runs with nothing left to compile."""
+    yield "Library", "Algorithm", "A further replication", "Bare optimisation", "Ratio"
+    for library, more in (("pymc", bench.n(40)), ("numpyro", bench.n(1000))):
+        for algorithm in ("advi", "advi_fullrank"):
+            name = f"{library}_regression"
+            experiment = {"model": f"{MODELS}:{name}", "engine": library, "algorithm": algorithm}
+            # Only the first 60 fits have these.
+            experiment["checks"] = {"step": False, "density_ratio": False}
+            _, small, large = (
+                bench.run(f"{name}_{algorithm}_{n}", experiment, n, 1).cpu
+                for n in (2, 20, 20 + more)
+            )
+            each = (large - small) / more
+            bare = float(measure(MODELS, "bare_advi", name, algorithm).output.split()[-1])
+            times = (f"{1000 * seconds:.0f} ms" for seconds in (each, bare))
+            yield library, algorithm, *times, f"{each / bare:.2f}"
+
+
 def arrays(bench: Bench) -> Rows:
     yield "Draws", "Verdict", "Wall time"
     rng, shape = np.random.default_rng(1), (bench.n(10_000), 1000, 20)
@@ -58,4 +77,4 @@ def arrays(bench: Bench) -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, beside_simuk, arrays)
+    main(__doc__, beside_simuk, approximations, arrays)

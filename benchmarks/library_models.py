@@ -8,6 +8,7 @@ import numpy as np
 X = np.linspace(-2, 2, 25)
 ERRORS = np.array([15.0, 10, 16, 11, 9, 11, 10, 18])
 PLACEHOLDERS = {"regression": np.zeros(25), "schools": np.zeros(8)}
+ADVI_STEPS = 10_000
 
 
 def pymc_regression():
@@ -115,5 +116,43 @@ def _numpyro(model, length):
     )
 
 
+def bare_advi(name, algorithm):
+    """Prints the CPU time of a compiled optimisation, with sbcflow's default settings."""
+    build = _pymc_advi if name.startswith("pymc") else _numpyro_advi
+    optimize = build(globals()[name], algorithm == "advi_fullrank")
+    optimize(0)
+    began = time.process_time()
+    for seed in range(10):
+        optimize(seed)
+    print((time.process_time() - began) / 10)
+
+
+def _pymc_advi(make, is_full):
+    import pymc as pm
+
+    with make():
+        inference = pm.FullRankADVI() if is_full else pm.ADVI()
+        inference.fit(1, score=False, progressbar=False)
+    return lambda seed: inference.refine(ADVI_STEPS, progressbar=False)
+
+
+def _numpyro_advi(model, is_full):
+    import jax
+    import numpyro
+    from numpyro.infer import SVI, Predictive, Trace_ELBO, autoguide
+
+    numpyro.enable_x64()
+    kind = autoguide.AutoMultivariateNormal if is_full else autoguide.AutoDiagonalNormal
+    y = Predictive(model, num_samples=1)(jax.random.key(1))["y"][0]
+    svi = SVI(model, kind(model), numpyro.optim.Adam(0.01), Trace_ELBO())
+    start = svi.init(jax.random.key(0), y)
+
+    @jax.jit
+    def fit(y):
+        return jax.lax.fori_loop(0, ADVI_STEPS, lambda _, old: svi.update(old, y)[0], start)
+
+    return lambda seed: jax.block_until_ready(fit(y))
+
+
 if __name__ == "__main__":
-    {"simuk": simuk, "bare": bare}[sys.argv[1]](*sys.argv[2:])
+    {"simuk": simuk, "bare": bare, "bare_advi": bare_advi}[sys.argv[1]](*sys.argv[2:])

@@ -24,7 +24,9 @@ def main(job: Job[ExperimentSpec]) -> list[Path]:
     is_stopped = decisions and stop_decisions.stops(decisions[-1])
     stage = job.spec.stages[len(decisions) - 1 if is_stopped else -1]
     formats.write_run(folder, provenance(job, stage, write_tables(job, folder, stage)))
-    note_finished(job.results, job.spec.name)
+    # A later run goes on from fits that these results leave out.
+    if not job.spec.cut:
+        note_finished(job.results, job.spec.name)
     return built
 
 

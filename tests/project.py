@@ -172,8 +172,8 @@ def pretend_timed(project, fit_seconds, jobs):
     plan = Plan(config, project.results, 1)
     timings = TimeStep.of_all(plan)
     inputs = [each for file in timings for each in file.maker.inputs(lambda _: None).values()]
-    with project.entered():
-        LocalRun(plan, chain(*inputs), 1).run()
+    with project.entered(), LocalRun(plan, 1) as run:
+        run.make(file.maker for file in chain(*inputs))
     for file in timings:
         is_fit = file.maker.spec.step == "fit"
         write_timing(file.on_disk, Timing(0, fit_seconds * is_fit, 1000, 100))

@@ -57,7 +57,8 @@ def test_planning_and_fitting_stay_light(modules, heavy):
 
 
 def test_the_core_names_no_engine_and_nothing_of_the_paper():
-    core = [f for f in PACKAGE.rglob("*.py") if not {"_engines", "_stan", "_paper"} & set(f.parts)]
+    others = {"_engines", "_stan", "_paper", "_battery"}
+    core = [file for file in PACKAGE.rglob("*.py") if not others & set(file.parts)]
     engines = "inla|stanli|cmdstan|pymc|bambi|numpyro|nuts|advi"
     words = rf"\b({engines}|design|earlier_methods|spatial)\b|[\"']audit"
     found = {(f.name, m[0]) for f in core for m in re.finditer(words, f.read_text())}

@@ -19,6 +19,9 @@ CHANGES = {
     "observe": ({"simulator": None, "filter": None, "observe": "s.py:exact"}, "simulation"),
     "model": ({"model": REGRESSION["model"].replace("model.stan", "narrow_prior.stan")}, "fit"),
     "algorithm": ({"algorithm": "advi"}, "fit"),
+    "sampler": ({"sampler": "s.py:exact"}, "fit"),
+    "first_fit": ({"simulator": None, "filter": None, "first_fit": "s.py"}, "simulation"),
+    "budget": ({"budget": "9m"}, "rank"),
     "engine": ({"engine": "cmdstan"}, "simulation"),
     "options": ({"options": {"iter_sampling": 2000}}, "fit"),
     "draws": ({"draws": 9}, "fit"),
@@ -60,7 +63,8 @@ def keys(spec):
 
 
 def test_no_setting_is_forgotten_here():
-    assert set(CHANGES) == set(experiment_schema()["properties"])
+    # A guide needs a NumPyro model, so tests/libraries has that.
+    assert {*CHANGES, "guide"} == set(experiment_schema()["properties"])
 
 
 @pytest.mark.parametrize(("own", "first"), CHANGES.values(), ids=CHANGES)

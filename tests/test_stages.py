@@ -21,4 +21,4 @@ def test_looks_share_the_level_and_end_with_the_whole_experiment(n, parts, stop_
 
 def test_the_agreement_check_is_judged_before_any_fit():
     looks = [(stage.fits, stage.simulations) for stage in stages(100, True, 4, True)]
-    assert looks == [(0, 200), (0, 400), (25, 400), (50, 400), (100, 400)]
+    assert looks == [(0, 200), (0, 400), (10, 400), (20, 400), (40, 400), (100, 400)]

@@ -47,6 +47,12 @@ def hmc(target, draws, rng, warmup=500, bug=None):
     return np.array(points[warmup:])
 
 
+def hmc_step(target, x, rng, bug=None):
+    """One transition, with a step size that is drawn since it cannot be tuned."""
+    state = (x, *target.log_density_gradient(x))
+    return transition(target, state, rng.uniform(0.05, 0.5), 1, rng, bug)[0][0]
+
+
 def mala(target, draws, rng, warmup=2000, thin=5, bug=None):
     """Langevin's proposal, whose Hastings term is easily forgotten."""
     x = rng.uniform(-2, 2, target.dim)

@@ -56,7 +56,7 @@ def check(
     `sampler` is your own `sample(target, draws, rng)`. With a list as `algorithm` or `sampler`, or
     with both, they are compared on the same data sets. A dict of experiments is then returned:
 
-        sbcflow.check("model.stan", data=data, algorithm=["nuts", "advi"])["advi"].verdict
+        sbcflow.check("model.stan", algorithm=["pathfinder", "laplace"])["laplace"].verdict
     """
     ways = [settings.get(key) for key in ("algorithm", "sampler")]
     is_comparison = None not in ways or any(isinstance(each, list | tuple) for each in ways)

@@ -276,7 +276,7 @@ class TestLogDensity:
         steps[np.arange(count), (3 + np.arange(count) // 4) % 7] = 1 + np.arange(count) / 10
         with target.given(DATA, 1) as posterior:
             at = posterior.locate({"scale": 1.0, "B": CENTRE})
-            found = posterior.log_densities(at.point + steps, at) - at.density
+            found = posterior.log_densities(at.point + steps) - at.density
         assert found == pytest.approx(-(steps**2) @ [2, *[0.5] * 6])
 
     @pytest.mark.parametrize(
@@ -300,7 +300,7 @@ class TestLogDensity:
         with cmdstan.target(tmp_path).given(DATA, 1) as posterior:
             at = posterior.locate({"scale": 1.0, "B": CENTRE})
             with pytest.raises(EngineFaultError, match="in an order that sbcflow does not know"):
-                posterior.log_densities(at.point + np.eye(7), at)
+                posterior.log_densities(at.point + np.eye(7))
 
     def test_one_process_serves_every_data_set_and_another_follows_a_crash(self, model):
         def density(shift):
@@ -417,8 +417,8 @@ class TestBuiltExecutable:
         with cmdstan.target(prophet).given(series, 1) as posterior:
             at = posterior.locate(truth)
             points = at.point + np.eye(len(at.point))[[1, 1, 3]] * [[0.1], [0.2], [0.3]]
-            alone = [posterior.log_densities(point[None], at)[0] for point in points]
-            assert posterior.log_densities(points, at).tolist() == alone
+            alone = [posterior.log_densities(point[None])[0] for point in points]
+            assert posterior.log_densities(points).tolist() == alone
 
     def test_draws_are_those_of_cmdstanpy_itself(self, prophet, prophet_executable, series):
         from cmdstanpy import CmdStanModel

@@ -154,7 +154,7 @@ def test_the_log_density_is_the_known_one_on_the_unconstrained_scale(built, engi
         at = posterior.locate({"B": B, "s": 2.0})
         points = at.point + np.random.default_rng(0).normal(size=(9, 7))
         points[4, 6] = np.nan
-        found = posterior.log_densities(points, at) - at.density
+        found = posterior.log_densities(points) - at.density
         with pytest.raises(RuledOut):
             posterior.locate({"B": B, "s": -2.0})
     mode, precision = np.append(Y.T / 2, 1), np.append([2] * 6, 1 / 0.09)
@@ -186,7 +186,7 @@ def test_cmdstan_results(pinned, built, fitting):
     truth = {"B": Y / 3, "s": 2.0}
     with engine.target(built("cmdstan", "model")).given(data, 1) as posterior:
         at = posterior.locate(truth)
-        found += [at.names, at.point, at.slopes, posterior.log_densities(at.point + np.eye(7), at)]
+        found += [at.names, at.point, at.slopes, posterior.log_densities(at.point + np.eye(7))]
     pinned([engine.version], [found, fitter.log_density(data, [truth], 1)])
 
 

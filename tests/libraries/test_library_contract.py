@@ -119,7 +119,7 @@ def test_a_hand_written_simulators_data_reach_the_log_density(trial, library):
         np.testing.assert_allclose(posterior.slopes(at), precision * (mode - at.point), atol=1e-4)
         points = at.point + np.random.default_rng(0).normal(size=(70, 7))
         expected = ((at.point - mode) ** 2 - (points - mode) ** 2) @ precision / 2
-        np.testing.assert_allclose(posterior.log_densities(points, at) - at.density, expected)
+        np.testing.assert_allclose(posterior.log_densities(points) - at.density, expected)
         with pytest.raises(RuledOut, match="'s'"):
             posterior.locate({"B": Y, "s": -2.0})
 
@@ -147,7 +147,7 @@ def test_a_discrete_parameter_has_its_exact_posterior(trial, library):
     target = model.target({"y": np.float64(0)})
     with target.given({"y": 2.0}, 1) as posterior:
         at = posterior.locate({"k": 1, "mu": 0.0})
-        found = posterior.log_densities(at.point + np.outer([-2, -1, 0, 1], [1, 0]), at)
+        found = posterior.log_densities(at.point + np.outer([-2, -1, 0, 1], [1, 0]))
     expected = [-np.inf, np.log(0.7 / 0.3) - 2, 0, -np.inf]
     np.testing.assert_allclose(found - at.density, expected, atol=1e-12)
 

@@ -70,8 +70,7 @@ def test_exchangeable_elements_are_sorted_however_many(trial):
 def test_an_angle_has_no_density_beyond_its_circle(trial):
     found = trial("pymc", model("mu = pm.VonMises('mu', 0, 1)", Y))
     with found.target({"y": np.ones(2)}).given({"y": np.ones(2)}, 1) as posterior:
-        at = posterior.locate({"mu": 3.0})
-        assert np.isfinite(posterior.log_densities(np.array([[3.1], [3.2]]), at)).tolist() == [1, 0]
+        assert np.isfinite(posterior.log_densities(np.array([[3.1], [3.2]]))).tolist() == [1, 0]
 
 
 def test_imputed_values_are_parameters_and_their_join_is_not_ranked(trial):

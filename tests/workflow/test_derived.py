@@ -139,10 +139,9 @@ def test_it_gives_no_sizes(run):
     assert run.experiment("prior").summary.missed_bias.notna().any()
 
 
-def test_too_few_independent_truths_make_it_inconclusive(run):
-    summary = json.loads((run.results / "sticky" / "summary.json").read_text())
-    assert summary["verdict"] == "inconclusive"
-    assert "could not supply enough independent truths" in summary["reason"]
+def test_a_first_fit_with_too_few_effective_draws_is_run_longer(run):
+    result = run.experiment("sticky")
+    assert result.verdict == "pass" and result.provenance["first_fit"]["least_ess"] >= 500
 
 
 @pytest.mark.parametrize("name", ["flat", "prior", "exact"])

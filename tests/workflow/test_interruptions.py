@@ -79,7 +79,8 @@ def test_the_same_command_resumes(project, undisturbed, command, stop, whom):
     assert "Traceback" not in output
     assert ("Interrupted. The same command resumes." in output) == (stop == signal.SIGINT)
     assert len(finished) == 1
-    assert not project.files("m/*")
+    is_judged = stop == signal.SIGINT and command == COMMAND
+    assert project.experiment("m").provisional if is_judged else not project.files("m/*")
     hold.unlink()
     project.call(*command)
     assert_same_results(project, undisturbed)

@@ -92,7 +92,7 @@ def test_each_resumes_the_others_run(project, first_run, first, second):
     wait_for(lambda: any(p.read_bytes().count(b'"status"') >= 10 for p in stored.glob("*/*.part*")))
     process.send_signal(signal.SIGINT)
     process.communicate(timeout=120)
-    assert process.returncode and not project.files("m/*")
+    assert process.returncode
     hold.unlink()
     before = counted(project)
     project.call(*second)

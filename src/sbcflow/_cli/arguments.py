@@ -110,8 +110,8 @@ def _check(arguments: argparse.Namespace) -> list[Summary]:
     from sbcflow._cli.check import experiments
 
     flags = _experiment_flags(arguments)
-    ways = (arguments.algorithm or [], arguments.sampler or [])
-    stated = experiments(arguments.model, *ways, arguments.chains, flags)
+    algorithms, samplers = arguments.algorithm or [], arguments.sampler or []
+    stated = experiments(arguments.model, algorithms, arguments.chains, flags, samplers)
     return _workflow(arguments, [], seed=arguments.seed, experiments=stated)
 
 

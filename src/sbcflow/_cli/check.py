@@ -13,9 +13,9 @@ from sbcflow._types import Settings
 def experiments(
     model: str,
     algorithms: Sequence[str],
-    samplers: Sequence[str],
     chains: int | None,
     shared: Settings,
+    samplers: Sequence[str] = (),
 ) -> Settings:
     """One that is named after the model's file, or one for each of several ways to fit it."""
     file, function = split_function(model)

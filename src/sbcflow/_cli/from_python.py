@@ -16,7 +16,7 @@ from sbcflow._cli.console.notebook import showing
 from sbcflow._cli.locally import run_locally
 from sbcflow._cli.objects import Objects, fixed_data
 from sbcflow._config.load import Config, load_config, results_folder
-from sbcflow._config.schema import validated
+from sbcflow._config.schema import usual_algorithm, validated
 from sbcflow._digests import digest
 from sbcflow._errors import InputError, SbcflowError, SettingError, as_shown
 from sbcflow._inputs.references import split_function
@@ -129,7 +129,7 @@ def _config(
         [objects.function(each, key) for each in _listed(settings.pop(key, []))]
         for key in ("algorithm", "sampler")
     )
-    stated = experiments(reference, algorithms, samplers, settings.pop("chains", None), settings)
+    stated = experiments(reference, algorithms, settings.pop("chains", None), settings, samplers)
     named = {}
     for usual, experiment in stated.items():
         ending = f"_{_way_of(experiment)}" * (len(stated) > 1)
@@ -149,5 +149,5 @@ def _listed(value: Any) -> list[Any]:
 
 def _way_of(experiment: Settings) -> str:
     """The name of its algorithm, or of its function."""
-    stated = experiment.get("sampler") or experiment.get("algorithm", "nuts")
+    stated = experiment.get("sampler") or experiment.get("algorithm", usual_algorithm())
     return str(split_function(stated)[1] or stated)

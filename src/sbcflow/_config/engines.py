@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from sbcflow._config.schema import Keys, config_schema, validated
+from sbcflow._config.schema import Keys, config_schema, usual_algorithm, validated
 from sbcflow._config.truths import settle_check_without_fits, settle_truths
 from sbcflow._engines.base import Engine
 from sbcflow._engines.registry import ENGINES, engines_for
@@ -17,13 +17,13 @@ _IF_A_FIT = " If it is a fit and not a model, it goes under 'algorithm', and nee
 def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     """Replaces `engine` with the names of the simulator's and the fit's engines."""
     stated = experiment["algorithm"]
-    if "sampler" in experiment and stated != "nuts":
+    if "sampler" in experiment and stated != usual_algorithm():
         raise SettingError(
             (*keys, "sampler"),
             "a sampler fits a `model` in the place of `algorithm`. Name a model, and no algorithm; "
             "to compare the two, give each an experiment.",
         )
-    if "guide" in experiment and stated not in ("nuts", "svi"):
+    if "guide" in experiment and stated not in (usual_algorithm(), "svi"):
         raise SettingError((*keys, "guide"), "this is for the algorithm svi. Remove one of them.")
     if "guide" in experiment:
         stated = experiment["algorithm"] = "svi"

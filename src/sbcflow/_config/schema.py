@@ -57,6 +57,11 @@ def experiment_schema(settings: Mapping[str, Any] | None = None) -> Schema:
     return schema | {"properties": properties | {"options": definitions[named]}}
 
 
+def usual_algorithm() -> str:
+    """Every engine that takes a model has it."""
+    return str(experiment_schema()["properties"]["algorithm"]["default"])
+
+
 def targets() -> list[str]:
     return list(config_schema()["$defs"]["target"]["enum"])
 

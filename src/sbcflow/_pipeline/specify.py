@@ -13,7 +13,7 @@ from typing import Any
 from sbcflow._cache import layout
 from sbcflow._cache.traces import Traces
 from sbcflow._config.paths import convert_paths, visit_paths
-from sbcflow._config.schema import config_schema, experiment_schema, validated
+from sbcflow._config.schema import config_schema, experiment_schema, usual_algorithm, validated
 from sbcflow._digests import digest, file_digest
 from sbcflow._engines.base import Algorithm, Engine, Fingerprint, file_fingerprint
 from sbcflow._engines.registry import ENGINES, INPUTS, algorithm_of, engines_for
@@ -166,7 +166,10 @@ class Specifier:
         if engine.first_algorithm not in (None, algorithm):
             algorithm, options = engine.first_algorithm, usual
         elif engine.takes_model and algorithm and not engine.algorithms[algorithm].markov:
-            algorithm, options = "nuts", _usual_options(engine.algorithms["nuts"])
+            algorithm, options = (
+                usual_algorithm(),
+                _usual_options(engine.algorithms[usual_algorithm()]),
+            )
         given = tuple(map(self._file, settings.get("first_fit", ())))
         first = FirstFitSpec(
             data, model, algorithm, _with_chains(options), settings["max_thin"], seed, given

@@ -1,0 +1,96 @@
+"""The battery on a plain NumPy HMC: python benchmarks/battery.py PART ...
+
+right     The right sampler, with one seed after another.
+bugs      The same with one planted mistake at a time, at a level of 1e-4.
+kernels   A single transition of it, with those mistakes that a transition can make.
+examples  The samplers of examples/samplers. Needs BlackJAX and emcee.
+"""
+
+import argparse
+import resource
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from measuring import HERE, Rows, print_table
+
+import sbcflow
+
+SAMPLERS = HERE / "planted" / "samplers.py"
+OF_A_TRANSITION = (
+    *("no accept step", "momentum 10% too wide", "momentum 2% too wide", "uniform momentum"),
+    *("no first half step", "no last half step", "kinetic energy doubled", "no kinetic energy"),
+)
+BUGS = dict.fromkeys((*OF_A_TRANSITION, "adaptation never stops", "rejections not kept"), "hmc")
+BUGS["no Hastings term"] = "mala"
+OUTCOME = ("Verdict", "Model", "Largest bias in sds", "Largest error of an sd", "CPU")
+
+
+def cpu_seconds() -> float:
+    """Of this process, and of the workers that have ended."""
+    both = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(usage.ru_utime + usage.ru_stime for usage in both)
+
+
+def timed(**settings: Any) -> tuple[sbcflow.Battery, float]:
+    began = cpu_seconds()
+    return sbcflow.battery(**settings), cpu_seconds() - began
+
+
+def outcome(**settings: Any) -> list[str]:
+    """The errors are those of the first model that does not pass, or else the largest of all."""
+    result, seconds = timed(**settings)
+    rows, model = result.summary.dropna(subset="bias"), ""
+    if result.verdict != "pass":
+        rows = rows[rows.verdict.isin(["fail"] if result.verdict == "fail" else ["slow"])][:1]
+        model = "".join(rows.model)
+    bias, error = rows.bias.abs().max(), max(rows.sd_ratio - 1, key=abs, default=np.nan)
+    return [result.verdict, model, f"{bias:.2f}", f"{error:+.0%}", f"{seconds:.0f} s"]
+
+
+def right(options: argparse.Namespace) -> Rows:
+    yield "Seeds", "Pass", "Inconclusive", "Fail", "Median CPU", "Most CPU"
+    runs = [
+        timed(sampler=f"{SAMPLERS}:hmc", seed=seed, cores=options.cores)
+        for seed in range(1, options.seeds + 1)
+    ]
+    verdicts, seconds = Counter(result.verdict for result, _ in runs), [each for _, each in runs]
+    counts = (str(verdicts[each]) for each in ("pass", "inconclusive", "fail"))
+    yield str(len(runs)), *counts, f"{np.median(seconds):.0f} s", f"{max(seconds):.0f} s"
+
+
+def bugs(options: argparse.Namespace) -> Rows:
+    yield "Mistake", *OUTCOME
+    for bug, function in BUGS.items():
+        planted = {"sampler": f"{SAMPLERS}:{function}", "options": {"bug": bug}}
+        yield bug, *outcome(**planted, level=1e-4, cores=options.cores)
+
+
+def kernels(options: argparse.Namespace) -> Rows:
+    yield "Mistake", *OUTCOME
+    for bug in (None, *OF_A_TRANSITION):
+        planted = {"kernel": f"{SAMPLERS}:hmc_step", "options": {"bug": bug}}
+        yield bug or "none", *outcome(**planted, level=1e-4, cores=options.cores)
+
+
+def examples(options: argparse.Namespace) -> Rows:
+    yield "Example", *OUTCOME
+    for file in sorted((HERE.parent / "examples" / "samplers").glob("*.py")):
+        yield file.name, *outcome(sampler=f"{file}:sample", cores=options.cores)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (right, bugs, kernels, examples)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="+", choices=parts)
+    parser.add_argument("--seeds", type=int, default=50, help="for the right sampler")
+    parser.add_argument("--cores", type=int, default=1)
+    options = parser.parse_args()
+    for part in options.parts:
+        print_table(parts[part](options))
+
+
+if __name__ == "__main__":
+    main()

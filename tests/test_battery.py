@@ -1,0 +1,122 @@
+import importlib
+import time
+
+import numpy as np
+import pytest
+from project import REPO
+
+import sbcflow
+from sbcflow._battery import models
+from sbcflow._battery.running import _Model
+
+HMC = f"{REPO}/benchmarks/planted/samplers.py:hmc"
+
+
+def battery(sampler=None, models=("normal",), **settings):
+    return sbcflow.battery(sampler, models=models, cores=1, **settings)
+
+
+def independent(target, draws, rng, bias=0, ratio=1):
+    """Right for the model `normal`."""
+    return rng.normal(0.5 + bias, ratio, (draws, target.dim))
+
+
+def metropolis(target, x, rng, power=1, step=1.0):
+    proposal = x + step * rng.normal(size=target.dim)
+    gain = power * (target.log_density(proposal) - target.log_density(x))
+    return proposal if np.log(rng.random()) < gain else x
+
+
+@pytest.mark.parametrize("name", [*models.USUAL, *models.HARD])
+def test_the_exact_draws_follow_the_models_density(name):
+    """Stein's identity: under its own draws, the gradient's mean product with x is -1."""
+    from sbcflow._engines.stan.columns import by_variable
+    from sbcflow._engines.stanli.starts import unconstrain_each
+
+    model = _Model(name, 1)
+    points = np.array(unconstrain_each(model.stan, by_variable(model.names, model.exact(4000, 2))))
+    slopes = np.array([model.log_density_gradient(point)[1] for point in points])
+    for values in (slopes, slopes * points + 1):
+        assert (np.abs(values.mean(axis=0)) < 4.5 * values.std(axis=0) / np.sqrt(4000)).all()
+
+
+def test_a_right_sampler_passes_and_leaves_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    result = battery(HMC, ["normal", "simplex"], level=1e-4)
+    result.assert_passes()
+    assert not list(tmp_path.iterdir())
+    assert (result.summary[["ess_per_gradient", "nuts_ess_per_gradient"]] > 0.01).all(axis=None)
+    again = sbcflow.battery(HMC, models=["normal", "simplex"], level=1e-4, cores=2)
+    assert again.summary.equals(result.summary)
+
+
+@pytest.mark.parametrize(
+    ("error", "words"), [({"bias": 0.2}, "sd too high"), ({"ratio": 0.9}, "too narrow")]
+)
+def test_an_error_is_found_and_sized(error, words):
+    result = battery(independent, options=error, level=1e-4)
+    (row,) = result.summary.itertuples()
+    assert result.verdict == "fail" and words in row.diagnosis
+    assert row.bias == pytest.approx(error.get("bias", 0), abs=0.03)
+    assert row.sd_ratio == pytest.approx(error.get("ratio", 1), abs=0.03)
+    with pytest.raises(AssertionError, match="wrong distribution on normal"):
+        result.assert_passes()
+
+
+def test_right_marginals_without_their_correlation_fail():
+    result = battery(independent, ["correlated"], options={"bias": -0.5})
+    assert result.verdict == "fail" and "ombination" in result.summary.diagnosis[0]
+
+
+def test_a_slow_chain_is_not_called_wrong():
+    def slow(target, draws, rng):
+        return np.repeat(independent(target, draws, rng), 2000, axis=0)[:draws]
+
+    result = battery(slow)
+    assert (result.verdict, result.summary.verdict[0]) == ("inconclusive", "slow")
+
+
+def test_a_hard_model_is_reported_apart():
+    result = battery(independent, ["normal", "modes"])
+    assert result.verdict == "pass" and list(result.summary.verdict) == ["pass", "fail"]
+    assert "not in the verdict" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("options", "verdict"), [({}, "pass"), ({"power": 0.8}, "fail"), ({"step": 0}, "inconclusive")]
+)
+def test_a_kernel(options, verdict):
+    assert battery(kernel=metropolis, options=options).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("sampler", "message"),
+    [
+        (lambda target, draws, rng: 1 / 0, "ZeroDivisionError"),
+        (lambda target, draws, rng: time.sleep(600), "time limit of 1 s"),
+        (lambda target, draws, rng: np.zeros((3, draws)), r"the shape \(3, 2000\)"),
+        (lambda target, draws, rng: rng.normal(size=(draws, 4, 3)), "draws come before the chains"),
+        (lambda target, draws, rng: np.full((draws, 3), np.nan), "NaN"),
+        (lambda target, draws, rng: target.log_density(np.zeros((2, 3))), "one point at a time"),
+        (lambda x: x, r"cannot be called as \w+\(target, draws, rng\)"),
+    ],
+)
+def test_a_broken_sampler_gets_a_message(sampler, message):
+    with pytest.raises(sbcflow.InputError, match=message):
+        battery(sampler, timeout=1)
+
+
+def test_the_command(project):
+    project.write("k.py", "def stay(target, x, rng):\n    return x\n")
+    flags = ("--kernel", "--models", "normal", "--strict")
+    assert "moves too little" in project.sbcflow("battery", "k.py:stay", *flags, status=3)
+    assert "'funnel'?" in project.sbcflow("battery", "k.py:stay", "--models", "funel", status=2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("library", ["emcee", "blackjax"])
+def test_the_examples_pass(need, library):
+    need(library, None if importlib.util.find_spec(library) else f"{library} is not installed")
+    example = f"{REPO}/examples/samplers/with_{library}.py:sample"
+    battery(example, ["normal", "bounds"]).assert_passes()
