@@ -7,14 +7,13 @@ examples  The samplers of examples/samplers. Needs BlackJAX and emcee.
 """
 
 import argparse
-import resource
+import json
 from collections import Counter
 from typing import Any
 
 import numpy as np
-from measuring import HERE, Rows, print_table
-
-import sbcflow
+import pandas as pd
+from measuring import HERE, Rows, measure, print_table
 
 SAMPLERS = HERE / "planted" / "samplers.py"
 OF_A_TRANSITION = (
@@ -24,28 +23,29 @@ OF_A_TRANSITION = (
 BUGS = dict.fromkeys((*OF_A_TRANSITION, "adaptation never stops", "rejections not kept"), "hmc")
 BUGS["no Hastings term"] = "mala"
 OUTCOME = ("Verdict", "Model", "Largest bias in sds", "Largest error of an sd", "CPU")
+_RUN = """
+import json, sys, sbcflow
+result = sbcflow.battery(**json.loads(sys.argv[1]))
+print(result.verdict, result.summary.to_json(), sep="\\n")
+"""
 
 
-def cpu_seconds() -> float:
-    """Of this process, and of the workers that have ended."""
-    both = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return sum(usage.ru_utime + usage.ru_stime for usage in both)
-
-
-def timed(**settings: Any) -> tuple[sbcflow.Battery, float]:
-    began = cpu_seconds()
-    return sbcflow.battery(**settings), cpu_seconds() - began
+def timed(**settings: Any) -> tuple[str, pd.DataFrame, float]:
+    """The verdict, the summary and the CPU time, in a new process so that its workers count."""
+    cost = measure("-c", _RUN, json.dumps(settings))
+    verdict, summary = cost.output.splitlines()
+    return verdict, pd.DataFrame(json.loads(summary)), cost.cpu
 
 
 def outcome(**settings: Any) -> list[str]:
     """The errors are those of the first model that does not pass, or else the largest of all."""
-    result, seconds = timed(**settings)
-    rows, model = result.summary.dropna(subset="bias"), ""
-    if result.verdict != "pass":
-        rows = rows[rows.verdict.isin(["fail"] if result.verdict == "fail" else ["slow"])][:1]
+    verdict, summary, seconds = timed(**settings)
+    rows, model = summary.dropna(subset="bias"), ""
+    if verdict != "pass":
+        rows = rows[rows.verdict == ("fail" if verdict == "fail" else "slow")][:1]
         model = "".join(rows.model)
     bias, error = rows.bias.abs().max(), max(rows.sd_ratio - 1, key=abs, default=np.nan)
-    return [result.verdict, model, f"{bias:.2f}", f"{error:+.0%}", f"{seconds:.0f} s"]
+    return [verdict, model, f"{bias:.2f}", f"{error:+.0%}", f"{seconds:.0f} s"]
 
 
 def right(options: argparse.Namespace) -> Rows:
@@ -54,7 +54,7 @@ def right(options: argparse.Namespace) -> Rows:
         timed(sampler=f"{SAMPLERS}:hmc", seed=seed, cores=options.cores)
         for seed in range(1, options.seeds + 1)
     ]
-    verdicts, seconds = Counter(result.verdict for result, _ in runs), [each for _, each in runs]
+    verdicts, seconds = Counter(run[0] for run in runs), [run[2] for run in runs]
     counts = (str(verdicts[each]) for each in ("pass", "inconclusive", "fail"))
     yield str(len(runs)), *counts, f"{np.median(seconds):.0f} s", f"{max(seconds):.0f} s"
 

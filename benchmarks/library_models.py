@@ -132,7 +132,7 @@ def _pymc_advi(make, is_full):
 
     with make():
         inference = pm.FullRankADVI() if is_full else pm.ADVI()
-        inference.fit(1, score=False, progressbar=False)
+        inference.fit(1, progressbar=False)
     return lambda seed: inference.refine(ADVI_STEPS, progressbar=False)
 
 

@@ -63,6 +63,12 @@ def test_a_bias_whose_sign_varies_fails_on_the_split_score(rng):
     assert judged["verdict"] == "fail" and "changes with the data" in judged["diagnosis"]
 
 
+def test_one_very_bad_fit_does_not_hide_the_others(rng):
+    biases = iter([3] + [0.25, -0.25] * 20)
+    judged, _ = step_check(lambda: rng.normal(next(biases), 1, (1000, 2)), rng, fits=25)
+    assert judged["verdict"] == "fail"
+
+
 def test_steps_follow_a_ridge(rng):
     covariance = np.array([[1, 0.999], [0.999, 1]])
     judged, rows = step_check(

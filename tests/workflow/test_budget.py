@@ -42,8 +42,8 @@ def test_a_budget_judges_the_first_fits_and_a_larger_one_goes_on(held):
     whole = held.experiment("m")
     assert len(whole.fits) == 30 and "cut_short" not in whole.provenance
     pd.testing.assert_frame_equal(whole.ranks[: len(ranks)], ranks)
-    # Only the two that were under way are made twice.
-    assert counted(held) <= 32
+    # Only the two that were under way are made twice. One more call found out what it reads.
+    assert counted(held) <= 33
 
 
 def test_a_budget_that_ends_before_any_fit_says_so(held):

@@ -11,8 +11,8 @@ from sbcflow._engines.registry import ENGINES
 MODEL = """
 data { real y; }
 parameters { real mu; }
+transformed parameters { real twice = 2 * mu; }
 model { mu ~ normal(0, 1); y ~ normal(mu, 1); }
-generated quantities { real twice = 2 * mu; }
 """
 SAMPLERS = """
 import numpy as np

@@ -25,7 +25,8 @@ class Advi(Sampler):
         optimizer = getattr(pm, options["optimizer"])(learning_rate=options["learning_rate"])
         with own:
             inference = kind(start=start or None, random_seed=0)
-            self._step = inference.objective.step_function(obj_optimizer=optimizer, score=False)
+            # Without the score, PyMC does not advance its generator: each step has the same noise.
+            self._step = inference.objective.step_function(obj_optimizer=optimizer, score=True)
         self._step.trust_input = True
         (group,) = inference.approx.groups
         self._fitted = compiled(

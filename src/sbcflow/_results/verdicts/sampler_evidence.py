@@ -10,6 +10,8 @@ from sbcflow._inputs.references import variable_of
 from sbcflow._results.result_types import ApartFit, Mean, SamplerRun, StepRow, Tallied
 from sbcflow._results.verdicts.tally import Causes
 
+_MOST_MEDIANS = 3
+
 
 class SamplerEvidence:
     def __init__(self, ranked: Sequence[str], is_users_sampler: bool) -> None:
@@ -32,7 +34,7 @@ class SamplerEvidence:
             for name, row in (item for each in scores for item in each["rows"].items()):
                 rows[name].append(row)
             run["step_rows"] = {name: _step_row(own) for name, own in rows.items()}
-            run["step_split"] = _mean([each["split"] for each in scores])
+            run["step_split"] = _mean(_limited([each["split"] for each in scores]))
         if twins := self._found["twin"]:
             run["twins"] = len(twins)
             run["twins_of_nuts"] = self._is_users_sampler
@@ -55,6 +57,15 @@ class SamplerEvidence:
 def _step_row(scores: Sequence[Sequence[float]]) -> StepRow:
     centre, width, movement = np.transpose(scores)
     return StepRow(centre=_mean(centre), width=_mean(width), movement=float(movement.mean()))
+
+
+def _limited(scores: Sequence[float]) -> list[float]:
+    """Otherwise a few very bad fits would widen the standard error, and so hide all the others.
+
+    Right draws give a score that is as often negative as positive, so its mean stays zero.
+    """
+    limit = _MOST_MEDIANS * np.median(np.abs(scores))
+    return list(np.clip(scores, -limit, limit))
 
 
 def _mean(values: Sequence[float]) -> Mean:
