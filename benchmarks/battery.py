@@ -2,6 +2,7 @@
 
 right     The right sampler, with one seed after another.
 bugs      The same with one planted mistake at a time, at a level of 1e-4.
+effects   The size of what the mistakes named by --only do, from ten times as many runs.
 kernels   A single transition of it, with those mistakes that a transition can make.
 examples  The samplers of examples/samplers. Needs BlackJAX and emcee.
 """
@@ -15,6 +16,11 @@ import numpy as np
 import pandas as pd
 from measuring import HERE, Rows, measure, print_table
 
+from sbcflow._battery.evidence import DRAWS, Evidence
+from sbcflow._battery.models import USUAL
+from sbcflow._battery.running import Running
+
+LONG = 40
 SAMPLERS = HERE / "planted" / "samplers.py"
 OF_A_TRANSITION = (
     *("no accept step", "momentum 10% too wide", "momentum 2% too wide", "uniform momentum"),
@@ -66,6 +72,20 @@ def bugs(options: argparse.Namespace) -> Rows:
         yield bug, *outcome(**planted, level=1e-4, cores=options.cores)
 
 
+def effects(options: argparse.Namespace) -> Rows:
+    yield "Mistake", "Largest bias in sds", "Largest error of an sd", "On"
+    for bug in options.only:
+        running = Running(f"{SAMPLERS}:{BUGS.get(bug, 'hmc')}", False, {"bug": bug}, seed=2)
+        errors = {}
+        for name in USUAL:
+            known = running.describe(name, DRAWS[0])
+            runs = [running.run(name, index, DRAWS[0]) for index in range(LONG)]
+            errors[name] = Evidence(name, known["names"], known["axes"], False, 0, 0, runs).errors
+        worst = max(errors, key=lambda name: abs(errors[name][1] - 1))
+        bias = max(abs(each) for each, _ in errors.values())
+        yield bug, f"{bias:.2f}", f"{errors[worst][1] - 1:+.1%}", worst
+
+
 def kernels(options: argparse.Namespace) -> Rows:
     yield "Mistake", *OUTCOME
     for bug in (None, *OF_A_TRANSITION):
@@ -80,12 +100,13 @@ def examples(options: argparse.Namespace) -> Rows:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (right, bugs, kernels, examples)}
+    parts = {part.__name__: part for part in (right, bugs, effects, kernels, examples)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--seeds", type=int, default=50, help="for the right sampler")
+    parser.add_argument("--only", nargs="+", choices=["none", *BUGS], default=["none"])
     parser.add_argument("--cores", type=int, default=1)
     options = parser.parse_args()
     for part in options.parts:

@@ -54,22 +54,30 @@ def completed(model: stanli.Model, given: Values, rng: np.random.Generator) -> F
 
 
 def unconstrain(model: stanli.Model, values: Values) -> Floats:
-    """stanli does not list a parameter of size zero, but asks for its value."""
-    try:
-        return np.asarray(model.unconstrain(to_json(values)))
-    except ValueError as error:
-        missing = re.search(r"no starting value for parameter (\w+)", str(error))
-        if not missing or missing[1] in {*values, *positions(tuple(model.constrained_names))}:
-            raise
-    return unconstrain(model, values | {missing[1]: []})
+    return _unconstrained(model, values)[0]
 
 
 def unconstrain_each(model: stanli.Model, draws: Values) -> list[Floats]:
     """Through one template of JSON, since `to_json` would take longer than a small fit."""
-    fields, columns = [], []
+    _, empty = _unconstrained(model, {name: each[0] for name, each in draws.items()})
+    fields, columns = [f'"{name}": []' for name in empty], []
     for name, each in draws.items():
         columns.append(each.reshape(len(each), -1, order="F"))
         slots = ", ".join(["%r"] * columns[-1].shape[1])
         fields.append(f'"{name}": {slots}' if each.ndim == 1 else f'"{name}": [{slots}]')
     template = "{" + ", ".join(fields) + "}"
     return [model.unconstrain(template % tuple(row)) for row in np.hstack(columns).tolist()]
+
+
+def _unconstrained(model: stanli.Model, values: Values) -> tuple[Floats, Values]:
+    """With the parameters of size zero, which stanli does not list, but asks for."""
+    empty: Values = {}
+    while True:
+        try:
+            return np.asarray(model.unconstrain(to_json(values | empty))), empty
+        except ValueError as error:
+            missing = re.search(r"no starting value for parameter (\w+)", str(error))
+            known = {*values, *empty, *positions(tuple(model.constrained_names))}
+            if not missing or missing[1] in known:
+                raise
+            empty[missing[1]] = []
