@@ -1,4 +1,5 @@
 import importlib
+import re
 import time
 
 import numpy as np
@@ -105,6 +106,12 @@ def test_a_kernel(options, verdict):
 def test_a_broken_sampler_gets_a_message(sampler, message):
     with pytest.raises(sbcflow.InputError, match=message):
         battery(sampler, timeout=1)
+
+
+def test_the_manuals_examples_pass():
+    cells = re.findall(r"```python\n(.*?)```", (REPO / "docs/battery.md").read_text(), re.DOTALL)
+    assert [cell.count(".assert_passes()") for cell in cells] == [1, 1]
+    exec("\n".join(cells), {})
 
 
 def test_the_command(project):

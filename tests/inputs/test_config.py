@@ -14,7 +14,7 @@ from sbcflow._errors import InputError
         (
             {},
             {"algorithm": "nutz"},
-            "experiments.m.algorithm: 'nutz' is not valid. Did you mean 'nuts'?",
+            "experiments.m.algorithm: the engine stanli has no 'nutz'. Did you mean 'nuts'?",
         ),
         ({"engines": {"stan": "cmdstanpy"}}, {}, "Did you mean 'cmdstan'?"),
         ({}, {"engine": "r-inla"}, "Choose from: embedded, cmdstan"),

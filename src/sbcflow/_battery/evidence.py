@@ -163,7 +163,7 @@ class Evidence:
         subjects += ["The parameters are", "Combinations of the parameters are"]
         ratio = _ratio(value)
         side = "wide" if ratio > 1 else "narrow"
-        amount = "far" if ratio > 1.5 else f"about {rounded(100 * abs(ratio - 1))}%"
+        amount = f"about {rounded(100 * abs(ratio - 1))}%" if 0.5 < ratio < 1.5 else "far"
         return f"{subjects[place - count]} {amount} too {side}"
 
 

@@ -49,7 +49,12 @@ class Battery:
             for outcome, words in (("slow", "is too slow to be judged on"), ("error", "broke on"))
             if (names := self._with(outcome))
         ]
-        return f"No wrong distribution was found, but {title} {' and '.join(clauses)}."
+        text = f"No wrong distribution was found, but {title} {' and '.join(clauses)}."
+        if self._with("slow") and not self._request.is_kernel:
+            text += (
+                " A bug can be the cause. Test one transition as a kernel, which needs no mixing."
+            )
+        return text
 
     @property
     def summary(self) -> "pd.DataFrame":
