@@ -75,7 +75,7 @@ def main(job: Job[PreflightSpec]) -> None:
         label = f"{Path(str(spec.sampler.function.reference)).name} on {name} {version}"
     findings = Findings(roles, produced, warnings, label, versions(spec), trial.head["seconds"])
     spare = leave_spare(job.results / job.spec.fits, Entry(trial, index, samples[index].checksum))
-    note_new_fits(job.results, spare.with_suffix(".trial"), 1)
+    note_new_fits(job.results, spare.parent, 1)
     write_findings(job.outputs["preflight"], findings, samples[index], trial)
 
 

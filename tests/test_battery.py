@@ -31,11 +31,8 @@ def metropolis(target, x, rng, power=1, step=1.0):
 @pytest.mark.parametrize("name", [*models.USUAL, *models.HARD])
 def test_the_exact_draws_follow_the_models_density(name):
     """Stein's identity: under its own draws, the gradient's mean product with x is -1."""
-    from sbcflow._engines.stan.columns import by_variable
-    from sbcflow._engines.stanli.starts import unconstrain_each
-
     model = _Model(name, 1)
-    points = np.array(unconstrain_each(model.stan, by_variable(model.names, model.exact(4000, 2))))
+    points = model.exact_points(4000, 2)
     slopes = np.array([model.log_density_gradient(point)[1] for point in points])
     for values in (slopes, slopes * points + 1):
         assert (np.abs(values.mean(axis=0)) < 4.5 * values.std(axis=0) / np.sqrt(4000)).all()
@@ -70,6 +67,37 @@ def test_right_marginals_without_their_correlation_fail():
     assert result.verdict == "fail" and "ombination" in result.summary.diagnosis[0]
 
 
+def test_rare_wild_draws_fail():
+    def wild(target, draws, rng):
+        return independent(target, draws, rng) * rng.choice([1, 100], (draws, 1), p=[0.998, 0.002])
+
+    result = battery(wild)
+    assert result.verdict == "fail" and "far beyond" in result.summary.diagnosis[0]
+
+
+@pytest.mark.parametrize(("limit", "verdict"), [(np.inf, "pass"), (5, "inconclusive")])
+def test_tails_that_are_cut_short_do_not_pass(limit, verdict):
+    def cut(target, draws, rng):
+        return rng.standard_t(4, (draws, target.dim)).clip(-limit, limit)
+
+    assert battery(cut, ["heavy_tails"]).verdict == verdict
+
+
+def test_a_kernel_whose_quick_moves_keep_its_width_does_not_pass():
+    def mirrored(target, x, rng):
+        return 0.5 + rng.choice([-1, 1], 3) * (metropolis(target, x, rng, 0.5, 0.02) - 0.5)
+
+    assert battery(kernel=mirrored).verdict != "pass"
+
+
+def test_the_global_generator_is_seeded_and_options_may_have_any_name():
+    def old_style(target, draws, rng, reference, sampler):
+        return np.random.normal(reference, sampler, (draws, 3))  # noqa: NPY002
+
+    first, second = (battery(old_style, options={"reference": 0.5, "sampler": 1}) for _ in range(2))
+    assert first.verdict == "pass" and first.summary.equals(second.summary)
+
+
 def test_a_slow_chain_is_not_called_wrong():
     def slow(target, draws, rng):
         return np.repeat(independent(target, draws, rng), 2000, axis=0)[:draws]
@@ -100,6 +128,7 @@ def test_a_kernel(options, verdict):
         (lambda target, draws, rng: rng.normal(size=(draws, 4, 3)), "draws come before the chains"),
         (lambda target, draws, rng: np.full((draws, 3), np.nan), "NaN"),
         (lambda target, draws, rng: target.log_density(np.zeros((2, 3))), "one point at a time"),
+        (lambda t, draws, _: independent(t, draws, np.random.default_rng(1)), "whatever its `rng`"),
         (lambda x: x, r"cannot be called as \w+\(target, draws, rng\)"),
     ],
 )

@@ -85,6 +85,8 @@ def test_a_users_guide_sees_the_simulated_data(check):
     assert check("numpyro", guide="m.py:AutoMultivariateNormal").verdict == "pass"
     with pytest.raises(sbcflow.InputError, match="does not sample b"):
         check("numpyro", guide="m.py:partial")
+    with pytest.raises(sbcflow.InputError, match="Set those in the guide"):
+        check("numpyro", guide="m.py:exact", options={"inits": {"a": 1}})
 
 
 def test_a_refusal_suggests_only_what_the_engine_has(check):

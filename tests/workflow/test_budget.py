@@ -36,7 +36,8 @@ def test_a_budget_judges_the_first_fits_and_a_larger_one_goes_on(held):
     first = held.experiment("m")
     fits, ranks = first.fits, first.ranks
     assert 10 <= len(fits) < 20 and list(fits.replication) == list(range(len(fits)))
-    assert not first.provisional and "larger budget goes on" in " ".join(output.split())
+    assert not first.provisional and "larger budget, goes on" in " ".join(output.split())
+    assert f"{len(fits)} new, 0 reused" in output
     (held.folder / "hold").unlink()
     held.run("--budget", "1h", cores=2)
     whole = held.experiment("m")
@@ -88,6 +89,8 @@ def test_a_rerun_that_a_budget_cannot_afford_is_made_by_a_later_run(project):
     project.run("--budget", "15s")
     result = project.experiment("m")
     assert result.fits["flags"].str.contains("rerun_skipped").all() and result.verdict != "fail"
+    plan = Plan(load_config([project.folder / "my.json"]).resolved, project.results, 1)
+    assert cuts.finished(plan, "m", "interrupted") is None
     project.run()
     assert project.experiment("m").fits.reruns.min() > 0
 
@@ -179,6 +182,14 @@ def test_the_truths_come_from_a_given_fit(project, kind):
     assert result.verdict == "pass" and result.warnings == []
 
 
+def test_a_wrong_given_fit_is_named_beside_a_wrong_sampler(project):
+    files = write_fit(project, "csv", counts=(9, 1, 1))[1]
+    check_with(project, [*files, "--algorithm", "laplace", "-n", 30])
+    explanation = project.experiment("m").explanation
+    assert "step check shows" in explanation and "truths from `first_fit`" in explanation
+    assert "ranks show no error" not in explanation
+
+
 def test_a_short_given_fit_is_topped_up(project):
     check_with(project, write_fit(project, "csv", draws=50)[1])
     result = project.experiment("m")
@@ -196,6 +207,7 @@ def test_a_fit_of_other_data_blames_no_sampler(project):
     [
         ("p.1,p.2,p.3", "q.1,q.2,q.3", "has no draws of p"),
         ("sample", "variational", "method variational"),
+        ("terminated\n", "terminated\n0,nan,0.5,0.5\n", "has NaN among its draws of p"),
         ("lp__,", "", "not a whole CSV file"),
     ],
 )

@@ -27,6 +27,9 @@ def one_mode(target, draws, rng):
     mean = target.log_density_gradient([9.0])[1][0] + 9
     return rng.normal(mean, 1, (draws, 1))
 
+def fixed(target, draws, rng):
+    return exact(target, draws, np.random.default_rng(1))
+
 def transposed(target, draws, rng):
     return np.zeros((target.dim + 1, draws))
 """
@@ -93,6 +96,17 @@ def test_the_twin_finds_a_mode_that_the_step_check_cannot(check, project):
     assert [each["replication"] for each in result.provenance["sampler"]["apart"]] == list(missed)
 
 
+def test_a_mode_that_only_the_simulator_has_blames_no_sampler(check, project):
+    project.write("lopsided.stan", MODES.replace("0.5", "1e-3"))
+    project.write(
+        "sim.py",
+        "def simulate(r, data): return {'mu': r.normal(r.choice([-9, 9])), 'y': r.normal()}",
+    )
+    result = check("lopsided.stan", simulator="sim.py:simulate", sampler="s.py:one_mode")
+    assert (result.verdict, result.cause) == ("fail", None)
+    assert "less weight than the simulator" in result.explanation
+
+
 def test_a_list_of_algorithms_is_compared_with_a_sampler(check):
     results = check(algorithm=["nuts", "laplace"], sampler="s.py:exact")
     assert list(results) == ["nuts", "laplace", "exact"]
@@ -100,6 +114,28 @@ def test_a_list_of_algorithms_is_compared_with_a_sampler(check):
     assert len({tuple(each.ranks.truth) for each in results.values()}) == 1
     # Laplace is exact here, so its log p - log q is rounding alone.
     assert results["laplace"].summary.set_index("quantity").verdict["log_ratio__"] == "untested"
+
+
+def test_a_sampler_with_a_seed_of_its_own_is_refused(check):
+    with pytest.raises(sbcflow.SbcflowError, match="same draws whatever its `rng`"):
+        check(sampler="s.py:fixed")
+
+
+def test_a_parameter_that_is_empty_in_the_first_simulation_is_still_checked(check, project):
+    project.write(
+        "sizes.stan",
+        "data { int N; } parameters { real s; vector[N] m; } "
+        "model { s ~ normal(0, 1); m ~ normal(0, 1); }",
+    )
+    project.write(
+        "sim.py",
+        "def simulate(r, d): return {'N': (n := int(r.random() < 0.3)), 's': r.normal(), "
+        "'m': r.normal(size=n)}",
+    )
+    result = check("sizes.stan", simulator="sim.py:simulate", fit=False)
+    assert result.verdict == "pass" and "agreement__(m)" in " ".join(
+        result.summary.quantity
+    ).replace("[1]", "")
 
 
 def test_a_wrong_shape_is_named(check):

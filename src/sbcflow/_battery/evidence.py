@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
+from statistics import fmean
 from typing import Any, Literal
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
+from sbcflow._engines.python.target import IGNORES_RNG
 from sbcflow._stats.diagnosis import rounded
 from sbcflow._types import Floats
 
@@ -23,6 +25,8 @@ _TOLERANCE = 0.02
 _FEWEST_EFFECTIVE, _LEAST_MOVEMENT = 50, 0.2
 # An error that is this sure is looked into further, though it is small enough to pass.
 _SUSPICIOUS = 1e-3
+# Of the draws that belong far out in the tails, the share that a pass needs.
+_LEAST_REACH = 0.25
 
 
 @dataclass
@@ -55,8 +59,17 @@ class Evidence:
             self.outcome, self.diagnosis = "error", errors[0]
             return
         self.runs += runs
+        if not self.is_kernel and self.ess and runs[0]["scores"] == runs[1]["scores"]:
+            self.outcome, self.diagnosis = "error", f"{IGNORES_RNG}."
+            return
         is_last, slowness = len(self.runs) == LOOKS[-1], self._slowness()
         is_wrong = not slowness and self.p_value <= self.level
+        if not slowness and not is_wrong and self._strays:
+            self.outcome = "fail"
+            self.diagnosis = (
+                f"{self._strays:,} of its draws lie far beyond any that the model would give."
+            )
+            return
         if is_wrong and self._fades():
             slowness = "Its early draws still show where it started, so it needs a longer warm-up."
         if slowness and self.lengthened + 1 < len(DRAWS):
@@ -65,6 +78,12 @@ class Evidence:
             self.outcome, self.diagnosis = "slow", slowness
         elif is_wrong:
             self.outcome, self.diagnosis = "fail", f"{self._worst_error()}."
+        elif not self._reaches_the_tails():
+            self.outcome = "slow" if is_last else "unsettled"
+            self.diagnosis = (
+                "It hardly ever reaches the outer 0.6% of the distribution. Either it cuts the "
+                "tails short, or it gets there too seldom to be judged."
+            )
         elif self._is_within_limits() and (is_last or self.suspicion > _SUSPICIOUS):
             bias, width = self.limits
             self.outcome = "pass"
@@ -128,6 +147,13 @@ class Evidence:
         movement: Floats = np.mean([run["movement"] for run in self.runs], axis=0)
         return movement
 
+    @property
+    def _strays(self) -> int:
+        return sum(run["strays"] for run in self.runs)
+
+    def _reaches_the_tails(self) -> bool:
+        return self.is_kernel or fmean(run["reach"] for run in self.runs) >= _LEAST_REACH
+
     def _is_within_limits(self) -> bool:
         bias, width = self.limits
         return bias < _LARGEST_BIAS and math.log1p(width) < _LARGEST_LOG_RATIO
@@ -136,11 +162,12 @@ class Evidence:
         if not self.is_kernel:
             ess = self.ess / len(self.runs)
             text = (
-                f"It mixes too slowly to be judged: {self.length:,} draws have an ESS of {ess:.0f}."
+                f"It mixes too slowly to be judged: {self.length:,} draws, in the order given, "
+                f"have an ESS of {ess:.0f}."
             )
             return text * (ess < _FEWEST_EFFECTIVE)
         # A change is a fault however slowly it comes.
-        is_slow = self._movement()[: len(self.names)].min() < _LEAST_MOVEMENT
+        is_slow = self._movement().min() < _LEAST_MOVEMENT
         text = f"It moves too little in {self.length} transitions to be judged."
         return text * bool(is_slow and self.p_value > self.level)
 

@@ -40,9 +40,10 @@ class Battery:
             return f"{title} draws from a wrong distribution on {listing(failed, count)}.{rest}"
         if self.verdict == "pass":
             unseen = " This says nothing of its warm-up or tuning." * self._request.is_kernel
+            where = f"each of the {count} models" if count > 1 else "this model"
             return (
-                f"On {f'all {count} models' if count > 1 else 'this model'}, {title} has no mean "
-                f"that is off by 0.2 sd, and no sd that is off by 10%.{unseen}"
+                f"On {where}, {title} has no mean that is off by 0.2 sd, and no sd that is off by "
+                f"10%.{unseen}"
             )
         clauses = [
             f"{words} {listing(names, count)}"
@@ -89,7 +90,7 @@ class Battery:
             has_gradients = any(row["ess_per_gradient"] > 0 for row in self._rows)
             unit = "gradient" if has_gradients else "evaluation"
             columns[f"ESS/{unit}"] = [_number(row[f"ess_per_{unit}"]) for row in rows]
-            columns["NUTS's"] = [_number(row["nuts_ess_per_gradient"]) for row in rows]
+            columns["NUTS: ESS/gradient"] = [_number(row["nuts_ess_per_gradient"]) for row in rows]
         columns["finding"] = [" ".join(row["diagnosis"].split()) for row in rows]
         widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
         table = [list(columns), *zip(*columns.values(), strict=True)]

@@ -11,6 +11,7 @@ from sbcflow._battery.models import file_of
 from sbcflow._digests import derive_seed
 from sbcflow._engines.python.loading import load_function
 from sbcflow._engines.python.target import Target, as_points, sampled
+from sbcflow._engines.python.values import generator
 from sbcflow._engines.stan.columns import by_variable
 from sbcflow._engines.stanli import services
 from sbcflow._engines.stanli.starts import unconstrain_each
@@ -26,6 +27,8 @@ PARTS = 4
 # They leave an error of 0.4% in an sd, which the tolerance of the tests covers.
 _EXACT_DRAWS = 40_000
 _STARTS, _NUTS_WARMUP = 400, 1000
+# A log density that far below the least of so many has a chance of under 1e-12 in every model.
+_FAR_BELOW, _TYPICAL_DRAWS = 30, 2000
 
 
 class _Model(Density):
@@ -34,6 +37,8 @@ class _Model(Density):
         self.dim, self.names = self.stan.n_unconstrained, list(self.stan.constrained_names)
         self._evaluator = services.Evaluator(self.stan)
         self.scores = ExactScores(self.exact(_EXACT_DRAWS, derive_seed(seed, name, 0)))
+        typical = self.exact_points(_TYPICAL_DRAWS, derive_seed(seed, name, 1))
+        self._least_density = min(map(self.log_density, typical)) - _FAR_BELOW
 
     def log_density(self, point: Floats) -> float:
         return self._evaluator.density(point)
@@ -46,6 +51,16 @@ class _Model(Density):
 
     def exact(self, count: int, seed: int) -> Floats:
         return services.fixed_param(self.stan, seed, draws=count).values[:, len(self.names) :]
+
+    def exact_points(self, count: int, seed: int) -> Floats:
+        """On the unconstrained scale."""
+        draws = by_variable(self.names, self.exact(count, seed))
+        return np.array(unconstrain_each(self.stan, draws))
+
+    def strays(self, points: Floats) -> int:
+        """Those where there is no mass to speak of. The scores are bounded, and would miss them."""
+        densities = services.log_densities(self.stan, points.reshape(-1, self.dim))
+        return int((~(densities > self._least_density)).sum())
 
     def scored(self, points: Floats) -> Floats:
         values = [self.constrain(point) for point in points.reshape(-1, self.dim)]
@@ -90,9 +105,7 @@ class Running:
         return found | {"gradients": target.gradients, "evaluations": target.evaluations}
 
     def _chains(self, model: _Model, target: Target, draws: int, seed: int) -> dict[str, Any]:
-        points = sampled(
-            self._function, target, draws, np.random.default_rng(seed), **self._options
-        )
+        points = sampled(self._function, target, draws, generator(seed), self._options)
         scores = model.scored(points)
         walkers = thinning.interleaved_chains(points.transpose(2, 0, 1)) if len(points) == 1 else 1
         if walkers > 1:
@@ -102,13 +115,14 @@ class Running:
         return {
             "scores": [part.mean(axis=0).tolist() for part in np.array_split(in_time, PARTS)],
             "ess": _least_ess(scores, len(model.names)),
+            "reach": model.scores.reach(in_time),
+            # Earlier ones may only show where it started.
+            "strays": model.strays(points[:, points.shape[1] // PARTS :]),
         }
 
     def _paired(self, model: _Model, target: Target, steps: int, seed: int) -> dict[str, Any]:
         """A right kernel keeps exact draws exact, so it changes no score on average."""
-        rng = np.random.default_rng(seed)
-        exact = by_variable(model.names, model.exact(_STARTS, seed))
-        starts = np.array(unconstrain_each(model.stan, exact))
+        rng, starts = generator(seed), model.exact_points(_STARTS, seed)
         ends = starts.copy()
         with np.errstate(all="ignore"):
             for end in ends:
@@ -121,6 +135,7 @@ class Running:
             "scores": [part.mean(axis=0).tolist() for part in np.array_split(changes, PARTS)],
             # 1 for a score that has forgotten its start.
             "movement": ((changes**2).mean(axis=0) / (2 * model.scores.variances)).tolist(),
+            "strays": model.strays(ends),
         }
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from sbcflow._battery.evidence import DRAWS, STEPS, Evidence
 from sbcflow._battery.models import HARD
+from sbcflow._engines.python.target import IGNORES_RNG
 from sbcflow._errors import InputError
 from sbcflow._workers.pool import WorkerPool, Workers
 from sbcflow._workers.service import Service
@@ -50,8 +51,10 @@ def gather(request: Request) -> tuple[list[Evidence], dict[str, float]]:
             )
             runner.advance(evidence)
             if evidence.outcome == "error" and not found:
+                is_in_doubt = not request.is_kernel and IGNORES_RNG not in evidence.diagnosis
+                hint = "\nIf it is one transition, give it as a kernel (--kernel)." * is_in_doubt
                 raise InputError(
-                    f"{request.title} fails on the model '{name}': {evidence.diagnosis}"
+                    f"{request.title} fails on the model '{name}': {evidence.diagnosis}{hint}"
                 )
             found.append(evidence)
             nuts[name] = described["nuts"]

@@ -1,5 +1,6 @@
 """What jobs tell the main process of their run: why they failed, and how many fits they made."""
 
+import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -16,9 +17,10 @@ def clear(results: Path) -> None:
     shutil.rmtree(results / layout.LATEST_RUN, ignore_errors=True)
 
 
-def note_new_fits(results: Path, file: Path, count: int) -> None:
-    """`file` is where they are stored."""
-    write_json(_counts(results, file.parent) / file.name, count)
+def note_new_fits(results: Path, folder: Path, count: int) -> None:
+    """`folder` is where they are stored. A full disk must not hide why the job has ended."""
+    with suppress(OSError):
+        write_json(_counts(results, folder) / os.urandom(6).hex(), count)
 
 
 def new_fits(results: Path, folder: Path) -> int:

@@ -34,6 +34,8 @@ def run_battery(
         "cores": {"type": "integer", "minimum": 1},
         "timeout": {"type": "number", "exclusiveMinimum": 0},
     }
+    if not isinstance(options, Mapping) or not all(isinstance(key, str) for key in options):
+        raise InputError("`options` must be a dict of the sampler's keyword arguments.")
     if settings["cores"] is None:
         settings["cores"] = min(usable_cores(), LOOKS[0])
     checked = {key: _valid(key, settings[key], schema) for key, schema in schemas.items()}

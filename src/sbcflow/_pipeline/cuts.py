@@ -1,6 +1,7 @@
 """Ends experiments before their N: when a budget is used up, or the run is interrupted."""
 
 import json
+import math
 from pathlib import Path
 from typing import Literal
 
@@ -8,9 +9,11 @@ from sbcflow._cache import layout
 from sbcflow._cache.atomic import read_json, write_json
 from sbcflow._cache.partial_batch import Earlier
 from sbcflow._cache.timings import read_timing
-from sbcflow._pipeline.graph import Agreement, Fit, Rank, agreements_of
+from sbcflow._pipeline.graph import Agreement, Fit, Preflight, Rank, agreements_of
 from sbcflow._pipeline.node import BatchNode
 from sbcflow._pipeline.plan import Plan
+from sbcflow._pipeline.steps.findings import read_findings
+from sbcflow._pipeline.steps.resume_batch import best_earlier
 from sbcflow._specs import Cut, ExperimentSpec, Spec
 
 # The share of a budget that is planned for fits, when N is worked out ahead of them.
@@ -24,9 +27,12 @@ def finished(plan: Plan, name: str, reason: Literal["budget", "interrupted"]) ->
     Later ones wait for the next run, or the quickest fits would be judged before the others.
     """
     experiment, stage = plan.experiments[name], Rank.of(plan, name).last_stage()
-    fits = _leading(Fit.at(plan, experiment.fit, range(stage.fits), experiment.limits))
+    limits, preflight = experiment.limits, Preflight.of(plan, experiment.fit.key)
+    seconds = read_findings(preflight.file.on_disk).seconds if preflight.is_made() else 0
+    fit = Fit.at(plan, experiment.fit, range(stage.fits), limits)
+    fits = _leading(fit, limits.for_fits(seconds), limits.rerun)
     checked = (
-        _leading(Agreement.at(plan, check, range(stage.simulations), experiment.limits))
+        _leading(Agreement.at(plan, check, range(stage.simulations), limits), limits.usual)
         for check in agreements_of(plan, experiment)
     )
     simulations = min(checked, default=0)
@@ -76,10 +82,11 @@ def read_cuts(plan: Plan) -> dict[str, Cut]:
     return {name: Cut(stored[name][0], stored[name][1], "budget") for name in budgeted}
 
 
-def _leading(node: BatchNode[Spec]) -> int:
+def _leading(node: BatchNode[Spec], timeout: float, rerun: float = math.inf) -> int:
+    """A record that its job would make again has not ended."""
     # No file has this name, so that a finished batch counts too.
-    earlier = Earlier(node.file.on_disk.with_suffix(".rec.any"))
+    earlier = Earlier(node.file.on_disk.with_suffix(".rec.any"), timeout)
     for replication in node.batch:
-        if not earlier.of(replication):
+        if not best_earlier((each.record for each in earlier.of(replication)), timeout, rerun):
             return replication
     return len(node.batch)

@@ -10,6 +10,8 @@ _KNOTS = np.linspace(-3, 3, 61)
 _LEVELS = list(map(NormalDist().cdf, _KNOTS))
 # For a normal, the slope of the mean of min(z * z, 9) by the log of its sd.
 _PER_LOG_SD = 1.94
+# Cutting off what lies beyond it takes nearly 10% off the sd of a t with 4 degrees of freedom.
+_FAR_OUT = 2.75
 
 
 class ExactScores:
@@ -41,6 +43,11 @@ class ExactScores:
         pooled = [each.mean(axis=1, keepdims=True) for each in widths if each.size]
         scores: Floats = np.hstack([z, *widths, *pooled]) - self._means
         return scores
+
+    def reach(self, scores: Floats) -> float:
+        """How often the draws lie far out in a tail, as a share of how often they should."""
+        z = scores[:, : len(self._quantiles)]
+        return float(np.mean(np.abs(z) > _FAR_OUT)) / (2 * NormalDist().cdf(-_FAR_OUT))
 
     def _normal(self, draws: Floats) -> Floats:
         columns = zip(draws.T, self._quantiles, strict=True)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 from numpyro import handlers
-from numpyro.infer import SVI, Trace_ELBO, autoguide, init_to_median, init_to_value
+from numpyro.infer import SVI, Trace_ELBO, autoguide, init_to_value
 
 from sbcflow._engines.library.source import ModelSource
 from sbcflow._engines.library.written import Sampler
@@ -90,15 +90,17 @@ class Svi(Sampler):
         return points, posterior.log_prob(latent).reshape(draws, -1).sum(axis=1)
 
     def _guide(self, model: Callable[[], None], data: Values) -> Any:
+        inits = {n: np.asarray(value) for n, value in self._options.get("inits", {}).items()}
+        start = {"init_loc_fn": init_to_value(values=inits)} if inits else {}
         if not self._own:
-            inits = {n: np.asarray(value) for n, value in self._options.get("inits", {}).items()}
-            start = init_to_value(values=inits) if inits else init_to_median
-            return self._automatic(model, init_loc_fn=start)
+            return self._automatic(model, **start)
         kind = getattr(self._own.value, "func", self._own.value)
         if isinstance(kind, type) and issubclass(kind, autoguide.AutoGuide):
             if issubclass(kind, autoguide.AutoLaplaceApproximation):
                 raise self._own.refusal("for this guide, use the algorithm `laplace`.")
-            return self._own.value(model)
+            return self._own.value(model, **start)
+        if inits:
+            raise self._own.refusal("`inits` cannot reach its parameters. Set those in the guide.")
         return partial(self._own.value, **self._model.arguments_for(self._own, data))
 
     def _optimizer(self, steps: int) -> Any:

@@ -21,7 +21,7 @@ from sbcflow._workers.tracer.sitecustomize import REACHED
 _modules: dict[Path, types.ModuleType] = {}
 
 
-def load_function(reference: str, *arguments: str, **keywords: Any) -> Callable[..., Any]:
+def load_function(reference: str, /, *arguments: str, **keywords: Any) -> Callable[..., Any]:
     """The function `file.py:function`, checked to accept these arguments."""
     file, name = split_function(reference)
     members = vars(load_module(file, [str(name)]))

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from sbcflow._engines.python.loading import load_function
-from sbcflow._engines.python.target import Target, sampled
+from sbcflow._engines.python.target import IGNORES_RNG, Target, sampled
 from sbcflow._engines.python.values import generator
 from sbcflow._errors import InputError
 from sbcflow._protocol import Context, Declarations, Draws, FitError, Fitter, Offer, Posterior
-from sbcflow._types import Values
+from sbcflow._types import Floats, Values
 
 
 class SamplerFitter(Fitter):
@@ -21,6 +21,7 @@ class SamplerFitter(Fitter):
         self._reference, self._nuts, self._keywords = reference, nuts, dict(options)
         self._chains = self._keywords.pop("chains")
         self._function = load_function(reference, "target", "draws", "rng", **self._keywords)
+        self._is_seeded = False
 
     @property
     def settled(self) -> Any:
@@ -61,10 +62,7 @@ class SamplerFitter(Fitter):
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
         with self.given(data, seed) as posterior:
             target = Target(posterior)
-            calls = [
-                sampled(self._function, target, draws, generator(seed, chain), **self._keywords)
-                for chain in range(self._chains)
-            ]
+            calls = [self._call(target, draws, seed, chain) for chain in range(self._chains)]
             if len({each.shape[1] for each in calls}) > 1:
                 raise FitError(f"the calls of {self._name} for each chain differ in shape")
             points = np.concatenate(calls)
@@ -75,6 +73,22 @@ class SamplerFitter(Fitter):
                 may_interleave=len(calls[0]) == 1,
                 points=points,
             )
+
+    def _call(self, target: Target, draws: int, seed: int, chain: int) -> Floats:
+        rng = generator(seed, chain)
+        state = rng.bit_generator.state
+        points = sampled(self._function, target, draws, rng, self._keywords)
+        # It may still use the global generators, which only a second call can show.
+        if (
+            not self._is_seeded
+            and rng.bit_generator.state == state
+            and np.ptp(points, axis=1).any()
+        ):
+            other = sampled(self._function, target, draws, generator(seed + 1), self._keywords)
+            if np.array_equal(points, other):
+                raise FitError(IGNORES_RNG)
+        self._is_seeded = True
+        return points
 
     def log_density(self, data: Values, points: list[Values], seed: int) -> list[float] | None:
         return self._nuts.log_density(data, points, seed)

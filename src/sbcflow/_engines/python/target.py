@@ -1,7 +1,7 @@
 """What a user's general-purpose sampler is given, and what it must return."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -9,6 +9,10 @@ from sbcflow._cache.values import as_numpy
 from sbcflow._protocol import Density, FitError
 from sbcflow._types import Floats
 
+IGNORES_RNG = (
+    "the sampler gives the same draws whatever its `rng`, so its runs are not independent. Take "
+    "its seed from `rng`, as in seed=rng.integers(2**32)"
+)
 _SHAPES = "Return an array of (draws, dim), or of (chains, draws, dim)."
 
 
@@ -40,6 +44,12 @@ class Target:
         """The parameters on their own scale, as one vector."""
         return self._density.constrain(self._point(x))
 
+    def __deepcopy__(self, memo: Any) -> "Target":
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise FitError("the target cannot be pickled, so call it only in the sampler's own process")
+
     def _point(self, x: Any) -> Floats:
         point = np.asarray(x, np.float64)
         if point.shape != (self.dim,):
@@ -55,7 +65,7 @@ def sampled(
     target: Target,
     draws: int,
     rng: np.random.Generator,
-    **options: Any,
+    options: Mapping[str, Any],
 ) -> Floats:
     """As (chains, draws, dim)."""
     # Trajectories that run off are a sampler's daily business.
@@ -85,7 +95,7 @@ def as_points(returned: Any, subject: str, remedy: str) -> Floats:
         points = None
     if points is None or points.dtype.kind not in "iuf":
         kind = "None" if returned is None else f"a {type(returned).__name__}"
-        raise FitError(f"{subject} returned {kind} that is no array of real numbers. {remedy}")
+        raise FitError(f"{subject} returned {kind}, and not an array of real numbers. {remedy}")
     if not _is_finite(points):
         raise FitError(f"{subject} returned NaN or infinity. Reject such points")
     return points.astype(np.float64)

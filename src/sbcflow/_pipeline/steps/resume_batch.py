@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,34 +27,33 @@ def fill(
     inputs: Iterable[str],
     make: Callable[[list[Given]], Iterable[Packed[Any]]],
     choose: Choose = lambda found: next(iter(found), None),
-) -> int:
-    """Each record is made from those of the named `inputs`, and stands or falls with the last.
-
-    Returns how many had to be made.
-    """
-    target, new = job.outputs["batch"], 0
+) -> None:
+    """Each record is made from those of the named `inputs`, and stands or falls with the last."""
+    target = job.outputs["batch"]
     with partial_batch(target) as append:
         for chunk in _chunks(target, job.timeout, [job.inputs[name] for name in inputs], choose):
             made = iter(make([given for given, kept in chunk if kept is None]))
             for (replication, records), kept in chunk:
                 append(Entry(kept or next(made), replication, _basis(records)))
-                new += kept is None
-    return new
 
 
 def fill_in_time(
     job: Job[Spec],
     inputs: Iterable[str],
     make: Callable[[list[Given]], Iterable[Packed[Any] | LostError]],
-) -> int:
+) -> None:
     """For records that may fail. Each is what it would be in a first run at these time limits."""
+    choose = partial(best_earlier, timeout=job.timeout, rerun=job.limits.rerun)
+    fill(job, inputs, lambda given: (recorded(o, job.timeout) for o in make(given)), choose)
 
-    def choose(found: list[Packed[Attempt]]) -> Packed[Attempt] | None:
-        whole = (r for r in found if not r.head.get("skipped_rerun", math.nan) <= job.limits.rerun)
-        usable = filter(None, (_under_limit(record, job.timeout) for record in whole))
-        return max(usable, key=_worth, default=None)
 
-    return fill(job, inputs, lambda given: (recorded(o, job.timeout) for o in make(given)), choose)
+def best_earlier(
+    found: Iterable[Packed[Attempt]], timeout: float, rerun: float
+) -> Packed[Attempt] | None:
+    """None if the replication must be made again under these limits."""
+    whole = (r for r in found if not r.head.get("skipped_rerun", math.nan) <= rerun)
+    usable = filter(None, (_under_limit(record, timeout) for record in whole))
+    return max(usable, key=_worth, default=None)
 
 
 def recorded(outcome: Packed[Any] | LostError, limit: float) -> Packed[Any]:

@@ -42,8 +42,9 @@ def repeatability(
 
 
 def whole_first(samples: list[Packed[SimulationRecord]]) -> list[int]:
-    """Those with every variable: one whose simulated size is zero would go unseen."""
-    return sorted(range(len(samples)), key=lambda index: -len(samples[index].head["values"]))
+    """The largest come first: a variable whose simulated size is zero would go unseen."""
+    sizes = [(-len(each.head["values"]), -len(each.arrays)) for each in samples]
+    return sorted(range(len(samples)), key=sizes.__getitem__)
 
 
 def try_derived(

@@ -12,8 +12,8 @@ _FEW_FITS = 200
 _CUT_SHORT = {
     "interrupted": "This verdict is provisional, since the run was interrupted. It is on the first "
     "data sets only, and the same command goes on from there.",
-    "budget": "The budget was enough for the first data sets only. The same command with a larger "
-    "budget goes on from there.",
+    "budget": "The budget was enough for the first data sets only. The same command, or one with a "
+    "larger budget, goes on from there.",
 }
 
 

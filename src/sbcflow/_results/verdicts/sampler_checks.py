@@ -9,12 +9,14 @@ from scipy.special import bdtrc, stdtr
 from sbcflow._errors import listing
 from sbcflow._results.result_types import (
     Conclusion,
+    FitCounts,
     Mean,
     QuantityRow,
     Run,
     SamplerCheck,
     SamplerRun,
 )
+from sbcflow._results.verdicts.cause import symptoms_of
 from sbcflow._results.verdicts.disagreement import failed_rows
 from sbcflow._stats.diagnosis import rounded
 from sbcflow._stats.sensitivity import largest_errors
@@ -30,6 +32,10 @@ _TOLERANCE = 0.02
 _LEAST_MOVEMENT = 0.3
 # The share of right fits whose twin is taken to be apart by chance; more beside a user's sampler.
 _APART_BY_CHANCE, _APART_FROM_NUTS = 0.001, 0.005
+_EITHER = (
+    "Either the sampler cannot reach that region, or the model gives it less weight than the "
+    "simulator does. Compare the two, and try several chains (--chains 4)."
+)
 
 
 def share_of_the_ranks(found: SamplerRun) -> float:
@@ -43,7 +49,11 @@ def judge_sampler(found: SamplerRun, level: float) -> list[SamplerCheck]:
 
 
 def with_sampler_checks(
-    found: Conclusion, checks: Sequence[SamplerCheck], rows: Sequence[QuantityRow], run: Run
+    found: Conclusion,
+    checks: Sequence[SamplerCheck],
+    rows: Sequence[QuantityRow],
+    run: Run,
+    fits: FitCounts,
 ) -> Conclusion:
     failed = {each["check"]: each["diagnosis"] for each in checks if each["verdict"] == "fail"}
     agreements = (run.get("agreement"), run.get("prior_agreement"))
@@ -53,13 +63,19 @@ def with_sampler_checks(
     if not failed:
         return found
     texts, result = list(failed.values()), found | {"verdict": "fail", "reason": ""}
-    if "cause" in found:
+    # Only the twin depends on the simulator. The agreement check cannot weigh separate modes.
+    has_diverged = "divergences" in symptoms_of(fits)
+    is_cleared = run.get("simulator") == "derived" or (_was_compared(rows) and has_diverged)
+    if STEP not in failed and not is_cleared:
+        result.pop("cause", None)
+        texts.append(_EITHER)
+    elif "cause" in found:
         texts.insert(len(texts) * (found["cause"] == "sampler"), found.get("explanation", ""))
-    elif STEP in failed or run.get("simulator") == "derived" or _was_compared(rows):
-        result["cause"] = "sampler"
     else:
-        texts.append("A model that differs from its simulator can have the same effect.")
-    if found["verdict"] != "fail" and list(failed) == [STEP]:
+        result["cause"] = "sampler"
+    if any(row["verdict"] == "fail" for row in rows):
+        texts.append(found["reason"])
+    elif list(failed) == [STEP]:
         texts.append(_according_to_the_ranks(rows, run))
     result["explanation"] = " ".join(filter(None, texts))
     return result
@@ -77,7 +93,8 @@ def sampler_warnings(
     if STEP in passed and not has_failed and (stuck := _stuck(found)):
         warnings.append(
             f"The step check says little about {listing(stuck)}, since most of its steps were "
-            "refused there. That is usual where the posterior is curved, as in a hierarchy."
+            "refused there. That is usual where the posterior is curved, as in a hierarchy, or is "
+            "cut off."
         )
     if TWIN in passed and found["apart"]:
         warnings.append(passed[TWIN]["diagnosis"])
@@ -154,7 +171,7 @@ def _twin(found: SamplerRun, level: float) -> SamplerCheck:
         f"{listing(places)}. "
     )
     if p_value <= level:
-        text += "So the sampler misses a part of the posterior, such as a funnel's neck or a mode."
+        text += "So the fits miss a region where truths lie, such as a funnel's neck or a mode."
     else:
         text += "So few may be chance, but it is what a funnel or a missed mode looks like."
     return _judged(TWIN, fits, p_value, level, text)

@@ -41,9 +41,9 @@ def scoped(found: Conclusion, rows: Sequence[QuantityRow], run: Run, fits: FitCo
         }
     if worst and first:
         found, doubt = found.copy(), " A wrong first fit would have the same effect"
-        if first["flags"]:
+        if first["flags"] or first.get("given"):
             found.pop("cause", None)
-            doubt += ", and that fit drew warnings"
+            doubt += ", and that fit drew warnings" if first["flags"] else ": try without your own"
         found["explanation"] += f"{doubt}."
     return found
 

@@ -46,7 +46,7 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
     found = scope.scoped({"verdict": outcome, "reason": reason, **explained}, rows, run, fits)
     sampler = run.get("sampler", {})
     of_the_sampler = judge_sampler(sampler, spec.level * run.get("level_share", 1))
-    found = with_sampler_checks(found, of_the_sampler, rows, run)
+    found = with_sampler_checks(found, of_the_sampler, rows, run, fits)
     found = _with_label_switching(found, rows, evidence)
     found = with_what_was_cut(found, rows, run, fits, of_the_sampler)
     limits = limits_of_a_pass(rows, fits) if found["verdict"] == "pass" else []

@@ -14,8 +14,8 @@ FLAG_WARNINGS = {
     "treedepth": "reached the largest tree depth",
     "low_ebfmi": "had an E-BFMI below 0.3",
     "high_rhat": "had an R-hat above 1.1",
-    "thinning_cap": "reached `max_thin` with an ESS still below L",
-    "rerun_skipped": "had an ESS below L, and the budget left no time to run them longer",
+    "thinning_cap": "still had too few effective draws at the length that `max_thin` allows",
+    "rerun_skipped": "had too few effective draws, and the budget left no time for longer runs",
     "iteration_limit": "stopped at the iteration limit",
     "constant": "returned one value in every draw",
     "one_outcome": "had no positive or no negative case, which makes them crude",
@@ -41,7 +41,8 @@ def fit_warnings(fits: FitCounts, verdict: str) -> list[str]:
         if not by_chance and (flag != "constant" or verdict == "fail"):
             finding = FLAG_WARNINGS.get(flag, f"were flagged {flag}")
             cause = _cause(fits) if flag in _WITH_CAUSE else ""
-            warnings.append(f"{count:,} of {total:,} fits {finding}; they are still ranked.{cause}")
+            share = f"{count:,} of {total - lost:,} fits"
+            warnings.append(f"{share} {finding}; they are still ranked.{cause}")
     return warnings
 
 

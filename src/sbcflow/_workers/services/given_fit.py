@@ -25,6 +25,8 @@ def given_draws(paths: Sequence[Path], own: Draws, needed: Sequence[str] | None)
             f"{named} has no draws of {listing(absent or own.values)}. Name a fit of this model."
         )
     for name in shared:
+        if np.isnan(fit.values[name]).any() and not np.isnan(own.values[name]).any():
+            raise InputError(f"{named} has NaN among its draws of {name}. Name a whole fit.")
         given, expected = fit.values[name].shape[2:], own.values[name].shape[2:]
         if given != expected:
             raise InputError(

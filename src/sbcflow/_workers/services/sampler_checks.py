@@ -60,7 +60,7 @@ class FinishedFit:
         is_long = length >= 4 * FEWEST_DRAWS
         start, length = (replication % chains * length, length) if is_long else (0, chains * length)
         if length < FEWEST_DRAWS:
-            raise FitError(f"it needs at least {FEWEST_DRAWS} draws from each fit")
+            raise FitError(f"it needs at least {FEWEST_DRAWS} draws from each fit; raise `draws`")
         parts = Parts.of(length)
         chain, iteration = np.divmod(start + np.concatenate(parts), self._size[1])
         with self.fitter.given(self.data, self.seed) as posterior:
