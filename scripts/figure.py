@@ -10,14 +10,19 @@ from sbcflow._engines.registry import PLOTTED_INPUTS
 from sbcflow._pipeline.job import Job, hide_pandas
 from sbcflow._pipeline.script import run_script
 from sbcflow._resources import lookup
+from sbcflow._results import formats
+from sbcflow._results.ownership import MARK
+from sbcflow._results.plots.pictures import panel_metadata
 from sbcflow._results.plots.style import label_panel, panel_grid
 from sbcflow._results.verdicts.panels import draw_panel
 from sbcflow._specs import FigureSpec
 
+_MARK = {"Creator": MARK}
+
 
 def main(job: Job[FigureSpec]) -> None:
     hide_pandas()
-    panels, settings = job.spec.panels, job.spec.plots
+    panels, settings, dpi = job.spec.panels, job.spec.plots, job.spec.plots.dpi
     simulated = zip(job.inputs.get("data", ()), job.inputs.get("data_sets", ()), strict=True)
     with panel_grid(len(panels), job.spec.columns, job.spec.rows) as (figure, grid):
         for index, (panel, axes) in enumerate(zip(panels, grid, strict=True)):
@@ -32,14 +37,13 @@ def main(job: Job[FigureSpec]) -> None:
                 label_panel(axes, title, fixed[given.label])
             else:
                 folder = job.inputs["summaries"][index].parent
-                draw_panel(axes, folder, panel, title, settings)
-        for suffix, target in job.outputs.items():
-            with replacing(target) as path:
-                # Without a date, the same results give the same file.
-                metadata = {"Creator": "sbcflow"} | (
-                    {"CreationDate": None} if suffix == "pdf" else {}
-                )
-                figure.savefig(path, format=suffix, dpi=settings.dpi, metadata=metadata)
+                draw_panel(axes, folder, formats.read_summary(folder), panel, title, settings)
+        with replacing(job.outputs["pdf"]) as path:
+            # Without a date, the same results give the same file.
+            figure.savefig(path, format="pdf", dpi=dpi, metadata=_MARK | {"CreationDate": None})
+        with replacing(job.outputs["png"]) as path:
+            places = panel_metadata(figure, grid, job.spec.rows, dpi)
+            figure.savefig(path, format="png", dpi=dpi, metadata=_MARK | places)
 
 
 if __name__ == "__main__":

@@ -73,7 +73,8 @@ def main(job: Job[PreflightSpec]) -> None:
     if spec.sampler:
         name, version = next(iter(versions(spec).items()))
         label = f"{Path(str(spec.sampler.function.reference)).name} on {name} {version}"
-    findings = Findings(roles, produced, warnings, label, versions(spec), trial.head["seconds"])
+    seconds, labels = trial.head["seconds"], inspection.head["labels"]
+    findings = Findings(roles, produced, warnings, label, versions(spec), seconds, labels)
     spare = leave_spare(job.results / job.spec.fits, Entry(trial, index, samples[index].checksum))
     note_new_fits(job.results, spare.parent, 1)
     write_findings(job.outputs["preflight"], findings, samples[index], trial)

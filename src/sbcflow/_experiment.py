@@ -1,21 +1,21 @@
 """The public face of an experiment's results."""
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from sbcflow._cache import layout
 from sbcflow._cli.console.outcomes import details
 from sbcflow._config.paths import at_home
 from sbcflow._config.schema import defaults
-from sbcflow._errors import InputError, suggest
+from sbcflow._errors import InputError
 from sbcflow._results import exports, formats
 from sbcflow._results.as_arviz import data_tree
 from sbcflow._results.ownership import is_ours
 from sbcflow._results.result_types import SamplerCheck
 from sbcflow._results.stored_fits import CacheGoneError, StoredFits
-from sbcflow._results.verdicts.expectations import is_unfitted
 from sbcflow._results.verdicts.remarks import is_provisional, scoped_verdict
-from sbcflow._specs import Panel, Plots
+from sbcflow._specs import Plots
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -158,26 +158,31 @@ class Experiment:
 
     def plot(
         self,
-        quantity: str,
-        kind: Literal["histogram", "ecdf", "ecdf_difference", "prior_posterior"] = "histogram",
+        quantity: str | Sequence[str] | None = None,
+        kind: Literal[
+            "histogram",
+            "ecdf",
+            "ecdf_difference",
+            "coverage",
+            "recovery",
+            "contraction",
+            "by_data",
+            "prior_posterior",
+        ] = "histogram",
     ) -> "Figure":
-        """One plot of one quantity, as a Matplotlib figure."""
-        from sbcflow._results.plots.style import panel_grid
-        from sbcflow._results.verdicts.panels import RANK_PLOTS, draw_panel
+        """A Matplotlib figure, with one plot of that `kind` for each quantity.
 
-        if kind not in RANK_PLOTS:
-            raise InputError(f"There is no plot '{kind}'. {suggest(kind, RANK_PLOTS)}")
-        if is_unfitted(self._summary) and quantity not in set(self.summary.quantity):
-            raise InputError(
-                f"Nothing was fitted in {self._folder}, so it has only the agreement check's "
-                f"ranks. {suggest(quantity, self.summary.quantity)}"
-            )
+        `quantity` is an element, a whole variable or a list of those; by default it is all of them.
+        Of more than 24, the worst are drawn.
+
+            result.plot()
+            result.plot("tau", "recovery").savefig("tau.png")
+        """
+        from sbcflow._results.verdicts.grids import plot_grid
+
         self._require_own(layout.RANKS)
-        settings = Plots(**defaults("plots"))
-        panel = Panel(self._folder.name, kind, (quantity,), None)
-        with panel_grid(1) as (figure, (axes,)):
-            draw_panel(axes, self._folder, panel, quantity, settings)
-        return figure
+        names = [quantity] if isinstance(quantity, str) else list(quantity or ())
+        return plot_grid(self._folder, self._summary, names, kind, Plots(**defaults("plots")))
 
     def _stored(self, replication: int, needs_fit: bool) -> tuple[StoredFits, range]:
         self._require_own(layout.RUN)

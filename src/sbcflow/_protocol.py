@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypedDict
 
 from sbcflow._types import Array, Floats, Values
@@ -241,6 +242,8 @@ class Fitter(Model):
     threads: int = 1
     # Whether the fit of `try_out` is sure to have drawn on its seed, where that is in doubt.
     used_seed: bool = False
+    # After `try_out`, by variable: the labels along each of its axes, where the model has any.
+    labels: Mapping[str, Sequence[Sequence[object]]] = MappingProxyType({})
 
     @abstractmethod
     def fit(self, data: Values, draws: int, seed: int) -> Draws:

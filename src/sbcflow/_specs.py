@@ -444,6 +444,8 @@ class ReportSpec(Spec):
     reproduces: str = ""
     # The `text` and the `url` of a link to it.
     citation: Mapping[str, str] | None = None
+    # The other experiments in the results folder, each with a digest of its summary.
+    earlier: Mapping[str, str | None] | None = None
 
     @property
     def needed(self) -> list[str]:

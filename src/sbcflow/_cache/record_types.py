@@ -46,6 +46,8 @@ class FitRecord(PointsRecord, total=False):
     # Of each draw, where the sampler has several chains or reports divergences.
     chain: Array
     diverging: Array
+    # The rows of `points` at some of the divergent transitions, which thinning mostly drops.
+    divergent: Floats
     # Of the first few fits. By the name of each check: what it has `found`, or its `problem`.
     sampler_checks: dict[str, dict[str, Any]]
 

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,12 @@ from sbcflow._digests import file_digest
 from sbcflow._errors import InputError
 from sbcflow._inputs.draws import Replications, holds_draws, read_draws
 from sbcflow._inputs.ranks import read_ranks
+from sbcflow._pipeline.pages import earlier_results
 from sbcflow._results import formats
 from sbcflow._results.ownership import require_ours
 from sbcflow._results.report.page import write_report
 from sbcflow._results.result_types import Run, Summary
-from sbcflow._results.verdicts.arrays import Function, rank_arrays
+from sbcflow._results.verdicts.arrays import Function, given_fit, rank_arrays
 from sbcflow._results.verdicts.summary import summarize
 from sbcflow._specs import Plots, ReportSpec, SummarySpec
 from sbcflow._types import Array
@@ -61,7 +63,7 @@ def analyze_draws(
     _require_free(folder)
     with holding_folder(folder.parent):
         with formats.table_writers(folder) as tables:
-            ranked, warnings = rank_arrays(given, derived, log_density, seed, tables)
+            ranked, tails, warnings = rank_arrays(given, derived, log_density, seed, tables)
         settings = dict(zip(("replications", "draws"), given.size, strict=True))
         run = Run(
             experiment=folder.name,
@@ -76,14 +78,18 @@ def analyze_draws(
         )
         if given.labels:
             run["labels"] = given.labels
-        _conclude(folder, run, spec)
+        if tails:
+            run["tails"] = tails
+        formats.write_run(folder, run)
+        summarize(folder, spec, partial(given_fit, given, derived))
 
 
 def write_page(folder: Path) -> ReportSpec:
     report, out = layout.report_name(layout.DEFAULT_TARGET), folder.parent
     # The report of any workflow in this folder is about to be replaced, so it must be made again.
     manifest_path(out, "report", Path(report).stem).unlink(missing_ok=True)
-    page = ReportSpec((folder.name,), Plots(**defaults("plots")))
+    earlier = earlier_results(out, [folder.name])
+    page = ReportSpec((folder.name,), Plots(**defaults("plots")), earlier=earlier)
     write_report(out / report, out, page)
     return page
 
@@ -115,7 +121,8 @@ def _analyze_ranks(
     with holding_folder(folder.parent):
         with formats.table_writers(folder) as tables:
             tables.ranks.write(columns)
-        _conclude(folder, run, spec)
+        formats.write_run(folder, run)
+        summarize(folder, spec)
     print(textwrap.fill(direction, 100))
 
 
@@ -127,11 +134,6 @@ def _require_free(folder: Path) -> None:
         return
     if formats.read_run(folder)["engine"] not in (_OF_RANKS, _OF_DRAWS):
         raise InputError(f"{folder} holds a run's results, which would be lost. Use another --out.")
-
-
-def _conclude(folder: Path, run: Run, spec: SummarySpec) -> None:
-    formats.write_run(folder, run)
-    summarize(folder, spec)
 
 
 def _warnings(columns: dict[str, Array]) -> list[str]:

@@ -4,10 +4,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from sbcflow._errors import InputError, listing
-from sbcflow._inputs.references import element_name
+from sbcflow._inputs.references import labelled_elements
 from sbcflow._types import Array
 
 _REPLICATION = "replication"
@@ -115,16 +113,10 @@ def by_labels(truths: Variables, draws: Variables, data: Variables) -> None:
 
 def labelled_names(truths: Variables) -> dict[str, str]:
     """For each element whose labels are more than its position: `z[1]` may be `z[south]`."""
-    names = {}
+    names: dict[str, str] = {}
     for variable, truth in truths.items():
-        axes, shape = truth.axes[1:], truth.values.shape[1:]
-        is_plain = [a.labels in (None, tuple(range(n))) for a, n in zip(axes, shape, strict=True)]
-        for index in () if all(is_plain) else np.ndindex(shape):
-            parts = (
-                str(i + 1 if plain or not axis.labels else axis.labels[i])
-                for i, axis, plain in zip(index, axes, is_plain, strict=True)
-            )
-            names[element_name(variable, index)] = f"{variable}[{','.join(parts)}]"
+        axes = [axis.labels or () for axis in truth.axes[1:]]
+        names |= labelled_elements(variable, truth.values.shape[1:], axes)
     return names
 
 

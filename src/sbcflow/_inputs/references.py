@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Sequence
+from itertools import product
 from pathlib import Path
 
 from sbcflow._workers.tracer.sitecustomize import CODE_SUFFIXES
@@ -28,6 +29,26 @@ def split_function(reference: str) -> tuple[Path, str | None]:
 def element_name(variable: str, index: tuple[int, ...]) -> str:
     """`index` counts from 0, and the name from 1."""
     return f"{variable}[{','.join(str(i + 1) for i in index)}]" if index else variable
+
+
+def labelled_elements(
+    variable: str, shape: Sequence[int], axes: Sequence[Sequence[object]]
+) -> dict[str, str]:
+    """`z[1]` may be `z[south]`. An axis whose labels only count its places is left as it is."""
+    if len(axes) != len(shape):
+        return {}
+    numbers = [[str(i + 1) for i in range(size)] for size in shape]
+    shown = []
+    for labels, own in zip(axes, numbers, strict=True):
+        texts = list(map(str, labels))
+        if len(set(texts)) != len(own) or texts in (own, ["0", *own[:-1]]):
+            texts = own
+        elif set(texts) & set(own):
+            # Or z[2] could mean either the second element or the one that is labelled 2.
+            texts = [f'"{text}"' for text in texts]
+        shown.append(texts)
+    pairs = zip(product(*numbers), product(*shown), strict=True) if shown != numbers else ()
+    return {f"{variable}[{','.join(old)}]": f"{variable}[{','.join(new)}]" for old, new in pairs}
 
 
 def whole_of(name: str) -> str:

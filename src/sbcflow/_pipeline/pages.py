@@ -1,8 +1,12 @@
 """The specifications of figures and reports, from a validated config."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 
+from sbcflow._cache import layout
+from sbcflow._digests import digest_if_present
+from sbcflow._results.ownership import is_ours
 from sbcflow._specs import Caption, Comparison, ExperimentSpec, FigureSpec, Panel, Plots, ReportSpec
 from sbcflow._types import Settings
 
@@ -12,7 +16,10 @@ def figure_spec(settings: Settings, plots: Plots) -> FigureSpec:
 
 
 def report_spec(
-    config: Settings, experiments: Mapping[str, ExperimentSpec], target: str
+    config: Settings,
+    experiments: Mapping[str, ExperimentSpec],
+    target: str,
+    earlier: Mapping[str, str | None],
 ) -> ReportSpec:
     shown = [each for each in experiments.values() if each.target == target]
     captions = (
@@ -34,7 +41,18 @@ def report_spec(
         _comparisons(shown),
         config.get("reproduces", ""),
         config.get("citation"),
+        earlier if target == layout.DEFAULT_TARGET else None,
     )
+
+
+def earlier_results(results: Path, own: Collection[str]) -> dict[str, str | None]:
+    """As `ReportSpec.earlier`. The run at hand does not write these, so they hold throughout."""
+    summaries = sorted(results.glob(f"[!.]*/{layout.DETAILS}"))
+    return {
+        path.parent.name: digest_if_present(path)
+        for path in summaries
+        if path.parent.name not in own and path.is_file() and is_ours(path)
+    }
 
 
 def _columns(figure: Settings) -> int:

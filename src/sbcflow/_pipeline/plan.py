@@ -12,7 +12,7 @@ from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._inputs.installed import forget_earlier_runs
 from sbcflow._pipeline.batching import Batching
-from sbcflow._pipeline.pages import figure_spec, report_spec
+from sbcflow._pipeline.pages import earlier_results, figure_spec, report_spec
 from sbcflow._pipeline.specify import Specifier
 from sbcflow._specs import Cut, ExperimentSpec, Plots, Program, Spec, SummarySpec
 from sbcflow._types import Settings
@@ -36,6 +36,7 @@ class Plan:
             name: SummarySpec(config["level"], stated[name]["max_unfitted"]) for name in stated
         }
         self.figures = {name: figure_spec(own, plots) for name, own in config["figures"].items()}
+        self._earlier = earlier_results(folder, stated)
         self.batching = Batching((), workers)
         self._index()
         # Looked at once, since the answers change as jobs finish.
@@ -74,7 +75,10 @@ class Plan:
     def _index(self) -> None:
         shown = self.config | {"figures": {n: self.config["figures"][n] for n in self.figures}}
         # By the name of the page, without its suffix.
-        self.reports = {page_of(t): report_spec(shown, self.experiments, t) for t in targets()}
+        self.reports = {
+            page_of(each): report_spec(shown, self.experiments, each, self._earlier)
+            for each in targets()
+        }
         self.batching.expect(self.experiments.values())
         self._specs: dict[str, Spec] = {}
         self._users: dict[str, list[ExperimentSpec]] = {}

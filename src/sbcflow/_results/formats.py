@@ -130,6 +130,11 @@ def read_chunks(folder: Path, name: str) -> Iterator[dict[str, Array]]:
             }
 
 
+def count_rows(folder: Path, name: str) -> int:
+    with _reading(folder / name), pq.ParquetFile(folder / name) as file:
+        return int(file.metadata.num_rows)
+
+
 def read_table(folder: Path, name: str, **equal: object) -> pa.Table:
     """The rows whose columns have those values."""
     filters = [(column, "==", value) for column, value in equal.items()] or None

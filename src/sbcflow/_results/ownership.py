@@ -12,7 +12,8 @@ from sbcflow._errors import InputError, listing
 # In the metadata of figures, and of exported tables.
 MARK, TABLE_MARK = "sbcflow", "written by sbcflow"
 
-_PAGE_TITLE = b"<title>Calibration report"
+# The second is that of earlier releases.
+_PAGE_MARKS = (b'<meta name="generator" content="sbcflow">', b"<title>Calibration report")
 _PAGE_START = b'<!doctype html>\n<html lang="en">\n<head>\n'
 _HEADERS = (b"quantity,replications,p_value,", b"quantity,cook_chi_squared,")
 _PARQUET = b"PAR1"
@@ -40,7 +41,7 @@ def is_ours(file: Path) -> bool:
         head = opened.read(2000)
     if file.suffix == ".html":
         return _PAGE_START.startswith(head) or (
-            head.startswith(_PAGE_START) and _PAGE_TITLE in head
+            head.startswith(_PAGE_START) and any(mark in head for mark in _PAGE_MARKS)
         )
     if file.suffix == ".json":
         return _may_start(re.sub(rb"\s", b"", head), b'{"format_version":')

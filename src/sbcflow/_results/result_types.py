@@ -83,6 +83,16 @@ class SamplerCheck(TypedDict):
     diagnosis: str
 
 
+class Tail(TypedDict):
+    """The shares of a quantity's truths and of its draws on one side of a cut."""
+
+    cut: float
+    is_below: bool
+    truths: float
+    draws: float
+    p_value: float
+
+
 class FirstFitRun(TypedDict):
     runs: int
     truths: int
@@ -127,6 +137,8 @@ class Run(TypedDict, total=False):
     agreement: AgreementRun
     prior_agreement: AgreementRun
     sampler: SamplerRun
+    # By quantity, where those shares differ most.
+    tails: dict[str, Tail]
     level_share: float
     stopped_at: StoppedAt
     # Why it ended before its N without failing: "budget" or "interrupted".
@@ -146,6 +158,53 @@ class ByData(TypedDict):
     below: list[float]
     above: list[float]
     expected: float
+
+
+class Points(TypedDict):
+    """For the scatter plots of one quantity, with an entry for each fit that is shown."""
+
+    truth: list[float]
+    mean: list[float]
+    z_score: list[float]
+    contraction: list[float]
+    replication: NotRequired[list[int]]
+    # The sum of 1 if it missed the truth, 2 if it was unhealthy, and 4 if it failed.
+    mark: NotRequired[list[int]]
+
+
+class Strip(TypedDict):
+    """The fits, along the value that a place is told by."""
+
+    axis: str
+    cut: float
+    # What the marks stand for: the quantity whose truth was missed, if any, and the symptom.
+    missed: str
+    symptom: str
+    replication: list[int]
+    value: list[float]
+    mark: list[int]
+
+
+class Place(TypedDict):
+    # "truths", "failed", or the flag of a symptom.
+    about: str
+    text: str
+    p_value: float
+    strip: Strip
+
+
+class DrawnQuantity(TypedDict):
+    quantity: str
+    truth: float
+    draws: list[float]
+    # Its values at some of the divergent transitions.
+    divergent: list[float]
+
+
+class WorstFit(TypedDict):
+    replication: int
+    reason: str
+    drawn: NotRequired[list[DrawnQuantity]]
 
 
 class QuantityRow(TypedDict, total=False):
@@ -178,7 +237,7 @@ class QuantityRow(TypedDict, total=False):
     coverage: dict[str, float]
     contraction: float
     by_data: ByData
-    points: dict[str, list[float]]
+    points: Points
     # Of the log density, and of the agreement check's rows.
     outside_support: float
     variable: str
@@ -237,6 +296,8 @@ class Summary(Conclusion):
     fits: FitCounts
     quantities: list[QuantityRow]
     sampler_checks: NotRequired[list[SamplerCheck]]
+    where: NotRequired[list[Place]]
+    worst_fits: NotRequired[list[WorstFit]]
     findings: NotRequired[list[Finding]]
     # Clauses that qualify a pass, the gravest first.
     limits: NotRequired[list[str]]

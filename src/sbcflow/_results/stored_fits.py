@@ -13,7 +13,9 @@ from sbcflow._cache.values import decode
 from sbcflow._errors import InputError
 from sbcflow._results import formats
 from sbcflow._results.verdicts.replications import Replication, read_replications
+from sbcflow._results.verdicts.worst_fits import OneFit
 from sbcflow._types import Values
+from sbcflow._workers.services import quantities
 from sbcflow._workers.services.roles import WITHHELD
 
 
@@ -94,6 +96,18 @@ class StoredFits:
         if not all(path.exists() for paths in batches.values() for path in paths):
             raise CacheGoneError(self._folder)
         return batches
+
+
+def cached_fit(folder: Path, replication: int) -> OneFit | None:
+    try:
+        (found,) = StoredFits(folder).replications(range(replication, replication + 1))
+    except CacheGoneError:
+        return None
+    points = dict(zip(found.outcome.quantities.names, found.outcome.points, strict=True))
+    if "divergent" not in found.fit:
+        return OneFit(points, {})
+    names = quantities.layout(found.fit["shapes"]).names
+    return OneFit(points, dict(zip(names, found.fit["divergent"], strict=True)))
 
 
 def simulated_values(simulation: SimulationRecord) -> Values:

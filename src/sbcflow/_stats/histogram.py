@@ -9,6 +9,8 @@ from sbcflow._stats import binomial
 from sbcflow._types import Floats, Ints
 
 _RANKS_PER_BIN = 20
+# Fewer bins could not show a cup, or a spike at one end.
+_FEWEST_BINS = 5
 
 
 @dataclass(frozen=True)
@@ -81,8 +83,9 @@ def _choose_bins(n: int, values: int) -> int:
 
     A mix of two widths draws a comb that looks like a fault in the ranks.
     """
-    target = min(max(n / _RANKS_PER_BIN, 2), values)
-    fewest, most = math.ceil(target / math.sqrt(2)), min(int(target * math.sqrt(2)), values)
+    target = min(max(n / _RANKS_PER_BIN, _FEWEST_BINS), values)
+    fewest = max(math.ceil(target / math.sqrt(2)), min(_FEWEST_BINS, values))
+    most = min(int(target * math.sqrt(2)), values)
     return min(
         range(fewest, most + 1),
         key=lambda bins: (min(values % bins, -values % bins), abs(math.log(bins / target))),

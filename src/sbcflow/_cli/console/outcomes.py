@@ -7,10 +7,11 @@ from pathlib import Path
 
 from sbcflow._cache import layout
 from sbcflow._errors import as_printed, listing
-from sbcflow._results.result_types import Summary
+from sbcflow._results.result_types import QuantityRow, Summary
 from sbcflow._results.verdicts import comparison
 from sbcflow._results.verdicts.expectations import lead, standing
-from sbcflow._results.verdicts.remarks import data_sets, remarks, scoped_verdict, worst_fits
+from sbcflow._results.verdicts.remarks import data_sets, has_many_unhealthy, remarks, scoped_verdict
+from sbcflow._results.verdicts.titles import as_subject, title_of
 from sbcflow._specs import ReportSpec
 
 _MOST_FAILED, _MOST_CAUSES = 4, 4
@@ -26,7 +27,10 @@ def outcomes_text(
     if first := lead(summaries, source, figures):
         lines += [*(textwrap.fill(text, 100) for text in (f"{first.headline}.", *first.notes)), ""]
     groups = (each.experiments for spec in reports.values() for each in spec.comparisons)
-    lines += [*_table(summaries, any(len(group) == len(summaries) for group in groups)), ""]
+    is_comparison = any(len(group) == len(summaries) for group in groups)
+    if is_comparison and (judgement := comparison.judgement(summaries)):
+        lines += [textwrap.fill(judgement, 100, break_on_hyphens=False), ""]
+    lines += [*_table(summaries, is_comparison), ""]
     # Details of many experiments would push the table off the screen; the report has them.
     for summary in summaries:
         said = list(details(summary, results))
@@ -80,9 +84,10 @@ def details(summary: Summary, results: Path) -> Iterator[str]:
     yield from map(_wrapped, remarks(summary))
     folder = shlex.quote(str(results / summary["experiment"]))
     for row in explained:
-        yield _wrapped(f"{row.get('label', row['quantity'])} fails. {row['diagnosis']}")
-    if others := [row.get("label", row["quantity"]) for row in failed if row not in explained]:
+        yield _wrapped(f"{as_subject(row)} fails. {row['diagnosis']}")
+    if others := _titles([row for row in failed if row not in explained]):
         yield _wrapped(f"Also failing: {listing(others)}.")
+    yield from (_wrapped(place["text"]) for place in summary.get("where", ()))
     if summary["verdict"] == "pass" and (
         own := [row for row in tested if row["kind"] == "quantity"]
     ):
@@ -97,8 +102,16 @@ def details(summary: Summary, results: Path) -> Iterator[str]:
         yield f"    To see one: sbcflow replay {folder} {cause['replications'][0]}"
     for warning in summary["warnings"]:
         yield _wrapped(f"Warning: {warning}")
-    for replication in worst_fits(summary)[:1]:
-        yield f"  To see the worst fit: sbcflow replay {folder} {replication}"
+    is_wanted = summary["verdict"] == "fail" or has_many_unhealthy(summary["fits"])
+    if is_wanted and summary["fits"]["statuses"] and "worst_fits" in summary:
+        first, *rest = (fit["replication"] for fit in summary["worst_fits"])
+        yield from [f"  The worst fits are replications {listing([first, *rest])}."] * bool(rest)
+        yield f"  To see the worst fit: sbcflow replay {folder} {first}"
+
+
+def _titles(rows: Sequence[QuantityRow]) -> list[str]:
+    """A check is named once, however many quantities it fails for."""
+    return list(dict.fromkeys(title_of(row, with_subject=False) for row in rows))
 
 
 def _wrapped(text: str) -> str:

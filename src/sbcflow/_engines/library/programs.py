@@ -149,7 +149,8 @@ class LibraryFitter(_Bound, Fitter):
         self._sampler: Sampler | None = None
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
-        output = self._briefly(self._settle(offer), draws, seed)
+        data = self._settle(offer)
+        output, self.labels = self._briefly(data, draws, seed), self._using(data).labels()
         return Binding(**self.settled["binding"]).names, output
 
     def prepare(self, data: Values) -> None:

@@ -120,6 +120,10 @@ class Written(ABC):
         """Of its prior."""
         return []
 
+    def labels(self) -> dict[str, list[Sequence[object]]]:
+        """As `Fitter.labels`."""
+        return {}
+
     @abstractmethod
     def review(self) -> Review: ...
 

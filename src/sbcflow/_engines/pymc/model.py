@@ -79,6 +79,10 @@ class PyMCModel(Written):
             own_simulator and self._built.centred
         )
 
+    def labels(self) -> dict[str, list[Sequence[object]]]:
+        coords, named = self.model.coords, self.model.named_vars_to_dims
+        return {name: [coords.get(dim) or () for dim in dims] for name, dims in named.items()}
+
     def review(self) -> Review:
         return forward.review(self.model, self._unknown)
 

@@ -99,6 +99,7 @@ class PythonFitter(Fitter):
         for name in (name for name in first.labelled if name in offer.shapes):
             truth = labels_of(offer.data([name]).get(name))
             require_same_order(name, truth, first.labels(name), self._reference)
+        self.labels = {name: [each for _, each in first.labels(name)] for name in first.labelled}
 
         def again(count: int) -> Returned:
             return self._call(offer.data(observed), count, seed)

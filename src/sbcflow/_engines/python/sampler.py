@@ -40,7 +40,7 @@ class SamplerFitter(Fitter):
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
         observed, output = self._nuts.try_out(offer, draws, seed)
-        self.notes = self._nuts.notes
+        self.notes, self.labels = self._nuts.notes, self._nuts.labels
         try:
             with self.given(offer.data(observed), seed) as posterior:
                 is_discrete = bool(posterior.discrete)

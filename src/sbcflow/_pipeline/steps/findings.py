@@ -21,6 +21,8 @@ class Findings:
     versions: dict[str, str]
     # Of one full fit.
     seconds: float
+    # As in run.json.
+    labels: dict[str, str]
 
     @property
     def observed(self) -> list[str]:

@@ -16,7 +16,7 @@ from sbcflow._errors import listing
 from sbcflow._inputs.installed import version_of
 from sbcflow._pipeline.job import Job
 from sbcflow._pipeline.steps.findings import read_findings, read_plan, read_trial
-from sbcflow._results.result_types import AgreementRun, FirstFitRun, Run, SamplerRun
+from sbcflow._results.result_types import AgreementRun, FirstFitRun, Run, SamplerRun, Tail
 from sbcflow._results.verdicts.warnings import TOO_FEW_TO_LEARN
 from sbcflow._specs import ExperimentSpec, Source
 from sbcflow._stages import Stage
@@ -34,6 +34,7 @@ class Ranked:
     agreement: AgreementRun | None = None
     prior_agreement: AgreementRun | None = None
     sampler: SamplerRun = field(default_factory=SamplerRun)
+    tails: dict[str, Tail] = field(default_factory=dict)
 
 
 def provenance(job: Job[ExperimentSpec], stage: Stage, ranked: Ranked) -> Run:
@@ -71,6 +72,8 @@ def provenance(job: Job[ExperimentSpec], stage: Stage, ranked: Ranked) -> Run:
         run["prior_agreement"] = ranked.prior_agreement
     if ranked.sampler:
         run["sampler"] = ranked.sampler
+    if ranked.tails:
+        run["tails"] = ranked.tails
     if stage.share < 1:
         run["level_share"] = stage.share
     if stage != spec.stages[-1]:
@@ -132,6 +135,8 @@ def _add_fits(run: Run, job: Job[ExperimentSpec], roles: Roles, slow: tuple[str,
     run |= {"engine": ", ".join(parts), "roles": asdict(roles), "chains": chains}
     run["versions"] = findings.versions
     run["warnings"] += findings.warnings
+    if findings.labels:
+        run["labels"] = findings.labels
     if slow:
         run["warnings"].append(
             f"The draws of {listing(slow)} were still autocorrelated, so each is ranked among "

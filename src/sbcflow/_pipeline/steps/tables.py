@@ -81,7 +81,7 @@ def _rank_fits(job: Job[ExperimentSpec], tables: formats.Tables) -> Ranked:
     while chunk := list(islice(fit_rows, _FITS_PER_WRITE)):
         tables.fits.write({c: [row.get(c) for row in chunk] for c in formats.FIT_COLUMNS.names})
     ranking.flush()
-    return Ranked(roles, tuple(slow), sampler=sampler.result())
+    return Ranked(roles, tuple(slow), sampler=sampler.result(), tails=ranking.tails.result())
 
 
 def _roles(spec: ExperimentSpec, findings: Findings) -> Roles:
@@ -121,6 +121,8 @@ def _rank_each(
             densities = checks.densities_of(fit)
             ranking.add(replication, outcome, densities, simulation["values"], is_learnt)
             sampler.add(replication, fit.get("sampler_checks", {}))
+        else:
+            ranking.add_unfitted(replication, simulation["values"], roles.shared)
         yield {
             **fit.get("diagnostics", {}),
             "replication": replication,

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sbcflow._results.plots.style import BAND, DARK, GUIDE, LIGHT, MID, wrapped
+from sbcflow._stats import binomial
 from sbcflow._stats.bands import ecdf_band
 from sbcflow._stats.extent import bulk
 from sbcflow._stats.histogram import Histogram
@@ -42,6 +43,17 @@ def ecdf(axes: Axes, counts: Ints, coverage: float, difference: bool = False) ->
     axes.use_sticky_edges = False
     axes.margins(0.02, 0.05)
     axes.set(xlabel="Rank", ylabel="ECDF minus uniform" if difference else "ECDF")
+
+
+def interval_coverage(axes: Axes, counts: Ints, coverage: float) -> None:
+    n, below = int(counts.sum()), np.concatenate([[0], np.cumsum(counts)])
+    cuts = np.arange((len(counts) + 1) // 2)
+    nominal, tail = 1 - 2 * cuts / len(counts), (1 - coverage) / 2
+    lower, upper = (binomial.quantile(p, n, nominal) / n - nominal for p in (tail, 1 - tail))
+    axes.fill_between(nominal, lower, upper, color=BAND, linewidth=0)
+    axes.axhline(0, color=GUIDE, linewidth=0.6)
+    axes.plot(nominal, (below[len(counts) - cuts] - below[cuts]) / n - nominal, color=DARK)
+    axes.set(xlabel="Central interval", ylabel="Actual minus nominal coverage")
 
 
 def prior_and_posterior(axes: Axes, truth: Floats, draws: Floats, name: str) -> int:

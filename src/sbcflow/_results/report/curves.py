@@ -1,11 +1,11 @@
 """The numbers behind the report's plots, on grids coarse enough to keep the page small."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sbcflow._results.result_types import Points
 from sbcflow._specs import Plots
 from sbcflow._stats import binomial
 from sbcflow._stats.bands import ecdf_band
@@ -14,6 +14,7 @@ from sbcflow._stats.histogram import bar_heights, bin_edges, rank_histogram
 from sbcflow._types import Ints
 
 _MOST_BINS, _MOST_STEPS, _MOST_INTERVALS = 256, 256, 32
+_COARSE_BINS, _COARSE_STEPS, _COARSE_INTERVALS = 16, 24, 8
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,13 @@ class Grid:
     cuts: Ints
 
     @classmethod
-    def of(cls, n: int, max_rank: int, settings: Plots) -> "Grid":
+    def of(cls, n: int, max_rank: int, settings: Plots, is_fine: bool) -> "Grid":
+        fine = _MOST_BINS, _MOST_STEPS, _MOST_INTERVALS
+        bins, steps, cuts = fine if is_fine else (_COARSE_BINS, _COARSE_STEPS, _COARSE_INTERVALS)
         edges = bin_edges(n, max_rank, settings.bin_count)
-        if len(edges) > _MOST_BINS + 1:
-            edges = bin_edges(n, max_rank, _MOST_BINS)
-        steps, cuts = _spaced(max_rank, _MOST_STEPS), _spaced(max_rank // 2, _MOST_INTERVALS)
-        return cls(n, max_rank, edges, steps, cuts)
+        if len(edges) > bins + 1:
+            edges = bin_edges(n, max_rank, bins)
+        return cls(n, max_rank, edges, _spaced(max_rank, steps), _spaced(max_rank // 2, cuts))
 
     def bands(self, counts: Ints, coverage: float) -> dict[str, Any]:
         """The same for any `counts` on this grid."""
@@ -63,11 +65,10 @@ class Grid:
         }
 
 
-def ranges(points: Mapping[str, Sequence[float | None]]) -> dict[str, tuple[float, ...]]:
+def ranges(points: Points) -> dict[str, tuple[float, ...]]:
     """What each axis of the scatter plots must include."""
-    truth, mean, contraction, z_score = (
-        np.array(points[name], np.float64) for name in ("truth", "mean", "contraction", "z_score")
-    )
+    columns = points["truth"], points["mean"], points["contraction"], points["z_score"]
+    truth, mean, contraction, z_score = np.array(columns, np.float64)
     return {
         "estimate": bulk(truth, mean),
         "contraction": (0, 1, *bulk(contraction)),

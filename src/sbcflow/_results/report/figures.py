@@ -1,6 +1,5 @@
 """Each figure for the report, with what this run measured in it."""
 
-import base64
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 from sbcflow._cache import layout
 from sbcflow._results import formats
+from sbcflow._results.plots.pictures import read_picture
 from sbcflow._results.result_types import QuantityRow, Summary
 from sbcflow._results.verdicts.expectations import (
     AGREES,
@@ -35,12 +35,11 @@ _SHAPE_WORDS = {
 
 
 def describe(folder: Path, caption: Caption, spec: ReportSpec) -> dict[str, Any]:
-    picture = (folder / layout.FIGURES / f"{caption.name}.png").read_bytes()
     names = dict.fromkeys(panel.experiment for panel in caption.panels)
     summaries = {name: formats.read_summary(folder / name) for name in names}
     return {
         "caption": caption,
-        "picture": base64.b64encode(picture).decode(),
+        "picture": read_picture(folder / layout.FIGURES / f"{caption.name}.png"),
         "experiments": list(names),
         "standing": figure_standing(caption, summaries),
         "conclusion": _conclusion(caption, summaries, spec.reproduces or "the claim"),

@@ -1,13 +1,10 @@
-// An SVG chart with axes whose labels stay short. Text goes in through textContent only.
-const BOX = { width: 240, height: 200, left: 54, right: 222, top: 32, bottom: 164 };
+// An SVG chart with axes whose labels stay short.
+const BOX = { width: 240, height: 184, left: 54, right: 222, top: 12, bottom: 148 };
 const WIDEST_LETTER = 6.2;
+// The bits of a fit's mark.
+const [MISSED, UNHEALTHY, FAILED] = [1, 2, 4];
 
-function addSvg(parent, tag, attributes, text) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  if (text !== undefined) node.textContent = text;
-  return parent.appendChild(node);
-}
+const pairs = (xs, ys) => xs.map((x, i) => [x, ys[i]]);
 
 function extent(values) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
@@ -30,36 +27,58 @@ function axis([low, high], title, most = 5) {
   return { ticks: values.map((v, i) => [v, labels[i]]), title: title + less + (exponent ? ` (\u00d71e${exponent})` : "") };
 }
 
-function chart(parent, title, xLabel, yLabel, xRange, yRange) {
+// `texts` has its `title`, its `caption`, and the titles of the axes, `across` and `up`.
+function chart(parent, texts, xRange, yRange) {
   const { width, height, left, right, top, bottom } = BOX;
-  const svg = addSvg(parent, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title });
+  const { figure, svg } = addFigure(parent, texts, width, height);
   const x = (v) => left + (right - left) * ((v - xRange[0]) / (xRange[1] - xRange[0]));
   const y = (v) => bottom - (bottom - top) * ((v - yRange[0]) / (yRange[1] - yRange[0]));
-  const centred = (attributes, text, room) => {
-    const squeezed = text.length * WIDEST_LETTER > room ? { textLength: room, lengthAdjust: "spacingAndGlyphs" } : {};
-    addSvg(svg, "text", { "text-anchor": "middle", ...attributes, ...squeezed }, text);
-  };
-  const [across, up] = [axis(xRange, xLabel), axis(yRange, yLabel)];
-  addSvg(svg, "text", { x: 22, y: 12, class: "title" }, title);
-  centred({ x: (left + right) / 2, y: height - 5 }, across.title, 190);
-  centred({ transform: `translate(11 ${(top + bottom) / 2}) rotate(-90)` }, up.title, 160);
+  const [across, up] = [axis(xRange, texts.across), axis(yRange, texts.up)];
+  addCentred(svg, { x: (left + right) / 2, y: height - 5 }, across.title, 190);
+  addCentred(svg, { transform: `translate(11 ${(top + bottom) / 2}) rotate(-90)` }, up.title, 150);
   addSvg(svg, "path", { d: `M${left} ${top}V${bottom}H${right}`, class: "guide" });
-  for (const [v, label] of across.ticks) centred({ x: x(v), y: bottom + 16 }, label, Infinity);
+  for (const [v, label] of across.ticks) addCentred(svg, { x: x(v), y: bottom + 16 }, label, Infinity);
   for (const [v, label] of up.ticks) addSvg(svg, "text", { x: left - 3, y: y(v) + 3, "text-anchor": "end" }, label);
+  const within = (v, [low, high]) => Math.min(Math.max(v, low), high);
+  return {
+    ...painter(svg, x, y),
+    figure,
+    svg,
+    // A point that lies outside is put on the edge.
+    place: ([a, b]) => [x(within(a, xRange)), y(within(b, yRange))],
+    holds: ([a, b]) => a === within(a, xRange) && b === within(b, yRange),
+  };
+}
+
+function addFigure(parent, { title, caption }, width, height) {
+  const figure = add(parent, "figure", "chart");
+  if (title) add(figure, "div", "name", title);
+  const svg = addSvg(figure, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title ?? caption });
+  if (caption) add(figure, "figcaption", "quiet", caption);
+  return { figure, svg };
+}
+
+function painter(svg, x, y) {
   const path = (points, style) =>
     addSvg(svg, "path", { d: "M" + points.map(([a, b]) => `${x(a)} ${y(b)}`).join("L"), class: style });
-
-  // A point that lies outside is drawn hollow, on the edge.
-  function dots(points) {
-    const within = (v, [low, high]) => Math.min(Math.max(v, low), high);
-    const isInside = ([a, b]) => a === within(a, xRange) && b === within(b, yRange);
-    for (const point of points.filter((point) => point.every(Number.isFinite))) {
-      const place = { cx: x(within(point[0], xRange)), cy: y(within(point[1], yRange)) };
-      addSvg(svg, "circle", { ...place, r: 1.8, class: isInside(point) ? "dot" : "outside" });
-    }
-    const outside = points.filter((point) => !isInside(point)).length;
-    const note = `${outside} of ${points.length} ${outside > 1 ? "lie" : "lies"} outside`;
-    if (outside) addSvg(svg, "text", { x: right, y: top - 6, "text-anchor": "end", class: "note" }, note);
-  }
-  return { path, dots, band: (lower, upper) => path([...lower, ...[...upper].reverse()], "band") };
+  return { path, band: (lower, upper) => path([...lower, ...[...upper].reverse()], "band") };
 }
+
+function addCentred(svg, attributes, text, room) {
+  const squeezed = text.length * WIDEST_LETTER > room ? { textLength: room, lengthAdjust: "spacingAndGlyphs" } : {};
+  addSvg(svg, "text", { "text-anchor": "middle", ...attributes, ...squeezed }, text);
+}
+
+// Symbols differ in shape as well as in colour.
+function addSymbol(svg, [x, y], kind) {
+  const shapes = {
+    unhealthy: "m0-3l2.8 5h-5.6z",
+    missed: "m-2.3-2.3l4.6 4.6m0-4.6l-4.6 4.6",
+    failed: "m-2.2-2.2h4.4v4.4h-4.4z",
+    truth: "m0-6l5 6l-5 6l-5-6z",
+  };
+  if (shapes[kind]) return addSvg(svg, "path", { d: `M${x} ${y}${shapes[kind]}`, class: `symbol ${kind}` });
+  return addSvg(svg, "circle", { cx: x, cy: y, r: kind === "dot" ? 1.8 : 4.2, class: kind });
+}
+
+const legendEntry = (kind, words) => [(svg) => addSymbol(svg, [10, 5], kind), words];

@@ -1,155 +1,145 @@
 """Fills the report's template."""
 
 import json
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
 import jinja2
-import numpy as np
+from markupsafe import Markup, escape
 
 from sbcflow import __version__
 from sbcflow._cache.atomic import strict_json, write_text
+from sbcflow._errors import InputError
 from sbcflow._results import formats
-from sbcflow._results.report.curves import Grid, ranges
 from sbcflow._results.report.figures import describe
-from sbcflow._results.result_types import QuantityRow, Run, Summary
+from sbcflow._results.report.plot_data import PlotData
+from sbcflow._results.report.story import Story, story_of
+from sbcflow._results.result_types import Run, Summary
 from sbcflow._results.verdicts import comparison
 from sbcflow._results.verdicts.expectations import AGREES, is_unfitted, lead, standing
-from sbcflow._results.verdicts.remarks import data_sets, qualification, remarks
-from sbcflow._specs import Plots, ReportSpec
+from sbcflow._results.verdicts.remarks import data_sets
+from sbcflow._results.verdicts.titles import VERDICT_ORDER
+from sbcflow._specs import ReportSpec
 
-_ORDER = {"fail": 0, "inconclusive": 1, "untested": 2, "pass": 3}
 _DIAGNOSTICS = {
-    "seconds": "Seconds per fit",
-    "thin": "Thinning",
-    "ess": "Least ESS",
-    "rhat": "Largest R-hat",
-    "divergences": "Divergences",
-    "treedepth": "Deepest tree",
-    "ebfmi": "Least E-BFMI",
+    "seconds": ("Seconds", "The wall time of one fit, with any longer reruns."),
+    "thin": ("Thinning", "The draws that were made for each one that was ranked."),
+    "ess": ("ESS", "The least effective sample size of any quantity. It should be L or more."),
+    "rhat": ("R-hat", "The largest of any quantity. Above 1.1, the chains have not mixed."),
+    "divergences": ("Divergences", "Transitions in which NUTS could not follow the posterior."),
+    "treedepth": ("Tree depth", "The deepest tree of NUTS. Each level doubles the work."),
+    "ebfmi": ("E-BFMI", "Below 0.3, NUTS moves too slowly between the tails and the centre."),
 }
 
 
-class _Experiment(Summary):
+@dataclass(frozen=True)
+class Shown:
+    name: str
+    summary: Summary
     run: Run
+    story: Story
 
-
-class _Row(QuantityRow):
-    experiment: str
-    engine: str
-
-
-class _Compared(TypedDict):
-    experiments: list[_Experiment]
-    quantities: list[str]
+    @classmethod
+    def read(cls, folder: Path) -> "Shown":
+        summary, run = formats.read_summary(folder), formats.read_run(folder)
+        return cls(folder.name, summary, run, story_of(summary, run, folder))
 
 
 def write_report(target: Path, folder: Path, spec: ReportSpec) -> None:
     """`folder` holds the results."""
-    by_name: dict[str, _Experiment] = {
-        name: {**formats.read_summary(folder / name), "run": formats.read_run(folder / name)}
-        for name in spec.experiments
-    }
-    # A failure that is expected is no news.
-    experiments = sorted(
-        by_name.values(), key=lambda e: (standing(e) == AGREES, _ORDER[e["verdict"]])
-    )
-    comparisons = [_compared([by_name[n] for n in each.experiments]) for each in spec.comparisons]
-    comparisons = [each for each in comparisons if each["quantities"]]
-    rows: list[_Row] = [
-        {**row, "experiment": experiment["experiment"], "engine": experiment["engine"]}
-        for experiment in experiments
-        for row in experiment["quantities"]
-    ]
-    rows.sort(key=urgency)
-    environment = templates()
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters |= {"p_value": _p_value, "count": "{:,}".format, "pretty": _pretty}
-    environment.filters["percent"] = "{:.0%}".format
-    environment.globals |= {
-        "standing": standing,
-        "remarks": remarks,
-        "qualification": qualification,
-        "data_sets": data_sets,
-        "is_unfitted": is_unfitted,
-        "coverage": comparison.coverage,
-        "cost": comparison.cost,
-        "lacking": comparison.lacking,
-    }
-    page = environment.get_template("page.html").render(
-        experiments=experiments,
-        rows=rows,
-        lead=lead(list(by_name.values()), spec.reproduces, spec.figures),
-        plots=strict_json(_plot_data(rows, comparisons, spec.plots)),
+    by_name = {name: Shown.read(folder / name) for name in spec.experiments}
+    earlier = {}
+    for name in spec.earlier or ():
+        with suppress(InputError):
+            earlier[name] = Shown.read(folder / name)
+    latest = sorted(by_name.values(), key=_news)
+    everything = [*latest, *earlier.values()]
+    summaries = [each.summary for each in by_name.values()]
+    compared = [[by_name[name].summary for name in each.experiments] for each in spec.comparisons]
+    compared = [group for group in compared if comparison.quantities(group)]
+    first = lead(summaries, spec.reproduces, spec.figures)
+    page = templates().get_template("page.html")
+    text = page.render(
+        headline=first.headline if first and latest[1:] else _headline(latest),
+        lead=first,
+        latest=latest,
+        earlier=list(earlier.values()),
+        unreadable=[name for name in spec.earlier or () if name not in earlier],
+        comparisons=compared,
         figures=[describe(folder, caption, spec) for caption in spec.figures],
         citation=spec.citation,
-        comparisons=comparisons,
-        intervals=comparison.INTERVALS,
+        data=strict_json(_script_data(everything, compared, spec)),
         diagnostics=_DIAGNOSTICS,
-        band=f"{100 * spec.plots.coverage:g}%",
         version=__version__,
     )
-    write_text(target, page)
+    write_text(target, text)
 
 
 def templates() -> jinja2.Environment:
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters |= {
+        "count": "{:,}".format,
+        "percent": "{:.0%}".format,
+        "pretty": _pretty,
+        "prose": _prose,
+    }
+    environment.globals |= {
+        "standing": standing,
+        "data_sets": data_sets,
+        "is_unfitted": is_unfitted,
+        "comparison": comparison,
+    }
+    return environment
 
 
-def urgency(row: QuantityRow) -> tuple[float, ...]:
-    """A disagreement says most, and then a parameter, however small another check's p-value."""
-    return (
-        _ORDER[row["verdict"]],
-        -row.get("departure", 0),
-        row["kind"] == "check",
-        row.get("p_value", 1),
-    )
+def _news(shown: Shown) -> tuple[int, ...]:
+    """A failure that is expected is no news."""
+    return standing(shown.summary) == AGREES, VERDICT_ORDER.index(shown.summary["verdict"])
 
 
-def _compared(experiments: list[_Experiment]) -> _Compared:
-    return {"experiments": experiments, "quantities": comparison.quantities(experiments)}
+def _headline(latest: Sequence[Shown]) -> str:
+    if len(latest) == 1:
+        return f"{latest[0].name}: {latest[0].story.headline}"
+    verdicts = [each.summary["verdict"] for each in latest]
+    failing, unsure = verdicts.count("fail"), verdicts.count("inconclusive")
+    rest = f", and {unsure} {'is' if unsure == 1 else 'are'} inconclusive" * bool(unsure)
+    return f"{failing} of {len(latest)} experiments fail{'s' * (failing == 1)} calibration{rest}"
 
 
-def _plot_data(
-    rows: Sequence[_Row], comparisons: Sequence[_Compared], settings: Plots
+def _script_data(
+    everything: Sequence[Shown], compared: Sequence[Sequence[Summary]], spec: ReportSpec
 ) -> dict[str, Any]:
-    grids: dict[str, Grid] = {}
-    bands: dict[str, Any] = {}
-    quantities: list[dict[str, Any] | None] = []
-    for row in rows:
-        if row["verdict"] == "untested":
-            quantities.append(None)
-            continue
-        size, counts = f"{row['replications']}/{row['max_rank']}", np.array(row["counts"])
-        if size not in grids:
-            grids[size] = Grid.of(row["replications"], row["max_rank"], settings)
-            bands[size] = grids[size].bands(counts, settings.coverage)
-        points = (
-            {"points": row["points"], "ranges": ranges(row["points"])} if "points" in row else {}
-        )
-        by_data = {"byData": row["by_data"]} if "by_data" in row else {}
-        quantities.append({"size": size, **points, **by_data, **grids[size].curves(counts)})
-    place = {(row["experiment"], row["quantity"]): index for index, row in enumerate(rows)}
-    overlays = [
-        [
-            (name, [place.get((e["experiment"], name)) for e in each["experiments"]])
-            for name in each["quantities"]
-        ]
-        for each in comparisons
+    plots = PlotData([each.summary for each in everything], spec.plots)
+    experiments = [(each.name, plots.of(each.summary, each.story.replay)) for each in everything]
+    comparisons = [
+        {
+            "experiments": [summary["experiment"] for summary in group],
+            "quantities": comparison.quantities(group),
+        }
+        for group in compared
     ]
-    return {"bands": bands, "quantities": quantities, "comparisons": overlays}
+    return {
+        "experiments": experiments,
+        "comparisons": comparisons,
+        "bands": plots.bands,
+        "texts": list(plots.texts),
+        "coverage": f"{100 * spec.plots.coverage:g}%",
+    }
 
 
-def _p_value(p: Any) -> str:
-    if not isinstance(p, int | float):
-        return ""
-    return "<1e-9" if p < 1e-9 else f"{p:.0e}".replace("e-0", "e-") if p < 0.001 else f"{p:.2g}"
+def _prose(text: str) -> Markup:
+    """With what stands between backticks set as code."""
+    return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _pretty(value: Any) -> str:

@@ -12,10 +12,12 @@ from sbcflow._errors import InputError
 from sbcflow._inputs.draws import Replications
 from sbcflow._inputs.tracebacks import describe_exception
 from sbcflow._results.formats import Tables
+from sbcflow._results.result_types import Tail
 from sbcflow._results.verdicts.checks import LOG_DENSITY, DataCheck
 from sbcflow._results.verdicts.ranking import Ranking
 from sbcflow._results.verdicts.replications import Outcome, first_precisions, outcome_of
 from sbcflow._results.verdicts.warnings import TOO_FEW_TO_LEARN
+from sbcflow._results.verdicts.worst_fits import OneFit
 from sbcflow._stages import training_size
 from sbcflow._types import Array, Floats, Values
 from sbcflow._workers.services.quantities import layout, shapes_of
@@ -32,8 +34,8 @@ def rank_arrays(
     log_density: Function | None,
     seed: int,
     tables: Tables,
-) -> tuple[int, list[str]]:
-    """Returns how many were ranked, and warnings."""
+) -> tuple[int, dict[str, Tail], list[str]]:
+    """Returns how many were ranked, what run.json says of the tails, and warnings."""
     count = given.size[0]
     for name in set(derived) & set(given.truths):
         raise InputError(f"The derived quantity '{name}' is also in `truths`. Rename it.")
@@ -56,7 +58,13 @@ def rank_arrays(
             ranking.add(index, outcome, named, _row(given.data, index), index in learnt)
             ranked += 1
     ranking.flush()
-    return ranked, [] if learnt else [TOO_FEW_TO_LEARN if given.data else _NO_DATA]
+    warnings = [] if learnt else [TOO_FEW_TO_LEARN if given.data else _NO_DATA]
+    return ranked, ranking.tails.result(), warnings
+
+
+def given_fit(given: Replications, derived: Mapping[str, Function], index: int) -> OneFit:
+    outcome = _outcome(given, index, derived)
+    return OneFit(dict(zip(outcome.quantities.names, outcome.points, strict=True)), {})
 
 
 def _row(arrays: Mapping[str, Array], index: int) -> Values:

@@ -18,7 +18,7 @@ _MOST_ELEMENTS = 10
 # Each further one costs power.
 _MOST_SUMMARIES = 60
 _ROWS_PER_WRITE = 100_000
-_PREDICTED = "predicted("
+_PREDICTED, _TRUE = "predicted(", "true("
 
 
 class CovariateRows:
@@ -35,6 +35,13 @@ class CovariateRows:
                 self._add(replication, _summary_names(name), _summaries(values))
             if values.size <= _MOST_ELEMENTS:
                 self._add(replication, _element_names(name, values.shape), values.ravel().tolist())
+
+    def add_truths(self, replication: int, truths: Mapping[str, Array]) -> None:
+        """Of a replication that has no ranks, whose table would hold them."""
+        for name, array in truths.items():
+            if array.size <= _MOST_ELEMENTS:
+                names = list(map(_truth_name, _element_names(name, array.shape)))
+                self._add(replication, names, array.astype(np.float64).ravel().tolist())
 
     def add_predictions(self, replication: int, quantities: Sequence[str], values: Floats) -> None:
         self._add(replication, list(map(_prediction_name, quantities)), values.tolist())
@@ -55,28 +62,34 @@ class CovariateRows:
 
 
 class StoredCovariates:
-    def __init__(self, chunks: Iterable[Chunk], tallies: Iterable[Tally]) -> None:
-        replications = 1 + max((int(t.replications.max(initial=0)) for t in tallies), default=0)
+    def __init__(self, chunks: Iterable[Chunk], replications: int) -> None:
         self._values: dict[str, Floats] = {}
+        self._size = replications
         for chunk in chunks:
             for name, rows in rows_by_name(chunk["covariate"]).items():
                 if name not in self._values:
                     self._values[name] = np.full(replications, np.nan)
                 rows = rows[chunk["replication"][rows] < replications]
                 self._values[name][chunk["replication"][rows]] = chunk["value"][rows]
-        self._summaries = list(self._distinct_summaries())[:_MOST_SUMMARIES]
+        self.summaries = list(self._distinct_summaries())[:_MOST_SUMMARIES]
 
     def pattern(self, quantity: str, tally: Tally) -> Pattern | None:
-        covariates = [each.among(tally.replications) for each in self._summaries]
+        covariates = [each.among(tally.replications) for each in self.summaries]
         if (name := _prediction_name(quantity)) in self._values:
             predicted = self._values[name][tally.replications]
             covariates.append(Covariate.of(name, "prediction", predicted))
         covariates.append(Covariate.of(f"posterior mean of {quantity}", "estimate", tally.means))
         return find_pattern(tally.ranks, len(tally.counts) - 1, covariates)
 
+    def truths(self, quantity: str, tally: Tally) -> Floats:
+        """For each replication, fitted or not. NaN where it is not known."""
+        values = self._values.get(_truth_name(quantity), np.full(self._size, np.nan)).copy()
+        values[tally.replications] = tally.truths
+        return values
+
     def _distinct_summaries(self) -> Iterator[Covariate]:
         """Those of whole variables come first."""
-        names = (name for name in self._values if not name.startswith(_PREDICTED))
+        names = (name for name in self._values if not name.startswith((_PREDICTED, _TRUE)))
         seen = set()
         for name in sorted(names, key=lambda name: name.endswith("]")):
             covariate = Covariate.of(name, "summary", self._values[name])
@@ -102,6 +115,10 @@ def by_data(pattern: Pattern) -> ByData:
 
 def _prediction_name(quantity: str) -> str:
     return f"{_PREDICTED}{quantity})"
+
+
+def _truth_name(quantity: str) -> str:
+    return f"{_TRUE}{quantity})"
 
 
 @cache

@@ -5,12 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from sbcflow._cache.values import numbers_by_name
+from sbcflow._cache.values import numbers_by_name, numeric
 from sbcflow._results.formats import Tables
 from sbcflow._results.verdicts import checks
 from sbcflow._results.verdicts.covariates import CovariateRows
 from sbcflow._results.verdicts.rank_rows import RankRows
 from sbcflow._results.verdicts.replications import Outcome
+from sbcflow._results.verdicts.tails import Tails
 from sbcflow._stats.rounding import Precision, without_rounding_noise
 from sbcflow._types import Floats, Ints, Values
 from sbcflow._workers.services.quantities import Layout
@@ -41,6 +42,7 @@ class Ranking:
             lambda layout: Precision.stacked([precisions.get(n, Precision()) for n in layout.names])
         )
         self._split = cache(self._split_off_slow)
+        self.tails = Tails()
 
     def add(
         self,
@@ -63,6 +65,7 @@ class Ranking:
             quantities, rows = self._split(quantities)
             points = points[rows]
         self._rows[1].add(replication, quantities.names, points)
+        self.tails.add(quantities.names, points)
         for name, values in densities.items():
             self._checks.add(replication, [name], values[None])
         if self._dependence and quantities.names:
@@ -72,6 +75,11 @@ class Ranking:
             predicted = data_check.predict(quantities, data)
             self._covariates.add_predictions(replication, predicted.names, predicted.values)
             self._checks.add(replication, *checks.distances(points, predicted))
+
+    def add_unfitted(self, replication: int, simulated: Values, parameters: Sequence[str]) -> None:
+        """So that the report can say where fits fail."""
+        self._covariates.add_summaries(replication, numbers_by_name(simulated, self._evidence))
+        self._covariates.add_truths(replication, numeric(simulated, parameters))
 
     def flush(self) -> None:
         for rows in (*self._rows.values(), self._checks, self._joint):

@@ -1,6 +1,5 @@
 """How much of an experiment its verdict rests on, in words. Needs no NumPy."""
 
-from sbcflow._errors import listing
 from sbcflow._results.result_types import FitCounts, Summary
 from sbcflow._results.verdicts.expectations import is_unfitted
 
@@ -15,11 +14,6 @@ _CUT_SHORT = {
     "budget": "The budget was enough for the first data sets only. The same command, or one with a "
     "larger budget, goes on from there.",
 }
-
-
-def worst_fits(summary: Summary) -> list[int]:
-    """None unless many are unhealthy."""
-    return summary["fits"]["worst"] if has_many_unhealthy(summary["fits"]) else []
 
 
 def has_many_unhealthy(fits: FitCounts) -> bool:
@@ -57,10 +51,10 @@ def remarks(summary: Summary) -> list[str]:
     found = [_CUT_SHORT.get(summary.get("cut_short", ""))]
     found += [*(each["text"] for each in summary.get("findings", ())), summary.get("explanation")]
     found.append(_ruled_out(summary))
-    if worst := worst_fits(summary):
+    if has_many_unhealthy(summary["fits"]):
         found.append(
             f"{summary['fits']['unhealthy']:,} of {summary['fitted']:,} fits were unhealthy, so do "
-            f"not trust the sampler on such data. The worst are replications {listing(worst)}."
+            "not trust the sampler on such data."
         )
     if scope := summary.get("scope"):
         found.append(

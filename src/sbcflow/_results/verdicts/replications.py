@@ -25,7 +25,7 @@ from sbcflow._workers.services.failures import nan_message
 from sbcflow._workers.services.quantities import Layout, layout
 
 # The replications from which precision, and a derived quantity's autocorrelation, are learnt.
-FIRST_FEW, _MOST_VALUES_AT_ONCE = 100, 3_000_000
+FIRST_FEW, MOST_VALUES_AT_ONCE = 100, 3_000_000
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def first_precisions(outcomes: Iterable[Outcome]) -> tuple[list[Outcome], dict[s
     first, values = [], 0
     for outcome in islice(outcomes, FIRST_FEW):
         first.append(outcome)
-        if (values := values + outcome.everything.size) > _MOST_VALUES_AT_ONCE:
+        if (values := values + outcome.everything.size) > MOST_VALUES_AT_ONCE:
             break
     return first, _precisions(first)
 

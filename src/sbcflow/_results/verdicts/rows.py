@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +15,13 @@ from sbcflow._results.verdicts.agreement import is_agreement
 from sbcflow._results.verdicts.checks import LOG_DENSITY, explain_failure
 from sbcflow._results.verdicts.comparison import INTERVALS
 from sbcflow._results.verdicts.covariates import StoredCovariates, by_data
+from sbcflow._results.verdicts.estimates import contraction
+from sbcflow._results.verdicts.health import Health
 from sbcflow._results.verdicts.sampler_checks import judge_sampler, share_of_the_ranks
 from sbcflow._results.verdicts.tally import Tally, tally_ranks
 from sbcflow._stats.coverage import central_coverage
-from sbcflow._stats.extent import bulk
 from sbcflow._stats.regions import Pattern
 from sbcflow._stats.verdict import Judgement, fails, judge, single_level
-from sbcflow._types import Floats
-
-_PLOTTED_POINTS = 150
-# A few fits with this many times the prior's sd would swamp the contraction of all the others.
-_BLOWN_UP = 10
 
 
 @dataclass
@@ -39,14 +36,25 @@ class Evidence:
     pattern: Pattern | None = None
 
 
-def read_evidence(
+class Tables(NamedTuple):
+    evidence: list[Evidence]
+    health: Health
+    covariates: StoredCovariates
+
+
+def read_tables(
     folder: Path, level: float, tests_data: bool, prior_check: AgreementRun | None
-) -> list[Evidence]:
+) -> Tables:
     quantities = tally_ranks(formats.read_chunks(folder, layout.RANKS), keeps_each=True)
     found = [Evidence("quantity", n, t, _untested(n, t)) for n, t in quantities.items()]
+    ranked = 1 + max((int(t.replications.max(initial=0)) for t in quantities.values()), default=0)
+    replications = max(ranked, formats.count_rows(folder, layout.FITS))
+    health = Health(formats.read_chunks(folder, layout.FITS), replications)
+    # Earlier releases wrote no covariates.
+    is_stored = tests_data or (folder / layout.COVARIATES).exists()
+    chunks = formats.read_chunks(folder, layout.COVARIATES) if is_stored else ()
+    covariates = StoredCovariates(chunks, replications)
     if tests_data:
-        chunks = formats.read_chunks(folder, layout.COVARIATES)
-        covariates = StoredCovariates(chunks, quantities.values())
         for each in (each for each in found if not each.untested):
             each.pattern = covariates.pattern(each.name, each.tally)
     for name, tally in tally_ranks(formats.read_chunks(folder, layout.CHECKS)).items():
@@ -55,7 +63,7 @@ def read_evidence(
         if agreement.rounding_may_explain(name, prior_check) and fails([tally.counts], level):
             untested = "the priors give values so extreme that rounding matters"
         found.append(Evidence("check", name, tally, untested))
-    return found
+    return Tables(found, health, covariates)
 
 
 def any_fails(
@@ -68,7 +76,7 @@ def any_fails(
     if any(check["verdict"] == "fail" for check in judge_sampler(sampler, level)):
         return True
     level *= share_of_the_ranks(sampler)
-    evidence = read_evidence(folder, level, tests_data, prior_check)
+    evidence = read_tables(folder, level, tests_data, prior_check).evidence
     tested = [each for each in evidence if not each.untested]
     return fails([each.tally.counts for each in tested], level, [each.pattern for each in tested])
 
@@ -105,9 +113,6 @@ def judged_rows(
             agreement.describe(row, each.tally, lines[each.name], single)
         elif row["kind"] == "check":
             _add_meaning(row, autocorrelated)
-    for row in rows:
-        if label := run.get("labels", {}).get(row["quantity"]):
-            row["label"] = label
     return rows
 
 
@@ -160,34 +165,11 @@ def _describe(evidence: Evidence) -> QuantityRow:
         row["diagnosis"] = f"Not tested: {evidence.untested}."
     elif kind == "quantity":
         row["coverage"] = {p: central_coverage(tally.counts, int(p) / 100) for p in INTERVALS}
-        _add_estimates(row, tally)
+        if (share := contraction(tally)) is not None:
+            row["contraction"] = share
     elif name == LOG_DENSITY:
         row["outside_support"] = float(np.mean(tally.kept[0] == -np.inf))
     return row
-
-
-def _add_estimates(row: QuantityRow, tally: Tally) -> None:
-    truth, mean, sd = tally.kept[:3, np.isfinite(tally.kept[:3]).all(axis=0)]
-    if len(truth) < 2:
-        return
-    with np.errstate(all="ignore"):
-        # The share of prior variance that the data explain, less the means' Monte Carlo noise.
-        sane = sd <= _BLOWN_UP * truth.std()
-        sane = sane if sane.mean() > 0.5 else np.ones_like(sane)
-        within = np.mean(sd[sane] ** 2)
-        between = max(mean[sane].var(ddof=1) - within / (len(tally.counts) - 1), 0)
-        contraction = between / (between + within)
-        z_score, shrinkage = (mean - truth) / sd, 1 - sd**2 / truth.var(ddof=1)
-    points = {"truth": truth, "mean": mean, "z_score": z_score, "contraction": shrinkage}
-    row["contraction"] = float(contraction)
-    row["points"] = {name: _rounded(values[:_PLOTTED_POINTS]) for name, values in points.items()}
-
-
-def _rounded(values: Floats) -> list[float]:
-    """Finely enough to plot, also where they differ only in their later digits."""
-    low, high = bulk(values)
-    shared = np.log10(max(-low, high) / (high - low)) if 0 < high - low < np.inf else 0
-    return [float(f"{value:.{6 + max(int(shared), 0)}g}") for value in values]
 
 
 def _add_meaning(check: QuantityRow, autocorrelated: bool) -> None:

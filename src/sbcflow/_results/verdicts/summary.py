@@ -12,7 +12,8 @@ from sbcflow._results.verdicts.conclusion import conclude, conclude_without_fits
 from sbcflow._results.verdicts.cut_short import with_what_was_cut
 from sbcflow._results.verdicts.label_switching import label_switching
 from sbcflow._results.verdicts.limits import limits_of_a_pass
-from sbcflow._results.verdicts.rows import Evidence, judged_rows, read_evidence
+from sbcflow._results.verdicts.pointers import add_pointers, use_labels
+from sbcflow._results.verdicts.rows import Evidence, judged_rows, read_tables
 from sbcflow._results.verdicts.sampler_checks import (
     judge_sampler,
     sampler_warnings,
@@ -20,17 +21,18 @@ from sbcflow._results.verdicts.sampler_checks import (
 )
 from sbcflow._results.verdicts.tally import tally_fits
 from sbcflow._results.verdicts.warnings import fit_warnings, quantity_warnings
+from sbcflow._results.verdicts.worst_fits import FitReader
 from sbcflow._specs import SummarySpec
 
 
-def summarize(folder: Path, spec: SummarySpec) -> None:
+def summarize(folder: Path, spec: SummarySpec, read_fit: FitReader = lambda _: None) -> None:
     run = formats.read_run(folder)
     fits, check = tally_fits(formats.read_chunks(folder, layout.FITS)), run.get("agreement")
     sampling = Sampling.of(run, fits)
-    evidence = read_evidence(
+    tables = read_tables(
         folder, spec.level, run.get("tests_data", False), run.get("prior_agreement")
     )
-    rows = judged_rows(evidence, run, sampling, spec.level)
+    rows = judged_rows(tables.evidence, run, sampling, spec.level)
     replications, stopped = run["settings"]["replications"], run.get("stopped_at")
     tried = sum(fits["statuses"].values()) or replications
     fitted = (
@@ -47,7 +49,7 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
     sampler = run.get("sampler", {})
     of_the_sampler = judge_sampler(sampler, spec.level * run.get("level_share", 1))
     found = with_sampler_checks(found, of_the_sampler, rows, run, fits)
-    found = _with_label_switching(found, rows, evidence)
+    found = _with_label_switching(found, rows, tables.evidence)
     found = with_what_was_cut(found, rows, run, fits, of_the_sampler)
     limits = limits_of_a_pass(rows, fits) if found["verdict"] == "pass" else []
     if posterior := run.get("truths") == "posterior":
@@ -100,6 +102,8 @@ def summarize(folder: Path, spec: SummarySpec) -> None:
         summary["stopped_at"] = stopped["fits"]
     if check and "rows" in check:
         summary["simulations"] = check["simulations"]
+    add_pointers(summary, run, tables, read_fit)
+    use_labels(summary, run)
     formats.write_summary(folder, summary)
 
 

@@ -10,13 +10,14 @@ from sbcflow._errors import cause_of
 from sbcflow._results.result_types import Failure, FitCounts, Summary
 from sbcflow._types import Array, Floats, Ints
 
-# The first replications of each quantity, kept whole for contraction and scatter plots.
+# The first replications of each quantity, which are kept whole.
 KEPT_REPLICATIONS = 1000
 
 _DIAGNOSTICS = ("seconds", "thin", "ess", "rhat", "divergences", "treedepth", "ebfmi")
 _EXAMPLES = 5
+_OF_EACH = ("replication", "rank", "truth", "mean", "sd")
 # Flags that speak against a fit's draws, and not merely against its speed.
-_UNHEALTHY = frozenset(
+UNHEALTHY = frozenset(
     ("divergences", "low_ebfmi", "high_rhat", "thinning_cap", "iteration_limit", "mode_not_found")
 ) | {"rerun_skipped"}
 
@@ -31,10 +32,23 @@ class Tally:
     constant: int = 0
     # Rows of truth, mean, sd and autocorrelation.
     kept: Floats = field(default_factory=lambda: np.empty((4, 0)))
-    # For each replication that has a rank: its number, that rank, and the mean of its draws.
+    # For each replication that has a rank: its number, that rank, the truth, the mean and the sd.
     replications: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     ranks: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    truths: Floats = field(default_factory=lambda: np.empty(0))
     means: Floats = field(default_factory=lambda: np.empty(0))
+    sds: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def z_scores(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return (self.means - self.truths) / self.sds
+
+    @property
+    def missed(self) -> Array:
+        """Whether the truth lay beyond all of the draws, and was not merely equal to them."""
+        is_at_an_end = np.isin(self.ranks, (0, len(self.counts) - 1))
+        return np.asarray(is_at_an_end & (self.means != self.truths))
 
 
 class Causes:
@@ -69,7 +83,7 @@ def tally_ranks(chunks: Iterable[Chunk], keeps_each: bool = False) -> dict[str, 
     tallies: dict[str, Tally] = {}
     each: dict[str, list[Floats]] = defaultdict(list)
     for chunk in chunks:
-        single = np.array([chunk[column] for column in ("replication", "rank", "mean")])
+        single = np.array([chunk[column] for column in _OF_EACH])
         measures = np.array([chunk[c] for c in ("truth", "mean", "sd", "autocorrelation")])
         for name, rows in rows_by_name(chunk["quantity"]).items():
             max_rank = int(chunk["max_rank"][rows[0]])
@@ -84,9 +98,9 @@ def tally_ranks(chunks: Iterable[Chunk], keeps_each: bool = False) -> dict[str, 
             if keeps_each:
                 each[name].append(single[:, ranked])
     for name, tally in tallies.items() if keeps_each else ():
-        replications, ranks, means = np.hstack(each.pop(name))
+        replications, ranks, *moments = np.hstack(each.pop(name))
         tally.replications, tally.ranks = replications.astype(np.int64), ranks.astype(np.int64)
-        tally.means = means.copy()
+        tally.truths, tally.means, tally.sds = np.array(moments)
     return tallies
 
 
@@ -142,7 +156,7 @@ def tally_fits(chunks: Iterable[Chunk]) -> FitCounts:
 def _symptoms(chunk: Chunk) -> list[tuple[float, ...]]:
     """For each unhealthy fit, a key that puts the worst first and ends with its replication."""
     counts = np.array(
-        [len(_UNHEALTHY.intersection((text or "").split())) for text in chunk["flags"]]
+        [len(UNHEALTHY.intersection((text or "").split())) for text in chunk["flags"]]
     )
     columns = (-counts, -chunk["rhat"], -chunk["divergences"], chunk["replication"])
     return list(map(tuple, np.nan_to_num(np.column_stack(columns))[counts > 0].tolist()))

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sbcflow._cache.values import numeric
+from sbcflow._cache.values import decode, numeric
+from sbcflow._engines.python.labels import labels_of
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing, suggest
-from sbcflow._inputs.references import whole_of
+from sbcflow._inputs.references import labelled_elements, whole_of
 from sbcflow._protocol import Draws, Fitter
 from sbcflow._specs import FitSpec
 from sbcflow._types import Values
@@ -35,6 +36,17 @@ class Inspector(Matching):
         return Roles(
             match.observed, match.evidence, match.shared, ranked, density, self._program.settled
         )
+
+    def labels(self, variables: Sequence[str]) -> dict[str, str]:
+        """By element. They are the fit's, or else the simulator's if those are always the same."""
+        found: dict[str, str] = {}
+        for name in (name for name in variables if all(name in each for each in self._samples)):
+            first, *others = (decode(sample[name]) for sample in self._samples)
+            simulated = [labels for _, labels in labels_of(first)]
+            is_steady = all(labels_of(each) == labels_of(first) for each in others)
+            if axes := self._program.labels.get(name) or simulated * is_steady:
+                found |= labelled_elements(name, np.shape(first), axes)
+        return found
 
     @property
     def _trial_draws(self) -> int:

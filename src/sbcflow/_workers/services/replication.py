@@ -31,6 +31,7 @@ from sbcflow._workers.services.sampler_checks import FinishedFit
 _EMPTY = np.empty(0)
 # Of the NUTS that is tuned only to be the twin of a user's sampler.
 _WARMUP_OF_A_TWIN = 300
+_MOST_DIVERGENT = 30
 
 
 class Inspection(Attempt):
@@ -38,6 +39,7 @@ class Inspection(Attempt):
     roles: dict[str, Any]
     produced: list[str]
     title: str
+    labels: dict[str, str]
     warnings: list[str]
 
 
@@ -97,6 +99,7 @@ class Fitting:
             roles=asdict(roles),
             produced=inspector.produced,
             title=self._trial_fitter.title,
+            labels=inspector.labels(roles.shared),
             warnings=inspector.warnings,
         )
 
@@ -204,6 +207,10 @@ class Fitting:
             record["chain"] = thinned.positions[0].astype(np.int16)
         if output.statistics.diverging is not None:
             record["diverging"] = output.statistics.diverging[thinned.positions] != 0
+            if len(found := np.argwhere(output.statistics.diverging)):
+                at = tuple(found[:: math.ceil(len(found) / _MOST_DIVERGENT)].T)
+                values = {name: output.values[name][at] for name in truth}
+                record["divergent"] = everything.flatten(values, at[0].shape)
         if self._verbose:
             record["all_draws"] = _all_draws(output, thinned.positions)
         if self._spec.checks_sampler(replication):
