@@ -202,7 +202,7 @@ class Pairing(Spec):
 
 @dataclass(frozen=True)
 class AgreementSpec(Pairing):
-    VERSION: ClassVar[int] = 2
+    VERSION: ClassVar[int] = 3
 
     def seed(self, replication: int) -> int:
         return derive_seed(self.simulation.seed, "agreement", replication)
@@ -404,7 +404,7 @@ class Panel(Spec):
 
 @dataclass(frozen=True)
 class FigureSpec(Spec):
-    VERSION: ClassVar[int] = 2
+    VERSION: ClassVar[int] = 3
 
     panels: tuple[Panel, ...]
     # A label for each, if the config gives them.

@@ -62,6 +62,8 @@ def judgement(summaries: Sequence[Summary]) -> str:
         start = f"{name} did best: it alone passes, at {cost(best)} for each fit."
     else:
         start = f"None passes. {name} comes nearest, at {cost(best)} for each fit{_held(best)}."
+    if limits := " and ".join(best.get("limits", ())):
+        start += f" However, {limits}."
     return " ".join([start, *(_beside(each, best) for each in others)])
 
 
