@@ -103,7 +103,7 @@ def test_draws_that_are_nan_count_as_unfitted():
 
 def test_a_notebook_gets_plots_and_names_as_text():
     shown = sbcflow.analyze(TRUTHS, DRAWS + 1, names=["<b>", "$x_$"])._repr_html_()
-    assert "draws: fail" in shown and "data:image/png" in shown
+    assert "draws: not calibrated" in shown and "data:image/png" in shown
     assert "&lt;b&gt;" in shown and "<td><b>" not in shown
 
 
@@ -194,7 +194,7 @@ def test_xarrays_axes_are_matched_by_name_and_by_label(tmp_path):
         sbcflow.analyze(*inputs)
     result = sbcflow.analyze(*(each.rename(run="replication") for each in inputs), out=tmp_path)
     pd.testing.assert_frame_equal(result.summary, usual.summary)
-    assert result.verdict == "pass" and ">z[south]<" in (tmp_path / "report.html").read_text()
+    assert result.verdict == "pass" and '"z[south]"' in (tmp_path / "report.html").read_text()
 
 
 def test_labels_count_beside_plain_arrays_and_without_an_index():

@@ -6,7 +6,7 @@ from sbcflow._cli import main
 from sbcflow._results.formats import FIT_COLUMNS
 from sbcflow._results.verdicts.conclusion import conclude
 from sbcflow._results.verdicts.limits import limits_of_a_pass
-from sbcflow._results.verdicts.remarks import scoped_verdict, worst_fits
+from sbcflow._results.verdicts.remarks import scoped_verdict
 from sbcflow._results.verdicts.tally import tally_fits
 
 
@@ -38,4 +38,4 @@ def test_a_pass_says_how_many_fits_were_unhealthy_and_names_the_worst():
     row = {"kind": "quantity", "verdict": "pass", "replications": 20, "missed_bias": 0.1}
     summary = {"verdict": "pass", "fits": fits, "limits": limits_of_a_pass([row], fits)}
     assert scoped_verdict(summary) == "pass, but 15% of the fits were unhealthy"
-    assert worst_fits(summary) == [3, 4, 2]
+    assert fits["worst"] == [3, 4, 2]

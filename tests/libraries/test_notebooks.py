@@ -35,7 +35,7 @@ def test_a_right_model_passes_and_one_that_differs_from_its_simulator_fails(
     outputs = notebook(
         first, f"before = {times}", first, f"assert before == {times} != {{}}", second
     )
-    assert ": pass (computation only)" in shown(outputs[0])
+    assert ": no error found (computation only)" in shown(outputs[0])
     assert f"disagree about {wrong}" in shown(outputs[-1])
     right = next(each for each in sbcflow.load(project.results).values() if each.verdict == "pass")
     passed = right.summary.query("verdict == 'pass'").quantity
@@ -51,7 +51,7 @@ def test_a_cell_refits_only_after_an_edit_and_leaves_no_pickle(notebook, project
     count = "print(len(open('calls').read()))"
     outputs = notebook(f"\n# moved down\n{cell}", count, cell.replace("0.3", "0.5**0.5"))
     assert int(outputs[1][0].text) == calls < counted(project)
-    assert ": pass" in shown(outputs[2])
+    assert ": no error found" in shown(outputs[2])
     files = [path for path in project.results.rglob("*") if path.is_file()]
     assert not [path for path in files if path.read_bytes().startswith(b"\x80")]
     assert "not stored" in project.sbcflow("replay", next(project.results.glob("*-*")), 0, status=2)

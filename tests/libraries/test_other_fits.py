@@ -15,9 +15,9 @@ MODELS = {
 import numpy as np, pymc as pm
 
 def model():
-    with pm.Model() as made:
-        a, b = pm.Normal("a", 1, 1), pm.Normal("b", -1, 1)
-        pm.Normal("y", a + b, 1, observed=np.zeros(4))
+    with pm.Model(coords={"site": ["north", "south"]}) as made:
+        z = pm.Normal("z", [1, -1], 1, dims="site")
+        pm.Normal("y", z.sum(), 1, observed=np.zeros(4))
     return made
 """,
     "numpyro": """
@@ -54,12 +54,16 @@ def sds(result):
 
 
 @pytest.mark.parametrize("library", MODELS)
-def test_nuts_and_a_users_sampler_get_both_checks(check, library):
+def test_nuts_and_a_users_sampler_get_both_checks(check, project, library):
     results = check(library, algorithm="nuts", sampler=f"{REPO}/benchmarks/planted/samplers.py:hmc")
     for result in results.values():
         assert result.verdict == "pass" and result.warnings == []
         assert result.sampler_checks.fits.tolist() == [20, 20]
         assert sds(result) == pytest.approx((5 / 9) ** 0.5, rel=0.05)
+    if library == "pymc":
+        assert result.summary.quantity[:2].tolist() == ["z[1]", "z[2]"]
+        assert result.plot("z[south]").axes[0].get_title("left") == "z[south]"
+        assert '"z[north]"' in (project.results / "report.html").read_text()
 
 
 def test_pymcs_advi_has_the_known_sds_and_starts_afresh_each_time(check):

@@ -22,12 +22,14 @@ def test_bins_cover_every_rank_with_nearly_equal_widths(n, max_rank, bins):
         assert len(widths) == min(bins, max_rank + 1)
     elif n >= 20 * (max_rank + 1):
         assert len(widths) == max_rank + 1
-    elif n >= 40:
+    elif n >= 100:
         assert 14 <= n / len(widths) <= 29
+    else:
+        assert min(5, max_rank + 1) <= len(widths) <= 7
 
 
 @pytest.mark.parametrize(
-    ("n", "max_rank", "bins"), [(10_000, 100, 101), (1000, 100, 50), (1000, 127, 64), (5, 127, 2)]
+    ("n", "max_rank", "bins"), [(10_000, 100, 101), (1000, 100, 50), (1000, 127, 64), (5, 127, 5)]
 )
 def test_even_bins_are_preferred(n, max_rank, bins):
     assert len(bin_edges(n, max_rank)) == bins + 1

@@ -4,6 +4,7 @@ import json
 import re
 
 import pytest
+from browsing import SCREENS, opened, select, texts
 from project import REGRESSION
 
 from sbcflow._cli.check import experiments
@@ -44,14 +45,45 @@ def test_the_table_has_coverage_and_cost(output, shared_project, name):
     assert cost == pytest.approx(1000 * experiment.fits.seconds.mean(), rel=0.01)
 
 
-def test_the_report_overlays_them(output, shared_project, browser):
-    browser.get((shared_project.results / "report.html").as_uri())
-    count = "return [...document.querySelectorAll(arguments[0])].map((e) => e.classList.value)"
-    assert len(browser.execute_script(count, ".comparison tbody tr")) == 3
-    styles = browser.execute_script(count, ".comparison .swatch path")
-    assert browser.execute_script(count, ".comparison .plots .curve") == styles * 2
-    assert len(set(styles)) == 3
-    assert browser.get_log("browser") == []
+@pytest.fixture(params=SCREENS)
+def page(request, output, shared_project, browser):
+    with opened(browser, shared_project.results / "report.html", request.param):
+        yield browser
+
+
+def test_the_report_says_which_did_best_and_overlays_them(output, page):
+    [opening] = texts(page, "header .opening")
+    assert re.search(r"model_advi is .*, and fails; its 90% intervals held \d+%", opening)
+    assert "for each fit" in opening
+    assert len(select(page, ".comparison tbody tr")) == 3
+    plot = select(page, ".comparison .chart")[0]
+    curves, entries = (
+        [each.get_attribute("class") for each in select(plot, f"{part} .curve")]
+        for part in (":scope > svg", ".legend")
+    )
+    assert (curves, len(set(curves)), texts(plot, ".legend span")) == (entries, 3, NAMES)
+
+
+def test_an_overlay_is_added_only_when_chosen_and_can_be_removed(page):
+    first, second = texts(page, ".comparison .chart > .name")
+    select(page, ".comparison .remove")[0].click()
+    page.switch_to.active_element.send_keys(first)
+    assert texts(page, ".comparison .chart > .name") == [second]
+    page.switch_to.active_element.send_keys("\n")
+    assert texts(page, ".comparison .chart > .name") == [second, first]
+
+
+def test_the_cheapest_pass_says_what_it_leaves_open():
+    def summary(name, seconds, **more):
+        rows = [{"coverage": {"50": 0.5, "90": 0.9}}]
+        fits = {"mean_seconds": seconds}
+        return {"experiment": name, "verdict": "pass", "fits": fits, "quantities": rows} | more
+
+    few = summary("quick", 0.1, limits=["N = 20 shows only gross errors"])
+    assert comparison.judgement([summary("slow", 2), few]) == (
+        "Of the 2 that pass, quick is the cheapest, at 100 ms for each fit. However, N = 20 shows "
+        "only gross errors. slow is 20 times as slow, and passes."
+    )
 
 
 def test_expect_leads_and_changes_no_exit_status(output, shared_project, tmp_path):

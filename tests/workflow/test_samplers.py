@@ -133,9 +133,8 @@ def test_a_parameter_that_is_empty_in_the_first_simulation_is_still_checked(chec
         "'m': r.normal(size=n)}",
     )
     result = check("sizes.stan", simulator="sim.py:simulate", fit=False)
-    assert result.verdict == "pass" and "agreement__(m)" in " ".join(
-        result.summary.quantity
-    ).replace("[1]", "")
+    assert result.verdict == "pass"
+    assert any(name.startswith("agreement__(m") for name in result.summary.quantity)
 
 
 def test_a_wrong_shape_is_named(check):

@@ -9,7 +9,7 @@ from sbcflow._cache import layout
 from sbcflow._errors import as_printed, listing
 from sbcflow._results.result_types import QuantityRow, Summary
 from sbcflow._results.verdicts import comparison
-from sbcflow._results.verdicts.expectations import lead, standing
+from sbcflow._results.verdicts.expectations import AGREES, lead, standing
 from sbcflow._results.verdicts.remarks import data_sets, has_many_unhealthy, remarks, scoped_verdict
 from sbcflow._results.verdicts.titles import as_subject, title_of
 from sbcflow._specs import ReportSpec
@@ -33,10 +33,7 @@ def outcomes_text(
     lines += [*_table(summaries, is_comparison), ""]
     # Details of many experiments would push the table off the screen; the report has them.
     for summary in summaries:
-        said = list(details(summary, results))
-        if len(summaries) > 3:
-            said = said[: summary["verdict"] == "inconclusive"]
-        if said:
+        if said := list(_in_brief(summary) if len(summaries) > 3 else details(summary, results)):
             lines += [f"{summary['experiment']}:", *said, ""]
     if len(summaries) > 3 and (warned := [s["experiment"] for s in summaries if s["warnings"]]):
         lines += [textwrap.fill(f"The report has warnings on {listing(warned)}.", 100), ""]
@@ -70,6 +67,13 @@ def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     names = comparison.quantities(summaries) if compared else []
     return [*lines, *filter(None, (comparison.lacking(summary, names) for summary in summaries))]
+
+
+def _in_brief(summary: Summary) -> Iterator[str]:
+    if summary["verdict"] == "inconclusive":
+        yield _wrapped(f"Inconclusive: {summary['reason']}")
+    if standing(summary) != AGREES:
+        yield from (_wrapped(place["text"]) for place in summary.get("where", ()))
 
 
 def details(summary: Summary, results: Path) -> Iterator[str]:

@@ -42,6 +42,8 @@ def _scatter(
     axes: Axes, points: Points, values: Sequence[Floats], limits: Sequence[Sequence[float]]
 ) -> str:
     x, y = (each.clip(min(own), max(own)) for each, own in zip(values, limits, strict=True))
+    axes.update_datalim([[end(own) for own in limits] for end in (min, max)])
+    axes.locator_params(axis="x", nbins=5)
     marks, numbers = np.array(points["mark"]), points["replication"]
     words = {UNHEALTHY_MARK: "Unhealthy", MISSED_MARK: "Truth beyond all draws"}
     for mark in _SYMBOLS:

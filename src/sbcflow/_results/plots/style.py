@@ -59,7 +59,7 @@ def wrapped(text: str, width: int) -> str:
 def label_panel(axes: Axes, title: str, note: str) -> None:
     """A title, and under it the small print that says what ran."""
     lines = "\n".join(wrapped(line, 52) for line in note.splitlines()).splitlines()
-    axes.set_title(wrapped(title, 36), loc="left", pad=7 + 9.2 * len(lines))
+    axes.set_title(wrapped(title, 33), loc="left", pad=7 + 9.2 * len(lines))
     # A power of ten above the axis would run into the small print.
     axes.yaxis.set_major_formatter("{x:.6g}")
     axes.annotate(
