@@ -109,6 +109,8 @@ def test_without_fits_a_pass_says_what_it_has_not_seen(project, check):
     assert (len(experiment.fits), experiment.cause, project.batches()) == (0, None, {})
     assert experiment.summary.replications.tolist() == [400] * 6
     assert "No sampler was tested" in (project.results / "report.html").read_text()
+    with pytest.raises(InputError, match="holds no estimates"):
+        experiment.plot(kind="recovery")
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import re
 
 import pytest
 from browsing import SCREENS, opened, select, texts
-from project import REGRESSION
+from project import QUICK, REGRESSION
 
 from sbcflow._cli.check import experiments
 from sbcflow._errors import InputError
@@ -53,7 +53,7 @@ def page(request, output, shared_project, browser):
 
 def test_the_report_says_which_did_best_and_overlays_them(output, page):
     [opening] = texts(page, "header .opening")
-    assert re.search(r"model_advi is .*, and fails; its 90% intervals held \d+%", opening)
+    assert re.search(r"model_advi is .*, and fails", opening)
     assert "for each fit" in opening
     assert len(select(page, ".comparison tbody tr")) == 3
     plot = select(page, ".comparison .chart")[0]
@@ -76,7 +76,7 @@ def test_an_overlay_is_added_only_when_chosen_and_can_be_removed(page):
 def test_the_cheapest_pass_says_what_it_leaves_open():
     def summary(name, seconds, **more):
         rows = [{"coverage": {"50": 0.5, "90": 0.9}}]
-        fits = {"mean_seconds": seconds}
+        fits = {"mean_seconds": seconds, "failures": []}
         return {"experiment": name, "verdict": "pass", "fits": fits, "quantities": rows} | more
 
     few = summary("quick", 0.1, limits=["N = 20 shows only gross errors"])
@@ -84,6 +84,20 @@ def test_the_cheapest_pass_says_what_it_leaves_open():
         "Of the 2 that pass, quick is the cheapest, at 100 ms for each fit. However, N = 20 shows "
         "only gross errors. slow is 20 times as slow, and passes."
     )
+
+
+def test_where_none_passes_the_prior_is_not_called_best(project):
+    fit = """
+        def fit(data, draws, rng, weight, sd):
+            return {"mu": rng.normal(weight * data["y"], sd, draws)}
+    """
+    project.sampler("s.py", fit)
+    ways = {"prior": {"weight": 0, "sd": 1}, "narrow": {"weight": 0.5, "sd": 0.55}}
+    experiments = {name: QUICK | {"options": own, "checks": {}} for name, own in ways.items()}
+    project.configure(experiments, replications=1000)
+    assert "None passes. narrow predicts the true values best" in project.run()
+    blamed = [{"cause": "model"}, {}]
+    assert "does not show which algorithm is better" in comparison.judgement(blamed)
 
 
 def test_expect_leads_and_changes_no_exit_status(output, shared_project, tmp_path):

@@ -11,6 +11,7 @@ from browsing import CLASHES, SCREENS, opened, select, texts
 from project import MODELS, QUICK
 from selenium.webdriver.common.action_chains import ActionChains
 
+import sbcflow
 from sbcflow._errors import InputError
 
 SAMPLERS = """
@@ -138,7 +139,7 @@ def test_a_point_tells_its_fit_and_the_wildest_is_labelled(page, shared_project)
     assert float(z_score.replace(",", "")) == pytest.approx(z_scores[wildest], rel=1e-3)
     highest = select(plot, f"[data-fit='{z_scores.idxmax()}']")[0]
     page.execute_script("arguments[0].scrollIntoView({block: 'center'})", highest)
-    ActionChains(page).click(highest).perform()
+    ActionChains(page).click(highest).move_by_offset(2, 0).perform()
     assert texts(plot, ".readout .command") == [
         f"sbcflow replay results/failing {z_scores.idxmax()}"
     ]
@@ -191,3 +192,46 @@ def test_python_tells_the_same_story(output, shared_project):
     assert len(experiment.plot("theta").axes) == 8
     with pytest.raises(InputError, match="Did you mean 'recovery'"):
         experiment.plot(kind="recover")
+
+
+def worst_fits_of(folder, truths, draws):
+    sbcflow.analyze({"k": truths}, {"k": draws}, out=folder)
+    summary = json.loads((folder / "draws" / "summary.json").read_text())
+    return {fit["replication"]: fit["reason"] for fit in summary.get("worst_fits", ())}
+
+
+def test_a_truth_that_ties_with_a_draw_is_not_beyond_them(tmp_path, rng):
+    truths, draws = rng.random(300) < 0.3, rng.random((300, 50)) < 0.9
+    draws[:, 0], draws[7] = False, True
+    truths[7] = False
+    beyond = [n for n, text in worst_fits_of(tmp_path, truths, draws).items() if " all " in text]
+    assert beyond == [7]
+
+
+def test_one_wild_fit_is_listed_beside_a_pass(tmp_path, rng):
+    draws = rng.normal(size=(300, 50))
+    truths = rng.normal(size=300)
+    draws[250] = draws[250] / 1000 - 20
+    assert list(worst_fits_of(tmp_path, truths, draws)) == [250]
+    assert "Look at the worst fits" in (tmp_path / "report.html").read_text()
+
+
+def test_failures_are_placed_along_a_long_vector_and_data_keep_their_labels(project):
+    text = """
+        import xarray as xr
+
+        def simulate(rng, data):
+            y = xr.DataArray(rng.normal(size=2), coords={"site": ["north", "south"]})
+            return {"z": (z := rng.normal(size=30)), "w": z * 1, "y": y}
+
+        def fit(data, draws, rng, name, index):
+            assert data["y"].size and data["w"].size and data[name][index] < 0.5
+            return {"z": rng.normal(size=(draws, 30))}
+    """
+    project.write("s.py", text)
+    ways = {"long": {"name": "w", "index": 19}, "labelled": {"name": "y", "index": 1}}
+    shared = QUICK | {"checks": {"training": 50}, "observed": ["w", "y"]}
+    project.configure({name: shared | {"options": ways[name]} for name in ways}, replications=80)
+    said = " ".join(project.run().split())
+    assert "failed where the true z[20] is at least" in said
+    assert "failed where y[south] is at least" in said

@@ -18,6 +18,7 @@ from sbcflow._inputs.labelled import (
     labelled_names,
     require_replications_first,
 )
+from sbcflow._inputs.references import MOST_NAMED_ELEMENTS
 from sbcflow._types import Array
 
 Arrays = dict[str, Array]
@@ -104,7 +105,8 @@ def arranged(
         true = {name: in_order_of(names, each) for name, each in true.items()}
         drawn = {name: in_order_of(names, each) for name, each in drawn.items()}
     by_labels(true, drawn, given)
-    labels = labelled_names(true) if names is None else {}
+    small = {n: each for n, each in given.items() if each.values[0].size <= MOST_NAMED_ELEMENTS}
+    labels = labelled_names(small | (true if names is None else {}))
     true_values, drawn_values, data_values = _values(true), _values(drawn), _values(given)
     if names is not None:
         is_named = isinstance(truths, Mapping)

@@ -15,6 +15,8 @@ _BINARY_SUFFIXES = (
     *(".rds", ".rda", ".rdata"),
 )
 
+# Of a variable of the data, beyond which only its summaries are looked at.
+MOST_NAMED_ELEMENTS = 10
 _DEEPEST_JOIN = 2
 _FUNCTION = re.compile(r"(.*\.\w+):(\w+|(?<=\.[Rr]:)[\w.]+)", re.DOTALL)
 _PART = re.compile(r"(:\d+)*(\.real|\.imag)?\Z")

@@ -17,10 +17,14 @@ function addFitSymbols(svg, fits, replay) {
   const readout = add(svg.parentNode, "p", "readout quiet", "Point at a fit to see its number.");
   svg.after(readout);
   let ring;
+  // After a click, the command must stay until it has been copied.
+  let isPinned = false;
   function show(event) {
+    if (isPinned && event.type !== "click") return;
     const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
     const distance = (fit) => Math.hypot(fit.place[0] - x, fit.place[1] - y);
     const fit = named.reduce((a, b) => (distance(b) < distance(a) ? b : a));
+    isPinned = event.type === "click" && distance(fit) <= 10;
     if (distance(fit) > 10) return;
     ring?.remove();
     ring = addSymbol(svg, fit.place, "chosen");

@@ -8,7 +8,6 @@ from sbcflow._cache import layout
 from sbcflow._results.result_types import QuantityRow, Run, Summary
 from sbcflow._results.verdicts.expectations import is_unfitted
 from sbcflow._results.verdicts.remarks import (
-    has_many_unhealthy,
     is_provisional,
     qualification,
     remarks,
@@ -74,8 +73,8 @@ def _checked(summary: Summary, run: Run) -> str:
     count = summary.get("simulations") if is_unfitted(summary) else _tried(summary)
     inputs = f", with the inputs in {data}" if (data := _file(run, "data")) else ""
     simulated = (
-        f"sbcflow drew {count:,} sets of true values from {truths}, and simulated data for each "
-        f"with {simulator}{inputs}."
+        f"sbcflow drew {count:,} set{'s' * (count != 1)} of true values from {truths}, and "
+        f"simulated data for each with {simulator}{inputs}."
     )
     if is_unfitted(summary):
         return f"{simulated} It then compared those with the log density of {model}."
@@ -124,7 +123,9 @@ def _verdict(summary: Summary) -> tuple[str, str]:
         return "The check fails.", ""
     # What follows is advice, which its row has.
     finding = " ".join(sentences(worst["diagnosis"])[: 2 if "by_data" in worst else 1])
-    return f"The check fails, most clearly for {title_of(worst)}.", finding
+    is_numbered = "[" in worst["quantity"] and "label" not in worst
+    title = title_of(worst) + " (elements count from 1)" * is_numbered
+    return f"The check fails, most clearly for {title}.", finding
 
 
 def _next_step(summary: Summary, run: Run) -> str:
@@ -157,10 +158,11 @@ def _after_a_failure(summary: Summary, run: Run) -> str:
         )
     if "sampler" in settings:
         return "Run `sbcflow battery` on your sampler, which tests it on models with known answers."
+    look = "Look at the worst fits. " * ("worst_fits" in summary)
     if cause is None:
         return (
-            "Look at the worst fits. Then check that the fit has the same prior and likelihood as "
-            "the simulation, and that it uses all of the data."
+            f"{look}Check that the fit has the same prior and likelihood as the simulation, and "
+            "that it uses all of the data."
         )
     if not run.get("chains"):
         return (
@@ -172,7 +174,7 @@ def _after_a_failure(summary: Summary, run: Run) -> str:
             "Look at where the worst fits diverge, and reparametrise that part of the model. "
             "For a hierarchical prior, try the non-centred form."
         )
-    return "Look at the worst fits. Several chains (`--chains 4`) or a longer warm-up may help."
+    return f"{look}Several chains (`--chains 4`) or a longer warm-up may help."
 
 
 def _after_a_pass(summary: Summary) -> str:
@@ -180,7 +182,7 @@ def _after_a_pass(summary: Summary) -> str:
         return "Look at what was found in the model, below. It may not be what you meant."
     if is_unfitted(summary):
         return "Run the check with fits, to test the sampler too."
-    if has_many_unhealthy(summary["fits"]):
+    if "worst_fits" in summary:
         return "Look at the worst fits, to see whether your real data could be like theirs."
     if summary.get("limits"):
         return "Raise N, which keeps these fits, to rule out smaller errors too."

@@ -1,6 +1,7 @@
 """Experiments on the same data sets, side by side. Needs no NumPy."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -9,6 +10,8 @@ from sbcflow._results.result_types import QuantityRow, Summary
 
 # The central intervals whose coverage a summary holds, in per cent.
 INTERVALS = ("50", "90")
+# A z-score beyond which one fit would outweigh all others, and an error of coverage worth naming.
+_WILD, _NOTICEABLE = 10, 0.04
 
 
 @dataclass(frozen=True)
@@ -51,27 +54,54 @@ def cost(summary: Summary) -> str:
 
 def judgement(summaries: Sequence[Summary]) -> str:
     """Which did best and at what cost, and then how each of the others compares."""
+    if any(each.get("cause") == "model" for each in summaries):
+        return (
+            "A model disagrees with the simulator, so this does not show which algorithm is "
+            "better. Mend that first."
+        )
     judged = [each for each in summaries if coverage(each, "90") and cost(each)]
     if len(judged) < 2:
         return ""
-    best, *others = sorted(judged, key=_merit)
-    name, passing = best["experiment"], sum(each["verdict"] == "pass" for each in judged)
-    if passing > 1:
-        start = f"Of the {passing} that pass, {name} is the cheapest, at {cost(best)} for each fit."
-    elif passing:
-        start = f"{name} did best: it alone passes, at {cost(best)} for each fit."
+    if passing := [each for each in judged if each["verdict"] == "pass"]:
+        best = min(passing, key=lambda each: each["fits"]["mean_seconds"])
+        start = _of_the_best_pass(best, len(passing))
+    elif all(each["verdict"] == "fail" for each in judged) and (errors := _errors(judged)):
+        best = judged[errors.index(min(errors))]
+        start = (
+            f"None passes. {best['experiment']} predicts the true values best, at {cost(best)} "
+            f"for each fit{_shortfall(best)}."
+        )
     else:
-        start = f"None passes. {name} comes nearest, at {cost(best)} for each fit{_held(best)}."
-    if limits := " and ".join(best.get("limits", ())):
-        start += f" However, {limits}."
-    return " ".join([start, *(_beside(each, best) for each in others)])
+        best = judged[0]
+        start = f"None passes. {best['experiment']} takes {cost(best)} a fit, and {_outcome(best)}."
+    return " ".join([start, *(_beside(each, best) for each in judged if each is not best)])
 
 
-def _merit(summary: Summary) -> tuple[float, ...]:
-    if summary["verdict"] == "pass":
-        return 0, summary["fits"]["mean_seconds"]
-    gaps = (abs(row["coverage"][p] - int(p) / 100) for row in _tested(summary) for p in INTERVALS)
-    return 1, fmean(gaps)
+def _of_the_best_pass(best: Summary, passing: int) -> str:
+    name, limits = best["experiment"], " and ".join(best.get("limits", ()))
+    however = f" However, {limits}." * bool(limits)
+    if passing == 1:
+        return f"{name} did best: it alone passes, at {cost(best)} for each fit.{however}"
+    cheapest = f"{name} is the cheapest, at {cost(best)} for each fit"
+    return f"Of the {passing} that pass, {cheapest}.{however}"
+
+
+def _errors(summaries: Sequence[Summary]) -> list[float]:
+    """Dawid and Sebastiani's score, on the fits that all have. Coverage would favour the prior."""
+    scores = [dict(_scores(summary)) for summary in summaries]
+    shared = [key for key in scores[0] if all(key in own for own in scores)]
+    return [fmean(own[key] for key in shared) for own in scores] if shared else []
+
+
+def _scores(summary: Summary) -> Iterator[tuple[tuple[str, int], float]]:
+    for row in (row for row in summary["quantities"] if "replication" in row.get("points", ())):
+        points = row["points"]
+        for fit, z, contraction in zip(
+            points["replication"], points["z_score"], points["contraction"], strict=True
+        ):
+            # Stored values are None where they are not finite.
+            if z is not None and contraction is not None and contraction < 1:
+                yield (row["quantity"], fit), min(abs(z), _WILD) ** 2 + math.log(1 - contraction)
 
 
 def _beside(summary: Summary, best: Summary) -> str:
@@ -80,11 +110,19 @@ def _beside(summary: Summary, best: Summary) -> str:
     speed = (
         "about as fast" if 0.8 < ratio < 1.25 else f"{times} as {'slow' if ratio > 1 else 'fast'}"
     )
-    outcome = {"pass": "passes", "fail": "fails"}.get(summary["verdict"], "is inconclusive")
-    held = _held(summary) * (summary["verdict"] == "fail")
-    return f"{summary['experiment']} is {speed}, and {outcome}{held}."
+    return f"{summary['experiment']} is {speed}, and {_outcome(summary)}."
 
 
-def _held(summary: Summary) -> str:
+def _outcome(summary: Summary) -> str:
+    if summary["verdict"] == "pass":
+        return "passes"
+    return ("fails" if summary["verdict"] == "fail" else "is inconclusive") + _shortfall(summary)
+
+
+def _shortfall(summary: Summary) -> str:
+    if lost := sum(failure["count"] for failure in summary["fits"]["failures"]):
+        return f"; {lost:,} of its fits gave no draws"
     shares = coverage(summary, "90")
-    return f"; its 90% intervals held {shares.mean:.0%} of the truths" if shares else ""
+    if summary["verdict"] == "fail" and shares and abs(shares.mean - 0.9) > _NOTICEABLE:
+        return f"; its 90% intervals held {shares.mean:.0%} of the truths"
+    return ""

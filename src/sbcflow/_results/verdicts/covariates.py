@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from sbcflow._inputs.references import element_name
+from sbcflow._inputs.references import MOST_NAMED_ELEMENTS, element_name
 from sbcflow._results.formats import TableWriter
 from sbcflow._results.result_types import ByData
 from sbcflow._results.verdicts.tally import Chunk, Tally, rows_by_name
@@ -13,8 +13,8 @@ from sbcflow._stats.region_diagnosis import shown_covariate
 from sbcflow._stats.regions import BINS, Covariate, Pattern, find_pattern
 from sbcflow._types import Array, Floats
 
-# A variable with no more elements than this gives each of them too.
-_MOST_ELEMENTS = 10
+# The true values along which symptoms are looked for.
+MOST_SEARCHED = 100
 # Each further one costs power.
 _MOST_SUMMARIES = 60
 _ROWS_PER_WRITE = 100_000
@@ -33,15 +33,14 @@ class CovariateRows:
             values = np.asarray(array, np.float64)
             if values.size > 1:
                 self._add(replication, _summary_names(name), _summaries(values))
-            if values.size <= _MOST_ELEMENTS:
+            if values.size <= MOST_NAMED_ELEMENTS:
                 self._add(replication, _element_names(name, values.shape), values.ravel().tolist())
 
     def add_truths(self, replication: int, truths: Mapping[str, Array]) -> None:
         """Of a replication that has no ranks, whose table would hold them."""
         for name, array in truths.items():
-            if array.size <= _MOST_ELEMENTS:
-                names = list(map(_truth_name, _element_names(name, array.shape)))
-                self._add(replication, names, array.astype(np.float64).ravel().tolist())
+            names = list(map(_truth_name, _element_names(name, array.shape)[:MOST_SEARCHED]))
+            self._add(replication, names, array.astype(np.float64).ravel()[: len(names)].tolist())
 
     def add_predictions(self, replication: int, quantities: Sequence[str], values: Floats) -> None:
         self._add(replication, list(map(_prediction_name, quantities)), values.tolist())

@@ -6,7 +6,7 @@ import numpy as np
 
 from sbcflow._inputs.references import variable_of
 from sbcflow._results.result_types import Place, Strip, Tail
-from sbcflow._results.verdicts.covariates import StoredCovariates
+from sbcflow._results.verdicts.covariates import MOST_SEARCHED, StoredCovariates
 from sbcflow._results.verdicts.estimates import for_plotting
 from sbcflow._results.verdicts.health import FAILED, MISSED_MARK, SYMPTOMS, UNHEALTHY_MARK, Health
 from sbcflow._results.verdicts.tally import KEPT_REPLICATIONS, Tally
@@ -16,7 +16,7 @@ from sbcflow._types import Floats
 
 # The p-values of the tails are bounds, and far above the real chances.
 _LEVEL, _LEVEL_OF_TAILS = 0.01, 0.05
-_MOST_OF_A_KIND, _MOST_SEARCHED, _FEWEST_EVENTS = 2, 100, 3
+_MOST_OF_A_KIND, _FEWEST_EVENTS = 2, 3
 
 
 class Places:
@@ -60,7 +60,7 @@ class Places:
 
     def _axes(self) -> Iterator[tuple[str, Floats]]:
         """Scalars come first, since a large model has too many elements to search."""
-        for name in sorted(self._tallies, key=lambda name: "[" in name)[:_MOST_SEARCHED]:
+        for name in sorted(self._tallies, key=lambda name: "[" in name)[:MOST_SEARCHED]:
             yield name, self._covariates.truths(name, self._tallies[name])
         yield from ((each.name, each.values) for each in self._covariates.summaries)
 

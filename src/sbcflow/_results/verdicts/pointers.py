@@ -40,6 +40,8 @@ def use_labels(summary: Summary, run: Run) -> None:
         row["diagnosis"] = labelled(row["diagnosis"])
         if (label := labelled(row["quantity"])) != row["quantity"]:
             row["label"] = label
+        if "by_data" in row:
+            row["by_data"]["covariate"] = labelled(row["by_data"]["covariate"])
     for check in summary.get("sampler_checks", ()):
         check["diagnosis"] = labelled(check["diagnosis"])
     for place in summary.get("where", ()):

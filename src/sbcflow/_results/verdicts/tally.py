@@ -15,7 +15,7 @@ KEPT_REPLICATIONS = 1000
 
 _DIAGNOSTICS = ("seconds", "thin", "ess", "rhat", "divergences", "treedepth", "ebfmi")
 _EXAMPLES = 5
-_OF_EACH = ("replication", "rank", "truth", "mean", "sd")
+_OF_EACH = ("replication", "rank", "truth", "mean", "sd", "ties")
 # Flags that speak against a fit's draws, and not merely against its speed.
 UNHEALTHY = frozenset(
     ("divergences", "low_ebfmi", "high_rhat", "thinning_cap", "iteration_limit", "mode_not_found")
@@ -32,12 +32,14 @@ class Tally:
     constant: int = 0
     # Rows of truth, mean, sd and autocorrelation.
     kept: Floats = field(default_factory=lambda: np.empty((4, 0)))
-    # For each replication that has a rank: its number, that rank, the truth, the mean and the sd.
+    # For each replication that has a rank: its number, that rank, the truth, the mean, the sd,
+    # and the draws that equal the truth.
     replications: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     ranks: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     truths: Floats = field(default_factory=lambda: np.empty(0))
     means: Floats = field(default_factory=lambda: np.empty(0))
     sds: Floats = field(default_factory=lambda: np.empty(0))
+    ties: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def z_scores(self) -> Floats:
@@ -46,9 +48,9 @@ class Tally:
 
     @property
     def missed(self) -> Array:
-        """Whether the truth lay beyond all of the draws, and was not merely equal to them."""
+        """Whether the truth lay beyond all of the draws, and equalled none of them."""
         is_at_an_end = np.isin(self.ranks, (0, len(self.counts) - 1))
-        return np.asarray(is_at_an_end & (self.means != self.truths))
+        return np.asarray(is_at_an_end & ~(self.ties > 0) & (self.means != self.truths))
 
 
 class Causes:
@@ -73,8 +75,8 @@ class Causes:
 
 def rows_by_name(names: Array) -> dict[str, Ints]:
     codes: dict[str, int] = {}
-    code = np.array([codes.setdefault(name, len(codes)) for name in names])
-    groups = np.split(np.argsort(code, kind="stable"), np.cumsum(np.bincount(code))[:-1])
+    code = np.array([codes.setdefault(name, len(codes)) for name in names], np.int64)
+    groups = np.split(np.argsort(code, kind="stable"), np.cumsum(np.bincount(code)))[:-1]
     return dict(zip(codes, groups, strict=True))
 
 
@@ -100,7 +102,7 @@ def tally_ranks(chunks: Iterable[Chunk], keeps_each: bool = False) -> dict[str, 
     for name, tally in tallies.items() if keeps_each else ():
         replications, ranks, *moments = np.hstack(each.pop(name))
         tally.replications, tally.ranks = replications.astype(np.int64), ranks.astype(np.int64)
-        tally.truths, tally.means, tally.sds = np.array(moments)
+        tally.truths, tally.means, tally.sds, tally.ties = np.array(moments)
     return tallies
 
 

@@ -15,6 +15,8 @@ from sbcflow._stats.diagnosis import rounded
 from sbcflow._types import Floats
 
 _MOST_LISTED, _MOST_DRAWN, _MOST_DRAWS = 6, 3, 300
+# A fit that misses by so many sds is listed even where its quantity passes.
+_WILD = 100
 
 
 class OneFit(NamedTuple):
@@ -42,7 +44,7 @@ def worst_fits(
     read: FitReader,
 ) -> list[WorstFit]:
     """The kinds of evidence take turns, so that each is among those that are drawn."""
-    misses = _misses({name: tallies[name] for name in failing}, len(health.marks))
+    misses = _misses(tallies, set(failing), len(health.marks))
     twins = {each["replication"]: each["quantity"] for each in apart}
     turns = chain.from_iterable(zip_longest(misses, twins, fits.get("worst", ())))
     chosen = list(dict.fromkeys(each for each in turns if each is not None))[:_MOST_LISTED]
@@ -64,13 +66,16 @@ def worst_fits(
     return found
 
 
-def _misses(failing: Mapping[str, Tally], replications: int) -> dict[int, _Miss]:
+def _misses(tallies: Mapping[str, Tally], failing: set[str], replications: int) -> dict[int, _Miss]:
     """The worst first. A truth beyond all draws comes before one that is merely far out."""
     best = np.zeros(replications)
     found: dict[int, _Miss] = {}
-    for name, tally in failing.items():
-        z_scores, missed = tally.z_scores, tally.missed
+    for name, tally in tallies.items():
+        z_scores = np.where(np.isfinite(tally.truths), tally.z_scores, np.nan)
+        missed = tally.missed
         sizes = np.arctan(np.nan_to_num(np.abs(z_scores)) / 1000) + 2 * missed
+        if name not in failing:
+            sizes *= np.isfinite(z_scores) & (np.abs(z_scores) > _WILD)
         for index in np.argsort(-sizes, kind="stable")[:_MOST_LISTED]:
             replication = int(tally.replications[index])
             if sizes[index] > best[replication] and (missed[index] or abs(z_scores[index]) > 2):

@@ -9,7 +9,7 @@ from sbcflow._cache.values import decode, numeric
 from sbcflow._engines.python.labels import labels_of
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing, suggest
-from sbcflow._inputs.references import labelled_elements, whole_of
+from sbcflow._inputs.references import MOST_NAMED_ELEMENTS, labelled_elements, whole_of
 from sbcflow._protocol import Draws, Fitter
 from sbcflow._specs import FitSpec
 from sbcflow._types import Values
@@ -37,9 +37,11 @@ class Inspector(Matching):
             match.observed, match.evidence, match.shared, ranked, density, self._program.settled
         )
 
-    def labels(self, variables: Sequence[str]) -> dict[str, str]:
+    def labels(self, roles: Roles) -> dict[str, str]:
         """By element. They are the fit's, or else the simulator's if those are always the same."""
         found: dict[str, str] = {}
+        data = numeric(self._samples[0], roles.evidence)
+        variables = [*roles.shared, *(n for n in data if data[n].size <= MOST_NAMED_ELEMENTS)]
         for name in (name for name in variables if all(name in each for each in self._samples)):
             first, *others = (decode(sample[name]) for sample in self._samples)
             simulated = [labels for _, labels in labels_of(first)]

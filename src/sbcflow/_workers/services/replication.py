@@ -99,7 +99,7 @@ class Fitting:
             roles=asdict(roles),
             produced=inspector.produced,
             title=self._trial_fitter.title,
-            labels=inspector.labels(roles.shared),
+            labels=inspector.labels(roles),
             warnings=inspector.warnings,
         )
 
