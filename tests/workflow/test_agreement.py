@@ -3,6 +3,8 @@
 import pytest
 from project import MODELS, NORMAL, REPO
 
+from sbcflow import InputError
+
 RIGHT = REPO / "benchmarks" / "right"
 SCHOOLS = MODELS / "eight_schools"
 
