@@ -26,6 +26,12 @@ def _fixed_data(spec: DataSpec, warnings: list[str]) -> Values:
     for supplied in spec.supplied:
         value = supplied.value.reference if isinstance(supplied.value, Source) else supplied.value
         data |= lookup(INPUTS[supplied.setting].load)(value)
+    if spec.programs:
+        # Only here, since building the parser takes half a second.
+        from sbcflow._stan.sizes import data_declarations, worked_out
+
+        declared = data_declarations(spec.programs, spec.include_paths)
+        data |= worked_out(declared, data, spec.codes_labels, warnings)
     return data
 
 

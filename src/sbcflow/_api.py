@@ -12,14 +12,11 @@ from sbcflow._battery.result import Battery
 from sbcflow._cache import layout
 from sbcflow._cli.battery import run_battery
 from sbcflow._cli.from_python import check_objects, run_config
-from sbcflow._cli.objects import as_array
 from sbcflow._config.paths import at_home
 from sbcflow._config.resolve import name_after
 from sbcflow._config.schema import config_schema, validated
 from sbcflow._errors import InputError, SbcflowError, SettingError
 from sbcflow._experiment import Experiment
-from sbcflow._inputs.draws import arranged
-from sbcflow._inputs.labelled import Labelled
 from sbcflow._resources import ROOT
 from sbcflow._specs import SummarySpec
 
@@ -95,7 +92,7 @@ def battery(
 
 def analyze(
     truths: Any,
-    draws: Any,
+    draws: Any = None,
     data: Any = None,
     *,
     names: Sequence[str] | None = None,
@@ -107,27 +104,38 @@ def analyze(
     seed: int = 1,
     out: str | os.PathLike[str] | None = None,
     name: str = "draws",
+    max_rank: int | None = None,
 ) -> Experiment:
-    """Judge truths (N, ...) and their draws (N, L, ...): arrays, or dicts of them.
+    """Judge fits that were made elsewhere.
+
+    `truths` are arrays (N, ...) or a dict of them, or the path of a table or of a folder from
+    `sbcflow simulate`. `draws` are arrays (N, L, ...) or (N, chains, L, ...), a list with a fit
+    for each data set, or the path of their files. Chains are thinned, to `max_rank` draws if given.
+
+        sbcflow.analyze("simulations").assert_passes()
+        sbcflow.analyze({"mu": truths}, [pm.sample(model=each) for each in models])
 
     With `data` (N, ...), draws that ignore them fail too. `derived` and `log_density` are functions
     f(params, data). Without `out`, the results last as long as the object that is returned.
     """
     from sbcflow._cli.analyze import analyze_draws, write_page
+    from sbcflow._cli.finished_fits import finished_fits
 
     stated = {"level": level, "max_unfitted": max_unfitted, "seed": seed}
     try:
         valid = validated(stated, config_schema() | {"required": []})
     except SettingError as error:
         raise InputError(f"`{error.keys[0]}`: {error}") from None
-    given = arranged(_arrays(truths), _arrays(draws), _arrays(data), names, axes)
+    if max_rank is not None and not (isinstance(max_rank, int) and max_rank > 0):
+        raise InputError(f"`max_rank` is {max_rank!r:.40}. Give a positive whole number.")
+    given = finished_fits(truths, draws, data, names, axes, at_home(out) if out else None)
     spec, results = (
         SummarySpec(valid["level"], valid["max_unfitted"]),
         at_home(out or tempfile.mkdtemp()),
     )
     folder = results / name_after(Path(f"{name.replace('/', '_')}.npz"))
     try:
-        analyze_draws(given, derived or {}, log_density, valid["seed"], spec, folder, {})
+        analyze_draws(given, max_rank, spec, folder, {}, derived or {}, log_density, valid["seed"])
         experiment = Experiment(folder)
     except BaseException:
         if not out:
@@ -138,14 +146,6 @@ def analyze(
     else:
         weakref.finalize(experiment, shutil.rmtree, results, ignore_errors=True)
     return experiment
-
-
-def _arrays(values: Any) -> Any:
-    if hasattr(values, "columns"):
-        values = {name: values[name] for name in values.columns}
-    if isinstance(values, Mapping):
-        return {name: Labelled.of(value, as_array(value)) for name, value in values.items()}
-    return None if values is None else Labelled.of(values, as_array(values))
 
 
 def load(folder: str | os.PathLike[str] = "results") -> dict[str, Experiment]:

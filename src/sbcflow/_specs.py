@@ -114,13 +114,19 @@ class DataSpec(Spec):
     # Later ones override.
     sources: tuple[Source | Inline, ...]
     supplied: tuple[Supplied, ...]
+    # If the data may be a bare table: the digest of the data blocks from which it is completed.
+    declared: str = ""
+    codes_labels: bool = False
+    # The Stan programs that have those blocks, and where their includes are.
+    programs: tuple[str, ...] = field(default=(), compare=False)
+    include_paths: tuple[str, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
 class DerivationSpec(Spec):
     """With `observe`, only the model of old and new data is derived."""
 
-    VERSION: ClassVar[int] = 3
+    VERSION: ClassVar[int] = 4
     data: DataSpec
     model: Program
     # None leaves it to the data.

@@ -1,10 +1,12 @@
 """The programs that the installed brms writes."""
 
+import re
 import shutil
 import subprocess
 
 import pytest
 from deriving import derived
+from project import REPO
 
 from sbcflow._inputs.data import load_data
 
@@ -16,6 +18,7 @@ MODELS = {
     "inflated": "k ~ x, family = zero_inflated_negbinomial()",
     "hurdle": "I(b * exp(y)) ~ x, family = hurdle_lognormal()",
     "truncated": "exp(y) | trunc(lb = 0) ~ x",
+    "shifted": "I(1 + exp(y)) | trunc(ub = 200) ~ x, family = shifted_lognormal()",
     "smooth": "y ~ s(x, k = 5), family = student()",
 }
 SCRIPT = """
@@ -48,15 +51,27 @@ def written(shared_project, need):
 @pytest.mark.parametrize("truths", ["prior", "posterior"])
 @pytest.mark.parametrize("name", MODELS)
 def test_a_simulator_is_derived(written, name, truths):
+    if (name, truths) == ("shifted", "prior"):
+        pytest.skip("brms bounds the shift by the least outcome")
     data = load_data([str(written.folder / f"{name}.rds")])
     derivation = derived(written, written.folder / f"{name}.stan", data, truths)
     assert list(derivation.outcomes) == ["Y_new" if truths == "posterior" else "Y"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["gaussian", "logistic", "ordinal"])
+@pytest.mark.parametrize("name", ["logistic", "ordinal"])
 def test_the_command_gives_a_verdict(written, name):
     output = written.sbcflow(
         "check", f"{name}.stan", "--data", f"{name}.rds", "-n", 30, "--cores", 1
     )
     assert "pass (computation only)" in output
+
+
+@pytest.mark.slow
+def test_the_guide(written):
+    text = (REPO / "docs" / "brms.md").read_text()
+    script, command = re.findall(r"```\w+\n(.*?)```", text, re.DOTALL)
+    subprocess.run(["Rscript", written.write("guide.R", script)], cwd=written.folder, check=True)
+    written.sbcflow(*command.split()[1:], "--cores", 1, "--strict")
+    ranked = set(written.experiment("counts").ranks.quantity)
+    assert {"b[1]", "Intercept", "b_Intercept", "sd_1[1]", "r_1_1[2]"} < ranked

@@ -70,3 +70,33 @@ def test_the_jags_example(need, project):
 def test_the_r_inla_example(need, project):
     counts = example(need, project, "r_inla", "r-inla", "INLA")["counts"]
     assert (counts.verdict, set(counts.fits.status)) == ("pass", {"ok"})
+
+
+GENERATOR = """
+generator <- function(n) {
+  B <- matrix(rnorm(6), 2)
+  list(variables = list(B = B), generated = list(y = rnorm(n, B[1, 2])))
+}
+twice <- function() list(variables = list(B = 1), generated = list(B = 1))
+keep <- function(data) data$y[1] > 0
+corner <- function(params, data) params$B[2, 3] * data$y[1]
+flipped <- function(params) t(params$B)
+"""
+
+
+def test_a_generator_of_the_package_sbc_with_a_filter_and_derived_quantities(project, need):
+    need("r", R().problem())
+    project.write("g.R", GENERATOR)
+    project.write("d.json", '{"n": 2}')
+    model = "model { to_vector(B) ~ std_normal(); y ~ normal(B[1, 2], 1); }"
+    project.write("m.stan", f"data {{ vector[2] y; }} parameters {{ matrix[2, 3] B; }} {model}")
+    flags = ("check", "m.stan", "--data", "d.json", "-n", 20, "--cores", 1, "--simulator")
+    derived = ("--derived", "g.R:corner", "--derived", "T=g.R:flipped")
+    project.sbcflow(*flags, "g.R:generator", "--filter", "g.R:keep", *derived, "--strict")
+    result = project.experiment("m")
+    first = result.simulation(3)["y"][0]
+    draws = result.draws(3)
+    assert all(result.simulation(index)["y"][0] > 0 for index in range(20))
+    assert draws["corner"].to_numpy() == pytest.approx(draws["B[2,3]"].to_numpy() * first)
+    assert draws["T[3,1]"].equals(draws["B[1,3]"])
+    assert "in both `variables` and `generated`" in project.sbcflow(*flags, "g.R:twice", status=2)

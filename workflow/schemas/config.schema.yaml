@@ -243,11 +243,12 @@ $defs:
       derived:
         description: More quantities by name, each a function `f(params, data)`.
         type: object
-        additionalProperties: {$ref: "#/$defs/function"}
+        additionalProperties:
+          anyOf: [{$ref: "#/$defs/function"}, {$ref: "#/$defs/r_function"}]
         default: {}
       filter:
         description: "`keep(data)`; a data set for which it is false is drawn again."
-        $ref: "#/$defs/function"
+        anyOf: [{$ref: "#/$defs/function"}, {$ref: "#/$defs/r_function"}]
       observed:
         description: The simulated names that are data; by default those that the fit reads.
         $ref: "#/$defs/names"

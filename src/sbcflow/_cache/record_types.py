@@ -71,6 +71,8 @@ class AgreementRecord(Attempt, total=False):
 class AgreementPlan(TypedDict, total=False):
     # Why the check cannot run; empty if it can.
     problem: str
+    # What the simulator would need for it to run.
+    remedy: str
     warnings: list[str]
     observed: list[str]
     parameters: list[str]

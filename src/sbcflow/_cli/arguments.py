@@ -5,6 +5,7 @@ import re
 import shlex
 import signal
 import sys
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from sbcflow._config.load import load_config
 from sbcflow._config.paths import at_home
 from sbcflow._config.schema import config_schema, experiment_schema, validated
 from sbcflow._engines.registry import ENGINES
-from sbcflow._errors import SAME_COMMAND, SettingError, as_shown
+from sbcflow._errors import SAME_COMMAND, InputError, SettingError, as_shown
 from sbcflow._inputs.limits import MOST_DRAWS
 from sbcflow._mappings import merge
 from sbcflow._resources import SHIPPED_CONFIGS
@@ -29,6 +30,7 @@ NOTHING_JUDGED = "This run judged no experiment, which --strict counts as a fail
 _EXPERIMENT_FLAGS = (
     *("simulator", "truths", "observe", "first_fit", "guide", "data", "engine", "replications"),
     *("draws", "thin", "timeout", "max_unfitted", "quantities", "observed", "fit"),
+    *("filter", "derived"),
 )
 
 
@@ -130,8 +132,30 @@ def _derive(arguments: argparse.Namespace) -> None:
     derive({"model": arguments.model} | _experiment_flags(arguments))
 
 
+def _simulate(arguments: argparse.Namespace) -> None:
+    from sbcflow._cli.simulate import simulate
+
+    flags, out = _experiment_flags(arguments), at_home(arguments.out)
+    simulate(arguments.model, flags, arguments.seed, arguments.cores, out)
+
+
 def _experiment_flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {k: v for k, v in vars(arguments).items() if k in _EXPERIMENT_FLAGS and v is not None}
+    flags = {k: v for k, v in vars(arguments).items() if k in _EXPERIMENT_FLAGS and v is not None}
+    if "derived" in flags:
+        for name in (
+            name for name, count in Counter(n for n, _ in flags["derived"]).items() if count > 1
+        ):
+            raise InputError(f"Two derived quantities are called '{name}'. Write NAME=FILE:F.")
+        flags["derived"] = dict(flags["derived"])
+    return flags
+
+
+def _named_function(text: str) -> tuple[str, str]:
+    """It has the function's own name, unless it is written NAME=FILE:F."""
+    name, _, reference = text.partition("=")
+    return (
+        (name, reference) if reference and name.isidentifier() else (text.rpartition(":")[2], text)
+    )
 
 
 def _analyze(arguments: argparse.Namespace) -> list[Summary]:
@@ -139,9 +163,8 @@ def _analyze(arguments: argparse.Namespace) -> list[Summary]:
 
     out = at_home(arguments.out or "results")
     spec = SummarySpec(arguments.level, arguments.max_unfitted)
-    return analyze(
-        arguments.ranks, arguments.draws, arguments.ranks_count, arguments.axes, spec, out
-    )
+    given = arguments.ranks, arguments.fits, arguments.draws, arguments.ranks_count, arguments.axes
+    return analyze(*given, spec, out)
 
 
 def _replay(arguments: argparse.Namespace) -> None:
@@ -298,7 +321,26 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--quantities", nargs="+", metavar="NAME", help="what to rank (default: all in common)")
     add("--observed", nargs="+", metavar="NAME", help="which simulated names are data")
-    add("--seed", type=_setting(top["seed"]), default=top["seed"]["default"], help="default: 1")
+    add("--filter", metavar="FILE:F", help="keep(data), in Python or R: which data sets to keep")
+    add(
+        "--derived",
+        action="append",
+        type=_named_function,
+        metavar="[NAME=]FILE:F",
+        help="f(params, data), in Python or R: a further quantity to rank",
+    )
+    seed = {"type": _setting(top["seed"]), "default": top["seed"]["default"], "help": "default: 1"}
+    add("--seed", **seed)
+
+    add = command(_simulate, "write data sets for any other program to fit", modelling)
+    add("model", nargs="?", help="a Stan file, or a PyMC, Bambi or NumPyro model.py:function")
+    add("--simulator", metavar="FILE", help="as for check (default: derived from the model)")
+    add("--observed", nargs="+", metavar="NAME", help="which simulated names are data")
+    replications = _setting(each["replications"])
+    add("-n", "--replications", type=replications, metavar="N", help="default: 1000")
+    add("--out", default="simulations", metavar="DIR", help="a new folder (default: simulations)")
+    add("--cores", type=cores, metavar="N", help="cores to use (default: all)")
+    add("--seed", **seed)
 
     add = command(_battery, "check your own sampler on ten shipped models")
     add("sampler", help="file.py:function, a sample(target, draws, rng)")
@@ -339,21 +381,27 @@ def _parser() -> argparse.ArgumentParser:
         help="at most so many data sets for each experiment (default: the paper's numbers)",
     )
 
-    add = command(_analyze, "judge ranks or draws that were made elsewhere", judging)
+    add = command(_analyze, "judge fits or ranks that were made elsewhere", judging)
     add(
         "ranks",
         type=Path,
-        metavar="file",
-        help="a table of ranks, or an .npz of truths, draws and any data",
+        metavar="path",
+        help="a folder from `simulate`; a table of ranks; an .npz of truths, draws and any data; "
+        "or with --fits, a table of true values",
+    )
+    add(
+        "--fits",
+        nargs="+",
+        metavar="PATH",
+        help="the fits' folder, or a pattern such as 'fits/nuts_*.nc' (default: beside the truths)",
     )
     add(
         "--axes",
-        choices=("replication,draw", "draw,replication"),
         metavar="A,B",
-        help="of the draws: replication,draw or draw,replication",
+        help="of the draws in an .npz, such as draw,replication or replication,chain,draw",
     )
     draws = _setting(each["draws"] | {"maximum": MOST_DRAWS})
-    add("--draws", type=draws, metavar="L", help="unless the file has max_rank")
+    add("--draws", type=draws, metavar="L", help="that each truth was, or is to be, ranked among")
     add(
         "--ranks-count",
         choices=("below", "above"),

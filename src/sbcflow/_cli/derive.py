@@ -2,8 +2,10 @@
 
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
+from sbcflow._cache.fixed import read_warnings
 from sbcflow._cache.generated_simulator import read_derivation
 from sbcflow._config.load import load_config
 from sbcflow._errors import InputError, as_printed
@@ -29,15 +31,15 @@ def derive(stated: Settings) -> None:
             raise refusal from None
         # Its findings and any program to fill in have no place beside the one that follows.
         reason = next((line for line in str(refusal).split("\n") if _REFUSED in line), refusal)
-        _say(f"{reason}\nThis program is therefore for posterior SBC, and draws only the data.")
+        say_note(f"{reason}\nThis program is therefore for posterior SBC, and draws only the data.")
     if "simulator" not in derivation.programs:
         raise InputError(
             f"{stated['model']} is its own simulator, so there is none to print. Use `check`."
         )
     for note in (*(each["text"] for each in derivation.findings), *derivation.notes):
-        _say(note)
+        say_note(note)
     for alias, name in derivation.aliases.items():
-        _say(f"To use this simulator, add the real {name} to the data as {alias}.")
+        say_note(f"To use this simulator, add the real {name} to the data as {alias}.")
     print(derivation.programs["simulator"], end="")
 
 
@@ -50,9 +52,13 @@ def _derived(stated: Settings) -> Derivation:
         file = DeriveSimulator.of(plan, spec.key, text=spec.text).file
         with LocalRun(plan, cores=1) as run:
             run.make([file.maker])
-        return read_derivation(file.on_disk)
+        derivation, (data,) = (
+            read_derivation(file.on_disk),
+            file.maker.inputs(lambda _: None)["data"],
+        )
+        return replace(derivation, notes=[*read_warnings(data.on_disk), *derivation.notes])
 
 
-def _say(text: str) -> None:
+def say_note(text: str) -> None:
     for line in text.replace(f"{Path.cwd()}/", "").split("\n"):
         print(as_printed(f"Note: {line}"), file=sys.stderr)

@@ -4,7 +4,7 @@ Planning a run imports every declaration, so only the methods that need a librar
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -182,6 +182,16 @@ class Engine(ABC):
     def simulator(self, program: str) -> Simulator:
         """`program` is the folder that `build` filled, or else the reference."""
         raise NotImplementedError
+
+    def function(self, reference: str, *roles: str) -> Callable[..., Any]:
+        """A filter or a derived quantity, which is called with those."""
+        raise NotImplementedError
+
+    def lines_for(
+        self, reference: str, compile: Compile, absent: Collection[str], observed: Collection[str]
+    ) -> str:
+        """In its language, what a simulator needs to draw the `absent` parameters of that model."""
+        return ""
 
     def stock(self, program: str) -> Stock:
         raise NotImplementedError

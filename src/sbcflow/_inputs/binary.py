@@ -1,10 +1,10 @@
-"""Parquet, NumPy's and R's binary files, each as values by name."""
+"""Parquet and NumPy's binary files, each as values by name."""
 
 import io
 import math
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -97,75 +97,3 @@ def _npy_size(file: Any, path: Path) -> int:
     shape, dtype = npy_header(file, path)
     require_small(path, math.prod(shape) * dtype.itemsize, LARGEST_DATA_FILE, unpacked=True)
     return math.prod(shape)
-
-
-def read_r_objects(raw: bytes, path: Path) -> Any:
-    """What an RDS file holds, or an RData file's objects by name, as the rdata package has them."""
-    import rdata
-
-    count, expanders = 0, dict(rdata.parser.DEFAULT_ALTREP_MAP)
-
-    def bounded(expand: Any) -> Any:
-        def within_limit(state: Any) -> Any:
-            nonlocal count
-            require_few_values(path, count := count + int(state.value[0]))
-            kind, values = expand(state)
-            # rdata 1.1 cuts a falling range short.
-            length, start, step = state.value[:3]
-            return kind, (start + step * np.arange(int(length))).astype(values.dtype)
-
-        return within_limit
-
-    def frame(columns: Any, attributes: Any) -> Any:
-        # pandas has no place for a column that is a matrix.
-        if any(np.ndim(c) > 1 for c in dict(columns).values() if hasattr(c, "shape")):
-            return columns
-        return rdata.conversion.DEFAULT_CLASS_MAP["data.frame"](columns, attributes)
-
-    # R stores 1:n as its two ends.
-    for name in (b"compact_intseq", b"compact_realseq"):
-        expanders[name] = bounded(expanders[name])
-    with reading(path, "an R data file"):
-        extension = ".rda" if raw.startswith(b"RD") else ".rds"
-        parsed = rdata.parser.parse_data(
-            raw, altrep_constructor_dict=expanders, extension=extension
-        )
-        _drop_names_of_dimensions(parsed.object)
-        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "data.frame": frame}
-        return rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
-
-
-def _drop_names_of_dimensions(root: Any) -> None:
-    """rdata 1.1 fails where two are alike, as the empty ones of a `table` are."""
-    pending = [root]
-    while pending:
-        node = pending.pop()
-        symbol = node.tag and (node.tag.referenced_object or node.tag)
-        if symbol and getattr(symbol.value, "value", None) == b"dimnames":
-            node.value[0].attributes = None
-        inner = node.value if isinstance(node.value, list | tuple) else ()
-        pending += [child for child in (*inner, node.attributes) if hasattr(child, "attributes")]
-
-
-def from_r(value: Any) -> Any:
-    """In the types of JSON and NumPy, with None for NA. A factor is its codes, as for rstan."""
-    if hasattr(value, "columns"):
-        return {str(name): from_r(value[name].array) for name in value.columns}
-    if isinstance(value, Mapping):
-        return {str(name): from_r(item) for name, item in value.items()}
-    if isinstance(value, list):
-        return [from_r(item) for item in value]
-    if hasattr(value, "codes"):
-        value = np.ma.masked_equal(value.codes.astype(np.int64) + 1, 0)
-    elif hasattr(value, "isna") and value.dtype.kind != "f":
-        value = np.array(value.to_numpy(object, na_value=None)).tolist()
-    if not hasattr(value, "__array__"):
-        return value if isinstance(value, list | None) else repr(value)
-    array = value if isinstance(value, np.ndarray) else np.asarray(value)
-    if array.dtype.kind == "f":
-        # R's NA is the NaN whose low word is 1954.
-        bits = np.ascontiguousarray(array, np.float64).view(np.uint64) & 0xFFFFFFFF
-        array = np.ma.masked_array(array, np.isnan(array) & (bits == 1954))
-    if np.ma.is_masked(array):
-        return array.tolist()
-    return np.asarray(array)

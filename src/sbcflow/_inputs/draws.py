@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from sbcflow._errors import InputError, listing, suggest
 from sbcflow._inputs.arrays import read_arrays, repeated_rows, shapes_in
 from sbcflow._inputs.labelled import (
+    Axis,
     Labelled,
     Variables,
     by_labels,
@@ -26,6 +28,9 @@ Arrays = dict[str, Array]
 Places = tuple[int, int]
 _USUAL = (0, 1)
 AXES = {"replication,draw": _USUAL, "draw,replication": (1, 0)}
+_WITH_CHAINS = ("replication", "chain", "draw")
+# Without `axes`, the most that an axis may have to be taken for that of the chains.
+_MOST_CHAINS = 64
 _OTHER_PLACES = ((1, 0), (0, -1), (-1, 0), (-2, -1), (-1, -2))
 _PARTS = ("truths", "draws", "data")
 _UNNAMED = "theta"
@@ -40,6 +45,10 @@ class Replications:
     warnings: list[str]
     # By quantity, its name with any labels of its coordinates.
     labels: dict[str, str]
+    # Those that are end to end in each fit's draws; 0 if they have no axis for chains.
+    chains: int
+    # Of each of the truths.
+    axes: dict[str, tuple[Axis, ...]]
 
     @property
     def size(self) -> tuple[int, ...]:
@@ -91,7 +100,7 @@ def arranged(
     unmatched = [name for name in true | drawn if name not in shared]
     true = {name: true[name] for name in shared}
     drawn = {name: drawn[name] for name in shared}
-    stated = _stated(axes)
+    chains, stated = _join_chains(true, drawn, axes)
     named = by_names(true, drawn, given)
     if named == shared:
         stated = _USUAL
@@ -117,7 +126,8 @@ def arranged(
         raise InputError(repeats)
     unchecked = f"Not in both `truths` and `draws`, so not checked: {listing(unmatched)}."
     warnings = [unchecked] * bool(unmatched)
-    return Replications(true_values, drawn_values, data_values, warnings, labels)
+    own_axes = {name: each.axes for name, each in true.items()}
+    return Replications(true_values, drawn_values, data_values, warnings, labels, chains, own_axes)
 
 
 def _values(variables: Variables) -> Arrays:
@@ -137,11 +147,44 @@ def _by_name(values: Any, part: str, default: str) -> Variables:
     return found
 
 
-def _stated(axes: str | None) -> Places | None:
-    stated = axes and axes.replace(" ", "")
-    if stated and stated not in AXES:
-        raise InputError(f"`axes` cannot be '{axes}'. {suggest(stated, AXES)}")
-    return AXES[stated] if stated else None
+def _join_chains(
+    truths: Variables, draws: Variables, axes: str | None
+) -> tuple[int, Places | None]:
+    """Of the draws whose axes have no names. Returns their number, and the places of the rest."""
+    words = tuple(axes.replace(" ", "").split(",")) if axes else ()
+    if words and ",".join(words) not in AXES and sorted(words) != sorted(_WITH_CHAINS):
+        choices = [*AXES, *map(",".join, permutations(_WITH_CHAINS))]
+        raise InputError(f"`axes` cannot be '{axes}'. {suggest(axes, choices)}")
+    named = {
+        name: each.values.shape[each.names.index("chain")]
+        for name, each in draws.items()
+        if {"chain", "draw"} <= set(each.names) and "chain" not in truths[name].names
+    }
+    plain = [name for name in draws if name not in named]
+    if not words and plain and all(_has_chains(truths[name], draws[name]) for name in plain):
+        words = _WITH_CHAINS
+    if len(words) < 3:
+        return max(named.values(), default=0) * (not plain), AXES.get(",".join(words))
+    counts = set(named.values())
+    for name in plain:
+        if draws[name].values.ndim < 3:
+            raise InputError(f"`axes` names three axes, but the draws of '{name}' have fewer.")
+        each = draws[name].moved(tuple(map(words.index, _WITH_CHAINS)))
+        count, chains, _, *shape = each.values.shape
+        joined = each.values.reshape(count, -1, *shape)
+        draws[name] = Labelled(joined, (each.axes[0], Axis(), *each.axes[3:]))
+        counts.add(chains)
+    if len(counts) > 1:
+        raise InputError("The variables of `draws` differ in their number of chains. Check `axes`.")
+    return counts.pop(), _USUAL
+
+
+def _has_chains(truth: Labelled, drawn: Labelled) -> bool:
+    """Whether they can only be (N, chains, draws, ...)."""
+    own, shape = truth.values.shape, drawn.values.shape
+    if len(shape) != len(own) + 2 or (shape[0], *shape[3:]) != own:
+        return False
+    return bool(shape[1] <= min(_MOST_CHAINS, shape[2] / 5) and shape[1] != own[0])
 
 
 def _places(truths: Arrays, draws: Arrays, data: Arrays, stated: Places | None) -> Places:
@@ -154,8 +197,10 @@ def _places(truths: Arrays, draws: Arrays, data: Arrays, stated: Places | None) 
     if not usual:
         is_swapped = _reading(truths, draws, places[::-1]) and not stated
         raise InputError(
-            f"The shapes do not match ({shapes}). They must be (N, ...) and (N, L, ...)."
-            + " If the draws are (L, N, ...), set `axes` to draw,replication." * bool(is_swapped)
+            f"The shapes do not match ({shapes}). They must be (N, ...) and (N, L, ...). For "
+            "draws of (N, chains, L, ...), set `axes` to replication,chain,draw."
+            + " If the draws are (L, N, ...), set `axes` to draw,replication."
+            * bool(is_swapped)
         )
     count = len(next(iter(truths.values())))
     for name in (name for name, array in data.items() if len(array) != count):

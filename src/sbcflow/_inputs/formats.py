@@ -10,6 +10,7 @@ from sbcflow._inputs.delimited import parse_table
 from sbcflow._inputs.documents import parse_json, parse_yaml
 from sbcflow._inputs.limits import LARGEST_SOURCE_FILE, require_small
 from sbcflow._inputs.r_dump import STARTS_LIKE_A_DUMP, parse_dump
+from sbcflow._inputs.r_objects import from_r, read_r_objects
 from sbcflow._inputs.text import decoded, encoding_of, read_bytes
 from sbcflow._inputs.workbooks import read_workbook
 
@@ -29,6 +30,10 @@ _UNREAD = {
 
 class RValues(dict[str, Any]):
     """From R, where every scalar is a vector of one."""
+
+
+def is_r_binary(raw: bytes) -> bool:
+    return bool(_R_BINARY.match(raw))
 
 
 def read_any(path: Path, warnings: list[str], of_ranks: bool = False) -> Any:
@@ -52,8 +57,8 @@ def read_any(path: Path, warnings: list[str], of_ranks: bool = False) -> Any:
         return binary.read_parquet(raw, path)
     if raw.startswith(b"\x93NUMPY"):
         return binary.read_npy(raw, path)
-    if _R_BINARY.match(raw):
-        return _from_r(binary.read_r_objects(raw, path), of_several=raw.startswith(b"RD"))
+    if is_r_binary(raw):
+        return _from_r(read_r_objects(raw, path), of_several=raw.startswith(b"RD"))
     for mark, kind in _UNREAD.items():
         if raw.startswith(mark) and (b"\0" in raw[:4096] or mark != b"\x80"):
             raise InputError(f"{path} is {kind}.")
@@ -84,12 +89,8 @@ def _from_text(raw: bytes, path: Path, suffix: str, warnings: list[str], of_rank
 
 def _from_r(objects: Any, of_several: bool) -> Any:
     # An RData file often holds one list or data frame of all the data.
-    if (
-        of_several
-        and len(objects) == 1
-        and isinstance(lone := binary.from_r(*objects.values()), dict)
-    ):
+    if of_several and len(objects) == 1 and isinstance(lone := from_r(*objects.values()), dict):
         return RValues(lone)
-    values = binary.from_r(objects)
+    values = from_r(objects)
     is_table = hasattr(objects, "columns")
     return RValues(values) if isinstance(values, dict) and not is_table else values

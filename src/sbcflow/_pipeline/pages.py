@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from sbcflow._cache import layout
@@ -81,5 +82,9 @@ def _comparisons(experiments: Sequence[ExperimentSpec]) -> tuple[Comparison, ...
     groups: dict[tuple[object, ...], list[str]] = defaultdict(list)
     for each in (each for each in experiments if each.fits):
         fit = each.fit
-        groups[fit.simulation.key, fit.filter and fit.filter.key].append(each.name)
+        # Models that declare their data differently still fit the same data sets.
+        simulation = replace(
+            fit.simulation, data=replace(fit.data, declared="", codes_labels=False)
+        )
+        groups[simulation.key, fit.filter and fit.filter.key].append(each.name)
     return tuple(Comparison(tuple(names)) for names in groups.values() if len(names) > 1)

@@ -17,6 +17,7 @@ from sbcflow._config.schema import config_schema, experiment_schema, usual_algor
 from sbcflow._digests import digest, file_digest
 from sbcflow._engines.base import Algorithm, Engine, Fingerprint, file_fingerprint
 from sbcflow._engines.registry import ENGINES, INPUTS, algorithm_of, engines_for
+from sbcflow._engines.stan import is_source
 from sbcflow._inputs.installed import release
 from sbcflow._inputs.references import files_named, split_function, variable_of
 from sbcflow._limits import Limits, seconds_in
@@ -40,6 +41,7 @@ from sbcflow._specs import (
     Thinning,
 )
 from sbcflow._stages import training_size
+from sbcflow._stan.source import data_block
 from sbcflow._types import Settings
 
 _SCHEDULING = ("batch_size", "resources", "target")
@@ -191,7 +193,20 @@ class Specifier:
         sources = (
             self._file(s) if isinstance(s, str) else Inline(digest(s), s) for s in settings["data"]
         )
-        return DataSpec(tuple(sources), tuple(supplied))
+        spec = DataSpec(tuple(sources), tuple(supplied))
+        stated = [settings[key] for key in ("model", "simulator", "observe") if key in settings]
+        programs = tuple(filter(is_source, stated))
+        if not programs or not any(map(_may_be_a_table, settings["data"])):
+            return spec
+        paths = tuple(settings["compile"].get("include_paths", ()))
+        return replace(
+            spec,
+            declared=digest([data_block(Path(each), paths) for each in programs]),
+            # A function may read the labels as text, and code them in its own way.
+            codes_labels=len(programs) == len(stated),
+            programs=programs,
+            include_paths=paths,
+        )
 
     def _program(
         self,
@@ -239,6 +254,12 @@ class Specifier:
         files = {os.path.normpath(path): self._hash(path) for path in sorted(fingerprint.files)}
         named = tuple(sorted(map(os.path.normpath, fingerprint.named)))
         return Source(reference, fingerprint.digest, files, named, fingerprint.digest)
+
+
+def _may_be_a_table(source: str | Settings) -> bool:
+    if isinstance(source, str):
+        return not source.lower().endswith((".json", ".yaml", ".yml"))
+    return bool(source) and all(isinstance(value, list) for value in source.values())
 
 
 def _under_the_prior(fit: FitSpec) -> AgreementSpec | None:

@@ -130,9 +130,10 @@ def read_chunks(folder: Path, name: str) -> Iterator[dict[str, Array]]:
             }
 
 
-def count_rows(folder: Path, name: str) -> int:
-    with _reading(folder / name), pq.ParquetFile(folder / name) as file:
-        return int(file.metadata.num_rows)
+def end_of_fits(folder: Path) -> int:
+    """One more than the highest replication. Fits that were made elsewhere may count from 1."""
+    chunks = read_chunks(folder, layout.FITS)
+    return max((int(chunk["replication"].max(initial=-1)) + 1 for chunk in chunks), default=0)
 
 
 def read_table(folder: Path, name: str, **equal: object) -> pa.Table:

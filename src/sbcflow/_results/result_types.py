@@ -8,6 +8,8 @@ from sbcflow._types import Ints, Settings
 
 Verdict = Literal["pass", "fail", "inconclusive", "untested"]
 Kind = Literal["quantity", "check"]
+# In the `engine` of an analysis, of which no fit can be replayed.
+MADE_ELSEWHERE = "made elsewhere"
 
 
 class Tallied(TypedDict):
@@ -24,9 +26,10 @@ class AgreementLine(TypedDict):
 
 
 class AgreementRun(TypedDict, total=False):
-    """It has only a `problem` if the check could not run."""
+    """It has only a `problem`, and any `remedy`, if the check could not run."""
 
     problem: str
+    remedy: str
     simulations: int
     unusable: Tallied
     ruled_out: Tallied

@@ -75,6 +75,15 @@ def words_of(text: str) -> list[str]:
     return [token[0] for token in _TOKEN.finditer(text) if not token["ignored"]]
 
 
+def data_block(source: Path, include_paths: Sequence[str]) -> list[str]:
+    """The words of the program up to the end of that block. It needs no parser."""
+    words = words_of("\n".join(text for _, _, text in included_lines(source, include_paths)))
+    later = (
+        i for i, word in enumerate(words) if word in ("transformed", "parameters", "generated")
+    )
+    return words[: next(later, None)]
+
+
 def included_lines(source: Path, include_paths: Sequence[str] = ()) -> list[tuple[Path, int, str]]:
     """The whole program: the file, the number and the text of each line."""
     files = source_files(source, include_paths)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sbcflow._cache import layout
 from sbcflow._errors import as_printed, listing
-from sbcflow._results.result_types import QuantityRow, Summary
+from sbcflow._results.result_types import MADE_ELSEWHERE, QuantityRow, Summary
 from sbcflow._results.verdicts import comparison
 from sbcflow._results.verdicts.expectations import AGREES, lead, standing
 from sbcflow._results.verdicts.remarks import data_sets, has_many_unhealthy, remarks, scoped_verdict
@@ -87,6 +87,7 @@ def details(summary: Summary, results: Path) -> Iterator[str]:
         yield _wrapped(f"Inconclusive: {summary['reason']}")
     yield from map(_wrapped, remarks(summary))
     folder = shlex.quote(str(results / summary["experiment"]))
+    can_replay = MADE_ELSEWHERE not in summary["engine"]
     for row in explained:
         yield _wrapped(f"{as_subject(row)} fails. {row['diagnosis']}")
     if others := _titles([row for row in failed if row not in explained]):
@@ -103,14 +104,17 @@ def details(summary: Summary, results: Path) -> Iterator[str]:
             f"  {cause['count']:,} not fitted ({cause['status']}): "
             + textwrap.indent(cause["message"], "  ").lstrip()
         )
-        yield f"    To see one: sbcflow replay {folder} {cause['replications'][0]}"
+        if can_replay:
+            yield f"    To see one: sbcflow replay {folder} {cause['replications'][0]}"
+        else:
+            yield f"    Among them are the data sets {listing(cause['replications'])}."
     for warning in summary["warnings"]:
         yield _wrapped(f"Warning: {warning}")
     is_wanted = summary["verdict"] == "fail" or has_many_unhealthy(summary["fits"])
     if is_wanted and summary["fits"]["statuses"] and "worst_fits" in summary:
         first, *rest = (fit["replication"] for fit in summary["worst_fits"])
         yield from [f"  The worst fits are replications {listing([first, *rest])}."] * bool(rest)
-        yield f"  To see the worst fit: sbcflow replay {folder} {first}"
+        yield from [f"  To see the worst fit: sbcflow replay {folder} {first}"] * can_replay
 
 
 def _titles(rows: Sequence[QuantityRow]) -> list[str]:
@@ -118,7 +122,13 @@ def _titles(rows: Sequence[QuantityRow]) -> list[str]:
     return list(dict.fromkeys(title_of(row, with_subject=False) for row in rows))
 
 
-def _wrapped(text: str) -> str:
+def _wrapped(whole: str) -> str:
+    """Any lines after the first are code, and stay as they are."""
+    text, _, code = whole.partition("\n")
+    return _filled(text) + textwrap.indent(f"\n{code}", "    ") * bool(code)
+
+
+def _filled(text: str) -> str:
     return textwrap.fill(
         text,
         100,

@@ -1,7 +1,7 @@
 """A user's Python functions as a simulator and a sampler."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,11 @@ class Python(Engine):
         from sbcflow._engines.python.programs import PythonSimulator
 
         return PythonSimulator(program)
+
+    def function(self, reference: str, *roles: str) -> Callable[..., Any]:
+        from sbcflow._engines.python.loading import load_function
+
+        return load_function(reference, *roles)
 
     def observer(self, program: str) -> Observer:
         from sbcflow._engines.python.programs import PythonObserver

@@ -61,7 +61,7 @@ def take_apart(output: Any, simulated: Collection[str], reference: str) -> Retur
         if not (isinstance(name, str) and name.endswith("__")) or name in kept:
             _add(returned, name, value, known_axes, reference)
     for arrays in (returned.chains, returned.plain):
-        _gather_elements(arrays, simulated, reference)
+        gather_elements(arrays, simulated, reference)
     return returned
 
 
@@ -176,7 +176,7 @@ def _rows_by_chain(chain: Array, step: Array | None) -> Array:
     return np.array(rows)
 
 
-def _gather_elements(arrays: dict[str, Array], simulated: Collection[str], reference: str) -> None:
+def gather_elements(arrays: dict[str, Array], simulated: Collection[str], reference: str) -> None:
     """`mu[1]` and `mu[2]`, `mu[0]` and `mu[1]`, or `mu.1` and `mu.2` become `mu`."""
     elements: dict[str, dict[tuple[int, ...], str]] = defaultdict(dict)
     for name in (name for name in arrays if name not in simulated):

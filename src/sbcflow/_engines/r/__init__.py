@@ -1,6 +1,6 @@
 """A user's R functions as a simulator and a sampler."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +49,11 @@ class R(Engine):
         from sbcflow._engines.r.programs import load_function
 
         return PythonSimulator(program, load_function)
+
+    def function(self, reference: str, *roles: str) -> Callable[..., Any]:
+        from sbcflow._engines.r.programs import load_function
+
+        return load_function(reference, *roles)
 
     def observer(self, program: str) -> Observer:
         from sbcflow._engines.python.programs import PythonObserver

@@ -38,6 +38,9 @@ class Function:
         self._takes = strings(found["arguments"])
         offered = [*(role for role in roles if role != "rng"), "seed", *options]
         unknown = [each for each in strings(found["required"]) if each not in (*offered, "...")]
+        # A generator for the package SBC takes its sizes and covariates as arguments.
+        is_generator = roles == ("rng", "data") and not {"data", "rng"} & set(self._takes)
+        self._from_data, unknown = (unknown, []) if is_generator else ([], unknown)
         needed = [*options, *(["data"] if "draws" in roles else []), *{"params"} & set(roles)]
         if unknown or ("..." not in self._takes and not set(needed) <= set(self._takes)):
             raise InputError(
@@ -46,17 +49,53 @@ class Function:
             )
 
     def __call__(self, *positional: Any, **options: Any) -> Any:
-        given = dict(zip(self._roles, positional, strict=True))
+        reply = self._ask(dict(zip(self._roles, positional, strict=True)), options)
+        returned = reply.get("chains", reply.get("values"))
+        if "rng" not in self._roles:
+            return returned[()] if isinstance(returned, np.ndarray) else returned
+        if not isinstance(returned, dict):
+            raise InputError(f"{self._reference} must return a list with a name for each element.")
+        return Chains(returned) if "chains" in reply else self._without_nesting(returned)
+
+    def for_each(self, params: Values, data: Data) -> Any:
+        """Its value at each row of `params`, in one request."""
+        return self._ask({"params": params, "data": data}, {}, for_each=True)["values"]
+
+    def _without_nesting(self, returned: Values) -> Values:
+        """Of what a generator for the package SBC returns."""
+        if set(returned) != {"variables", "generated"} or "draws" in self._roles:
+            return returned
+        variables, generated = returned["variables"], returned["generated"]
+        if not isinstance(variables, dict) or not isinstance(generated, dict):
+            raise InputError(
+                f"{self._reference} must return `variables` and `generated` as lists with a name "
+                "for each element."
+            )
+        for name in (name for name in variables if name in generated):
+            raise InputError(
+                f"{self._reference} returns '{name}' in both `variables` and `generated`. A fit "
+                "must never see a true value, so keep it in only one."
+            )
+        return {**variables, **generated}
+
+    def _ask(self, given: Values, options: Values, for_each: bool = False) -> Values:
         data: Data = given["data"]
-        given["seed"] = seed = int(given.pop("rng").integers(1, 2**31 - 1))
+        # The global generator has been seeded for a function that gets none.
+        draw = given.pop("rng").integers if "rng" in given else np.random.randint
+        given["seed"] = seed = int(draw(1, 2**31 - 1))
         passes_all = {"data", "params"} if "..." in self._takes else set()
         arguments = {n: v for n, v in given.items() if n in (*self._takes, *passes_all)} | options
+        for name in self._from_data:
+            if name not in data:
+                raise MissingData(name)
+            arguments[name] = data[name]
         incomplete = [value.problem for value in data.values() if isinstance(value, Incomplete)]
         reply, wanted = self._session.ask(
             {
                 "arguments": arguments,
                 "seed": seed,
                 "is_fit": "draws" in self._roles,
+                "for_each": for_each,
                 "guarded": "data" in arguments and (self.probing or bool(incomplete)),
             }
         )
@@ -67,10 +106,7 @@ class Function:
             # `with`, or a sampler that takes the whole list, gets past the guard.
             unsaid = [] if any(each in reply["error"] for each in incomplete) else incomplete
             raise FitError("\n  Perhaps: ".join([reply["error"], *unsaid[:3]]))
-        returned = reply.get("chains", reply.get("values"))
-        if not isinstance(returned, dict):
-            raise InputError(f"{self._reference} must return a list with a name for each element.")
-        return Chains(returned) if "chains" in reply else returned
+        return dict(reply)
 
 
 def load_function(reference: str, *roles: str, **options: Any) -> Callable[..., Any]:

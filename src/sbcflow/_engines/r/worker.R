@@ -125,13 +125,33 @@ local(envir = new.env(parent = baseenv()), {
     list(defined = defined, arguments = names(formal), required = names(formal)[is_empty])
   }
 
+  # The rows are on the first axis of each of the `params`, and so they are in the result.
+  at_each_row <- function(run, arguments) {
+    sizes <- lapply(arguments$params, function(a) dim(a)[-1L])
+    tables <- lapply(arguments$params, function(a) matrix(a, NROW(a)))
+    row_of <- function(table, size, i) if (length(size) > 1L) array(table[i, ], size) else table[i, ]
+    values <- lapply(seq_len(nrow(tables[[1L]])), function(i) {
+      arguments$params <- Map(row_of, tables, sizes, i)
+      run(arguments)
+    })
+    is_number <- vapply(values, function(x) is.numeric(x) || is.logical(x), NA)
+    if (!all(is_number) || any(lengths(values) != length(values[[1L]]))) {
+      stop("it must return a number, or an array of the same shape for every draw", call. = FALSE)
+    }
+    first <- values[[1L]]
+    shape <- if (length(first) == 1L) NULL else if (is.null(dim(first))) length(first) else dim(first)
+    array(do.call(rbind, lapply(values, as.double)), c(length(values), shape))
+  }
+
   call_function <- function(request) {
     arguments <- request$arguments
     if (request$guarded) class(arguments$data) <- c("sbcflow_data", "list")
     # By name, so that an error's call does not spell out the data.
     call <- as.call(c(quote(user), sapply(names(arguments), as.name, simplify = FALSE)))
     set.seed(request$seed)
-    result <- eval(call, c(arguments, user = noted$user), globalenv())
+    run <- function(given) eval(call, c(given, user = noted$user), globalenv())
+    if (request$for_each) return(list(values = at_each_row(run, arguments)))
+    result <- run(arguments)
     if (request$is_fit) draws_of(result) else list(values = result)
   }
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from sbcflow._engines.spatial.mesh import signed_areas
 from sbcflow._errors import InputError, listing
-from sbcflow._inputs.binary import read_r_objects
 from sbcflow._inputs.delimited import read_table
+from sbcflow._inputs.r_objects import read_r_objects
 from sbcflow._inputs.tables import Table
 from sbcflow._inputs.text import read_bytes
 from sbcflow._types import Array, Floats, Ints

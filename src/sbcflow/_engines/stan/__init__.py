@@ -1,6 +1,6 @@
 """What the Stan engines have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -39,6 +39,16 @@ class StanEngine(Engine):
 
     def derives(self, reference: str) -> bool:
         return is_source(reference)
+
+    def lines_for(
+        self, reference: str, compile: Compile, absent: Collection[str], observed: Collection[str]
+    ) -> str:
+        from sbcflow._stan.language.parsing import read
+        from sbcflow._stan.simulator_generation.missing_draws import lines_for
+
+        if not is_source(reference):
+            return ""
+        return lines_for(read(Path(reference), compile.get("include_paths", ())), absent, observed)
 
     def check_options(self, options: Mapping[str, Any]) -> None:
         if options.get("iter_warmup") == 0 and options["adapt_engaged"]:

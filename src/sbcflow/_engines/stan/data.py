@@ -72,7 +72,8 @@ def conformed(name: str, value: Any, variable: Variable) -> Any:
     except ValueError:
         raise InputError(f"'{name}' has rows of different lengths. Make it rectangular.") from None
     if array.dtype.kind not in "biufc":
-        raise InputError(f"'{name}' holds text, {value!r:.40}. Give it numbers.")
+        coded = " A simulator may also return its codes under that name." * variable.integer
+        raise InputError(f"'{name}' holds text, {value!r:.40}. Give it numbers.{coded}")
     if array.dtype.kind == "c" and not variable.complex:
         raise InputError(f"'{name}' holds complex numbers. Declare it complex, or give real ones.")
     if array.size == 1 and array.ndim != variable.dimensions:

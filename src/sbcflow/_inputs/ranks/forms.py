@@ -1,5 +1,6 @@
 """Which columns of a rank file hold ranks, and which tell replications and methods apart."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
@@ -17,6 +18,8 @@ _REPLICATIONS = (
     *("run", "iteration", "iter", "trial", "seed", "id"),
 )
 _ROW_NUMBERS = ("unnamed: 0", "__index_level_0__", "index", "row")
+# Of the arrays that ranks were computed from. xarray exports them beside the ranks.
+_INDEX = re.compile(r"\.?(chain|draw|iteration)(__)?|.*_dim_\d+|dim_\d+|__index_level_\d+__", re.I)
 _METHODS = ("method", "algorithm", "engine", "sampler", "backend", "model", "experiment")
 # Optional columns of the long form, by our name for them; the second names are the R package's.
 _OPTIONAL = {
@@ -78,7 +81,8 @@ def _long(source: Columns, names: str, ranks: str) -> tuple[dict[str, Array], In
     ]
     identity = source.find(*_REPLICATIONS) or next(iter(counters), None)
     columns["quantity"] = _told_apart(source, quantity, identity, others)
-    rows = np.flatnonzero(quantity != "")
+    indices = [name for name in set(quantity) if _INDEX.fullmatch(name)]
+    rows = np.flatnonzero(~np.isin(quantity, ["", *indices]))
     return {name: column[rows] for name, column in columns.items()}, rows
 
 
@@ -89,7 +93,7 @@ def _wide(source: Columns, draws: int | None) -> tuple[dict[str, Array], Ints]:
     named = source.find(*_REPLICATIONS)
     identity = named or next((n for n in counters if _counts_replications(source.numbers[n])), None)
     wide = [n for n in source.numbers if n not in counters and plain(n) != "maxrank"]
-    wide = [name for name in wide if plain(name) not in _METHODS]
+    wide = [name for name in wide if plain(name) not in _METHODS and not _INDEX.fullmatch(name)]
     others = [name for name in [*source.texts, *source.numbers] if name not in wide + counters]
     count = len(next(iter((source.numbers | source.texts).values()), ()))
     groups = _told_apart(source, np.full(count, "", object), identity, others)

@@ -21,19 +21,35 @@ def to_counts(
     _check(columns, source, rows)
     if above:
         columns["rank"] = columns["max_rank"] - columns["rank"]
-    if (large := columns["max_rank"] > _MOST_UNMERGED).any():
-        # Spread over its own cell first, a uniform rank stays exactly uniform in any bins.
-        spread = columns["rank"] + np.random.default_rng(0).random(len(rows))
-        merged = np.floor(spread * (_MERGED + 1) / (columns["max_rank"] + 1))
-        if "ties" in columns:
-            share = columns["ties"] / columns["max_rank"]
-            columns["ties"] = np.where(large, np.floor(_MERGED * share), columns["ties"])
+    _to_one_scale(columns, source)
+
+
+def _to_one_scale(columns: dict[str, Array], source: Columns) -> None:
+    """For each quantity its median L, unless that is very large."""
+    stated, is_ranked = columns["max_rank"], ~np.isnan(columns["rank"])
+    _, codes = np.unique(columns["quantity"].astype(str), return_inverse=True)
+    order, common = np.lexsort((stated, ~is_ranked, codes)), np.empty(len(stated))
+    for rows in np.split(order, np.cumsum(np.bincount(codes))[:-1]):
+        common[rows] = stated[rows[max(is_ranked[rows].sum() - 1, 0) // 2]]
+    if (varies := is_ranked & (stated != common)).any():
+        own = stated[is_ranked & (codes == codes[varies][0])]
         source.warnings.append(
-            f"The ranks among {columns['max_rank'].max():,.0f} draws were merged into "
-            f"{_MERGED + 1:,} equal bins."
+            f"The fits have different numbers of draws, such as {own.min():,.0f} and "
+            f"{own.max():,.0f}. Their ranks were spread at random onto one scale."
         )
-        columns["rank"] = np.where(large, merged, columns["rank"])
-        columns["max_rank"] = np.where(large, _MERGED, columns["max_rank"])
+    if (large := common > _MOST_UNMERGED).any():
+        source.warnings.append(
+            f"The ranks among {common.max():,.0f} draws were merged into {_MERGED + 1:,} "
+            "equal bins."
+        )
+        common[large] = _MERGED
+    # Spread over its own cell first, a uniform rank stays exactly uniform in any bins.
+    spread = columns["rank"] + np.random.default_rng(0).random(len(stated))
+    moved = np.floor(spread * (common + 1) / (stated + 1))
+    columns["rank"] = np.where(stated == common, columns["rank"], moved)
+    if "ties" in columns:
+        columns["ties"] = np.floor(columns["ties"] * common / stated)
+    columns["max_rank"] = common
 
 
 def _max_ranks(columns: dict[str, Array], source: Columns, rows: Ints, draws: int | None) -> Floats:
@@ -114,11 +130,3 @@ def _check(columns: dict[str, Array], source: Columns, rows: Ints) -> None:
             f"{others}. A rank counts draws, so it is a whole number from 0 to "
             f"{max_rank[index]:g}. {remedy}"
         )
-    first: dict[str, float] = {}
-    for index, (name, draws) in enumerate(zip(quantity, max_rank, strict=True)):
-        if first.setdefault(name, draws) != draws:
-            raise InputError(
-                f"{source.where(rows[index])}: '{name}' has max_rank {draws:g} here but "
-                f"{first[name]:g} earlier. Thin every fit to the same number of draws, or split "
-                "the file."
-            )

@@ -53,7 +53,7 @@ def write_tables(job: Job[ExperimentSpec], folder: Path, stage: Stage) -> Ranked
             if plan["problem"] and not spec.fits:
                 raise InputError(
                     f"The agreement check cannot run, since {plan['problem']}. Mend that, or "
-                    "let the experiment fit."
+                    f"let the experiment fit. {plan.get('remedy', '')}".strip()
                 )
             found = agreement.write_rows(tables.checks, plan, _records(job, "agreement", stage))
             ranked = replace(ranked, agreement=found)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbcflow._results.result_types import FitCounts, Run
+from sbcflow._results.result_types import MADE_ELSEWHERE, FitCounts, Run
 from sbcflow._results.verdicts.tally import Tally
 from sbcflow._stats.diagnosis import UNKNOWN, Advice, rounded
 
@@ -36,13 +36,15 @@ class Sampling:
     disagreeing: float
     # A function's draws count as a chain, though they may be none.
     presumed: bool = False
+    # If so, no setting of ours can change the fits.
+    is_elsewhere: bool = False
 
     @classmethod
     def of(cls, run: Run, fits: FitCounts) -> "Sampling":
         settings, total = run["settings"], max(fits["statuses"].get("ok", 0), 1)
         flags = ("thinning_cap", "rerun_skipped", "constant", "high_rhat")
         capped, skipped, stuck, disagreeing = (fits["flags"].get(f, 0) / total for f in flags)
-        short = capped + skipped
+        short = capped + skipped + fits["flags"].get("short_chains", 0) / total
         # For runs that do not say: only a chain has an ESS, and ranks from elsewhere may be one's.
         markov = "ess" in fits["diagnostics"] or "roles" not in run
         chains = run.get("chains", settings.get("options", {}).get("chains", 1) if markov else 0)
@@ -50,7 +52,9 @@ class Sampling:
             settings.get("thin") == "auto",
             ":" in settings.get("algorithm", ""),
         )
-        return cls(chains > 0, automatic, chains, short, stuck, disagreeing, is_function)
+        is_elsewhere = MADE_ELSEWHERE in run["engine"]
+        presumed = is_function or is_elsewhere
+        return cls(chains > 0, automatic, chains, short, stuck, disagreeing, presumed, is_elsewhere)
 
     def advice(self, tally: Tally) -> Advice:
         correlation = _correlation(tally)
@@ -87,9 +91,10 @@ class Sampling:
         # Those fits can have raised the ends by no more than their own number.
         if self.short < _excess_at_the_ends(tally) / 2 or correlation <= _AUTOCORRELATED:
             return _NO_CLAIM
+        remedy = "Run longer chains" if self.is_elsewhere else "Raise `max_thin`"
         short = (
             f"In {rounded(100 * self.short)}% of fits the ESS stayed below L, which has this "
-            "effect. Raise `max_thin` to see whether it remains."
+            f"effect. {remedy} to see whether it remains."
         )
         return Advice(True, short, short, short)
 
@@ -98,9 +103,10 @@ class Sampling:
             return _INDEPENDENT if correlation <= _AUTOCORRELATED else _NO_CLAIM
         if _excess_at_the_ends(tally) > 5 * correlation * 2 / len(tally.counts):
             return _NO_CLAIM
+        remedy = "Thin them further" if self.is_elsewhere else "Set `thin` to a larger number"
         slight = (
             "The draws are only slightly autocorrelated, but with so many replications that can "
-            "show. Set `thin` to a larger number to tell."
+            f"show. {remedy} to tell."
         )
         return Advice(None, "", slight, slight)
 
@@ -111,10 +117,8 @@ class Sampling:
                 if self.presumed
                 else "Each fit had one chain, which"
             )
-            return (
-                f"{one} may have missed a mode: use several chains "
-                "(--chains 4, or `chains` under `options`)."
-            )
+            how = " (--chains 4, or `chains` under `options`)" * (not self.is_elsewhere)
+            return f"{one} may have missed a mode: use several chains{how}."
         if self.disagreeing > _MANY:
             return (
                 f"The chains disagree in {rounded(100 * self.disagreeing)}% of fits, as they do "

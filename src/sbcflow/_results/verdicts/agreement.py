@@ -47,7 +47,7 @@ def write_rows(
 ) -> AgreementRun:
     """Returns what run.json says of the check. `suffix` tells its rows from another's."""
     if plan["problem"]:
-        return {"problem": plan["problem"]}
+        return {"problem": plan["problem"], "remedy": plan.get("remedy", "")}
     rows = {
         row_name(line["name"] + suffix + ", outwards" * outwards): AgreementLine(
             name=line["name"].partition(", ")[0],

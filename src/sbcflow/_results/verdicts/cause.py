@@ -79,7 +79,8 @@ def warnings(rows: Sequence[QuantityRow], check: AgreementRun | None) -> list[st
     if not check:
         return []
     if check.get("problem"):
-        return [f"The agreement check was not run, since {check['problem']}."]
+        remedy = check.get("remedy", "")
+        return [f"The agreement check was not run, since {check['problem']}. {remedy}".strip()]
     found = []
     if check["untested"]:
         found.append(f"The agreement check leaves out unit vectors: {listing(check['untested'])}.")

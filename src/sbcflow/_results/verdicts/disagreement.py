@@ -33,6 +33,12 @@ def under_the_prior(failed: Sequence[QuantityRow], check: AgreementRun, run: Run
             f"{start} {worst['variable']}. {rounding(check)} Use narrower priors, or posterior SBC."
         )
         return {"verdict": "inconclusive", "reason": reason}
+    if "distributions" not in run and "doubt" in run:
+        reason = (
+            f"{start} {failed[0]['variable']}. Most likely {run['doubt']}, or that density lacks a "
+            "factor which depends on the parameters. Compare the two functions."
+        )
+        return {"verdict": "inconclusive", "reason": reason}
     if "distributions" not in run:
         reason = (
             f"{start} {failed[0]['variable']}, though both come from the same statements and no "

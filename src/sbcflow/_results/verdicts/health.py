@@ -17,6 +17,7 @@ SYMPTOMS = {
     "low_ebfmi": "had a low E-BFMI",
     "thinning_cap": "had too few effective draws",
     "rerun_skipped": "had too few effective draws",
+    "short_chains": "had too few effective draws",
     "treedepth": "reached the largest tree depth",
     "iteration_limit": "did not converge",
     "mode_not_found": "did not find a mode",

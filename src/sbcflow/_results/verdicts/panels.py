@@ -79,7 +79,7 @@ def _points(folder: Path, name: str) -> Points:
     table = formats.read_table(folder, layout.RANKS, quantity=name)
     columns = {column: table[column].to_numpy() for column in table.column_names}
     for tally in tally_ranks([columns], keeps_each=True).values():
-        replications = max(formats.count_rows(folder, layout.FITS), tally.replications.max() + 1)
+        replications = max(formats.end_of_fits(folder), tally.replications.max() + 1)
         health = Health(formats.read_chunks(folder, layout.FITS), replications)
         if points := points_of(tally, health, replications):
             return points

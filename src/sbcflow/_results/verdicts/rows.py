@@ -48,7 +48,7 @@ def read_tables(
     quantities = tally_ranks(formats.read_chunks(folder, layout.RANKS), keeps_each=True)
     found = [Evidence("quantity", n, t, _untested(n, t)) for n, t in quantities.items()]
     ranked = 1 + max((int(t.replications.max(initial=0)) for t in quantities.values()), default=0)
-    replications = max(ranked, formats.count_rows(folder, layout.FITS))
+    replications = max(ranked, formats.end_of_fits(folder))
     health = Health(formats.read_chunks(folder, layout.FITS), replications)
     # Earlier releases wrote no covariates.
     is_stored = tests_data or (folder / layout.COVARIATES).exists()

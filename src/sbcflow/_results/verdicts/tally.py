@@ -19,7 +19,7 @@ _OF_EACH = ("replication", "rank", "truth", "mean", "sd", "ties")
 # Flags that speak against a fit's draws, and not merely against its speed.
 UNHEALTHY = frozenset(
     ("divergences", "low_ebfmi", "high_rhat", "thinning_cap", "iteration_limit", "mode_not_found")
-) | {"rerun_skipped"}
+) | {"rerun_skipped", "short_chains"}
 
 Chunk = dict[str, Array]
 

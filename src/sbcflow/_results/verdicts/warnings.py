@@ -16,6 +16,7 @@ FLAG_WARNINGS = {
     "high_rhat": "had an R-hat above 1.1",
     "thinning_cap": "still had too few effective draws at the length that `max_thin` allows",
     "rerun_skipped": "had too few effective draws, and the budget left no time for longer runs",
+    "short_chains": "had fewer effective draws than were ranked",
     "iteration_limit": "stopped at the iteration limit",
     "constant": "returned one value in every draw",
     "one_outcome": "had no positive or no negative case, which makes them crude",

@@ -86,6 +86,15 @@ def written(*body: t.Statement) -> set[str]:
     return {name for leaf, _ in leaves(body) for name in writes(leaf)}
 
 
+def writers(body: t.Body) -> Mapping[str, list[tuple[t.Statement, frozenset[str]]]]:
+    """By variable, those of the `leaves` that write it. Any other name has none."""
+    found = defaultdict(list)
+    for leaf, controls in leaves(body):
+        for name in writes(leaf):
+            found[name].append((leaf, controls))
+    return found
+
+
 def used(*body: t.Statement) -> set[str]:
     return {name for leaf, controls in leaves(body) for name in reads(leaf) | controls}
 
@@ -113,11 +122,15 @@ def upstream(graph: Graph, names: Iterable[str], ends: Collection[str] = ()) -> 
 
 
 def downstream(graph: Graph, names: Iterable[str], ends: Collection[str] = ()) -> set[str]:
+    return upstream(reversed_graph(graph), names, ends)
+
+
+def reversed_graph(graph: Graph) -> Graph:
     reverse: dict[str, set[str]] = defaultdict(set)
     for name, sources in graph.items():
         for source in sources:
             reverse[source].add(name)
-    return upstream(reverse, names, ends)
+    return reverse
 
 
 def sliced(body: t.Body, is_wanted: Test, known: Collection[str]) -> t.Body:

@@ -4,6 +4,7 @@ The numerical check sees only the branches that its few draws take. So chance ma
 often a value is drawn, and no test on the way to a draw may read the value that it gives.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -46,6 +47,7 @@ class Conditions:
         self._model, self._origins, self._tainted = model, origins, tainted
         self._testing = _testing(model.program.functions)
         self._whole, self._body = body, _without_lags(body)
+        self._writers = flow.writers(self._body)
         # Some transformed data keep their real values, as those that size a parameter do.
         kept = model.fixed.keys() - tainted
         self._graph = {n: read for n, read in flow.graph_of(self._body).items() if n not in kept}
@@ -53,13 +55,18 @@ class Conditions:
     def review(self, keeps_real: bool) -> bool:
         """Whether a test skips missing values, which it must then find among the real ones."""
         paths, has_gaps = list(self._paths(self._whole, ())), False
+        paths_to: dict[str, list[tuple[Random, Path]]] = defaultdict(list)
+        for draw, path in paths:
+            for name in draw.writes():
+                paths_to[name].append((draw, path))
+        readers = flow.reversed_graph(self._graph)
         for (draw, path), (current, tests) in zip(paths, self._paths(self._body, ()), strict=True):
             sources = {source for name in draw.writes() for source in self._origins.sources(name)}
-            own = flow.downstream(self._graph, sources | draw.writes())
+            own = flow.upstream(readers, sources | draw.writes())
             may_skip = keeps_real and sources.isdisjoint(self._model.parameters)
             gaps = [c for c in tests if may_skip and self._marks_gaps(current, c, own)]
             self._require_no_own_test(current, [c for c in tests if c not in gaps], own)
-            others = [p for d, p in paths if d is not draw and d.writes() & draw.writes()]
+            others = [p for name in draw.writes() for d, p in paths_to[name] if d is not draw]
             self._require_once(draw, [c for c in path if c not in gaps], others)
             has_gaps |= bool(gaps)
         return has_gaps
@@ -83,8 +90,10 @@ class Conditions:
         tested = t.names_in(*(each.test for each in path))
         needed = flow.upstream(self._graph, draw.reads() | tested)
         tested |= _tested(draw.arguments, self._testing) if isinstance(draw, Site) else set()
-        for leaf, controls in flow.leaves(self._body):
-            if flow.writes(leaf) & needed & self._graph.keys() and not isinstance(leaf, Random):
+        for leaf, controls in (
+            each for n in needed if n in self._graph for each in self._writers[n]
+        ):
+            if not isinstance(leaf, Random):
                 tested |= controls | _tested((leaf,), self._testing)
         if tested.isdisjoint(own):
             return

@@ -32,6 +32,8 @@ from sbcflow._stan.simulator_generation.jacobians import missing_jacobians
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.narrowing import narrowed, require_stated_edges
 from sbcflow._stan.simulator_generation.observed import OldAndNewData
+from sbcflow._stan.simulator_generation.own_generators import doubt_of, with_generators
+from sbcflow._stan.simulator_generation.ranked import ranked_variables
 from sbcflow._stan.simulator_generation.reading import Reading
 from sbcflow._stan.simulator_generation.real_data import outside_truncations, unused_elements
 from sbcflow._stan.simulator_generation.refusal import (
@@ -56,8 +58,6 @@ from sbcflow._types import Values
 
 _MOST_WAYS = 24
 _MEND = "Mend that line. If it is meant, write `observe` (--observe) or a simulator (--simulator)."
-# A transformed parameter is ranked if it has no more elements than this, or than the parameters.
-_LARGEST_RANKED = 100
 
 
 def derive(program: t.Tree, request: Request, engines: Sequence[Engine]) -> Derivation:
@@ -141,7 +141,8 @@ def _on_any(
         raise InputError(
             f"{request.source} has no parameters. If it is a simulator, name the model first."
         )
-    model = Model(program, missing, request.observed, inlines=not request.observe)
+    opaque = with_generators(program.functions, only_opaque=True) if not request.observe else ()
+    model = Model(program, missing, request.observed, not request.observe, opaque)
     findings = list(missing_jacobians(model))
     try:
         with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch:
@@ -157,7 +158,7 @@ def _on_any(
             if request.observe:
                 derivation = _observed(model, request, trials)
             else:
-                derivation = _derived(model, trials, posterior, findings)
+                derivation = _by_any_generator(program, model, trials, posterior, findings)
         stored = [each.stored(request.source) for each in in_order(findings)]
         return replace(derivation, findings=stored)
     except Refusal as refusal:
@@ -179,14 +180,37 @@ def _observed(model: Model, request: Request, trials: TrialPrograms) -> Derivati
     of_both = OldAndNewData(model, request.observe, trials)
     both, notes = narrowed(model, of_both.program(), of_both.new, of_both.draw, trials)
     require_stated_edges(model, both, of_both.new, of_both.draw, trials)
-    programs = {"model": both, "first": model.program}
+    ranked, generated, unranked = ranked_variables(
+        model, of_both.new, trials.points(model.program)[0], trials
+    )
     return Derivation(
         "posterior",
-        {role: aligned_text(each, str(trials.source)) for role, each in programs.items()},
+        _texts({"model": both, "first": model.program}, generated, trials),
         {name: of_both.new[old] for old, name in of_both.returned.items()},
-        _ranked(model, trials.points(model.program)[0]),
-        notes=notes,
+        ranked,
+        notes=[*notes, *unranked],
     )
+
+
+def _by_any_generator(
+    program: t.Tree,
+    model: Model,
+    trials: TrialPrograms,
+    posterior: bool,
+    findings: list[ModelFinding],
+) -> Derivation:
+    """The program's own come last, since only a run can show that they match its densities."""
+    known = len(findings)
+    try:
+        return _derived(model, trials, posterior, findings)
+    except Refusal as refusal:
+        own = with_generators(program.functions, only_opaque=False)
+        if own == set(model.own_draws) or len(findings) > known or isinstance(refusal, Improper):
+            raise
+        with suppress(Refusal):
+            other = Model(program, model.missing, model.stated, inlines=True, own_draws=own)
+            return _derived(other, trials, posterior, findings)
+        raise
 
 
 def _derived(
@@ -271,10 +295,12 @@ def _checked(
             model, programs["model"], simulator.new, observe, trials
         )
         notes += walls
-    texts = {role: aligned_text(each, str(trials.source)) for role, each in programs.items()}
-    texts["simulator"] = remarks.heading(simulator, trials.source) + program_text(
-        simulator.program()
-    )
+    point = trials.points(model.program)[0] if reading.posterior else draws[0]
+    ranked, generated, unranked = ranked_variables(model, reading.outcomes, point, trials)
+    texts = _texts(programs, generated, trials)
+    # Under posterior SBC, the first fit gives their true values.
+    whole = simulator.program(generated=() if reading.posterior else generated)
+    texts["simulator"] = remarks.heading(simulator, trials.source) + program_text(whole)
     findings += [*reading.findings, *unused]
     # Only a mixture can pass the check with another total, since its weights may share a factor.
     if reading.has_recipe("mixture"):
@@ -283,10 +309,18 @@ def _checked(
         "posterior" if reading.posterior else "prior",
         texts,
         {name: name for name in simulator.new.values()},
-        _ranked(model, draws[0]),
+        ranked,
         simulator.aliases,
-        notes,
+        [*notes, *unranked],
+        doubt=doubt_of(reading.body),
     )
+
+
+def _texts(programs: dict[str, t.Tree], generated: t.Body, trials: TrialPrograms) -> dict[str, str]:
+    return {
+        role: aligned_text(replace(each, generated_quantities=generated), str(trials.source))
+        for role, each in programs.items()
+    }
 
 
 def _elements_left_real(
@@ -300,12 +334,3 @@ def _elements_left_real(
     point = {name: point.get(name, np.empty(0)) for name in reading.model.parameters}
     drawn = [{old: each.get(new, ()) for old, new in simulator.new.items()} for each in draws]
     return unused_elements(reading, drawn, point, trials)
-
-
-def _ranked(model: Model, values: Values) -> list[str]:
-    """A transformed parameter with a value for each row of the data says little, and costs much."""
-    sizes = {
-        name: np.size(values.get(name, ())) for name in (*model.parameters, *model.transformed)
-    }
-    most = max(_LARGEST_RANKED, sum(sizes[name] for name in model.parameters))
-    return [name for name, size in sizes.items() if size <= most]

@@ -16,9 +16,18 @@ from sbcflow._stan.simulator_generation.scope import Scope, free_name
 
 class Model:
     def __init__(
-        self, program: t.Tree, missing: Collection[str], stated: Collection[str], inlines: bool
+        self,
+        program: t.Tree,
+        missing: Collection[str],
+        stated: Collection[str],
+        inlines: bool,
+        own_draws: Collection[str] = (),
     ) -> None:
-        """The data lack the `missing` names. If any outcomes are `stated`, there are no others."""
+        """The data lack the `missing` names. If any outcomes are `stated`, there are no others.
+
+        `own_draws` are the program's densities that its own `_rng` functions are to draw from.
+        """
+        self.own_draws, self.generated = own_draws, program.generated_quantities
         self.program = replace(program, generated_quantities=())
         self.missing, self.stated = missing, stated
         self.data, self.parameters = t.declared(program.data), t.declared(program.parameters)
@@ -29,6 +38,7 @@ class Model:
         before = scope.note(scope.apart(program.transformed_data, keep=True))
         after = scope.apart(program.transformed_parameters, keep=True) + scope.apart(program.model)
         functions, after = t.rewrite(program.functions, self._plain), t.rewrite(after, self._plain)
+        functions = tuple(each for each in functions if each.name not in own_draws)
         after = exposed(scope.note(after), scope, functions if inlines else ())
         # The transformed data, with which the body starts.
         self.before = t.rewrite(t.rewrite(before, self._plain), self._sized)

@@ -47,7 +47,7 @@ class Recipe(Random):
     """A draw that takes several statements."""
 
     body: t.Body
-    kind: Literal["mixture", "enumeration", ""] = ""
+    kind: Literal["mixture", "enumeration", "own", ""] = ""
 
     def reads(self) -> set[str]:
         own = {each.name for each in t.walk(*self.body) if isinstance(each, t.Declare | t.For)}

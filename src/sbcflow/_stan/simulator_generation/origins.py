@@ -19,6 +19,7 @@ class Origins:
         """
         self._model, self._posterior, self._promotes = model, posterior, promotes
         self._reversals: dict[str, Reversal] = {}
+        self._writers = flow.writers(model.body)
 
     def subject(self, variate: t.Expression, value: t.Expression) -> Solution | None:
         """Of several, the one that the data lack, or else the first."""
@@ -58,8 +59,8 @@ class Origins:
 
     def _solved(self, name: str) -> Reversal:
         found, kinds = {}, self._model.scope.kinds
-        for leaf, _ in flow.leaves(self._model.body):
-            if name not in flow.writes(leaf) or (isinstance(leaf, t.Declare) and not leaf.value):
+        for leaf, _ in self._writers[name]:
+            if isinstance(leaf, t.Declare) and not leaf.value:
                 continue
             match leaf:
                 case t.Declare(_, _, t.Expression() as value):

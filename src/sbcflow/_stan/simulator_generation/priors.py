@@ -29,8 +29,15 @@ _UNIFORM = {
 
 def constrained(body: t.Body, model: Model, fills: bool) -> t.Body:
     """If it `fills`, bounded elements that the model says nothing of are uniform."""
-    for declaration in model.parameters.values():
-        body = _Parameter(declaration, model).constrained(body, fills)
+    writers = flow.writers(body)
+    before, after = list[t.Statement](), list[t.Statement]()
+    changed: dict[t.Statement, t.Statement] = {}
+    for name, declaration in model.parameters.items():
+        parameter = _Parameter(declaration, model)
+        before[:0] = parameter.uniform(bool(writers[name])) if fills or not writers[name] else ()
+        changed |= {each: parameter.within(each) for each, _ in writers[name]}
+        after += _rejections(declaration, parameter.unmet, model)
+    body = (*before, *t.substitute(body, changed), *after)
     for name, each in model.transformed.items():
         body += _rejections(each, set(bounds.open_constraints(name, model)), model)
     return body
@@ -50,22 +57,14 @@ class _Parameter:
         self._declaration, self._type, self._model = declaration, declaration.type, model
         self._bounds = {s: b for s in (LOWER, UPPER) if (b := bound_of(self._type, s))}
         self._constraints = {*self._bounds, *[ORDER] * _is_ordered(self._type)}
-        self._unmet: set[str] = set()
-
-    def constrained(self, body: t.Body, fills: bool) -> t.Body:
-        name = self._declaration.name
-        writers = [leaf for leaf, _ in flow.leaves(body) if name in flow.writes(leaf)]
-        before = self._uniform(body) if fills or not writers else ()
-        own = {each: self._within(each) for each in writers}
-        after = _rejections(self._declaration, self._unmet, self._model)
-        return before + t.substitute(body, dict(own.items())) + after
+        self.unmet: set[str] = set()
 
     def _refusal(self, at: t.Place | None, reason: str) -> Refusal:
         return Refusal(
             at or self._declaration.at, reason.format(self._declaration.name), OWN_TRUTHS
         )
 
-    def _uniform(self, body: t.Body) -> t.Body:
+    def uniform(self, is_drawn: bool) -> t.Body:
         """Nothing if it is improper, which the numerical check tells from an empty variable."""
         model, stated = self._model, self._type
         if stated.base in _UNIFORM:
@@ -81,14 +80,14 @@ class _Parameter:
                 lambda p: (replace(draw, subjects=(p,), variate=p),),
                 spared,
             )
-        if stated.base in _BOUNDED and self._declaration.name not in flow.written(*body):
+        if stated.base in _BOUNDED and not is_drawn:
             raise self._refusal(None, "'{}' is uniform over a type that Stan has no generator for")
         if len(self._bounds) < 2:
             return ()
         ends = [bounds.envelope(bound, side, model) for side, bound in self._bounds.items()]
         if not all(ends):
             raise self._refusal(None, "'{}' is uniform between bounds that have no fixed limits")
-        self._unmet |= {side for side, bound in self._bounds.items() if model.varies(bound)}
+        self.unmet |= {side for side, bound in self._bounds.items() if model.varies(bound)}
 
         def uniform(part: t.Expression) -> t.Body:
             given = tuple(bounds.bound_at(end, part, model) for end in ends if end)
@@ -96,7 +95,7 @@ class _Parameter:
 
         return bounds.for_each(self._declaration, model, uniform, spared=1)
 
-    def _within(self, writer: t.Statement) -> t.Statement:
+    def within(self, writer: t.Statement) -> t.Statement:
         base, is_direct = (
             self._type.base,
             isinstance(writer, Site) and writer.variate in writer.subjects,
@@ -106,7 +105,7 @@ class _Parameter:
         if not is_direct or not isinstance(writer, Site):
             if base not in _FREE and not isinstance(writer, Random):
                 raise self._refusal(writer.at, f"the {base} '{{}}' has no prior of its own")
-            self._unmet |= self._constraints
+            self.unmet |= self._constraints
             return writer
         if base == "sum_to_zero_vector":
             return replace(writer, finish="{0} - mean({0})")
@@ -114,7 +113,7 @@ class _Parameter:
         if ORDER in self._constraints:
             if self._is_exchangeable(site):
                 return replace(site, finish=f"sort_asc({site.finish})")
-            self._unmet.add(ORDER)
+            self.unmet.add(ORDER)
         return site
 
     def _require_support(self, site: Site, is_direct: bool) -> None:
@@ -149,11 +148,11 @@ class _Parameter:
         is_centred = known.centre is not None and number(site.arguments[known.centre]) == 0
         if is_plain and is_centred and not (is_fixed and len(open_) == 2):
             for side in [side for side in open_ if number(open_[side]) == 0][:1]:
-                self._unmet |= set(open_) - {side}
+                self.unmet |= set(open_) - {side}
                 return replace(site, finish="abs({})" if side == LOWER else "-abs({})")
         if open_ and is_fixed:
             return truncated(site, t.Span(open_.get(LOWER), open_.get(UPPER)))
-        self._unmet |= set(open_)
+        self.unmet |= set(open_)
         return site
 
 

@@ -1,5 +1,6 @@
 """Puts a draw in the place of each part of the target that is one."""
 
+from collections import Counter
 from dataclasses import replace
 
 from sbcflow._stan.language import flow
@@ -88,7 +89,11 @@ class Recogniser:
                 for side, end in ends.items()
                 if declared and end
             )
-        if model.varies(site.variate, span):
+        # A shift that is in the value and in the bound alike leaves the cut where it is.
+        cuts = [site.variate, *filter(None, (span.low, span.high))]
+        shifts = [Counter(p for p in summands(each) if model.varies(p[1])) for each in cuts]
+        moves_subject = any(site.subjects[0] in t.walk(part) for _, part in shifts[0])
+        if moves_subject or any(shift != shifts[0] for shift in shifts):
             reason = "a parameter moves this truncation, and no term rules out data beyond it"
             raise Refusal(at, reason, "Truncate the density with T[ , ] in place of that term.")
         return True

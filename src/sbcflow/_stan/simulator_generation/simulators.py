@@ -1,6 +1,6 @@
 """The simulator as a whole program: the one that is run, and one that also reports its density."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from sbcflow._stan.language import flow
@@ -54,9 +54,20 @@ class Simulator:
         return data | {alias: data[name] for alias, name in self.aliases.items()}
 
     def program(
-        self, instrument: Callable[[t.Body], t.Body] = instruments.without_checks
+        self,
+        instrument: Callable[[t.Body], t.Body] = instruments.without_checks,
+        generated: t.Body = (),
     ) -> t.Tree:
-        return self._program(instrument(self._body))
+        """It ends with any of the model's `generated` quantities."""
+        return self._program(instrument(self._body) + generated)
+
+    def drawing(self, names: Sequence[str]) -> t.Body:
+        """Only the statements for those, with their declarations."""
+        steps = (step for step in self.steps if set(step.names) & set(names))
+        drawn = tuple(each for step in steps for each in self._written(step))
+        declared = tuple(t.Declare(self._type(name), name) for name in names)
+        body = declared + instruments.without_checks(drawn)
+        return self._scope.tidied(t.Tree(generated_quantities=body)).generated_quantities
 
     def first_steps(self, count: int) -> t.Tree:
         """A program that leaves the rest undrawn."""

@@ -15,6 +15,7 @@ from sbcflow._stan.simulator_generation.distributions import (
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.nodes import Random, Recipe, Site
 from sbcflow._stan.simulator_generation.origins import Origins
+from sbcflow._stan.simulator_generation.own_generators import own_draw
 from sbcflow._stan.simulator_generation.terms import Summand
 
 
@@ -28,16 +29,27 @@ class Sites:
         name = distribution_of(call)
         if not (added and name and isinstance(call, t.Call)):
             return None
-        if any(each.name == call.function for each in self.model.program.functions):
-            return None
         variate, *arguments = call.arguments
+        if any(each.name == call.function for each in self.model.program.functions):
+            is_plain = t.root_of(variate) and call.function in self.model.own_draws
+            if is_plain and self._drawn_subject(call, arguments, varies) == variate:
+                return own_draw(call, original, self.model.scope)
+            return None
         if name == "categorical_logit_glm" and self._rank(arguments[0]) == 2:
             return self._row_by_row(call, original, varies)
         name, arguments = _aliased(name, arguments, ALIASES)
-        solution = self.origins.subject(variate, variate) if name in DISTRIBUTIONS else None
+        subject = self._drawn_subject(call, arguments, varies) if name in DISTRIBUTIONS else None
+        if not subject:
+            return None
+        site = Site((subject,), original, variate, name, tuple(arguments), at=call.at)
+        return site if self._has_fitting_types(site) else None
+
+    def _drawn_subject(
+        self, call: t.Call, arguments: Sequence[t.Expression], varies: bool
+    ) -> t.Expression | None:
+        solution = self.origins.subject(call.arguments[0], call.arguments[0])
         if not solution or solution.subject in t.walk(*arguments):
             return None
-        site = Site((solution.subject,), original, variate, name, tuple(arguments), at=call.at)
         root = str(t.root_of(solution.subject))
         sources = self.origins.sources(root)
         if sources.isdisjoint(self.model.parameters):
@@ -47,7 +59,7 @@ class Sites:
         else:
             # Stan adds no Jacobian, so under a curve the prior is not the one that it seems.
             is_drawn = self._with_priors and solution.linear and self.origins.is_linear(root)
-        return site if is_drawn and self._has_fitting_types(site) else None
+        return solution.subject if is_drawn else None
 
     def is_outcome(self, sources: set[str], varies: bool) -> bool:
         model = self.model

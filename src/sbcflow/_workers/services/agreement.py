@@ -85,9 +85,28 @@ class Agreement:
             "observed": match.observed,
             "parameters": parameters,
             "problem": problem if parameters else "the model has no parameters",
+            "remedy": self._remedy(absent, match.observed) if absent else "",
             "warnings": matching.warnings,
             "settled": self._target.settled,
         }
+
+    def _remedy(self, absent: list[str], observed: list[str]) -> str:
+        model, simulator = self._spec.model, self._spec.simulation.simulator
+        lines = ENGINES[model.engine].lines_for(
+            str(model.reference), model.compile, absent, observed
+        )
+        if not lines:
+            return ""
+        if ENGINES[simulator.engine].family == "stan":
+            return f"The simulator needs lines like these, before it draws the data:\n{lines}"
+        if simulator.engine == "r":
+            returned = f"list(..., {', '.join(f'{name} = {name}' for name in absent)})"
+        else:
+            returned = f"return {{..., {', '.join(f'{name!r}: {name}' for name in absent)}}}"
+        return (
+            f"Before it draws the data, the simulator must do what these lines of Stan do:\n{lines}"
+            f"\nIt must then return those parameters too:\n  {returned}"
+        )
 
     def pilot(
         self, replication: int, simulation: Packed[SimulationRecord], plan: AgreementPlan

@@ -12,8 +12,9 @@ from sbcflow._cache.record_types import Attempt, FitRecord, PointsRecord, Simula
 from sbcflow._cache.records import Packed
 from sbcflow._cache.values import as_numpy
 from sbcflow._digests import derive_seed
-from sbcflow._engines.python.loading import load_function, load_module
+from sbcflow._engines.python.loading import load_module
 from sbcflow._engines.python.values import Data, generator
+from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
 from sbcflow._inputs.references import split_function
 from sbcflow._specs import DerivedSpec
@@ -29,9 +30,11 @@ class DerivedQuantities:
         self._spec, self._fixed, self._observed = spec, read_fixed(data), observed
         references = [str(function.reference) for function in spec.functions]
         located = [split_function(reference) for reference in references]
-        load_module(located[0][0], [str(function) for _, function in located])
+        engine = ENGINES[spec.functions[0].engine]
+        if located[0][0].suffix == ".py":
+            load_module(located[0][0], [str(function) for _, function in located])
         self._functions = {
-            name: (reference, load_function(reference, "params", "data"))
+            name: (reference, engine.function(reference, "params", "data"))
             for name, reference in zip(spec.names, references, strict=True)
         }
 
@@ -74,8 +77,11 @@ class DerivedQuantities:
         derived: dict[str, Array] = {}
         for name, (reference, function) in self._functions.items():
             generator(derive_seed(simulation["seed"], f"derived {name}", 0))
-            returned = [function(dict(point), Data(data)) for point in points]
-            derived[name] = _real(returned, reference)
+            if for_each := getattr(function, "for_each", None):
+                derived[name] = for_each(columns, Data(data))
+            else:
+                returned = [function(dict(point), Data(data)) for point in points]
+                derived[name] = _real(returned, reference)
         quantities = layout(shapes_of({name: v[0] for name, v in derived.items()}, derived))
         table = quantities.flatten(derived, (len(points),))
         return {"status": "ok", "shapes": quantities.shapes, "points": table}

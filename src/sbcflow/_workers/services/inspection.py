@@ -75,6 +75,12 @@ class Inspector(Matching):
         for stated in self._spec.quantities or shared:
             parts = [name for name in shared if stated in (name, whole_of(name))]
             ranked += parts or [stated.replace(" ", "")]
+            if ranked[-1] not in known and self._spec.model.origin:
+                raise InputError(
+                    f"`quantities` lists '{stated}', which a derived simulator does not rank. It "
+                    "ranks the parameters, and small variables that are computed from them with "
+                    "no outcome and no random number. " + suggest(stated, [*known, *derived])
+                )
             if ranked[-1] not in known:
                 raise InputError(
                     f"`quantities` lists '{stated}', which {self._simulator} and {self._model} do "

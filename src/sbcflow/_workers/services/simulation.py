@@ -9,7 +9,6 @@ from sbcflow._cache.fixed import read_fixed
 from sbcflow._cache.record_types import SimulationRecord
 from sbcflow._cache.records import Packed, pack
 from sbcflow._digests import derive_seed
-from sbcflow._engines.python.loading import load_function
 from sbcflow._engines.python.values import generator, own_copy
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
@@ -137,7 +136,7 @@ class Filter:
     def __init__(self, function: Program, data: Path, observed: Sequence[str]) -> None:
         self._reference, self._observed = str(function.reference), observed
         self._fixed = read_fixed(data)
-        self._keep = load_function(self._reference, "data")
+        self._keep = ENGINES[function.engine].function(self._reference, "data")
 
     def judge(self, simulation: Packed[SimulationRecord]) -> dict[str, bool]:
         simulated = simulation.unpack()

@@ -1,0 +1,1 @@
+"""Judges truths and draws that were made elsewhere."""
