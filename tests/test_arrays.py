@@ -72,7 +72,7 @@ def test_false_alarms_keep_to_the_level_although_rows_are_sorted():
         ((TRUTHS, DRAWS, np.ones((400, 400))), "square data"),
         ((TRUTHS, DRAWS.swapaxes(0, 1)), "set `axes` to draw,replication"),
         ((TRUTHS, DRAWS.swapaxes(1, 2)), "do not match"),
-        ((TRUTHS, DRAWS[:, None]), "do not match"),
+        ((TRUTHS, DRAWS[:, :, None]), "do not match"),
         ((TRUTHS, DRAWS, DATA.T), "a row for each of the 400"),
         (({"a": TRUTHS}, {"b": DRAWS}), "Name them alike"),
         (({"a": TRUTHS}, {"a": DRAWS}, {"a": TRUTHS}), "in both `data` and `truths`"),

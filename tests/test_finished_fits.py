@@ -67,6 +67,8 @@ def test_independent_draws_are_all_ranked_even_if_sorted(rng):
     draws = chains(rng, y, (1, 300))[:, 0, :, 0]
     for each in (draws, np.sort(draws)):
         assert set(sbcflow.analyze(mu[:, 0], each).ranks.max_rank) == {300}
+    few = sbcflow.analyze({"mu": mu[:, 0]}, [{"mu": each[:100]} for each in draws])
+    assert (set(few.ranks.max_rank), set(few.fits["flags"]), few.verdict) == ({100}, {""}, "pass")
 
 
 def test_objects_are_matched_by_number_and_by_label(rng):
@@ -173,7 +175,7 @@ def test_files_from_arviz(sims, rng):
     table = project.experiment("sims").fits
     assert (np.flatnonzero(table.status != "ok"), np.flatnonzero(table.divergences > 0)) == (7, 5)
     assert "fit_7.nc" in said and "sbcflow replay" not in said
-    assert "data__(mu[1])" in set(project.experiment("sims").checks.quantity)
+    assert "mean(y)" in set(pd.read_parquet(project.results / "sims/covariates.parquet").covariate)
     shutil.copy(fits / "fit_8.nc", fits / "fit_7.nc")
     assert "other values of y" in project.sbcflow("analyze", "sims", "--fits", "fits", status=2)
     assert "single fit" in project.sbcflow("analyze", "fits/fit_8.nc", status=2)
@@ -203,8 +205,9 @@ def test_files_from_cmdstan(sims, need):
     for file in folders[6].glob("m-2*.csv"):
         file.unlink()
     assert "filed under data set 6" in project.sbcflow("analyze", "sims", status=2)
-    advi = model.variational(folders[0] / "data.json", seed=1, require_converged=False)
-    [path] = map(type(cut), advi.runset.csv_files)
+    settings = {"data": folders[0] / "data.json", "seed": 1, "require_converged": False}
+    advi = model.variational(**settings, output_dir=project.folder / "advi")
+    [path] = project.folder.glob("advi/*.csv")
     assert np.array_equal(read_fit_file(path, ()).content["mu.1"], advi.variational_sample[:, 3])
 
 
@@ -243,7 +246,7 @@ def test_draws_that_r_has_saved(project, need, rng):
     for form in ("table", "array", "df", "matrix", "list", "rvars", "written", "coda"):
         found = sbcflow.analyze(truths, project.folder / f"{form}_*", max_rank=50)
         assert found.ranks["rank"].equals(wanted.ranks["rank"]), form
-        assert np.allclose(found.fits.rhat, wanted.fits.rhat), form
+        assert set(found.fits.iterations) == {100}, form
     for file in ("array_0.rds", "df_0.rds", "written_0.csv"):
         assert "single fit" in project.sbcflow("analyze", file, status=2)
 

@@ -11,7 +11,7 @@ from sbcflow._types import Floats, Ints
 # A rerun of exactly L / ESS times the length would fall short again half of the time.
 _RERUN_MARGIN = 1.25
 # Correlations between indicators: more than Algorithm 2 leaves, and little enough to ignore.
-_EXCESSIVE, _NEGLIGIBLE = 0.15, 0.05
+EXCESSIVE, _NEGLIGIBLE = 0.15, 0.05
 _MOST_WALKERS, _MOST_SERIES = 5000, 16
 
 
@@ -101,7 +101,7 @@ def lag_correlations(draws: Floats) -> Floats:
 def further_stride(correlations: Floats) -> int:
     """How much more to thin a quantity, given its `lag_correlations` averaged over fits."""
     worst = correlations.max(axis=0)[1:]
-    if not worst.size or worst[0] < _EXCESSIVE:
+    if not worst.size or worst[0] < EXCESSIVE:
         return 1
     return 1 + int(np.append(worst[:-1] < _NEGLIGIBLE, True).argmax())
 

@@ -107,9 +107,7 @@ class Ranker:
         values |= {n: _at_each(f, n, truth, draws, data) for n, f in self.derived.items()}
         quantities = layout(shapes_of({name: each[0] for name, each in values.items()}, values))
         points = quantities.flatten(values, (1 + self.choice.draws,))
-        flags = (
-            [f.replace("thinning_cap", "short_chains") for f in thinned.flags] if thinned else []
-        )
+        flags = thinned.flags if thinned else []
         record = FitRecord(
             status="ok", message="", flags=flags, shapes=quantities.shapes, points=points
         )

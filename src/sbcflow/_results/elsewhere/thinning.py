@@ -1,8 +1,9 @@
 """Chooses which draws of finished fits to rank, since no chain can be made longer."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sbcflow._protocol import Draws, FitError
 from sbcflow._results.elsewhere.given import Given
 from sbcflow._specs import Thinning
 from sbcflow._stats.diagnosis import rounded
-from sbcflow._stats.thinning import further_stride, lag_correlations
+from sbcflow._stats.thinning import EXCESSIVE, lag_correlations
 from sbcflow._types import Floats
 from sbcflow._workers.services.chains import Thinned, thinned_draws
 from sbcflow._workers.services.quantities import Layout, layout, shapes_of
@@ -21,6 +22,8 @@ USUAL_DRAWS, _FEWEST_DRAWS = 127, 7
 _SURVEYED, _MOST_COMPARED = 50, 20
 # Of the ESS that nine fits in ten reach, so that hardly any falls short of L.
 _MARGIN = 0.8
+# As a share of their number: by chance, the least of many estimates is far below that.
+_ESS_OF_INDEPENDENT_DRAWS = 0.15
 # In standard errors of a rank correlation.
 _SURELY, _HARDLY = 4.5, 3.5
 
@@ -31,13 +34,19 @@ class Choice:
     draws: int
     chains: int
     warnings: list[str]
+    # As a share of L, the ESS below which a fit is flagged.
+    least_ess: float = 1
 
     def kept(self, truth: Arrays, fit: Draws) -> tuple[Arrays, Thinned | None]:
         """Each variable as (L, ...)."""
         if not self.chains:
             return {name: each[0] for name, each in fit.values.items()}, None
         thinned = _thinned(truth, fit, self.draws)
-        return {name: each[thinned.positions] for name, each in fit.values.items()}, thinned
+        flags = [flag for flag in thinned.flags if flag != "thinning_cap"]
+        if thinned.diagnostics["ess"] < self.least_ess * self.draws:
+            flags.append("short_chains")
+        kept = {name: each[thinned.positions] for name, each in fit.values.items()}
+        return kept, replace(thinned, flags=flags)
 
 
 def choose(given: Given, stated: int | None) -> Choice:
@@ -61,6 +70,8 @@ def choose(given: Given, stated: int | None) -> Choice:
             f"The fits have {chains * length:,} draws each, too few to rank among {stated:,}. "
             "Leave that number out."
         )
+    if not _are_autocorrelated(given):
+        return Choice(min(wanted, chains * length), chains, [], _ESS_OF_INDEPENDENT_DRAWS)
     draws = stated or min(max(int(_MARGIN * least), _FEWEST_DRAWS), chains * length)
     needed = length * wanted / (_MARGIN * max(least, 1))
     warning = (
@@ -104,16 +115,22 @@ def _thinned(truth: Arrays, fit: Draws, draws: int) -> Thinned:
 
 def _are_autocorrelated(given: Given) -> bool:
     """Draws that have been sorted are no chain, and thinning them would bend their ranks."""
-    total, sorted_fits, count = np.zeros(1), 0, 0
+    correlations: dict[str, list[Floats]] = defaultdict(list)
+    are_sorted, draws = [], 0
     for number, fit in _sample(given):
-        table = _quantities(given.truth(number)).flatten(fit.values, _size(fit))[:, 0]
+        quantities, size = _quantities(given.truth(number)), math.prod(_size(fit))
+        table = quantities.flatten(fit.values, (size,))
         steps = np.diff(table)
         is_monotone = (steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)
-        sorted_fits += (is_monotone & (np.count_nonzero(steps, axis=1) > 0)).any()
-        total, count = total + lag_correlations(table), count + 1
-    # Less their noise, which is large in a few short fits.
-    means = total / np.maximum(total[..., :1], 1) - 3 / math.sqrt(count * table.shape[1])
-    return sorted_fits < 0.9 * count and any(further_stride(each) > 1 for each in means)
+        are_sorted.append((is_monotone & steps.any(axis=1)).any())
+        draws += size
+        for name, own in zip(quantities.names, lag_correlations(table), strict=True):
+            correlations[name] += [own[:, :2]] * (own.shape[1] > 1)
+    # The total at lag 0 counts the fits in which an indicator varied.
+    totals = (np.sum(own, axis=0) for own in correlations.values() if own)
+    noise = 3 / math.sqrt(draws)
+    means = (total / np.maximum(total[:, :1], 1) - noise for total in totals)
+    return bool(np.mean(are_sorted) < 0.9) and any(each[:, 1].max() > EXCESSIVE for each in means)
 
 
 def _require_no_shift(given: Given, medians: dict[int, Floats]) -> None:
