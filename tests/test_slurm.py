@@ -158,12 +158,12 @@ def test_the_jobs_of_the_dry_run_are_submitted_and_none_after_an_early_stop(node
     pretend_timed(project, 10, 200)
     dry = on_slurm(node, project, "-n")
     output = on_slurm(node, project)
-    assert "stopped early, at N = 25" in output
+    assert "stopped early, at N = 10" in output
     submitted = node.run("squeue", "--states=all", "--noheader", "--format=%T %k").splitlines()
     assert {row.split()[0] for row in submitted} <= {"COMPLETING", "COMPLETED"}
-    # Each job takes 12 or 13 fits, so the stop spares six.
-    assert len(submitted) == jobs_listed(dry) - 6
-    assert sum("fit" in row.split("_") for row in submitted) == 4
+    # Each job takes 10 or 12 fits, so the stop spares eight.
+    assert len(submitted) == jobs_listed(dry) - 8
+    assert sum("fit" in row.split("_") for row in submitted) == 3
     assert not any("rank" in row or "interim" in row for row in submitted)
     project.run("--out", "local")
     for name in ("right", "wrong"):

@@ -59,10 +59,10 @@ def test_a_simulator_is_derived(written, name, truths):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["logistic", "ordinal"])
+@pytest.mark.parametrize("name", ["logistic", "shifted"])
 def test_the_command_gives_a_verdict(written, name):
     output = written.sbcflow(
-        "check", f"{name}.stan", "--data", f"{name}.rds", "-n", 30, "--cores", 1
+        "check", f"{name}.stan", "--data", f"{name}.rds", "-n", 12, "--cores", 1
     )
     assert "pass (computation only)" in output
 

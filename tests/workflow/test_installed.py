@@ -76,9 +76,9 @@ def test_the_quick_paper_draws_every_figure(paper):
     for number in range(1, 14):
         assert (paper.results / f"paper/figure_{number:02}.pdf").read_bytes().startswith(b"%PDF")
         assert (paper.results / f"paper/figure_{number:02}.png").stat().st_size > 10_000
-    assert (paper.results / "report.html").read_text().count("<figure") == 14
+    assert (paper.results / "report.html").read_text().count("<figure id=") == 14
     assert "synthetic" in paper.experiment("spatial").summary.engine[0]
-    assert "<h1>\n    This run agrees with the paper" in (paper.results / "report.html").read_text()
+    assert "<h1>This run agrees with the paper" in (paper.results / "report.html").read_text()
     assert not list(paper.results.glob("audit*"))
 
 

@@ -84,7 +84,7 @@ def test_the_same_command_resumes(project, undisturbed, command, stop, whom):
     hold.unlink()
     project.call(*command)
     assert_same_results(project, undisturbed)
-    assert len(rewritten(finished, project.batches())) == 1
+    assert finished.keys().isdisjoint(rewritten(finished, project.batches()))
     assert counted(project) <= counted(undisturbed) + IN_FLIGHT
 
 

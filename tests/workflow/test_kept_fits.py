@@ -43,7 +43,9 @@ def assert_as_from_nothing(project):
 
 def test_derived_quantities_come_and_go_without_a_fit(project):
     file = project.sampler("s.py", SAMPLER)
-    assert fits_made(project, {"quantities": ["mu"]}) == 30 + 2  # Short fits, in the preflight.
+    assert (
+        fits_made(project, {"quantities": ["mu"]}) == 30 + 1
+    )  # With another seed, in the preflight.
     file.write_text(file.read_text() + "\ndef square(params, data): return params['mu'] ** 2\n")
     squared = {"quantities": ["mu", "d"], "derived": {"d": "s.py:square"}}
     assert fits_made(project, squared) == 0

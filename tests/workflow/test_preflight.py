@@ -127,6 +127,7 @@ def test_the_command_shows_the_message_and_nothing_of_snakemake(project):
 )
 def test_bad_input_exits_with_2(project, arguments, message):
     project.write("s.py", "def simulate(:")
+    project.write("m.stan", "")
     project.configure({"m": PYTHON})
     assert message in project.sbcflow(*arguments, status=2)
 

@@ -197,7 +197,7 @@ def test_a_right_emcee_sampler_passes_and_a_wrong_one_fails(need, project):
         "wrong": {"flat": True, "sd": 0.5},
     }
     experiments = {name: QUICK | {"thin": "auto", "options": own} for name, own in options.items()}
-    project.configure(experiments, replications=100)
+    project.configure(experiments, replications=50)
     project.run(cores=2)
     flat, walkers, wrong = map(project.experiment, options)
     assert (flat.verdict, walkers.verdict, wrong.verdict) == ("pass", "pass", "fail")

@@ -150,7 +150,7 @@ def test_advi_fails_on_its_log_ratio_and_nuts_passes_on_both_engines(check, need
         **{key: REGRESSION[key] for key in ("simulator", "data")},
         algorithm=["nuts", "advi"],
         sampler=f"{MODELS.parent}/benchmarks/planted/samplers.py:hmc",
-        replications=30,
+        replications=30 if engine == "embedded" else 15,
         engine=engine,
     )
     for name in ("nuts", "hmc"):

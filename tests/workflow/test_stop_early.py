@@ -24,7 +24,7 @@ def test_it_stops_at_the_same_place_however_it_is_run(project):
     configure(project, 0.7, replications=1000)
     output = project.run("--strict", status=3)
     first = project.experiment("m").ranks
-    assert len(first) in (25, 50) and f"stopped early, at N = {len(first)}" in output
+    assert len(first) in (10, 20, 40) and f"stopped early, at N = {len(first)}" in output
     assert len(first) <= counted(project) < len(first) + 10
     assert "Nothing to be done" in project.run("--", "-n")
     configure(project, 0.7, replications=1000, batch_size=150)
@@ -50,10 +50,10 @@ def test_a_run_that_stopped_can_go_on(project):
     project.run()
     calls = counted(project)
     configure(project, 2, derived={"square": "s.py:square"})
-    assert "25 of 140" in project.run()
+    assert "10 of 140" in project.run()
     assert counted(project) == calls
     assert "140 of 140" in project.run("--no-stop-early")
-    assert counted(project) == calls + 115
+    assert counted(project) == calls + 130
 
 
 def test_a_model_that_disagrees_is_never_fitted(project):

@@ -60,7 +60,7 @@ def fit_batches(project, seconds, jobs, **own):
         (0.01, {"replications": 100, "batch_size": 40}, [40, 40, 20]),
         # Only slow fits are worth a job for each interim test.
         (0.01, {"replications": 140, "stop_early": True}, [140]),
-        (2, {"replications": 140, "stop_early": True}, [50, 50, 40]),
+        (2, {"replications": 140, "stop_early": True}, [40, 40, 60]),
     ],
 )
 def test_batches_are_sized_by_their_time(project, seconds, own, sizes):

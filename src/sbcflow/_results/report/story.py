@@ -167,7 +167,7 @@ def _after_a_failure(summary: Summary, run: Run) -> str:
     if not run.get("chains"):
         return (
             "Use NUTS for this model, unless an error of this kind does no harm to your use. "
-            "`--algorithm nuts,advi` compares algorithms on the same data sets."
+            "Several names under `--algorithm` are compared on the same data sets."
         )
     if summary["fits"]["flags"].get("divergences", 0) > 1:
         return (
