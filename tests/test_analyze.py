@@ -151,7 +151,7 @@ def test_a_formula_stays_text_in_the_csv(project):
 @pytest.mark.parametrize(
     ("text", "arguments", "message"),
     [
-        ("a,b\n1,2\n", [], "Give --draws L"),
+        ("a,b\n1,2\n", [], "Give that number with --draws"),
         ("a,b\n1,2\n\n3,8\n", ["--draws", "7"], "line 4: the rank of 'b' is 8"),
         ("a\n-1\n", ["--draws", "7"], "line 2: the rank of 'a' is -1"),
         ("a,b\n1,2.5\n", ["--draws", "7"], "is 2.5"),
@@ -180,4 +180,4 @@ def test_bad_ranks_are_refused_by_row(project, capsys, text, arguments, message)
 def test_too_large_an_l_is_suspected(project):
     WIDE.to_csv(project.folder / "r.csv", index=False)
     analyze(project.folder / "r.csv", "--draws", "63")
-    assert "Check that L is right" in sbcflow.load(project.results)["r"].warnings[0]
+    assert "Check the number of draws" in sbcflow.load(project.results)["r"].warnings[0]

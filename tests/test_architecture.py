@@ -1,4 +1,5 @@
 import ast
+import inspect
 import re
 import subprocess
 import sys
@@ -83,3 +84,13 @@ def test_every_public_name_is_documented():
     members = [name for name in vars(sbcflow.Experiment) if not name.startswith("_")]
     assert [name for name in sbcflow.__all__ + members if f"`{name}" not in manual] == []
     assert not list(PACKAGE.glob("[a-z]*.py"))
+
+
+def test_every_public_function_explains_each_argument_and_has_an_example():
+    functions = [getattr(sbcflow, name) for name in sbcflow.__all__ if "Error" not in name]
+    functions += [each for name, each in vars(sbcflow.Experiment).items() if name[0] != "_"]
+    for function in filter(callable, functions):
+        assert "Example:" in function.__doc__, function
+        if function is not sbcflow.Battery:
+            names = set(inspect.signature(function).parameters) - {"self"}
+            assert {name for name in names if f"{name}: " not in function.__doc__} == set()

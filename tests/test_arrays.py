@@ -38,7 +38,7 @@ def test_draws_from_the_prior_fail_only_with_the_data():
     failed = failing(sbcflow.analyze(TRUTHS, prior, DATA))
     assert failed == {"theta[1]", "theta[2]", "data__(theta[1])", "data__(theta[2])"}
     blind = sbcflow.analyze(TRUTHS, prior)
-    assert blind.verdict == "pass" and "Without `data`" in blind.warnings[0]
+    assert blind.verdict == "pass" and "No `data` were given" in blind.warnings[0]
 
 
 def test_a_lost_correlation_fails():

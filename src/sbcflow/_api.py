@@ -6,7 +6,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from sbcflow._battery.result import Battery
 from sbcflow._cache import layout
@@ -32,11 +32,39 @@ __all__ = [
     "run",
     "snakefile",
 ]
+# The arguments of `check` that are not settings of its experiment.
+_OF_THE_RUN = ("model", "name", "out", "cores", "retry_failed", "snakemake", "settings")
 
 
 def check(
     model: Any,
     *,
+    data: Any = None,
+    simulator: Any = None,
+    replications: int | None = None,
+    truths: Literal["prior", "posterior"] | None = None,
+    observe: Any = None,
+    first_fit: Any = None,
+    algorithm: Any = None,
+    sampler: Any = None,
+    guide: Any = None,
+    engine: str | None = None,
+    chains: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    draws: int | None = None,
+    thin: Literal["auto", "none"] | int | None = None,
+    quantities: Sequence[str] | None = None,
+    observed: Sequence[str] | None = None,
+    derived: Mapping[str, Any] | None = None,
+    filter: Any = None,
+    checks: Mapping[str, Any] | None = None,
+    fit: bool | None = None,
+    stop_early: bool | None = None,
+    budget: str | None = None,
+    timeout: float | str | None = None,
+    max_unfitted: float | None = None,
+    level: float | None = None,
+    seed: int | None = None,
     name: str | None = None,
     out: str | os.PathLike[str] = "results",
     cores: int | None = None,
@@ -44,17 +72,59 @@ def check(
     snakemake: Sequence[str] = (),
     **settings: Any,
 ) -> Any:
-    """Do what `sbcflow check` does, and return the experiment.
+    """Check one model by simulation-based calibration, as `sbcflow check` does.
 
-    `model` is a path, a function, or a PyMC or Bambi model. `settings` are an experiment's, such
-    as `data`, `simulator` and `replications`, or `chains`, `seed` and `level`. Functions may be
-    closures, or come from a notebook's cell. `snakemake` has arguments for Snakemake.
+    A function may be given as itself, or as "file.py:function" or "file.R:function".
 
-    `sampler` is your own `sample(target, draws, rng)`. With a list as `algorithm` or `sampler`, or
-    with both, they are compared on the same data sets. A dict of experiments is then returned:
+    Args:
+        model: A Stan file, a PyMC or Bambi model, or a NumPyro model function. Beside a
+            `simulator`, it may be your own `fit(data, draws, rng)`.
+        data: The model's data, as a dict, a DataFrame or the path of a file.
+        simulator: A Stan file or `simulate(rng, data)`, which draws parameters and data. By
+            default one is derived from the model, and shares any mistake in it.
+        replications: How many data sets to simulate and fit. The default is 1,000.
+        truths: Where the true values come from. The default is the posterior if there is no
+            simulator and `data` holds the outcomes, and otherwise the prior.
+        observe: For posterior SBC, a Stan file or `observe(rng, params, data)` that draws new data.
+        first_fit: For posterior SBC, the files of your own fit to the real data.
+        algorithm: "nuts" by default, or "advi", "advi_fullrank", "pathfinder" or "laplace".
+            Those in a list are compared on the same data sets.
+        sampler: Your own `sample(target, draws, rng)` for the model's log density, or a list.
+        guide: Your own guide, for NumPyro's "svi".
+        engine: "cmdstan" for your own CmdStan, or the model's library, such as "numpyro".
+        chains: How many chains each fit has. The default is 1.
+        options: The algorithm's settings, such as {"adapt_delta": 0.95}.
+        draws: How many draws each true value is ranked among. The default is 127.
+        thin: How chains are thinned: "auto" by their effective sample size, "none", or k to keep
+            every kth draw.
+        quantities: The variables to rank. By default, all that the simulator and the fit both give.
+        observed: Which of the simulator's variables are data. By default, those that the fit reads.
+        derived: More quantities to rank, as a dict of names and functions `f(params, data)`.
+        filter: A function `keep(data)`. A data set that it rejects is drawn again.
+        checks: Built-in checks to turn off, as in {"twin": False}.
+        fit: False fits nothing, and only checks that the model and the simulator agree.
+        stop_early: True stops the run as soon as a check has clearly failed.
+        budget: The wall time after which the finished fits are judged, such as "30m".
+        timeout: The seconds that one fit may take. By default this adapts to the first fit.
+        max_unfitted: The share of fits that may fail before a pass is inconclusive; 0.05.
+        level: The greatest chance that a right model fails. The default is 0.01.
+        seed: The source of all random numbers. The default is 1.
+        name: The name of the experiment, and of its folder in `out`.
+        out: The results folder.
+        cores: How many cores to use. The default is all.
+        retry_failed: True repeats the fits that failed in an earlier run.
+        snakemake: Arguments for Snakemake, such as ["--profile", "slurm"] for a cluster.
+        **settings: Any other key of an experiment in a config, such as `max_thin`; or `plots`.
 
-        sbcflow.check("model.stan", algorithm=["pathfinder", "laplace"])["laplace"].verdict
+    Returns:
+        An `Experiment`. For a comparison, a dict of them by the name of each algorithm or sampler.
+
+    Example:
+        result = sbcflow.check("model.stan", data={"N": 20}, replications=200)
+        print(result.verdict, result.explanation)
     """
+    named = {key: value for key, value in locals().items() if key not in _OF_THE_RUN}
+    settings = named | settings
     ways = [settings.get(key) for key in ("algorithm", "sampler")]
     is_comparison = None not in ways or any(isinstance(each, list | tuple) for each in ways)
     folders = check_objects(
@@ -77,10 +147,18 @@ def battery(
 ) -> Battery:
     """Check a sampler on ten shipped models. It prints nothing, and leaves no file behind.
 
-    `sampler` is `sample(target, draws, rng, **options)`, or `kernel` is one transition,
-    `step(target, x, rng, **options)`. `models` names others than the `usual` ones, such as
-    `funnel` and `modes`. `timeout` is the seconds that one call for 2,000 draws may take.
+    Args:
+        sampler: Your `sample(target, draws, rng)`. It gets a log density, and returns
+            unconstrained draws of the shape (draws, dim) or (chains, draws, dim).
+        kernel: In place of a sampler, one transition: `step(target, x, rng)` returns the next `x`.
+        models: The models to run. "usual" stands for the ten; "funnel" and "modes" are hard ones.
+        options: Keyword arguments for your function.
+        level: The greatest chance that a right sampler fails.
+        seed: The source of all random numbers.
+        cores: How many cores to use. The default is all, up to 4.
+        timeout: The seconds that one call for 2,000 draws may take.
 
+    Example:
         sbcflow.battery(sample).assert_passes()
     """
     if (sampler is None) == (kernel is None):
@@ -108,15 +186,29 @@ def analyze(
 ) -> Experiment:
     """Judge fits that were made elsewhere.
 
-    `truths` are arrays (N, ...) or a dict of them, or the path of a table or of a folder from
-    `sbcflow simulate`. `draws` are arrays (N, L, ...) or (N, chains, L, ...), a list with a fit
-    for each data set, or the path of their files. Chains are thinned, to `max_rank` draws if given.
+    Below, N is the number of data sets, and L the number of draws in each fit.
 
+    Args:
+        truths: The true values, as an array (N, ...) or a dict of such arrays. Or the path of a
+            table, or of a folder from `sbcflow simulate`.
+        draws: Arrays (N, L, ...) or (N, chains, L, ...) in the same form, a list with a fit for
+            each data set, or the path of the fits' files. Chains are thinned.
+        data: The simulated data, (N, ...). With them, draws that ignore the data fail too.
+        names: A name for each column, if `truths` is a plain array.
+        axes: The order of the first axes of `draws`, such as "draw,replication".
+        derived: More quantities to rank, as a dict of names and functions `f(params, data)`.
+        log_density: The model's log density `f(params, data)`, to be ranked as well.
+        level: The greatest chance that right fits fail.
+        max_unfitted: The share of fits that may be missing before a pass is inconclusive.
+        seed: The source of the random numbers that break ties.
+        out: A results folder, for the tables and a report. Without one, the results last only as
+            long as the object that is returned.
+        name: The name of the experiment in `out`.
+        max_rank: How many draws to thin each fit to.
+
+    Example:
         sbcflow.analyze("simulations").assert_passes()
         sbcflow.analyze({"mu": truths}, [pm.sample(model=each) for each in models])
-
-    With `data` (N, ...), draws that ignore them fail too. `derived` and `log_density` are functions
-    f(params, data). Without `out`, the results last as long as the object that is returned.
     """
     from sbcflow._cli.analyze import analyze_draws, write_page
     from sbcflow._cli.finished_fits import finished_fits
@@ -149,7 +241,14 @@ def analyze(
 
 
 def load(folder: str | os.PathLike[str] = "results") -> dict[str, Experiment]:
-    """The finished experiments in a results folder, by name."""
+    """Open the finished experiments of an earlier run, by name.
+
+    Args:
+        folder: The results folder of that run.
+
+    Example:
+        sbcflow.load("results")["model"].summary
+    """
     summaries = sorted(at_home(folder).glob(f"*/{layout.DETAILS}"))
     if not summaries:
         raise InputError(
@@ -167,8 +266,15 @@ def run(
 ) -> dict[str, Experiment]:
     """Do what `sbcflow run` does, and return the config's experiments by name.
 
-    `config` is a file or the same as a mapping, whose paths are relative to the working directory
-    and whose functions may be the functions themselves.
+    Args:
+        config: A YAML or JSON file, or the same as a dict. In a dict, paths are relative to the
+            working directory, and a function may be given as itself.
+        out: The results folder, in place of the config's.
+        cores: How many cores to use. The default is all.
+        retry_failed: True repeats the fits that failed in an earlier run.
+
+    Example:
+        sbcflow.run("sbcflow.yaml")["my_model"].assert_passes()
     """
     overrides = {"results": os.fspath(out)} if out else {}
     stated = config if isinstance(config, Mapping) else at_home(config)
@@ -180,5 +286,11 @@ def run(
 
 
 def snakefile() -> str:
-    """The path of the workflow, for a Snakemake `module`."""
+    """The path of the workflow, for use in your own Snakefile.
+
+    Example:
+        module sbc:
+            snakefile: sbcflow.snakefile()
+            config: {"extends": "my.yaml"}
+    """
     return str(ROOT / "Snakefile")

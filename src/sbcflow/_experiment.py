@@ -26,7 +26,15 @@ _READ_LATER = (layout.RUN, layout.RANKS, layout.CHECKS, layout.FITS)
 
 
 class Experiment:
-    """The stored results of one experiment, from its folder."""
+    """The stored results of one experiment, as `check`, `run`, `analyze` and `load` return them.
+
+    Args:
+        folder: The experiment's folder, inside a results folder.
+
+    Example:
+        result = sbcflow.Experiment("results/model")
+        print(result.verdict, result.summary[["quantity", "diagnosis"]])
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self._folder = at_home(folder).absolute()
@@ -65,6 +73,7 @@ class Experiment:
 
     @property
     def warnings(self) -> list[str]:
+        """What is odd in the model, and what may limit the verdict, such as divergent fits."""
         findings = [each["text"] for each in self._summary.get("findings", ())]
         return findings + self._summary["warnings"]
 
@@ -108,7 +117,11 @@ class Experiment:
         return self._table(layout.FITS)
 
     def assert_passes(self) -> None:
-        """Raises AssertionError with the explanation, unless the verdict is a final pass."""
+        """Raises AssertionError with the explanation, unless the verdict is a final pass.
+
+        Example:
+            sbcflow.check("model.stan", data="data.json").assert_passes()
+        """
         if self.verdict != "pass" or self.provisional:
             lines = details(self._summary, self._folder.parent)
             raise AssertionError("\n".join([repr(self)[1:-1], *lines]))
@@ -116,8 +129,12 @@ class Experiment:
     def draws(self, replication: int) -> "pd.DataFrame":
         """The draws that one replication's true values were ranked among.
 
-        There is a row for each draw, and a column for each quantity. Replications count from 0:
+        There is a row for each draw, and a column for each quantity.
 
+        Args:
+            replication: Its number, counted from 0.
+
+        Example:
             result.draws(3)["mu"].mean()
         """
         import pandas as pd
@@ -135,7 +152,11 @@ class Experiment:
     def simulation(self, replication: int) -> dict[str, Any]:
         """The true values and the simulated data of one replication, by name.
 
-        result.simulation(3)["mu"]
+        Args:
+            replication: Its number, counted from 0.
+
+        Example:
+            result.simulation(3)["mu"]
         """
         stored, wanted = self._stored(replication, needs_fit=False)
         try:
@@ -149,8 +170,12 @@ class Experiment:
         """One fit for ArviZ, with its ranked draws.
 
         The groups are `posterior`, `truth`, `observed_data` and, where the sampler reports them,
-        `sample_stats`:
+        `sample_stats`.
 
+        Args:
+            replication: Its number, counted from 0.
+
+        Example:
             arviz.plot_pair(result.to_arviz(3))
         """
         stored, wanted = self._stored(replication, needs_fit=True)
@@ -172,9 +197,12 @@ class Experiment:
     ) -> "Figure":
         """A Matplotlib figure, with one plot of that `kind` for each quantity.
 
-        `quantity` is an element, a whole variable or a list of those; by default it is all of them.
-        Of more than 24, the worst are drawn.
+        Args:
+            quantity: An element, a whole variable or a list of those. The default is all of them.
+                Of more than 24, the worst are drawn.
+            kind: The plot to draw. The report explains each one.
 
+        Example:
             result.plot()
             result.plot("tau", "recovery").savefig("tau.png")
         """

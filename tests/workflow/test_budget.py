@@ -36,7 +36,7 @@ def test_a_budget_judges_the_first_fits_and_a_larger_one_goes_on(held):
     first = held.experiment("m")
     fits, ranks = first.fits, first.ranks
     assert 10 <= len(fits) < 20 and list(fits.replication) == list(range(len(fits)))
-    assert not first.provisional and "larger budget, goes on" in " ".join(output.split())
+    assert not first.provisional and "give a larger budget" in " ".join(output.split())
     assert f"{len(fits)} new, 0 reused" in output
     (held.folder / "hold").unlink()
     held.run("--budget", "1h", cores=2)
@@ -186,7 +186,7 @@ def test_a_wrong_given_fit_is_named_beside_a_wrong_sampler(project):
     files = write_fit(project, "csv", counts=(9, 1, 1))[1]
     check_with(project, [*files, "--algorithm", "laplace", "-n", 30])
     explanation = project.experiment("m").explanation
-    assert "step check shows" in explanation and "truths from `first_fit`" in explanation
+    assert "step check shows" in explanation and "true values from `first_fit`" in explanation
     assert "ranks show no error" not in explanation
 
 

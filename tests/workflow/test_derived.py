@@ -209,7 +209,7 @@ def test_without_a_proper_prior_it_prints_an_observe(project):
         (FLAT | {"simulator": "flat.stan", "truths": "posterior"}, 2, "no use for a simulator"),
         ({"algorithm": "f.py:fit"}, 2, "no `model` to derive one from"),
         (PYTHON | {"observe": "f.py:without_count"}, 2, "reads 'N', which matches the length"),
-        (PYTHON | {"algorithm": "f.py:with_residuals"}, 2, "return no value for each row"),
+        (PYTHON | {"algorithm": "f.py:with_residuals"}, 2, "one value for each row"),
         (PYTHON | {"data": {"N": 6}}, 2, "reads 'y', which is not in the real data"),
         (STUCK, 1, "does not explore"),
     ],

@@ -73,4 +73,4 @@ def test_a_check_fails_where_the_parameters_histograms_pass(finished, name, chec
 def test_contraction_is_measured_and_its_absence_is_a_warning(finished):
     assert finished.experiment("right").summary.contraction[0] == pytest.approx(10 / 11, abs=0.02)
     assert finished.experiment("right").warnings == []
-    assert any("not contracted" in warning for warning in finished.experiment("prior").warnings)
+    assert any("no narrower than" in warning for warning in finished.experiment("prior").warnings)

@@ -46,7 +46,7 @@ REAL = {"N": 2, "y": [1, 2]}
 PYTHON = {"simulator": "s.py:simulate", "algorithm": "s.py:fit"}
 MISTAKES = {
     "syntax": (STAN | {"model": "syntax.stan"}, "syntax.stan', line 7"),
-    "lacking": (STAN | {"model": "lacking.stan"}, "reads 'scale_', which nobody supplies"),
+    "lacking": (STAN | {"model": "lacking.stan"}, "reads 'scale_', which is in neither the data"),
     "no_data": (STAN | {"data": {}}, "sim.stan reads 'N', which is not in the fixed data"),
     "fraction": (STAN | {"data": {"N": 5.5}}, "'N' is declared int but holds 5.5"),
     "long": (STAN | {"model": "long.stan"}, "shape (6) but was given shape (5)"),

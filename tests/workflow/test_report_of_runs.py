@@ -45,7 +45,7 @@ EXPERIMENTS = {
     },
 }
 OPENINGS = {
-    "passing": ("The check passes.", "Nothing needs mending."),
+    "passing": ("The check passes.", "Nothing needs fixing."),
     "failing": ("The check fails, most clearly for mu.", "Look at the worst fits."),
     "inconclusive": ("The check is inconclusive.", "Do not count this as a pass."),
     "stopped": ("The check fails, most clearly for mu.", "Look at the worst fits."),
@@ -110,7 +110,7 @@ def test_each_opens_with_the_verdict_and_the_next_step(page, shared_project, nam
     assert ("centred.stan" if name == "schools" else "s.py:fit") in checked
     assert verdict.startswith(OPENINGS[name][0])
     assert OPENINGS[name][1] in step
-    assert ("It stopped early" in experiment.text) == (name == "stopped")
+    assert ("The run stopped early" in experiment.text) == (name == "stopped")
     assert len(select(experiment, ".place svg [data-fit]")) >= 60 * (name == "crashed")
     assert page.execute_script(CLASHES) == []
 

@@ -14,7 +14,13 @@ if TYPE_CHECKING:
 
 
 class Battery:
-    """What `sbcflow.battery` has found. Print it for a table of the models."""
+    """What `sbcflow.battery` has found. Print it for a table of the models.
+
+    Example:
+        result = sbcflow.battery(sample)
+        print(result)
+        result.assert_passes()
+    """
 
     def __init__(
         self, request: Request, evidence: Sequence[Evidence], nuts: Mapping[str, float]
@@ -33,6 +39,7 @@ class Battery:
 
     @property
     def explanation(self) -> str:
+        """The verdict in a sentence or two."""
         title, count = self._request.title, len(self._request.counted)
         if failed := self._with("fail"):
             rest = " That settles the verdict, so the unsettled models were not run further."

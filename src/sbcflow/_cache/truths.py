@@ -39,7 +39,7 @@ def read_block(path: Path) -> Packed[TruthBlock]:
 def shortfall(block: TruthBlock) -> str:
     found = block["diagnostics"]
     return (
-        f"the first fit could not supply enough independent truths: {found['chains']} chains of "
-        f"{found['iterations']:,} draws had an ESS of {found['ess']:.0f} and an R-hat of "
+        f"the first fit could not supply enough independent true values: {found['chains']} chains "
+        f"of {found['iterations']:,} draws had an ESS of {found['ess']:.0f} and an R-hat of "
         f"{found['rhat']:.2f}"
     )

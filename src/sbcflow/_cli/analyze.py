@@ -46,7 +46,10 @@ def analyze(
     """`counted` says whether a rank counts the draws `below` the truth, or those `above`."""
     folder = out / name_after(Path(f"{path.resolve().name}.fits") if path.is_dir() else path)
     if folder.resolve() in (path.resolve(), path.resolve().parent):
-        raise InputError(f"{path} lies where its results would be written. Use another --out.")
+        raise InputError(
+            f"{path} lies where its results would be written. Choose another results folder with "
+            "--out."
+        )
     is_npz = holds_draws(path)
     if (is_npz or fits or path.is_dir()) and counted != "below":
         raise InputError(f"{path} holds no ranks. Leave out --ranks-count.")
@@ -157,7 +160,10 @@ def _require_free(folder: Path) -> None:
     if not (folder / layout.RUN).exists():
         return
     if not formats.read_run(folder)["engine"].startswith((_OF_RANKS, _OF_DRAWS)):
-        raise InputError(f"{folder} holds a run's results, which would be lost. Use another --out.")
+        raise InputError(
+            f"{folder} holds a run's results, which would be lost. Choose another results folder "
+            "with --out."
+        )
 
 
 def _warnings(columns: dict[str, Array]) -> list[str]:
@@ -167,5 +173,6 @@ def _warnings(columns: dict[str, Array]) -> list[str]:
     if len(ranks) * np.log((high - low + 1) / (draws + 1)) > np.log(1e-6):
         return []
     return [
-        f"The ranks run only from {low:g} to {high:g}, not 0 to {draws:g}. Check that L is right."
+        f"The ranks run only from {low:g} to {high:g}, not 0 to {draws:g}. Check the number of "
+        "draws that they were ranked among (--draws)."
     ]

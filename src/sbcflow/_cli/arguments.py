@@ -218,12 +218,14 @@ def _parser() -> argparse.ArgumentParser:
 
     judging = argparse.ArgumentParser(add_help=False)
     judging.add_argument("--out", metavar="DIR", help="the results folder (default: results)")
-    judging.add_argument("--strict", action="store_true", help="exit with 3 unless all pass")
+    judging.add_argument(
+        "--strict", action="store_true", help="exit with status 3 unless every experiment passes"
+    )
     running = argparse.ArgumentParser(add_help=False, parents=[judging])
     cores = _setting({"type": "integer", "minimum": 1})
     running.add_argument("--cores", type=cores, metavar="N", help="cores to use (default: all)")
     running.add_argument(
-        "--retry-failed", action="store_true", help="fit again the replications whose fits failed"
+        "--retry-failed", action="store_true", help="repeat the fits that failed in an earlier run"
     )
 
     def command(function: Any, summary: str, *parents: argparse.ArgumentParser) -> Any:
@@ -240,7 +242,9 @@ def _parser() -> argparse.ArgumentParser:
 
     stopping = argparse.ArgumentParser(add_help=False)
     stopping.add_argument(
-        "--stop-early", action=argparse.BooleanOptionalAction, help="stop once a failure is sure"
+        "--stop-early",
+        action=argparse.BooleanOptionalAction,
+        help="stop as soon as a check has clearly failed",
     )
     stopping.add_argument(
         "--budget",
@@ -251,7 +255,10 @@ def _parser() -> argparse.ArgumentParser:
 
     modelling = argparse.ArgumentParser(add_help=False)
     modelling.add_argument(
-        "--data", action="append", metavar="FILE", help="JSON, YAML, CSV, R, Excel, Parquet or npz"
+        "--data",
+        action="append",
+        metavar="FILE",
+        help="the model's data, as JSON, YAML, CSV, R, Excel, Parquet or npz; may be repeated",
     )
     modelling.add_argument(
         "--engine",
@@ -270,7 +277,8 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--simulator",
         metavar="FILE",
-        help="a Stan file, sim.py:function, sim.R:function or simulations.npz (default: derived)",
+        help="draws parameters and data: a Stan file, sim.py:function, sim.R:function or "
+        "simulations.npz (default: derived from the model)",
     )
     add(
         "--truths",
@@ -278,7 +286,11 @@ def _parser() -> argparse.ArgumentParser:
         help="where true values come from (default: the posterior, if there is no simulator and "
         "the data hold the outcomes)",
     )
-    add("--observe", metavar="FILE", help="for posterior SBC, draws data given the parameters")
+    add(
+        "--observe",
+        metavar="FILE",
+        help="for posterior SBC, a program that draws new data given the parameters",
+    )
     add(
         "--first-fit",
         nargs="+",
@@ -286,11 +298,24 @@ def _parser() -> argparse.ArgumentParser:
         help="for posterior SBC, your own fit to the real data: CmdStan's CSV files, or NetCDF",
     )
     for flags, metavar, text in (
-        (("-n", "--replications"), "N", "simulated data sets (default: 1000)"),
-        (("--draws",), "L", "draws to rank among (default: 127)"),
-        (("--thin",), "T", "auto (default), none or a number"),
+        (("-n", "--replications"), "N", "how many data sets to simulate (default: 1000)"),
+        (
+            ("--draws",),
+            "L",
+            "how many posterior draws each true value is ranked among (default: 127)",
+        ),
+        (
+            ("--thin",),
+            "T",
+            "how to thin chains: auto (by their effective sample size; default), none, or k for "
+            "every kth draw",
+        ),
         (("--timeout",), "S", "seconds allowed per fit (default: adapts to the first fit)"),
-        (("--max-unfitted",), "P", "share that may go unfitted in a pass (default: 0.05)"),
+        (
+            ("--max-unfitted",),
+            "P",
+            "the share of fits that may fail before a pass becomes inconclusive (default: 0.05)",
+        ),
     ):
         add(
             *flags, type=_setting(each[flags[-1][2:].replace("-", "_")]), metavar=metavar, help=text
@@ -319,8 +344,13 @@ def _parser() -> argparse.ArgumentParser:
         default=None,
         help="only check that the model and the simulator agree",
     )
-    add("--quantities", nargs="+", metavar="NAME", help="what to rank (default: all in common)")
-    add("--observed", nargs="+", metavar="NAME", help="which simulated names are data")
+    add(
+        "--quantities",
+        nargs="+",
+        metavar="NAME",
+        help="the variables to rank (default: all that the simulator and the fit both give)",
+    )
+    add("--observed", nargs="+", metavar="NAME", help="which of the simulator's variables are data")
     add("--filter", metavar="FILE:F", help="keep(data), in Python or R: which data sets to keep")
     add(
         "--derived",
@@ -334,8 +364,12 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command(_simulate, "write data sets for any other program to fit", modelling)
     add("model", nargs="?", help="a Stan file, or a PyMC, Bambi or NumPyro model.py:function")
-    add("--simulator", metavar="FILE", help="as for check (default: derived from the model)")
-    add("--observed", nargs="+", metavar="NAME", help="which simulated names are data")
+    add(
+        "--simulator",
+        metavar="FILE",
+        help="draws parameters and data, as for check (default: derived from the model)",
+    )
+    add("--observed", nargs="+", metavar="NAME", help="which of the simulator's variables are data")
     replications = _setting(each["replications"])
     add("-n", "--replications", type=replications, metavar="N", help="default: 1000")
     add("--out", default="simulations", metavar="DIR", help="a new folder (default: simulations)")
@@ -344,11 +378,18 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command(_battery, "check your own sampler on ten shipped models")
     add("sampler", help="file.py:function, a sample(target, draws, rng)")
-    add("--kernel", action="store_true", help="it is one transition, step(target, x, rng)")
     add(
-        "--models", nargs="+", metavar="NAME", help="default: usual; hard ones are funnel and modes"
+        "--kernel",
+        action="store_true",
+        help="the function makes one transition, as step(target, x, rng)",
     )
-    add("--strict", action="store_true", help="exit with 3 unless it passes")
+    add(
+        "--models",
+        nargs="+",
+        metavar="NAME",
+        help="the models to run (default: usual, which is all but the hard ones, funnel and modes)",
+    )
+    add("--strict", action="store_true", help="exit with status 3 unless the sampler passes")
     for key in ("level", "seed"):
         add(
             f"--{key}",
@@ -361,7 +402,11 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command(_derive, "print the simulator that is derived from a model", modelling)
     add("model", help="a Stan file")
-    add("--truths", choices=truths, help="default: the prior, if it can be drawn from")
+    add(
+        "--truths",
+        choices=truths,
+        help="where true values come from (default: the prior, if it can be drawn from)",
+    )
 
     choosing = argparse.ArgumentParser(add_help=False)
     stan = top["engines"]["properties"]["stan"]["enum"]
@@ -378,7 +423,7 @@ def _parser() -> argparse.ArgumentParser:
         "--replications",
         type=_setting(each["replications"]),
         metavar="N",
-        help="at most so many data sets for each experiment (default: the paper's numbers)",
+        help="the most data sets to simulate in any experiment (default: the paper's numbers)",
     )
 
     add = command(_analyze, "judge fits or ranks that were made elsewhere", judging)
@@ -398,10 +443,16 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--axes",
         metavar="A,B",
-        help="of the draws in an .npz, such as draw,replication or replication,chain,draw",
+        help="the order of the first axes of the draws in an .npz, such as draw,replication or "
+        "replication,chain,draw",
     )
     draws = _setting(each["draws"] | {"maximum": MOST_DRAWS})
-    add("--draws", type=draws, metavar="L", help="that each truth was, or is to be, ranked among")
+    add(
+        "--draws",
+        type=draws,
+        metavar="L",
+        help="how many draws each true value was ranked among, or is to be",
+    )
     add(
         "--ranks-count",
         choices=("below", "above"),

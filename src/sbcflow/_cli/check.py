@@ -29,13 +29,16 @@ def experiments(
     if len(ways) < 2:
         own = ways[0] if ways else {}
         if is_fit and own and split_function(own["algorithm"])[1]:
-            raise InputError(f"{model} is a fit of its own, and takes no other as its algorithm.")
+            raise InputError(
+                f"{model} is a function that does its own fitting, so it takes no algorithm."
+            )
         own |= {"algorithm" if is_fit else "model": model}
         return {name_after(file): shared | options | own}
     if is_fit:
         raise InputError(
-            f"{model} is a fit of its own, and takes no --algorithm. To compare it with others, "
-            f"name the model first and list it: --algorithm {algorithms[0]},{model}"
+            f"{model} is a function that does its own fitting, so it takes no --algorithm. To "
+            "compare it with others, name the model first and list it: --algorithm "
+            f"{algorithms[0]},{model}"
         )
     compared: Settings = {}
     # A function can only be given data sets from the prior, so then all are.

@@ -51,8 +51,8 @@ def run_locally(
         if left_out:
             raise SbcflowError(
                 f"The budget ran out before the first fit of {listing(left_out)} ended. Run it "
-                "again with a larger budget, which goes on from the work that is done. Any "
-                "verdict on it in the results folder is from an earlier run."
+                "again with a larger budget. The finished work is kept. Any verdict on it in the "
+                "results folder is from an earlier run."
             )
         return summaries
 

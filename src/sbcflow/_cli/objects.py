@@ -136,8 +136,8 @@ def _packed(value: Any, role: str) -> pickled_objects.Pickled:
         return pickled_objects.pack(value)
     except Exception as error:
         raise InputError(
-            f"The {role} cannot be handed to another process ({error}). Have a function make "
-            "what cannot be pickled, or put it in a file and pass 'file.py:function'."
+            f"The {role} cannot be handed to another process ({error}). Create that object inside "
+            "the function, or put the function in a file and pass 'file.py:function'."
         ) from None
 
 
@@ -184,6 +184,6 @@ def fixed_data(data: Any, place: str = "data") -> Any:
         if array.dtype.kind in "biufU" or all(isinstance(item, str) for item in array.flat):
             return array.tolist()
     raise InputError(
-        f"{place} is {data!r:.60}, but fixed data must be numbers, text, or plain arrays of those. "
-        "Leave it out, and let a closure hold it."
+        f"{place} is {data!r:.60}, but fixed data must be numbers, text, or plain arrays of "
+        "those. Leave it out of `data`, and have your function refer to it directly."
     )

@@ -135,8 +135,8 @@ class _Roles:
         for name, shape in self._declared.items():
             if name not in data and not shape.is_empty(data):
                 raise InputError(
-                    f"The model reads '{name}', which nobody supplies. Add it to --data, or "
-                    "produce it in the simulator."
+                    f"The model reads '{name}', which is in neither the data nor the simulations. "
+                    "Add it to --data, or produce it in the simulator."
                 )
         variables = {name: shape.variable for name, shape in self._declared.items()}
         values = stan_data(data, Declarations(variables, ()))

@@ -20,8 +20,8 @@ def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     if "sampler" in experiment and stated != usual_algorithm():
         raise SettingError(
             (*keys, "sampler"),
-            "a sampler fits a `model` in the place of `algorithm`. Name a model, and no algorithm; "
-            "to compare the two, give each an experiment.",
+            "`sampler` needs a `model`, and takes the place of `algorithm`. Name a model, and "
+            "remove `algorithm`. To compare the two, give each an experiment of its own.",
         )
     if "guide" in experiment and stated not in (usual_algorithm(), "svi"):
         raise SettingError((*keys, "guide"), "this is for the algorithm svi. Remove one of them.")
@@ -84,7 +84,11 @@ def _family(reference: str, keys: Keys, is_model: bool = False) -> Sequence[Engi
         raise SettingError(keys, f"no engine can run {reference}. Name {', or '.join(kinds)}.")
     engines = [engine for engine in engines if engine.takes_model or not is_model]
     if not engines:
-        raise SettingError(keys, f"{reference} is no model. A fit goes under 'algorithm'.")
+        raise SettingError(
+            keys,
+            f"{reference} is not a model. If it is a function that fits the data, name it under "
+            "'algorithm'.",
+        )
     return _same_family(engines[0])
 
 

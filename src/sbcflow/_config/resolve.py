@@ -78,7 +78,8 @@ def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> N
         raise SettingError(
             (*keys, "fit"),
             "without fits there is only the agreement check, which needs a model with a log "
-            "density, such as a Stan file, and `checks.agreement` on. Let it fit.",
+            "density, such as a Stan file, and `checks.agreement` on. Leave out --no-fit, or "
+            "`fit: false`.",
         )
 
 
@@ -122,7 +123,8 @@ def _check_stock(experiment: Settings, keys: Keys) -> None:
     if experiment["replications"] > rows:
         raise SettingError(
             (*keys, "replications"),
-            f"{reference} holds {rows:,} simulations, and each is used once. Ask for no more (-n).",
+            f"{reference} holds {rows:,} simulations, and each is used once. Lower -n to that "
+            "number.",
         )
 
 

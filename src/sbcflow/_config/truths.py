@@ -51,6 +51,6 @@ def settle_check_without_fits(experiment: Settings, keys: Keys, draws_apart: boo
         raise SettingError(
             (*keys, "fit"),
             "a simulator that is derived from a Stan program always agrees with it. Name your "
-            "own, or fit.",
+            "own simulator, or leave out --no-fit.",
         )
     experiment.setdefault("truths", "prior")

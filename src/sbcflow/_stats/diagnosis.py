@@ -210,8 +210,8 @@ def _one_spike(counts: Ints, at_zero: bool, advice: Advice) -> Diagnosis:
 def _two_spikes(counts: Ints, advice: Advice) -> Diagnosis:
     share, expected = float((counts[0] + counts[-1]) / counts.sum()), 2 / len(counts)
     finding = (
-        f"The truth lies outside all draws in {rounded(100 * share)}% of fits, "
-        f"where {rounded(100 * expected)}% is expected."
+        f"The true value lies outside all draws in {rounded(100 * share)}% of fits, where "
+        f"{rounded(100 * expected)}% is expected."
     )
     causes = (advice.spikes, advice.missed)
     # A chain that seldom crosses between modes is autocorrelated too, but that is not the cure.

@@ -43,7 +43,7 @@ class NumPyroModel(Written):
     ) -> None:
         super().__init__(source, data, binding, observed)
         if not callable(source.value):
-            raise source.refusal("it is no function. Name the model itself, not a kernel.")
+            raise source.refusal("it is not a function. Name the model itself, not a kernel.")
         self._fixed = data
         self.data = {name: _as_array(name, data[name]) for name in binding.arguments}
         with source.blamed("running the model failed"):
@@ -78,8 +78,9 @@ class NumPyroModel(Written):
         outcomes = {name: name for name in known if name in offered and name not in arguments}
         for name in (n for n in model._unsimulated if n not in outcomes and not offer.stated):
             raise source.refusal(
-                f"it observes '{name}', which no simulated name ({listing(offer.names)}) reaches. "
-                "Simulate it under the name of that site, or of the model's argument."
+                f"it observes '{name}', but none of the simulated values ({listing(offer.names)}) "
+                "is passed to that site. Simulate it under the name of that site, or of the "
+                "model's argument."
             )
         return (
             cls(source, given, Binding(arguments, outcomes), list(outcomes)) if outcomes else model
@@ -227,7 +228,7 @@ class NumPyroModel(Written):
             raise self.source.refusal("it has no numpyro.sample statement. Name a NumPyro model.")
         for name in (name for name in stated if name not in sampled):
             raise self.source.refusal(
-                f"`observed` lists '{name}', which is no site of the model. "
+                f"`observed` lists '{name}', which is not a site of the model. "
                 + suggest(name, sampled)
             )
         sampled = {name: site for name, site in sampled.items() if not is_term(site)}

@@ -172,7 +172,7 @@ class PyMCModel(Written):
         variables = [rv.name for rv in self.model.basic_RVs]
         if name not in variables:
             raise self.source.refusal(
-                f"`observed` lists '{name}', which is no random variable of the model. "
+                f"`observed` lists '{name}', which is not a random variable of the model. "
                 + suggest(name, variables)
             )
         return self.model[name] in self.model.free_RVs

@@ -7,9 +7,15 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Chains:
-    """What a fit may return: arrays of shape (chains, draws, ...) by name.
+    """Several Markov chains, as your own fit function may return them.
 
-    `diverging` and `log_density` have the shape (chains, draws).
+    Args:
+        values: The draws by name, in arrays of the shape (chains, draws, ...).
+        diverging: Whether each transition diverged, in the shape (chains, draws).
+        log_density: The log density at each draw, in the shape (chains, draws).
+
+    Example:
+        return sbcflow.Chains({"mu": rng.normal(size=(4, draws))})
     """
 
     values: Mapping[str, Any]

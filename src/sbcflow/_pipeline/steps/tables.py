@@ -52,8 +52,8 @@ def write_tables(job: Job[ExperimentSpec], folder: Path, stage: Stage) -> Ranked
             plan = read_plan(job.input("agreement_plan"))
             if plan["problem"] and not spec.fits:
                 raise InputError(
-                    f"The agreement check cannot run, since {plan['problem']}. Mend that, or "
-                    f"let the experiment fit. {plan.get('remedy', '')}".strip()
+                    f"The agreement check cannot run, since {plan['problem']}. Fix that, or leave "
+                    f"out --no-fit. {plan.get('remedy', '')}".strip()
                 )
             found = agreement.write_rows(tables.checks, plan, _records(job, "agreement", stage))
             ranked = replace(ranked, agreement=found)

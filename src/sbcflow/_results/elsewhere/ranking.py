@@ -28,7 +28,10 @@ from sbcflow._workers.services.quantities import layout, shapes_of
 from sbcflow._workers.services.roles import Roles
 
 Function = Callable[[Values, Values], Any]
-_NO_DATA = "Without `data` there is no data check, so draws that ignore the data can pass."
+_NO_DATA = (
+    "No `data` were given, so draws that ignore the data can pass. Add the simulated data to "
+    "test for that."
+)
 _MOST_TRAINING, _MOST_SURVEYED = 500, 100
 
 

@@ -53,7 +53,7 @@ function drawThumbnail(parent, member) {
 
 function drawCoverage(parent, member, bands) {
   const excess = (counts) => pairs(bands.nominal, counts.map((count, i) => count / bands.n - bands.nominal[i]));
-  const caption = "A 90% interval should hold 90% of the truths. Below the band, intervals of that size hold too few.";
+  const caption = "A 90% interval should hold 90% of the true values. Below the band, intervals of that size hold too few.";
   const texts = { title: "Interval coverage", caption, across: "Central interval", up: "Actual minus nominal" };
   drawDifferences(parent, texts, bands.coverBand.map(excess), [{ points: excess(member.covered) }]);
 }
@@ -71,7 +71,7 @@ function drawEstimates(parent, { points, ranges }, replay) {
       extremity: Math.abs(zScores[i]),
     }));
 
-  const recovery = "Each point is a fit. Those near the line have learnt the truth from their data.";
+  const recovery = "Each point is a fit. Those near the line have learnt the true value from their data.";
   const estimates = chart(parent, { title: "Estimate against truth", caption: recovery, across: "Truth", up: "Posterior mean" }, both, both);
   estimates.path(pairs(both, both), "guide");
   drawFits(estimates, fits(points.truth, points.mean, (i) => `truth ${formatted(points.truth[i])}, mean ${formatted(points.mean[i])}`), replay);
@@ -90,7 +90,7 @@ function drawByData(parent, { covariate, values, sizes, below, above, expected }
   const [lower, upper] = [side(-1), side(1)];
   const across = extent(values);
   const up = extent([...below, ...above, ...[...lower, ...upper].map((point) => point[1])]);
-  const caption = "The data sets are sorted into bins. In each, a quarter of the truths should lie on either side of the central 50% interval.";
+  const caption = "The data sets are sorted into bins. In each, a quarter of the true values should lie on either side of the central 50% interval.";
   const plot = chart(parent, { title: "Misses by data", caption, across: covariate, up: "Share of truths" }, across, up);
   plot.band(lower, upper);
   plot.path(pairs(across, [expected, expected]), "guide");

@@ -28,7 +28,11 @@ from sbcflow._specs import ReportSpec
 _DIAGNOSTICS = {
     "seconds": ("Seconds", "The wall time of one fit, with any longer reruns."),
     "thin": ("Thinning", "The draws that were made for each one that was ranked."),
-    "ess": ("ESS", "The least effective sample size of any quantity. It should be L or more."),
+    "ess": (
+        "ESS",
+        "The least effective sample size of any quantity. It should be at least the number of "
+        "ranked draws.",
+    ),
     "rhat": ("R-hat", "The largest of any quantity. Above 1.1, the chains have not mixed."),
     "divergences": ("Divergences", "Transitions in which NUTS could not follow the posterior."),
     "treedepth": ("Tree depth", "The deepest tree of NUTS. Each level doubles the work."),

@@ -132,12 +132,12 @@ def _next_step(summary: Summary, run: Run) -> str:
     if summary["verdict"] == "fail":
         return _after_a_failure(summary, run)
     if is_provisional(summary):
-        return "Run the same command again, which goes on from the fits that are done."
+        return "Run the same command again. It keeps the finished fits, and makes the rest."
     if summary["verdict"] == "pass":
         return _after_a_pass(summary)
     if summary["fits"]["failures"]:
         return (
-            "Open one of the fits that failed, to see what went wrong in it. Mend that, and run "
+            "Open one of the fits that failed, to see what went wrong in it. Fix that, and run "
             "the check again."
         )
     if summary["verdict"] == "untested":
@@ -150,11 +150,11 @@ def _after_a_failure(summary: Summary, run: Run) -> str:
     if cause == "model":
         row, quick = _worst(summary), "With `--no-fit`, the check then runs again without any fit."
         if run.get("simulator") == "derived":
-            return f"Mend that part of {_model(run)}. {quick}"
+            return f"Fix that part of {_model(run)}. {quick}"
         simulator = _file(run, "simulator") or _file(run, "observe")
         return (
-            f"Compare the lines for {row.get('variable', 'that variable')} in {_model(run)} and in "
-            f"{simulator}, and mend whichever is wrong. {quick}"
+            f"Compare the lines for {row.get('variable', 'that variable')} in {_model(run)} and "
+            f"in {simulator}, and fix whichever is wrong. {quick}"
         )
     if "sampler" in settings:
         return "Run `sbcflow battery` on your sampler, which tests it on models with known answers."
@@ -188,4 +188,4 @@ def _after_a_pass(summary: Summary) -> str:
         return "Raise N, which keeps these fits, to rule out smaller errors too."
     if "scope" in summary:
         return "To check that the model says what you meant, write a simulator of your own."
-    return "Nothing needs mending. Whether the model suits your real data is a separate question."
+    return "Nothing needs fixing. Whether the model suits your real data is a separate question."

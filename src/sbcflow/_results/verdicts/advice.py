@@ -93,8 +93,8 @@ class Sampling:
             return _NO_CLAIM
         remedy = "Run longer chains" if self.is_elsewhere else "Raise `max_thin`"
         short = (
-            f"In {rounded(100 * self.short)}% of fits the ESS stayed below L, which has this "
-            f"effect. {remedy} to see whether it remains."
+            f"In {rounded(100 * self.short)}% of fits the effective sample size stayed below the "
+            f"number of ranked draws, which has this effect. {remedy} to see whether it remains."
         )
         return Advice(True, short, short, short)
 

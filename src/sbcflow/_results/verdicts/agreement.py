@@ -20,17 +20,20 @@ _PREFIX = "agreement__("
 _RECORDS_PER_WRITE = 2000
 # For ranks that are too low, and too high.
 _SHIFTS = {
-    "upwards": [f"the model puts it {way} than it is simulated" for way in ("higher", "lower")],
-    "along": ["the model puts it elsewhere than it is simulated"] * 2,
+    "upwards": [
+        f"the model expects {way} values than the simulator draws" for way in ("higher", "lower")
+    ],
+    "along": ["the model expects other values than the simulator draws"] * 2,
     "outwards": [
-        f"the model puts it {side} its typical values than it is simulated, as a {how} prior would"
+        f"the model expects values {side} the prior's centre than the simulator draws, as a {how} "
+        "prior would"
         for side, how in (("further from", "wider"), ("nearer to", "narrower"))
     ],
 }
 _FINDINGS = {
-    "too_narrow": "the model holds it more tightly than it is simulated",
+    "too_narrow": "the model expects a narrower range of values than the simulator draws",
     "end_spikes": "the model finds some of its simulated values far too unlikely",
-    "too_wide": "the model holds it more loosely than it is simulated",
+    "too_wide": "the model expects a wider range of values than the simulator draws",
 }
 
 
@@ -126,7 +129,7 @@ def describe(row: QuantityRow, tally: Tally, line: AgreementLine, level: float) 
         finding = _FINDINGS.get(row["shape"], "it does not follow the model's density")
         if row["shape"].startswith("biased"):
             finding = _SHIFTS[line["ranks"]][row["shape"] == "biased_low"]
-        row["diagnosis"] = f"Given the data and the other true values, {finding}."
+        row["diagnosis"] = f"For the same data and other parameters, {finding}."
         if share:
             row["diagnosis"] = f"The model rules out {rounded(100 * share)}% of the true values."
         row["histogram_shape"], row["shape"] = row["shape"], "other"
@@ -143,6 +146,4 @@ def describe(row: QuantityRow, tally: Tally, line: AgreementLine, level: float) 
 def missed(shift: float) -> str:
     if math.isinf(shift):
         return "even a large error could have been missed"
-    return (
-        f"a shift of up to {rounded(shift)} sd, given the other parameters, could have been missed"
-    )
+    return f"an error that moves a parameter by up to {rounded(shift)} sd could have been missed"

@@ -46,7 +46,11 @@ def explain(
     fitted, shift = fits["statuses"].get("ok", 0), max(row["missed_shift"] for row in own)
     if not failing:
         unseen = "" if fitted else " This check cannot see data that the model ignores."
-        found = f"No disagreement is sure, but {gap}" if gap else f"{agree}, but {missed(shift)}"
+        found = (
+            f"No disagreement was found for certain, but {gap}"
+            if gap
+            else f"{agree}, but {missed(shift)}"
+        )
         return {"explanation": f"{found}.{unseen}"}
     worst = min(own, key=lambda row: row["p_value"])
     if worst["p_value"] * len(own) < _SUSPICIOUS:
@@ -57,8 +61,8 @@ def explain(
     unexplained = symptoms or not markov or any(_is_beyond(row, check, shift) for row in covered)
     if not gap and covered and unexplained:
         text = (
-            f"{agree}, so this points to the sampler, unless the posterior has separate modes, "
-            "whose weights that check cannot see."
+            f"{agree}, so this points to the sampler. The exception is a posterior with separate "
+            "modes, which the model might weight wrongly."
         )
         if "divergences" in symptoms:
             text += DIVERGED
@@ -136,11 +140,11 @@ def _disagreement(failed: list[QuantityRow], check: AgreementRun) -> str:
     compare = (
         "its bounds"
         if first["outside_support"]
-        else "its prior, and the terms of the likelihood that it enters,"
+        else "its prior, and the parts of the likelihood that use it,"
     )
     return (
-        f"The model and the simulator disagree about {name}{less}. {first['diagnosis']} "
-        f"Compare {compare} in both."
+        f"The model and the simulator disagree about {name}{less}. {first['diagnosis']} Compare "
+        f"{compare} in both programs."
     )
 
 

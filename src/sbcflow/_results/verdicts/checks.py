@@ -122,8 +122,8 @@ def explain_failure(check: str, shape: str, autocorrelated: bool) -> str:
         )
     if check == DENSITY_RATIO:
         return (
-            "The truth lies where the approximation has too little mass for the model's density: "
-            "the approximation is wrong, or the model differs from the simulator."
+            "The true values lie where the approximation has too little mass for the model's "
+            "density: the approximation is wrong, or the model differs from the simulator."
         )
     if not check.startswith(DATA):
         return (

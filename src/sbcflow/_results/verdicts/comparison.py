@@ -57,7 +57,7 @@ def judgement(summaries: Sequence[Summary]) -> str:
     if any(each.get("cause") == "model" for each in summaries):
         return (
             "A model disagrees with the simulator, so this does not show which algorithm is "
-            "better. Mend that first."
+            "better. Fix that first."
         )
     judged = [each for each in summaries if coverage(each, "90") and cost(each)]
     if len(judged) < 2:
@@ -124,5 +124,5 @@ def _shortfall(summary: Summary) -> str:
         return f"; {lost:,} of its fits gave no draws"
     shares = coverage(summary, "90")
     if summary["verdict"] == "fail" and shares and abs(shares.mean - 0.9) > _NOTICEABLE:
-        return f"; its 90% intervals held {shares.mean:.0%} of the truths"
+        return f"; its 90% intervals held {shares.mean:.0%} of the true values"
     return ""

@@ -74,7 +74,7 @@ def _unranked(rows: Sequence[QuantityRow], unfitted: int, total: int, most: floa
     return (
         f"NaN left up to {max(row['unranked'] for row in lost):,} of {total:,} data sets unranked "
         f"for {listing(row['quantity'] for row in lost)}, which is more than the {100 * most:g}% "
-        "that `max_unfitted` allows. Mend that, or rank other `quantities`."
+        "that `max_unfitted` allows. Fix that, or rank other `quantities`."
     )
 
 

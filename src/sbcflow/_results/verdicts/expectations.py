@@ -117,8 +117,8 @@ def _is_small(summary: Summary) -> bool:
 
 def _small_note(summary: Summary) -> str:
     return (
-        f"N is {summary['replications']:,} where {summary['expect_at']:,} is called for, so a "
-        "pass rules out only large errors."
+        f"N is {summary['replications']:,} where {summary['expect_at']:,} is needed, so a pass "
+        "rules out only large errors."
     )
 
 

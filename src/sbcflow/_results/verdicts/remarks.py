@@ -9,10 +9,10 @@ _MANY = 0.05
 # Up to this many fits, the checks of the sampler say more than the ranks do.
 _FEW_FITS = 200
 _CUT_SHORT = {
-    "interrupted": "This verdict is provisional, since the run was interrupted. It is on the first "
-    "data sets only, and the same command goes on from there.",
-    "budget": "The budget was enough for the first data sets only. The same command, or one with a "
-    "larger budget, goes on from there.",
+    "interrupted": "This verdict is provisional, since the run was interrupted. It covers only the "
+    "first data sets. Run the same command to fit the rest.",
+    "budget": "The budget was enough for the first data sets only. To fit more, run the same "
+    "command again, or give a larger budget. The finished fits are kept.",
 }
 
 
@@ -53,27 +53,34 @@ def remarks(summary: Summary) -> list[str]:
     found.append(_ruled_out(summary))
     if has_many_unhealthy(summary["fits"]):
         found.append(
-            f"{summary['fits']['unhealthy']:,} of {summary['fitted']:,} fits were unhealthy, so do "
-            "not trust the sampler on such data."
+            f"{summary['fits']['unhealthy']:,} of {summary['fitted']:,} fits were unhealthy: they "
+            "diverged or did not converge. Do not trust the sampler on such data."
         )
     if scope := summary.get("scope"):
         found.append(
-            f"This covers the {scope}: a derived simulator shares any mistake in the model. To "
-            "check the model too, write your own; for Stan, `sbcflow derive` prints one to "
-            "start from."
+            f"This covers the {scope}. sbcflow derived the simulator from the model, so a mistake "
+            "in the model is in both, and goes unseen. To check the model too, write your own "
+            "simulator. For Stan, `sbcflow derive` prints one to start from."
         )
     if is_posterior := summary.get("truths") == "posterior":
         found.append(
-            "This is posterior SBC, with truths from a fit to the real data. It covers data like "
-            "those, and says nothing of the prior or of how large an error is."
+            "This is posterior SBC: the true values came from a fit to your real data, so the "
+            "verdict is about data like yours. It does not test the prior, or show how large an "
+            "error is."
         )
     if is_unfitted(summary):
-        stopped = "It stopped early, before any fit, so no" if "stopped_at" in summary else "No"
+        stopped = (
+            "The run stopped early, before any fit, so no" if "stopped_at" in summary else "No"
+        )
         found.append(f"{stopped} sampler was tested.")
     elif "stopped_at" in summary:
-        why = "the failure was sure" if summary["verdict"] == "fail" else "a test surely failed"
+        why = (
+            "the failure was already clear"
+            if summary["verdict"] == "fail"
+            else "a test had clearly failed"
+        )
         found.append(
-            f"It stopped early, at N = {summary['stopped_at']:,}, since {why}."
+            f"The run stopped early, at N = {summary['stopped_at']:,}, since {why}."
             + " Sizes of errors are rough at that N, and may be overstated." * (not is_posterior)
         )
     return [text for text in found if text]

@@ -22,7 +22,11 @@ from sbcflow._stats.diagnosis import rounded
 from sbcflow._stats.sensitivity import largest_errors
 
 STEP, TWIN = "step", "twin"
-_TITLES = {STEP: "The step check", TWIN: "The twin chain", "density_ratio": "The rank of log p/q"}
+_TITLES = {
+    STEP: "The step check",
+    TWIN: "The twin chain",
+    "density_ratio": "The check of the approximation's density",
+}
 # Of the experiment's level. Neither p-value is exact; docs/sampler.md has the false alarms.
 _SHARES = {STEP: 0.1, TWIN: 0.2}
 _FEWEST_FITS = 5
@@ -134,7 +138,10 @@ def _step(found: SamplerRun, level: float) -> SamplerCheck:
             text = f"The step check could hardly move {draws}, so it rules out little."
         else:
             where = "the bulk of the posterior" + ", where it could move" * bool(stuck)
-            text = f"The step check found no error in {draws}, but it sees only {where}."
+            text = (
+                f"The step check compared {draws} with the model's density, and found no error. "
+                f"It sees only {where}."
+            )
     elif 2 * p_rows <= level:
         text = f"{wrong} That is clearest for {name}, whose draws look {words}."
     else:
@@ -156,8 +163,9 @@ def _twin(found: SamplerRun, level: float) -> SamplerCheck:
     if not apart:
         share = rounded(100 * (1 - 0.05 ** (1 / fits)))
         text = (
-            "The twin chain found no funnel or mode that the sampler missed, but one that comes "
-            f"up in under {share}% of data sets could have gone unseen."
+            "Twin chains, which start at the true values, found no funnel or mode that the "
+            f"sampler missed. They could overlook one that affects under {share}% of the data "
+            "sets."
         )
         return _judged(TWIN, fits, p_value, level, text)
     places = (
@@ -171,7 +179,9 @@ def _twin(found: SamplerRun, level: float) -> SamplerCheck:
         f"{listing(places)}. "
     )
     if p_value <= level:
-        text += "So the fits miss a region where truths lie, such as a funnel's neck or a mode."
+        text += (
+            "So the fits miss a region where true values lie, such as a funnel's neck or a mode."
+        )
     else:
         text += "So few may be chance, but it is what a funnel or a missed mode looks like."
     return _judged(TWIN, fits, p_value, level, text)
@@ -193,7 +203,10 @@ def _according_to_the_ranks(rows: Sequence[QuantityRow], run: Run) -> str:
     if not passed:
         return start
     if run.get("truths") == "posterior":
-        return f"{start} The ranks show no error, but under posterior SBC they cannot size one."
+        return (
+            f"{start} The ranks show no error, but under posterior SBC they cannot show how large "
+            "one might be."
+        )
     bias, width = np.max([largest_errors(np.asarray(row["counts"])) for row in passed], axis=0)
     if math.isinf(bias):
         return f"{start} The ranks show no error, but are too few to rule out a large one."

@@ -25,9 +25,9 @@ def scoped(found: Conclusion, rows: Sequence[QuantityRow], run: Run, fits: FitCo
     if worst and first and first.get("given") and is_derived:
         return {
             "verdict": "inconclusive",
-            "reason": "The truths from `first_fit` do not follow this model's posterior, least of "
-            f"all those of {worst}. Either that fit is wrong, or it is of another model or of "
-            "other data. Leave it out to see which.",
+            "reason": "The true values from `first_fit` do not follow this model's posterior, "
+            f"least of all those of {worst}. Either that fit is wrong, or it is of another model "
+            "or of other data. Leave it out to see which.",
             "scope": COMPUTATION_ONLY,
         }
     if is_derived:
@@ -68,7 +68,7 @@ def _of_a_derived_simulator(
         return found | result
     if disagreeing and doubt:
         result["explanation"] = (
-            "The truths do not follow the model's density, least of all those of "
+            "The true values do not follow the model's density, least of all those of "
             f"{disagreeing}. Either the first fit is wrong, or {doubt}."
         )
     elif found["verdict"] == "fail":
@@ -92,8 +92,8 @@ def first_fit_warnings(first: FirstFitRun | None, has_given: bool) -> list[str]:
             "real data were fitted again for the others."
         )
     return added + [
-        f"The first fit {FLAG_WARNINGS[flag]} in {count} of its {first['runs']} runs, so the "
-        "truths may not follow the posterior."
+        f"The first fit {FLAG_WARNINGS[flag]} in {count} of its {first['runs']} runs, so the true "
+        "values may not follow the posterior."
         for flag, count in flags
         if first and flag in FLAG_WARNINGS
     ]

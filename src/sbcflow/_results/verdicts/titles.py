@@ -31,8 +31,8 @@ _CHECKS = {
     ),
     "data__": Family(
         "Use of the data",
-        "Truths and draws should lie equally far from what a regression predicts from the data. "
-        "This finds a fit that ignores some of its data.",
+        "True values and draws should lie equally far from what a regression predicts from the "
+        "data. This finds a fit that ignores some of its data.",
     ),
     "lp__": Family(
         "Log density",

@@ -43,13 +43,17 @@ def fit_warnings(fits: FitCounts, verdict: str) -> list[str]:
             finding = FLAG_WARNINGS.get(flag, f"were flagged {flag}")
             cause = _cause(fits) if flag in _WITH_CAUSE else ""
             share = f"{count:,} of {total - lost:,} fits"
-            warnings.append(f"{share} {finding}; they are still ranked.{cause}")
+            warnings.append(f"{share} {finding}. They are still ranked.{cause}")
     return warnings
 
 
 def _cause(fits: FitCounts) -> str:
     note = fits["commonest_note"]
-    return f" The commonest: {note}" if note else " It did not recur; CmdStan would name it."
+    return (
+        f" The commonest: {note}"
+        if note
+        else " The error did not occur a second time. Use --engine cmdstan to see its message."
+    )
 
 
 def quantity_warnings(rows: list[QuantityRow], posterior: bool) -> list[str]:
@@ -60,7 +64,7 @@ def quantity_warnings(rows: list[QuantityRow], posterior: bool) -> list[str]:
         "NaN in the truth or the draws left replications unranked for {}.": (
             lambda r: r["unranked"]
         ),
-        f"The posterior has not contracted from the {start} for {{}}: either the {data} say little "
+        f"The posterior is no narrower than the {start} for {{}}: either the {data} say little "
         "about it, or the fit ignores them.": lambda r: (
             r.get("contraction", 1) < _LEAST_CONTRACTION
         ),

@@ -57,7 +57,7 @@ from sbcflow._stan.simulator_generation.variants import lifted, likelihood_of, w
 from sbcflow._types import Values
 
 _MOST_WAYS = 24
-_MEND = "Mend that line. If it is meant, write `observe` (--observe) or a simulator (--simulator)."
+_MEND = "Fix that line. If it is meant, write `observe` (--observe) or a simulator (--simulator)."
 
 
 def derive(program: t.Tree, request: Request, engines: Sequence[Engine]) -> Derivation:

@@ -117,8 +117,8 @@ class Reading:
             raise Refusal(model.data[name].at, f"no statement gives '{name}' a distribution")
         for leaf in self.waived[:1]:
             self.notes.append(
-                f"What line {leaf.at.line if leaf.at else '?'} of the model rejects is no part of "
-                "a density, so simulated data need not keep to it. If they should, truncate "
+                f"What line {leaf.at.line if leaf.at else '?'} of the model rejects is not part "
+                "of a density, so simulated data need not keep to it. If they should, truncate "
                 "their distribution with T[ , ]."
             )
         priors = (leaf for leaf in kept if not self._untested[leaf])

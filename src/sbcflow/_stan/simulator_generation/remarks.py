@@ -35,8 +35,8 @@ def notes(simulator: Simulator, draws: list[Values], partly_real: list[str]) -> 
     found = list(simulator.reading.notes)
     if partly_real:
         found.append(
-            f"Some elements of {listing(partly_real)} have no distribution in the model, so they "
-            "keep their real values in every simulation."
+            f"Some elements of {listing(partly_real)} are not drawn from a distribution in the "
+            "model, so they keep their real values in every simulation."
         )
     return found + [
         f"The model's distribution for '{name}' does not keep to its declared bounds, so they are "

@@ -73,8 +73,9 @@ def _censored(term: t.Statement) -> ModelFinding:
     return ModelFinding(
         term.at,
         "the censored observations on {line} are not tested",
-        "the censored observations are not simulated, so their term is not tested. Only an "
-        "`observe` or a simulator of your own can censor new data.",
+        "the censored observations are not simulated, so their term is not tested. To test it, "
+        "write a simulator that censors its data (--simulator), or an `observe` program that "
+        "does (--observe).",
         remedy=OWN_DATA,
     )
 

@@ -70,7 +70,10 @@ class Matching:
         if mismatch := conform(shapes_of(truth, truth), output.values):
             remedy = f"Declare it alike in {self._simulator}"
             if self._spec.simulation.first_fit and not self._spec.simulation.derivation:
-                remedy = "The truths come from a fit of fewer rows, so return no value for each row"
+                remedy = (
+                    "The true values come from a fit to the real data, which has fewer rows. So "
+                    "leave out any variable that has one value for each row"
+                )
             raise InputError(f"{self._model}: {mismatch}. {remedy}.")
         self.warnings += self._program.notes
         self._review_priors(output)
@@ -122,8 +125,9 @@ class Matching:
     def _require_produced(self, name: str, context: str) -> None:
         if name not in self.produced:
             raise InputError(
-                f"{context}, which nobody supplies. Add it to `data`, or produce it in "
-                f"{self._simulator}. {suggest(name, [*self.produced, *self._fixed])}"
+                f"{context}, which is in neither the data nor the simulations. Add it to `data`, "
+                f"or produce it in {self._simulator}. "
+                f"{suggest(name, [*self.produced, *self._fixed])}"
             )
 
     def _review_priors(self, output: Draws) -> None:
