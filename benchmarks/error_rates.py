@@ -1,4 +1,4 @@
-"""Measures false alarms, power and band coverage, and prints the tables of docs/verdicts.md."""
+"""Measures false alarms, power and band coverage, and prints tables for docs/measurements."""
 
 import argparse
 import itertools

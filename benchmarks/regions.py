@@ -1,4 +1,4 @@
-"""False alarms and power of the tests of ranks against the data, for docs/verdicts.md."""
+"""False alarms and power of the tests of ranks against the data, for docs/measurements."""
 
 import io
 import itertools

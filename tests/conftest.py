@@ -32,7 +32,9 @@ def restore_library_path():
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="Also run the tests marked slow.")
-    parser.addoption("--pin", action="store_true", help="Store the results of new step versions.")
+    parser.addoption(
+        "--pin", action="store_true", help="Store what new step versions and the guides give."
+    )
     parser.addoption(
         "--require",
         default="",

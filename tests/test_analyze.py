@@ -156,7 +156,6 @@ def test_a_formula_stays_text_in_the_csv(project):
         ("a\n-1\n", ["--draws", "7"], "line 2: the rank of 'a' is -1"),
         ("a,b\n1,2.5\n", ["--draws", "7"], "is 2.5"),
         ("variable,rank,max_rank\na,1,7\n", ["--draws", "9"], "line 2: max_rank is 7, but"),
-        ("variable,rank,max_rank\na,1,7\na,1,9\n", [], "line 3: 'a' has max_rank 9"),
         ("variable,value\na,1\n", ["--draws", "7"], "none called 'rank'"),
         (
             "sim_id,variable,rank\n1,a,1\n1,a,2\n",

@@ -80,7 +80,7 @@ def test_the_schema_offers_what_the_engines_declare():
 
 
 def test_every_public_name_is_documented():
-    manual = (REPO / "docs" / "commands.md").read_text()
+    manual = (REPO / "docs/reference/python.md").read_text()
     members = [name for name in vars(sbcflow.Experiment) if not name.startswith("_")]
     assert [name for name in sbcflow.__all__ + members if f"`{name}" not in manual] == []
     assert not list(PACKAGE.glob("[a-z]*.py"))

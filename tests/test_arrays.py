@@ -133,8 +133,8 @@ def test_stored_simulations_are_each_used_once(project):
 
 
 def test_the_manuals_example_fails_the_data_check():
-    (code,) = re.findall(
-        r"```python\n(.*?)```", (REPO / "docs" / "arrays.md").read_text(), re.DOTALL
+    *_, code = re.findall(
+        r"```python\n(.*?)```", (REPO / "docs/reference/elsewhere.md").read_text(), re.DOTALL
     )
     exec(code.replace("sbcflow.analyze", "result = sbcflow.analyze"), found := {})
     assert failing(found["result"]) == {"a", "b", "data__(a)", "data__(b)"}

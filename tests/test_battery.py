@@ -138,7 +138,9 @@ def test_a_broken_sampler_gets_a_message(sampler, message):
 
 
 def test_the_manuals_examples_pass():
-    cells = re.findall(r"```python\n(.*?)```", (REPO / "docs/battery.md").read_text(), re.DOTALL)
+    cells = re.findall(
+        r"```python\n(.*?)```", (REPO / "docs/reference/samplers.md").read_text(), re.DOTALL
+    )
     assert [cell.count(".assert_passes()") for cell in cells] == [1, 1]
     exec("\n".join(cells), {})
 

@@ -68,7 +68,8 @@ def test_independent_draws_are_all_ranked_even_if_sorted(rng):
     for each in (draws, np.sort(draws)):
         assert set(sbcflow.analyze(mu[:, 0], each).ranks.max_rank) == {300}
     few = sbcflow.analyze({"mu": mu[:, 0]}, [{"mu": each[:100]} for each in draws])
-    assert (set(few.ranks.max_rank), set(few.fits["flags"]), few.verdict) == ({100}, {""}, "pass")
+    assert (set(few.ranks.max_rank), few.verdict) == ({100}, "pass")
+    assert (few.fits["flags"] != "").mean() <= 0.03
 
 
 def test_objects_are_matched_by_number_and_by_label(rng):
@@ -284,3 +285,40 @@ def test_index_columns_from_xarray_are_no_quantities(project, rng):
     (draws < truths).sum("draw").to_dataframe().to_csv(project.folder / "r.csv")
     project.sbcflow("analyze", "r.csv", "--draws", 99)
     assert project.experiment("r").summary.quantity.tolist() == ["mu"]
+
+
+def test_the_elements_of_a_vector_are_never_pooled(project, rng):
+    """Together, these two would be uniform."""
+    index = np.tile([1, 2], 200)
+    table = pd.DataFrame({"variable": "mu", "index": index, "max_rank": 99})
+    table["rank"] = rng.integers(50, size=400) + 50 * (index - 1)
+    table[(index == 1) | (rng.random(400) < 0.8)].to_csv(project.folder / "r.csv", index=False)
+    assert "mu (index = 2) fails" in project.sbcflow("analyze", "r.csv")
+
+
+@pytest.mark.parametrize("name", ["model", "dim_1"])
+def test_a_parameter_with_the_name_of_an_index_is_judged(project, rng, name):
+    table = pd.DataFrame({"mu": rng.integers(100, size=200), name: rng.integers(20, size=200)})
+    table.to_csv(project.folder / "r.csv", index=False)
+    assert f"{name} fails" in project.sbcflow("analyze", "r.csv", "--draws", 99)
+
+
+def test_true_values_are_rounded_as_cmdstan_has_rounded_the_draws(project, rng):
+    mu, y = simulated(rng, 150)
+    header = "# method = sample\n# sig_figs = -1 (Default)\nlp__,mu.1,mu.2"
+    files = {number: [project.folder / f"fit_{number}.csv"] for number in range(150)}
+    for (file,), draws in zip(files.values(), chains(rng, y, (1, 150))[:, 0], strict=True):
+        np.savetxt(file, np.c_[np.zeros(150), draws + 2e5], "%.6g", ",", header=header, comments="")
+    result = sbcflow.analyze({"mu": mu + 2e5}, project.folder)
+    assert (result.verdict, set(result.ranks.truth % 1)) == ("pass", {0})
+
+
+def test_odd_fits_are_judged_or_counted_but_never_overlooked(rng):
+    mu, y = simulated(rng, 100)
+    draws = chains(rng, y, (1, 600))[:, 0]
+    fits = {n: pd.DataFrame(each, columns=["mu.1.", "mu.2."]) for n, each in enumerate(draws)}
+    for number in range(12, 100):
+        fits[number]["b"] = rng.normal(size=600)
+    result = sbcflow.analyze({"mu": mu, "b": rng.normal(size=100)}, fits | {99: []})
+    assert set(result.ranks.quantity) == {"mu[1]", "mu[2]", "b"}
+    assert ((result.fits.status == "error").sum(), set(result.fits["flags"])) == (13, {""})

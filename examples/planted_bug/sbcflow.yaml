@@ -1,4 +1,4 @@
-# docs/tutorial.md walks through this.
+# docs/guides/wrong-prior.md walks through this.
 replications: 300
 experiments:
   buggy: {simulator: simulate.stan, model: buggy.stan, data: data.json}

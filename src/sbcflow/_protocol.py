@@ -134,6 +134,10 @@ class Program:
         return None
 
 
+# Among simulated values: the names that the simulator itself says are the data.
+STATED_DATA = "\0data"
+
+
 class Simulator(Program, ABC):
     @abstractmethod
     def simulate(self, data: Values, seed: int) -> Values:

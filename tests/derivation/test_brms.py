@@ -69,7 +69,7 @@ def test_the_command_gives_a_verdict(written, name):
 
 @pytest.mark.slow
 def test_the_guide(written):
-    text = (REPO / "docs" / "brms.md").read_text()
+    text = (REPO / "docs/guides/brms.md").read_text()
     script, command = re.findall(r"```\w+\n(.*?)```", text, re.DOTALL)
     subprocess.run(["Rscript", written.write("guide.R", script)], cwd=written.folder, check=True)
     written.sbcflow(*command.split()[1:], "--cores", 1, "--strict")

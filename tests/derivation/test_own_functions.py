@@ -26,6 +26,8 @@ GENERATED = """
       vector[2] both;
       if (bernoulli_rng(0.5)) by_chance = sigma;
       for (i in 1:2) { real power = sigma ^ i; both[i] = power; }
+      real skipped = mu;
+      for (i in 1:2) { if (bernoulli_rng(0.5)) continue; skipped += sigma; }
     }
 """
 NORMAL = program(

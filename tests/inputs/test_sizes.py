@@ -53,7 +53,8 @@ def test_two_readings_are_refused(declarations, columns, name, complaint):
 
 def test_the_order_is_that_of_r(need):
     need("r", None if shutil.which("Rscript") else "R is not installed")
-    labels = ["b", "Ab", "a10", "a9", "B2", "_x", "a b", "1z", "Z"]
+    labels = ["b", "Ab", "a10", "a9", "B2", "_x", "a b", "1z", "Z", "a-4", "a.5", "a_1"]
+    labels += ["Ø", "Oz", "Pa", "Æ", "Łodz", "ß", "<5", "+5"]
     script = f"icuSetCollate(locale = 'en_US'); cat(as.integer(factor(c({str(labels)[1:-1]}))))"
     in_utf8 = ["env", "LC_ALL=C.UTF-8", "Rscript", "-e", script]
     codes = subprocess.check_output(in_utf8, text=True).split()

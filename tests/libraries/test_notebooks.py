@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 
 
 def cells(page):
-    text = (REPO / "docs" / f"{page}.md").read_text()
+    text = (REPO / f"docs/reference/{page}.md").read_text()
     return re.findall(r"```python\n(.*?)```", text, re.DOTALL)
 
 

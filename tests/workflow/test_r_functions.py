@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 
@@ -7,7 +8,7 @@ from project import REPO, counted
 import sbcflow
 from sbcflow._engines.r import R, installation
 
-(MANUAL,) = re.findall(r"```r\n(.*?)```", (REPO / "docs" / "r.md").read_text(), re.DOTALL)
+(MANUAL,) = re.findall(r"```r\n(.*?)```", (REPO / "docs/reference/r.md").read_text(), re.DOTALL)
 
 
 def example(need, project, name, tool, package):
@@ -77,6 +78,12 @@ generator <- function(n) {
   B <- matrix(rnorm(6), 2)
   list(variables = list(B = B), generated = list(y = rnorm(n, B[1, 2])))
 }
+two <- function(n) {
+  a <- rnorm(1); b <- rnorm(1)
+  list(variables = list(a = a, b = b),
+       generated = list(n = n, x = rnorm(1, a), y = rnorm(n, b, 0.1)))
+}
+half <- function(data, draws) list(a = rnorm(draws, data$x / 2, sqrt(0.5)), b = rnorm(draws))
 twice <- function() list(variables = list(B = 1), generated = list(B = 1))
 keep <- function(data) data$y[1] > 0
 corner <- function(params, data) params$B[2, 3] * data$y[1]
@@ -100,3 +107,15 @@ def test_a_generator_of_the_package_sbc_with_a_filter_and_derived_quantities(pro
     assert draws["corner"].to_numpy() == pytest.approx(draws["B[2,3]"].to_numpy() * first)
     assert draws["T[3,1]"].equals(draws["B[1,3]"])
     assert "in both `variables` and `generated`" in project.sbcflow(*flags, "g.R:twice", status=2)
+
+
+def test_what_a_generator_calls_generated_is_the_data(project, need):
+    need("r", R().problem())
+    project.write("g.R", GENERATOR)
+    project.write("d.json", '{"n": 2}')
+    flags = ("--simulator", "g.R:two", "--data", "d.json", "-n", 50, "--cores", 1)
+    project.sbcflow("check", "g.R:half", *flags, "--thin", "none", "--strict", status=3)
+    assert set(project.experiment("g").simulation(0)) == {"a", "b", "n", "x", "y"}
+    project.sbcflow("simulate", *flags)
+    data = json.loads((project.folder / "simulations/sim_0000/data.json").read_text())
+    assert set(data) == {"n", "x", "y"}

@@ -30,6 +30,7 @@ from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.parsing import read
 from sbcflow._stan.shapes import Shape
 from sbcflow._types import Settings, Values
+from sbcflow._workers.services.roles import stated_data
 
 # An experiment needs some fit. This one is never run.
 _ANY_FIT = f"{ROOT}/models/normal/conjugate.py:fit"
@@ -65,7 +66,7 @@ def simulate(model: str | None, stated: Settings, seed: int, cores: int | None, 
         derivation = next((read_derivation(file.on_disk) for file in inputs["derivation"]), None)
         data_file = inputs["data"][0].on_disk
         entries = read_range((file.on_disk for file in batches), wanted, SimulationRecord)
-        simulations = (simulated_values(entry.record.unpack()) for entry in entries)
+        simulations = (entry.record.unpack() for entry in entries)
         declared = _declared_data(settings) if is_stan else None
         roles = _Roles(read_fixed(data_file), settings.get("observed"), derivation, declared)
         warnings = read_warnings(data_file) + _of_the_derivation(derivation, str(model))
@@ -73,7 +74,9 @@ def simulate(model: str | None, stated: Settings, seed: int, cores: int | None, 
     for warning in warnings:
         say_note(warning)
     print(
-        as_printed(f"Wrote {len(wanted):,} data sets to {out}, each in a folder with its truths."),
+        as_printed(
+            f"Wrote {len(wanted):,} data sets to {out}, each in a folder with its true values."
+        ),
         as_printed(f"Fit each {DATA}, and save the fit in the same folder. Then run:"),
         as_printed(f"  sbcflow analyze {out}"),
         sep="\n",
@@ -111,13 +114,15 @@ class _Roles:
             list(derivation.outcomes) if derivation else observed or list(declared or ())
         )
 
-    def split(self, simulated: Values) -> tuple[str, str]:
+    def split(self, simulation: SimulationRecord) -> tuple[str, str]:
         """The JSON of the data, and that of the truths."""
+        simulated = simulated_values(simulation)
+        observed = [*self._observed, *stated_data(simulation["values"])]
         for name in (name for name in self._stated or () if name not in simulated):
             raise InputError(
                 f"--observed lists '{name}', which is not simulated. {suggest(name, simulated)}"
             )
-        given = {name: value for name, value in simulated.items() if name in self._observed}
+        given = {name: value for name, value in simulated.items() if name in observed}
         truth = {name: value for name, value in simulated.items() if name not in given}
         if not given or not truth:
             raise InputError(

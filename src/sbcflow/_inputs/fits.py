@@ -24,6 +24,8 @@ _WARMED_UP = "# Adaptation terminated"
 _APPROXIMATIONS = ("variational", "pathfinder", "laplace")
 _OF_A_SAMPLER = re.compile(rb"accept_stat__|\.iteration\W+\.draw|^#\s*method ?=", re.MULTILINE)
 _AXES = ("chain", "draw")
+# What CmdStan means by a `sig_figs` of -1.
+_USUAL_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class FitFile:
     # What it says of the data that were fitted: their file, or their values.
     data_file: str = ""
     observed: dict[str, Array] = field(default_factory=dict)
+    # The significant digits to which it says that its draws were rounded.
+    digits: int | None = None
 
 
 def is_netcdf(path: Path) -> bool:
@@ -71,7 +75,9 @@ def read_fit_file(path: Path, wanted: Collection[str]) -> FitFile:
     if raw.startswith(b"#") and re.search(rb"^#\s*method ?=", raw, re.MULTILINE):
         chain = _stan_chain(raw, path, _APPROXIMATIONS)
         frame = pd.DataFrame(chain.table, columns=chain.columns).assign(chain__=1)
-        return FitFile(frame, chain.settings.get("file", ""))
+        stated = chain.settings.get("sig_figs", "")
+        digits = int(stated) if stated.isdigit() else {"-1": _USUAL_DIGITS}.get(stated)
+        return FitFile(frame, chain.settings.get("file", ""), digits=digits)
     return FitFile(_from_table(raw, path))
 
 
@@ -169,8 +175,8 @@ def _stan_chain(raw: bytes, path: Path, other_methods: Sequence[str] = ()) -> St
     is_whole = table.shape[1] == len(columns) and len(table) >= math.ceil(planned)
     if not is_whole or not {"lp__", "log_p__"} & set(columns):
         raise InputError(
-            f"{path} is not a whole CSV file of CmdStan's, nor NetCDF. Name one file for each "
-            "chain, as CmdStan wrote it."
+            f"{path} is not a whole CSV file of CmdStan's, nor NetCDF. If it was cut short, fit "
+            "it again. Otherwise name one file for each chain, as CmdStan wrote it."
         )
     # ADVI's first row is its mean.
     return StanChain(columns, table[method == "variational" :], settings)

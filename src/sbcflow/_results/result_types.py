@@ -211,7 +211,7 @@ class WorstFit(TypedDict):
 
 
 class QuantityRow(TypedDict, total=False):
-    """What the ranks of one quantity or check say. docs/results.md explains the columns."""
+    """What the ranks of one quantity or check say. docs/reference/results.md explains it."""
 
     quantity: Required[str]
     kind: Required[Kind]

@@ -16,7 +16,7 @@ from sbcflow._results.verdicts.replications import Replication, read_replication
 from sbcflow._results.verdicts.worst_fits import OneFit
 from sbcflow._types import Values
 from sbcflow._workers.services import quantities
-from sbcflow._workers.services.roles import WITHHELD
+from sbcflow._workers.services.roles import names_of
 
 
 class CacheGoneError(InputError):
@@ -112,8 +112,8 @@ def cached_fit(folder: Path, replication: int) -> OneFit | None:
 
 def simulated_values(simulation: SimulationRecord) -> Values:
     """As the simulator returned them, but that a scalar is a plain number."""
-    values = {name: decode(value, copy=True) for name, value in simulation["values"].items()}
-    values.pop(WITHHELD, None)
+    stored = simulation["values"]
+    values = {name: decode(stored[name], copy=True) for name in names_of(stored)}
     return {
         name: value.item() if isinstance(value, np.generic) else value
         for name, value in values.items()

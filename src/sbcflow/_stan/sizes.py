@@ -18,6 +18,10 @@ from sbcflow._stan.language.parsing import read
 from sbcflow._types import Values
 
 _ONE = t.Literal("1")
+# In the order of the Unicode collation algorithm, which R uses. They all come before the digits.
+_SIGNS = " _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"
+# Letters that it sorts as others, though they have no accent to take off.
+_SPELLINGS = str.maketrans({"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "d"})
 
 
 def data_declarations(programs: Sequence[str], include_paths: Sequence[str]) -> list[t.Declare]:
@@ -97,8 +101,11 @@ def _levels(columns: Sequence[t.Declare], data: Values) -> dict[str, list[str] |
 
 
 def _problem(column: t.Declare, labels: set[Any], data: Values) -> str:
-    if any(not isinstance(label, str) or is_missing(label) for label in labels):
-        return "has a missing value among its labels. Fill it in, or remove that row."
+    for label in (label for label in labels if not isinstance(label, str) or is_missing(label)):
+        return (
+            f"has the label {label!r}, which is read as a missing value. Fill it in or rename it, "
+            "or remove that row."
+        )
     if column.type.bound("lower") not in (None, _ONE):
         return (
             f"holds labels ({listing(sorted(labels), 3)}), but is not declared to start at 1, so "
@@ -119,8 +126,8 @@ def _problem(column: t.Declare, labels: set[Any], data: Values) -> str:
 def _as_in_r(label: str) -> tuple[Any, ...]:
     """The order of R in an English locale: signs, digits, letters; then accents; then case."""
     spelt = unicodedata.normalize("NFD", label.casefold())
-    plain = (each for each in spelt if not unicodedata.combining(each))
-    return [(each.isalnum(), each) for each in plain], spelt, label.swapcase()
+    plain = (each for each in spelt.translate(_SPELLINGS) if not unicodedata.combining(each))
+    return [(each.isalnum(), _SIGNS.find(each), each) for each in plain], spelt, label.swapcase()
 
 
 def _lengths(size: str, given: Sequence[t.Declare], data: Values) -> Iterator[tuple[str, int]]:
@@ -144,6 +151,8 @@ def _highest(
         own = levels[name]
         return own if isinstance(own, Incomplete) else {f"the labels of {name}": len(own)}
     indices = [each.name for each in bounded if each.type.bound("lower") == _ONE]
+    for name in (name for name in indices if isinstance(data[name], Incomplete)):
+        return Incomplete(None, data[name].problem)
     if not indices or not all(isinstance(data[name], np.ndarray) for name in indices):
         return {}
     codes = np.unique(np.concatenate([data[name].ravel() for name in indices]))

@@ -25,7 +25,7 @@ _STATISTICS = {
 _CHAIN = ("chain", "chains", "chain__", ".chain", "walker", "walkers")
 _DRAW = ("draw", "draws", "sample", "samples", "iteration", "iter", "step", "steps")
 _COUNTERS = (*_DRAW, "iter__", "draw__", ".iteration", ".draw")
-_ELEMENT = re.compile(r"(.+?)(?:\[(\d+(?:\s*,\s*\d+)*)\]|((?:\.\d+)+))")
+_ELEMENT = re.compile(r"(.+?)(?:\[(\d+(?:\s*,\s*\d+)*)\]|((?:\.\d+)+)\.?)")
 
 
 @dataclass

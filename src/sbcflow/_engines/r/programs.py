@@ -15,7 +15,7 @@ from sbcflow._engines.r.wire import strings
 from sbcflow._errors import InputError, listing, suggest
 from sbcflow._inputs.missing import Incomplete
 from sbcflow._inputs.references import split_function
-from sbcflow._protocol import Draws, FitError, MissingData, Offer
+from sbcflow._protocol import STATED_DATA, Draws, FitError, MissingData, Offer
 from sbcflow._types import Values
 
 _QUOTED = re.compile("['\"`\u2018]([^'\"`\u2019]+)['\"`\u2019]")
@@ -76,7 +76,9 @@ class Function:
                 f"{self._reference} returns '{name}' in both `variables` and `generated`. A fit "
                 "must never see a true value, so keep it in only one."
             )
-        return {**variables, **generated}
+        if "params" in self._roles:
+            return variables | generated
+        return variables | generated | {STATED_DATA: list(generated)}
 
     def _ask(self, given: Values, options: Values, for_each: bool = False) -> Values:
         data: Data = given["data"]

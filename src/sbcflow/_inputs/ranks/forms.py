@@ -20,6 +20,7 @@ _REPLICATIONS = (
 _ROW_NUMBERS = ("unnamed: 0", "__index_level_0__", "index", "row")
 # Of the arrays that ranks were computed from. xarray exports them beside the ranks.
 _INDEX = re.compile(r"\.?(chain|draw|iteration)(__)?|.*_dim_\d+|dim_\d+|__index_level_\d+__", re.I)
+_ELEMENT = re.compile(r"index|idx|element|(.*_)?dim_\d+", re.I)
 _METHODS = ("method", "algorithm", "engine", "sampler", "backend", "model", "experiment")
 # Optional columns of the long form, by our name for them; the second names are the R package's.
 _OPTIONAL = {
@@ -76,9 +77,8 @@ def _long(source: Columns, names: str, ranks: str) -> tuple[dict[str, Array], In
     for row in np.flatnonzero((quantity == "") & ~np.isnan(columns["rank"]))[:1]:
         raise InputError(f"{source.where(row)}: the quantity has no name. Fill it in.")
     others = [name for name in [*source.texts, *source.numbers] if name not in used]
-    counters = [
-        n for n in others if n in source.numbers and _counts_replications(source.numbers[n])
-    ]
+    numbers = [n for n in others if n in source.numbers and not _is_element(source, n, quantity)]
+    counters = [name for name in numbers if _counts_replications(source.numbers[name])]
     identity = source.find(*_REPLICATIONS) or next(iter(counters), None)
     columns["quantity"] = _told_apart(source, quantity, identity, others)
     indices = [name for name in set(quantity) if _INDEX.fullmatch(name)]
@@ -93,12 +93,14 @@ def _wide(source: Columns, draws: int | None) -> tuple[dict[str, Array], Ints]:
     named = source.find(*_REPLICATIONS)
     identity = named or next((n for n in counters if _counts_replications(source.numbers[n])), None)
     wide = [n for n in source.numbers if n not in counters and plain(n) != "maxrank"]
-    wide = [name for name in wide if plain(name) not in _METHODS and not _INDEX.fullmatch(name)]
+    indices = [name for name in wide if _is_index(name, source.numbers[name])]
+    wide = [name for name in wide if name not in indices]
     others = [name for name in [*source.texts, *source.numbers] if name not in wide + counters]
     count = len(next(iter((source.numbers | source.texts).values()), ()))
     groups = _told_apart(source, np.full(count, "", object), identity, others)
     splitting = " ".join(set(groups))
-    skipped = [n for n in [*counters, *source.texts] if f"{n} = " not in splitting]
+    varying = [name for name in indices if len(set(source.labels(name))) > 1]
+    skipped = [n for n in [*counters, *varying, *source.texts] if f"{n} = " not in splitting]
     for name in (n for n in skipped if n in source.texts and _holds_some_ranks(source.texts[n])):
         raise InputError(f"{source.problems[name]} For a fit that failed, write NA.")
     # A name such as `seed` may be a parameter's, unless no value comes twice.
@@ -111,6 +113,22 @@ def _wide(source: Columns, draws: int | None) -> tuple[dict[str, Array], Ints]:
     values = np.array([source.values(name) for name in wide]).T
     quantity = np.array([name + group for group in groups for name in wide], object)
     return {"quantity": quantity, "rank": values.ravel()}, np.arange(count).repeat(len(wide))
+
+
+def _is_index(name: str, values: Floats) -> bool:
+    """A parameter may be called `model` too, but then its values are many and fall at random."""
+    if plain(name) not in _METHODS and not _INDEX.fullmatch(name):
+        return False
+    counts = np.unique(values, return_counts=True)[1]
+    return not (_is_jumbled(values) and len(counts) >= 5 and counts.min() < counts.max() / 2)
+
+
+def _is_element(source: Columns, name: str, quantity: Array) -> bool:
+    """Whether it says which element of a vector each row is of, and is no row number."""
+    if not _ELEMENT.fullmatch(name):
+        return False
+    counts = Counter(zip(quantity, source.labels(name), strict=True))
+    return len(counts) > len(set(quantity)) and bool(np.median(list(counts.values())) >= 5)
 
 
 def _holds_some_ranks(cells: Array) -> bool:
@@ -155,16 +173,20 @@ def _told_apart(
 ) -> Array:
     """The quantities' names, with the value of each column that divides the rows into groups."""
     groups = {name: source.labels(name) for name in others if name != identity}
-    groups = {name: labels for name, labels in groups.items() if _divides(quantity, labels)}
+    elements = [name for name in groups if _is_element(source, name, quantity)]
+    groups = {
+        n: labels for n, labels in groups.items() if n in elements or _divides(quantity, labels)
+    }
     splitting = [
         name
         for name, labels in groups.items()
         if plain(name) in _METHODS
+        or name in elements
         or _is_balanced(quantity, labels)
         or (not identity and _is_in_blocks(quantity, labels))
     ]
     if not identity:
-        ignored = [name for name in groups if name in source.texts and name not in splitting]
+        ignored = [name for name in groups if name not in splitting]
         pooled = "were judged together. If it tells runs apart, call it 'method'."
         source.warnings.extend(f"Rows that differ in '{name}' {pooled}" for name in ignored)
     else:

@@ -70,7 +70,7 @@ def from_fits(data_sets: DataSets, fits: Mapping[int, Any], axes: Mapping[str, L
     unchecked = f"The fits have no draws of {listing(others)}, so those were not checked."
     return Given(
         sorted(truths),
-        lambda number: {n: v for n, v in truths[number].items() if n in shared},
+        reader.truth,
         data_sets.data,
         reader.fit,
         warnings=data_sets.warnings + [unchecked] * bool(others),
@@ -94,12 +94,15 @@ class _Reader:
         counts = Counter(len(fit) for fit in fits.values() if isinstance(fit, list))
         self._usual_files = counts.most_common(1)[0][0] if counts else 0
         self._numbers = {_ending(file): n for n, file in data_sets.data_files.items()}
+        self._digits_seen: set[int] = set()
+        self._digits: int | None = None
 
     def survey(self) -> tuple[list[str], dict[str, str]]:
-        """Settles which variables are ranked, from the first fits. Also returns their labels."""
+        """Settles which variables are ranked, from a few fits. Also returns their labels."""
         found: dict[str, tuple[int, ...]] = {}
         problems, usable = [], 0
-        for number in self._fits:
+        # At random, since the first fits may be of an earlier version of the model.
+        for number in np.random.default_rng(0).permutation(list(self._fits)).tolist():
             try:
                 found |= {n: v.shape[2:] for n, v in self._read(number).values.items()}
             except FitError as problem:
@@ -110,11 +113,19 @@ class _Reader:
         if not usable:
             raise InputError(f"None of the fits can be used. For one: {[*problems, 'none'][0]}")
         self._names = [name for name in self._names if name in found]
+        self._digits = min(self._digits_seen, default=None)
         labels: dict[str, str] = {}
         for name in self._names:
             axes = [own for _, own in self._axes.get(name, ())]
             labels |= labelled_elements(name, found[name], axes)
         return self._names, labels
+
+    def truth(self, number: int) -> Arrays:
+        """Rounded as the draws are, since one that lies between two of their values never ties."""
+        own = {n: v for n, v in self._data_sets.truths[number].items() if n in self._names}
+        if self._digits is None:
+            return own
+        return {n: np.char.mod(f"%.{self._digits}g", v).astype(np.float64) for n, v in own.items()}
 
     def fit(self, number: int) -> Draws:
         draws, truth = self._read(number), self._data_sets.truths[number]
@@ -125,7 +136,8 @@ class _Reader:
         return draws
 
     def _read(self, number: int) -> Draws:
-        if (fit := self._fits.get(number)) is None:
+        fit = self._fits.get(number)
+        if fit is None or (isinstance(fit, list) and not fit):
             raise FitError("there is no fit of this data set")
         if not isinstance(fit, list):
             return self._draws(fit, number, f"fit {number}")
@@ -138,6 +150,8 @@ class _Reader:
             except (InputError, OSError) as error:
                 raise FitError(str(error)) from None
             self._require_own_data(file, path, number)
+            if file.digits:
+                self._digits_seen.add(file.digits)
             chains.append(self._draws(file.content, number, str(path)))
         return _joined(chains, fit)
 
@@ -160,7 +174,8 @@ class _Reader:
 
     def _draws(self, content: Any, number: int, source: str) -> Draws:
         truth = self._data_sets.truths[number]
-        if ".log_weight" in getattr(content, "columns", ()):
+        columns = content if isinstance(content, dict) else getattr(content, "columns", ())
+        if ".log_weight" in list(columns):
             raise InputError(f"{source} has weighted draws. Resample them by their weights.")
         try:
             returned = take_apart(content, truth, source)

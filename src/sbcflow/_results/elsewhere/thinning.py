@@ -63,8 +63,6 @@ def choose(given: Given, stated: int | None) -> Choice:
     _require_no_shift(given, medians)
     chains, length = map(int, np.quantile(sizes, 0.5, axis=0, method="lower"))
     least, wanted = float(np.quantile(effective, 0.1)), stated or USUAL_DRAWS
-    if least >= wanted:
-        return Choice(wanted, chains, [])
     if stated and stated > chains * length:
         raise InputError(
             f"The fits have {chains * length:,} draws each, too few to rank among {stated:,}. "
@@ -72,11 +70,13 @@ def choose(given: Given, stated: int | None) -> Choice:
         )
     if not _are_autocorrelated(given):
         return Choice(min(wanted, chains * length), chains, [], _ESS_OF_INDEPENDENT_DRAWS)
+    if least >= wanted:
+        return Choice(wanted, chains, [])
     draws = stated or min(max(int(_MARGIN * least), _FEWEST_DRAWS), chains * length)
     needed = length * wanted / (_MARGIN * max(least, 1))
     warning = (
         f"The chains are short: the effective sample size of many fits is about {rounded(least)}. "
-        + f"So each truth was ranked among {draws:,} draws, which shows less than {wanted} would. "
+        + f"So ranks were taken among {draws:,} draws, which shows less than {wanted} would. "
         * (draws < wanted)
         + f"For {wanted:,} nearly independent draws, run each chain for about "
         f"{round(needed, 1 - int(math.log10(needed))):,.0f} draws, and not {length:,}."

@@ -27,7 +27,7 @@ _TITLES = {
     TWIN: "The twin chain",
     "density_ratio": "The check of the approximation's density",
 }
-# Of the experiment's level. Neither p-value is exact; docs/sampler.md has the false alarms.
+# Of the experiment's level. Neither p-value is exact; docs/measurements has the false alarms.
 _SHARES = {STEP: 0.1, TWIN: 0.2}
 _FEWEST_FITS = 5
 # A score up to this size may come from the autocorrelation of a right chain.

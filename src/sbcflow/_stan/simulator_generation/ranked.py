@@ -62,6 +62,9 @@ def _of_the_parameters(model: Model, outcomes: Collection[str]) -> list[str]:
             is_random = flow.draws_in(each.over if isinstance(each, t.For) else each.condition)
         else:
             is_random = [] if isinstance(each, t.Block) else flow.draws_in(each)
+        # A draw may decide whether a loop skips the rest of its body.
+        if isinstance(each, t.While | t.For) and list(t.find(t.Jump, each)):
+            is_random = flow.draws_in(each)
         if is_random:
             random |= flow.written(each)
     graph = flow.graph_of(body)

@@ -16,7 +16,7 @@ from sbcflow._specs import Pairing
 from sbcflow._types import Values
 from sbcflow._workers.services.near_names import near_name
 from sbcflow._workers.services.quantities import conform, shapes_of
-from sbcflow._workers.services.roles import WITHHELD, data_for_fit
+from sbcflow._workers.services.roles import data_for_fit, names_of, stated_data
 
 SHORT_DRAWS = 20
 
@@ -38,7 +38,8 @@ class Matching:
     ) -> None:
         self._spec, self._program, self._fixed, self._samples = spec, program, fixed, samples
         self._simulator, self._model = spec.simulation.simulator.reference, spec.title
-        self.produced = list(dict.fromkeys(n for each in samples for n in each if n != WITHHELD))
+        self.produced = list(dict.fromkeys(n for each in samples for n in names_of(each)))
+        self._stated = list(spec.observed or stated_data(samples[0]))
         self.warnings: list[str] = []
 
     @property
@@ -99,7 +100,7 @@ class Matching:
         return list(dict.fromkeys(parts))
 
     def _trial(self, simulated: Values, seed: int) -> tuple[list[str], Draws]:
-        stated = list(self._spec.observed or ())
+        stated = self._stated
         for name in stated:
             self._require_produced(name, f"`observed` lists '{name}'")
         try:
@@ -154,7 +155,7 @@ class Matching:
                 f"{ENGINES[self._spec.model.engine].data_advice}".strip()
             )
             return unused
-        if unused and not self._spec.observed:
+        if unused and not self._stated:
             self.warnings.append(
                 f"The fit neither reads nor returns {listing(unused)}, which the simulator "
                 "produces. List the names that are data under `observed` to settle what they are."
@@ -168,7 +169,7 @@ class Matching:
         fixed = [
             n for n in self._fixed if n not in self.produced and n in (declared or self._fixed)
         ]
-        idle = observed + unused if reads_none else [] if self._spec.observed else unused
+        idle = observed + unused if reads_none else [] if self._stated else unused
         for name in idle:
             if near := near_name(name, fixed, loosely=reads_none):
                 raise InputError(

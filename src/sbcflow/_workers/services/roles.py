@@ -8,6 +8,7 @@ import numpy as np
 
 from sbcflow._cache.values import decode
 from sbcflow._inputs.missing import Incomplete
+from sbcflow._protocol import STATED_DATA
 from sbcflow._types import Values
 
 # Among simulated values: the fixed ones that no longer fit them, each with the reason.
@@ -30,6 +31,15 @@ class Roles:
     settled: Any = None
     # In posterior SBC, what `observe` does not read, and so may be no parameter.
     unread: Sequence[str] = ()
+
+
+def names_of(simulated: Values) -> list[str]:
+    return [name for name in simulated if name not in (WITHHELD, STATED_DATA)]
+
+
+def stated_data(simulated: Values) -> list[str]:
+    """Empty unless the simulator says which of its names are the data."""
+    return list(decode(simulated[STATED_DATA])) if STATED_DATA in simulated else []
 
 
 def data_for_fit(fixed: Values, simulated: Values, observed: Sequence[str]) -> Values:

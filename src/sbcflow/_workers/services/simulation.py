@@ -150,5 +150,8 @@ class Filter:
                 f"{listing(self._observed)}; a filter on parameters would invalidate SBC."
             ) from None
         if not isinstance(verdict, bool | np.bool_):
-            raise InputError(f"{self._reference} returned {verdict!r:.60}. Return True or False.")
+            raise InputError(
+                f"{self._reference} returned {verdict!r:.60}. Return True or False. A filter sees "
+                f"only the fixed data and {listing(self._observed)}, and no parameter."
+            )
         return {"kept": bool(verdict)}
