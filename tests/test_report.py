@@ -60,7 +60,7 @@ def test_the_worst_comes_first_with_its_plots(page):
     assert texts(page, ".thumbnail")[0] == "theta[46]: fail"
     assert [svg.get_attribute("aria-label") for svg in select(page, ".plots .chart > svg")] == [
         *("Rank histogram", "ECDF difference", "Interval coverage"),
-        *("Estimate against truth", "z-score and contraction"),
+        *("Estimate against true value", "z-score and contraction"),
     ]
     assert len(select(page, ".plots figcaption")) == 5
 

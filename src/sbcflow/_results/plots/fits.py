@@ -26,7 +26,7 @@ def recovery(axes: Axes, points: Points) -> str:
     truth, mean = np.array([points["truth"], points["mean"]], np.float64)
     limits = bulk(truth, mean)
     axes.plot(limits, limits, color=GUIDE, linewidth=0.6)
-    axes.set(xlabel="Truth", ylabel="Posterior mean")
+    axes.set(xlabel="True value", ylabel="Posterior mean")
     return _scatter(axes, points, (truth, mean), (limits, limits))
 
 
@@ -45,7 +45,7 @@ def _scatter(
     axes.update_datalim([[end(own) for own in limits] for end in (min, max)])
     axes.locator_params(axis="x", nbins=5)
     marks, numbers = np.array(points["mark"]), points["replication"]
-    words = {UNHEALTHY_MARK: "Unhealthy", MISSED_MARK: "Truth beyond all draws"}
+    words = {UNHEALTHY_MARK: "Unhealthy", MISSED_MARK: "True value beyond all draws"}
     for mark in _SYMBOLS:
         if (chosen := marks & mark > 0 if mark else marks == 0).any():
             _symbols(axes, x[chosen], y[chosen], mark, words.get(mark))
@@ -112,6 +112,6 @@ def one_fit(axes: Axes, drawn: Sequence[DrawnQuantity]) -> None:
         x, y = np.array([first["divergent"], second["divergent"]], np.float64)
         _symbols(axes, x, y, UNHEALTHY_MARK, "Divergent")
     x, y = np.array([[first["truth"]], [second["truth"]]], np.float64)
-    axes.scatter(x, y, 40, _BLUE, marker="D", label="Truth")
+    axes.scatter(x, y, 40, _BLUE, marker="D", label="True value")
     axes.set(xlabel=wrapped(first["quantity"], 40), ylabel=wrapped(second["quantity"], 30))
     axes.legend(handletextpad=0)

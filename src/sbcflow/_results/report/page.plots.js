@@ -72,7 +72,7 @@ function drawEstimates(parent, { points, ranges }, replay) {
     }));
 
   const recovery = "Each point is a fit. Those near the line have learnt the true value from their data.";
-  const estimates = chart(parent, { title: "Estimate against truth", caption: recovery, across: "Truth", up: "Posterior mean" }, both, both);
+  const estimates = chart(parent, { title: "Estimate against true value", caption: recovery, across: "True value", up: "Posterior mean" }, both, both);
   estimates.path(pairs(both, both), "guide");
   drawFits(estimates, fits(points.truth, points.mean, (i) => `truth ${formatted(points.truth[i])}, mean ${formatted(points.mean[i])}`), replay);
 

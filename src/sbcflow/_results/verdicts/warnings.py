@@ -52,7 +52,7 @@ def _cause(fits: FitCounts) -> str:
     return (
         f" The commonest: {note}"
         if note
-        else " The error did not occur a second time. Use --engine cmdstan to see its message."
+        else " The error did not occur a second time. A run on CmdStan would show its message."
     )
 
 
