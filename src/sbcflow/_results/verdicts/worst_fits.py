@@ -17,6 +17,8 @@ from sbcflow._types import Floats
 _MOST_LISTED, _MOST_DRAWN, _MOST_DRAWS = 6, 3, 300
 # A fit that misses by so many sds is listed even where its quantity passes.
 _WILD = 100
+# The sd of equal draws is not always zero, since their mean is rounded.
+_ONLY_ROUNDING = 1e13
 
 
 class OneFit(NamedTuple):
@@ -52,7 +54,7 @@ def worst_fits(
     for place, replication in enumerate(chosen):
         reasons = [_in_words(misses[replication])] if replication in misses else []
         if replication in twins:
-            reasons.append(f"A chain from the truth found other values of {twins[replication]}.")
+            reasons.append(f"A chain from the true values found other values of {twins[replication]}.")
         if symptoms := health.symptoms_of(replication):
             *others, last = symptoms
             reasons.append(f"It {', '.join(others)} and {last}." if others else f"It {last}.")
@@ -89,7 +91,7 @@ def _in_words(miss: _Miss) -> str:
         return f"The true {miss.quantity} lies beyond all of its draws."
     side, size = "below" if miss.z_score > 0 else "above", abs(miss.z_score)
     beyond = f"The true {miss.quantity} lies {side} all of its draws"
-    if math.isinf(size):
+    if size > _ONLY_ROUNDING:
         return f"{beyond}, which are all the same."
     amount = rounded(size) if size < 100 else f"{size:,.0f}" if size < 1e9 else f"{size:.0e}"
     if miss.is_beyond_all:
