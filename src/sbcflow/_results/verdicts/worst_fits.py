@@ -54,7 +54,7 @@ def worst_fits(
     for place, replication in enumerate(chosen):
         reasons = [_in_words(misses[replication])] if replication in misses else []
         if replication in twins:
-            reasons.append(f"A chain from the true values found other values of {twins[replication]}.")
+            reasons.append(f"The twin chain found other values of {twins[replication]}.")
         if symptoms := health.symptoms_of(replication):
             *others, last = symptoms
             reasons.append(f"It {', '.join(others)} and {last}." if others else f"It {last}.")
