@@ -52,14 +52,14 @@ def test_advice(case, says, never):
 
 @pytest.mark.parametrize(("chains", "markov"), [(0, False), (1, True)])
 def test_constant_draws_do_not_make_an_approximation_a_chain(chains, markov):
-    run = {"settings": {"thin": "auto"}, "roles": {}, "chains": chains}
+    run = {"settings": {"thin": "auto"}, "roles": {}, "chains": chains, "engine": "Stan"}
     fits = {"statuses": {"ok": 100}, "flags": {"constant": 4}, "diagnostics": {}}
     assert Sampling.of(run, fits).markov == markov
 
 
 @pytest.mark.parametrize(("algorithm", "opening"), [("nuts", "Each fit"), ("f.py:fit", "If each")])
 def test_a_function_is_not_said_to_run_a_chain(algorithm, opening):
-    run = {"settings": {"algorithm": algorithm}, "chains": 1, "roles": {}}
+    run = {"settings": {"algorithm": algorithm}, "chains": 1, "roles": {}, "engine": "Stan"}
     sampling = Sampling.of(run, {"statuses": {"ok": 1}, "flags": {}, "diagnostics": {}})
     tally = Tally(np.full(128, 8), kept=np.zeros((4, 1000)))
     assert sampling.advice(tally).missed.startswith(opening)

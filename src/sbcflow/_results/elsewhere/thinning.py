@@ -22,8 +22,8 @@ USUAL_DRAWS, _FEWEST_DRAWS = 127, 7
 _SURVEYED, _MOST_COMPARED = 50, 20
 # Of the ESS that nine fits in ten reach, so that hardly any falls short of L.
 _MARGIN = 0.8
-# As a share of their number: by chance, the least of many estimates is far below that.
-_ESS_OF_INDEPENDENT_DRAWS = 0.15
+# As a share of L. Of 100 independent draws, the least estimate is under 6 once in a hundred fits.
+_ESS_OF_INDEPENDENT_DRAWS = 0.05
 # In standard errors of a rank correlation.
 _SURELY, _HARDLY = 4.5, 3.5
 
