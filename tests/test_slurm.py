@@ -161,10 +161,11 @@ def test_the_jobs_of_the_dry_run_are_submitted_and_none_after_an_early_stop(node
     assert "stopped early, at N = 10" in output
     submitted = node.run("squeue", "--states=all", "--noheader", "--format=%T %k").splitlines()
     assert {row.split()[0] for row in submitted} <= {"COMPLETING", "COMPLETED"}
-    # Each job takes 10 or 12 fits, so the stop spares eight.
-    assert len(submitted) == jobs_listed(dry) - 8
+    # Each job takes 10 or 12 fits, so the stop spares seven.
+    assert len(submitted) == jobs_listed(dry) - 7
     assert sum("fit" in row.split("_") for row in submitted) == 3
-    assert not any("rank" in row or "interim" in row for row in submitted)
+    # A short test may ride with its fits, but never gets a job of its own.
+    assert all("fit" in row or "simulate" in row for row in submitted)
     project.run("--out", "local")
     for name in ("right", "wrong"):
         local = pd.read_parquet(project.folder / "local" / name / "ranks.parquet")

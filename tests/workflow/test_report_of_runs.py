@@ -149,13 +149,14 @@ def test_links_open_what_they_lead_to_and_clear_old_filters(page):
     [link] = select(page, "#experiment-crashed summary a")
     link.click()
     assert select(page, "#warnings-crashed .warning")[0].is_displayed()
+    everything = ["mu", "Use of the data"]
     box = select(page, "#experiment-crashed input[name=words]")[0]
     box.send_keys("no such name")
     assert select(page, "#experiment-crashed .group") == []
-    assert texts(unfold(page, "crashed"), ".group button.name") == ["mu"]
+    assert texts(unfold(page, "crashed"), ".group button.name") == everything
     page.back()
     assert box.get_attribute("value") == ""
-    assert texts(page, "#experiment-crashed .group button.name") == ["mu"]
+    assert texts(page, "#experiment-crashed .group button.name") == everything
 
 
 def test_checks_are_named_in_words_and_no_sentence_repeats(page):
