@@ -83,6 +83,7 @@ def test_tails_that_are_cut_short_do_not_pass(limit, verdict):
     assert battery(cut, ["heavy_tails"]).verdict == verdict
 
 
+@pytest.mark.slow
 def test_a_kernel_whose_quick_moves_keep_its_width_does_not_pass():
     def mirrored(target, x, rng):
         return 0.5 + rng.choice([-1, 1], 3) * (metropolis(target, x, rng, 0.5, 0.02) - 0.5)

@@ -56,6 +56,7 @@ NARROW = "real<lower=1.99, upper=2.01> m; real<lower=0.299, upper=0.301> w;"
         (COUNTS, "target += poisson_lpmf(y[n] | m) + y[n] * log(w);", np.exp(-1.4)),
     ],
 )
+@pytest.mark.slow
 def test_probabilities_that_miss_one_are_added_up(project, truths, data, term, total):
     code = program(data, NARROW, f"for (n in 1:N) {{ {term} }}")
     text = said(project, code, SOME_COUNTS if data == COUNTS else SOME_REALS, truths)

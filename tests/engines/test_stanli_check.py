@@ -43,6 +43,7 @@ def uncured(monkeypatch):
 
 
 @pytest.mark.parametrize("first", range(0, 48, 16))
+@pytest.mark.slow
 def test_random_programs_are_computed_rightly_or_refused(first):
     outcomes = [outcome(seed) for seed in range(first, first + 16)]
     assert "wrong" not in outcomes

@@ -87,6 +87,7 @@ def test_no_submission_waits_for_itself_or_holds_what_its_checkpoint_decides(dat
 
 
 @pytest.mark.parametrize("stop_early", [False, True])
+@pytest.mark.slow
 def test_a_dry_run_lists_the_real_runs_jobs_and_a_refusal_is_named(refusing, stop_early):
     refusing.configure({"m": QUICK}, replications=1000, stop_early=stop_early)
     dry, real = refusing.run(*GENERIC, "-n"), refusing.run(*GENERIC, status=1)
