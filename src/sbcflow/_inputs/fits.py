@@ -75,8 +75,7 @@ def read_fit_file(path: Path, wanted: Collection[str]) -> FitFile:
     if raw.startswith(b"#") and re.search(rb"^#\s*method ?=", raw, re.MULTILINE):
         chain = _stan_chain(raw, path, _APPROXIMATIONS)
         frame = pd.DataFrame(chain.table, columns=chain.columns).assign(chain__=1)
-        stated = chain.settings.get("sig_figs", "")
-        digits = int(stated) if stated.isdigit() else {"-1": _USUAL_DIGITS}.get(stated)
+        digits = _digits(chain.settings.get("sig_figs", ""))
         return FitFile(frame, chain.settings.get("file", ""), digits=digits)
     return FitFile(_from_table(raw, path))
 
@@ -180,6 +179,12 @@ def _stan_chain(raw: bytes, path: Path, other_methods: Sequence[str] = ()) -> St
         )
     # ADVI's first row is its mean.
     return StanChain(columns, table[method == "variational" :], settings)
+
+
+def _digits(sig_figs: str) -> int | None:
+    if sig_figs == "-1":
+        return _USUAL_DIGITS
+    return int(sig_figs) if sig_figs.isdigit() else None
 
 
 def _rows(text: str) -> list[str]:

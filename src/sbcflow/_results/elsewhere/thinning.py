@@ -51,7 +51,8 @@ class Choice:
 
 def choose(given: Given, stated: int | None) -> Choice:
     """`stated` is the L that the user has asked for."""
-    if given.is_plain and not stated and not _are_autocorrelated(given):
+    are_independent = not _are_autocorrelated(given)
+    if given.is_plain and not stated and are_independent:
         return Choice(_size(given.fit(given.numbers[0]))[1], 0, [])
     sizes, effective, medians = [], [], {}
     for number, fit in _sample(given):
@@ -68,7 +69,7 @@ def choose(given: Given, stated: int | None) -> Choice:
             f"The fits have {chains * length:,} draws each, too few to rank among {stated:,}. "
             "Leave that number out."
         )
-    if not _are_autocorrelated(given):
+    if are_independent:
         return Choice(min(wanted, chains * length), chains, [], _ESS_OF_INDEPENDENT_DRAWS)
     if least >= wanted:
         return Choice(wanted, chains, [])

@@ -58,13 +58,13 @@ def _of_the_parameters(model: Model, outcomes: Collection[str]) -> list[str]:
     """Not those that are random, or that read an outcome."""
     body, random = model.generated, set[str]()
     for each in t.find(t.Statement, *body):
-        if isinstance(each, t.If | t.While | t.For):
+        if isinstance(each, t.While | t.For) and list(t.find(t.Jump, each)):
+            # A draw may decide whether the loop skips the rest of its body.
+            is_random = flow.draws_in(each)
+        elif isinstance(each, t.If | t.While | t.For):
             is_random = flow.draws_in(each.over if isinstance(each, t.For) else each.condition)
         else:
             is_random = [] if isinstance(each, t.Block) else flow.draws_in(each)
-        # A draw may decide whether a loop skips the rest of its body.
-        if isinstance(each, t.While | t.For) and list(t.find(t.Jump, each)):
-            is_random = flow.draws_in(each)
         if is_random:
             random |= flow.written(each)
     graph = flow.graph_of(body)
