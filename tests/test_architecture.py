@@ -62,7 +62,9 @@ def test_the_core_names_no_engine_and_nothing_of_the_paper():
     core = [file for file in PACKAGE.rglob("*.py") if not others & set(file.parts)]
     engines = "inla|stanli|cmdstan|pymc|bambi|numpyro|nuts|advi"
     words = rf"\b({engines}|design|earlier_methods|spatial)\b|[\"']audit"
-    code = {f: re.sub('""".*?"""', "", f.read_text(), flags=re.DOTALL) for f in core}
+    code = {file: file.read_text() for file in core}
+    # The help of the public functions names the values that their arguments take.
+    code[PACKAGE / "_api.py"] = re.sub('(?s)""".*?"""', "", code[PACKAGE / "_api.py"])
     found = {(f.name, m[0]) for f in core for m in re.finditer(words, code[f])}
     assert found == set()
 

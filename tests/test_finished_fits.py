@@ -68,8 +68,7 @@ def test_independent_draws_are_all_ranked_even_if_sorted(rng):
     for each in (draws, np.sort(draws)):
         assert set(sbcflow.analyze(mu[:, 0], each).ranks.max_rank) == {300}
     few = sbcflow.analyze({"mu": mu[:, 0]}, [{"mu": each[:100]} for each in draws])
-    assert (set(few.ranks.max_rank), few.verdict) == ({100}, "pass")
-    assert (few.fits["flags"] != "").mean() <= 0.03
+    assert (set(few.ranks.max_rank), set(few.fits["flags"]), few.verdict) == ({100}, {""}, "pass")
 
 
 def test_objects_are_matched_by_number_and_by_label(rng):

@@ -164,6 +164,7 @@ def test_the_jobs_of_the_dry_run_are_submitted_and_none_after_an_early_stop(node
     # Each job takes 10 or 12 fits, so the stop spares seven.
     assert len(submitted) == jobs_listed(dry) - 7
     assert sum("fit" in row.split("_") for row in submitted) == 3
+    assert not any("rank" in row for row in submitted)
     # A short test may ride with its fits, but never gets a job of its own.
     assert all("fit" in row or "simulate" in row for row in submitted)
     project.run("--out", "local")

@@ -32,7 +32,7 @@ from sbcflow._errors import InputError
         ({}, {"model": REGRESSION["data"]}, "needs `engine: cmdstan`"),
         ({}, {"simulator": f"{MODELS}/normal/conjugate.py"}, "file.py:function"),
         ({}, {"algorithm": NORMAL["algorithm"]}, "Remove 'model'"),
-        ({}, {"model": NORMAL["algorithm"]}, "under 'algorithm'"),
+        ({}, {"model": NORMAL["algorithm"]}, "goes under 'algorithm'"),
         ({}, {"options": {"iter_warmup": 0}}, "options.iter_warmup: adaptation needs warm-up"),
         ({}, {"design": "nowhere"}, "nowhere does not exist"),
         ({"figures": {"f": {"panels": [{"experiment": "mm"}]}}}, {}, "Did you mean 'm'?"),

@@ -27,6 +27,14 @@ def test_the_starter_project_passes(project):
 
 
 @pytest.mark.slow
+def test_the_planted_bug_is_found_and_its_fix_passes(project):
+    results = run_example(project, "planted_bug")
+    assert shape(results["buggy"], "rate") == "biased_low"
+    assert results["buggy"].cause == "model"
+    assert results["fixed"].verdict == "pass"
+
+
+@pytest.mark.slow
 def test_metropolis_is_thinned_filtered_and_caught_without_its_jacobian(project, capsys):
     results = run_example(project, "metropolis")
     right = results["metropolis"]
