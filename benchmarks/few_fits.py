@@ -3,7 +3,7 @@
 planted         A right sampler whose draws are then moved or narrowed.
 funnel          The centred eight schools by NUTS.
 approximations  ADVI, Pathfinder and Laplace, beside what ranks alone say at N = 1,000.
-right           The benchmark's right models by NUTS.
+right           The benchmark's right models by NUTS. With -n, at another N.
 posteriordb     Posterior SBC of models from a checkout, with the time that the checks add.
 """
 
@@ -43,8 +43,8 @@ def check(folder: Path, seed: int, replications: int = N, **settings: Any) -> sb
 
 
 def runs(settings: dict[str, Any], count: int) -> Iterator[tuple[sbcflow.Experiment, Path]]:
-    with tempfile.TemporaryDirectory() as folder:
-        for seed in range(1, count + 1):
+    for seed in range(1, count + 1):
+        with tempfile.TemporaryDirectory() as folder:
             yield check(Path(folder), seed, **settings), Path(folder)
 
 
@@ -93,12 +93,17 @@ def approximations(options: argparse.Namespace) -> Rows:
 
 
 def right(options: argparse.Namespace) -> Rows:
-    yield "Model", *FAILED
+    yield "Model", *FAILED, "Inconclusive"
     everything = []
     named = {"regression": REGRESSION} | PLANTED
     named |= {name: files_of(HERE / "right" / f"{name}.stan") for name in RIGHT}
     for name, files in named.items():
-        outcomes = [failures(result) for result, _ in runs(files, options.runs)]
+        if options.only and name not in options.only:
+            continue
+        outcomes = [
+            [*failures(result), result.verdict == "inconclusive"]
+            for result, _ in runs(files | {"replications": options.n}, options.runs)
+        ]
         everything += outcomes
         yield name, *counted(outcomes)
     yield f"all: {with_interval(np.array(everything)[:, 0])}", *counted(everything)
@@ -142,7 +147,10 @@ def main() -> None:
         "--runs", type=int, default=20, help="for each row, with the seeds 1, 2, ..."
     )
     parser.add_argument("--checkout", type=Path, help="of posteriordb")
-    parser.add_argument("--only", nargs="+", metavar="MODEL", default=[], help="of posteriordb")
+    parser.add_argument(
+        "--only", nargs="+", metavar="MODEL", default=[], help="for right and posteriordb"
+    )
+    parser.add_argument("-n", type=int, default=N, help="replications in a run, for right")
     options = parser.parse_args()
     for part in options.parts:
         print_table(parts[part](options))
