@@ -45,7 +45,7 @@ def test_imports_run_down_the_documented_table():
     ("modules", "heavy"),
     [
         ("sbcflow._cli.console.hooks, sbcflow._paper.graph", "numpy"),
-        ("sbcflow._cli.arguments, sbcflow._cli.locally", "numpy snakemake"),
+        ("sbcflow._cli.commands, sbcflow._cli.locally", "numpy snakemake"),
         ("sbcflow._pipeline.script, sbcflow._pipeline.steps.trials", "numpy jsonschema snakemake"),
         ("sbcflow._workers.services.replication", "pandas pyarrow scipy"),
         ("sbcflow._workers.services.simulation", "pandas pyarrow scipy"),

@@ -4,6 +4,6 @@ from collections.abc import Sequence
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    from sbcflow._cli.arguments import run_command
+    from sbcflow._cli.commands import run_command
 
     return run_command(argv)

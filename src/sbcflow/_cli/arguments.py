@@ -1,291 +1,70 @@
-"""The `sbcflow` command."""
+"""The subcommands of `sbcflow` and their flags, whose values are read by the config's rules."""
 
 import argparse
-import re
-import shlex
-import signal
-import sys
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from sbcflow import __version__
-from sbcflow._cli.console.streams import harden_output
-from sbcflow._collector import collect_seldom
-from sbcflow._config.load import load_config
-from sbcflow._config.paths import at_home
 from sbcflow._config.schema import config_schema, experiment_schema, validated
+from sbcflow._engines.base import Engine
 from sbcflow._engines.registry import ENGINES
-from sbcflow._errors import SAME_COMMAND, InputError, SettingError, as_shown
+from sbcflow._errors import SettingError
 from sbcflow._inputs.limits import MOST_DRAWS
-from sbcflow._mappings import merge
-from sbcflow._resources import SHIPPED_CONFIGS
-from sbcflow._results.result_types import Summary
-from sbcflow._specs import SummarySpec
 
-FAILED_VERDICT = 3
-NOTHING_JUDGED = "This run judged no experiment, which --strict counts as a failure."
+# The subcommands that run the workflow, and so can be resumed, and handed to Snakemake.
+WORKFLOWS = ("check", "run", "paper")
 
-_EXPERIMENT_FLAGS = (
-    *("simulator", "truths", "observe", "first_fit", "guide", "data", "engine", "replications"),
-    *("draws", "thin", "timeout", "max_unfitted", "quantities", "observed", "fit"),
-    *("filter", "derived"),
-)
+_LEVEL = "the greatest chance of a false alarm"
+_SEED = "the seed of all random numbers"
+_MAX_UNFITTED = "the share of fits that may fail before a pass becomes inconclusive"
+
+# A subcommand's `add_argument`.
+_Add = Callable[..., object]
 
 
-def run_command(argv: Sequence[str] | None = None) -> int:
-    if argv is None:
-        collect_seldom()
-        # As an exception, so that scratch files and child processes are cleared away.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-    words = list(sys.argv[1:] if argv is None else argv)
-    harden_output()
-    split = words.index("--") if "--" in words else len(words)
-    parser = _parser()
-    arguments = parser.parse_args(words[:split])
-    arguments.extra = words[split + 1 :]
-    if arguments.extra and "retry_failed" not in arguments:
-        parser.error("only paper, run and check take arguments after --")
-    try:
-        summaries = arguments.command(arguments) or []
-    except KeyboardInterrupt:
-        print(
-            "Interrupted." + " The same command resumes." * ("retry_failed" in arguments),
-            file=sys.stderr,
-        )
-        return 1
-    except Exception as error:
-        shown = as_shown(error)
-        # Jobs name files in full; here they are shown as the user would type them.
-        message = re.sub(f"(?<=[ '\\n]){re.escape(str(Path.cwd()))}/", "", f"Error: {shown}")
-        if "engine" in arguments and "--" not in words:
-            message = message.replace(SAME_COMMAND, shlex.join(["sbcflow", *words]))
-        print(message, file=sys.stderr)
-        return shown.exit_status
-    if not getattr(arguments, "strict", False):
-        return 0
-    if not summaries:
-        print(NOTHING_JUDGED, file=sys.stderr)
-    return 0 if {summary["verdict"] for summary in summaries} == {"pass"} else FAILED_VERDICT
-
-
-# Each command imports its own module, so that none waits for another's libraries.
-def _workflow(arguments: argparse.Namespace, files: list[Path], **given: Any) -> list[Summary]:
-    overrides = given | ({"results": arguments.out} if arguments.out else {})
-    config = load_config(files, overrides)
-    flags = {key: getattr(arguments, key, None) for key in ("stop_early", "budget")}
-    if for_all := {key: value for key, value in flags.items() if value is not None}:
-        each = dict.fromkeys(config.resolved["experiments"], for_all)
-        config = load_config((), merge(config.stated, {"experiments": each}))
-    if arguments.extra or arguments.command is _paper:
-        from sbcflow._cli.with_snakemake import run_with_snakemake
-
-        return run_with_snakemake(config, arguments.cores, arguments.retry_failed, arguments.extra)
-    from sbcflow._cli.locally import run_locally
-
-    return run_locally(config, arguments.cores, arguments.retry_failed)
-
-
-def _paper(arguments: argparse.Namespace) -> list[Summary]:
-    file = SHIPPED_CONFIGS["paper"]
-    files, given = [file.with_name("quick.yaml") if arguments.quick else file], _engines(arguments)
-    if most := arguments.replications:
-        experiments = load_config(files).resolved["experiments"]
-        given["experiments"] = {
-            name: {"replications": min(most, each["replications"])}
-            for name, each in experiments.items()
-        }
-    return _workflow(arguments, files, **given)
-
-
-def _run(arguments: argparse.Namespace) -> list[Summary]:
-    return _workflow(arguments, [arguments.config], **_engines(arguments))
-
-
-def _engines(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The config's `engines`, for a command whose --engine is for all its Stan programs."""
-    return {"engines": {"stan": arguments.engine}} if arguments.engine else {}
-
-
-def _check(arguments: argparse.Namespace) -> list[Summary]:
-    from sbcflow._cli.check import experiments
-
-    flags = _experiment_flags(arguments)
-    algorithms, samplers = arguments.algorithm or [], arguments.sampler or []
-    stated = experiments(arguments.model, algorithms, arguments.chains, flags, samplers)
-    return _workflow(arguments, [], seed=arguments.seed, experiments=stated)
-
-
-def _battery(arguments: argparse.Namespace) -> list[dict[str, str]]:
-    from sbcflow._cli.battery import run_battery
-
-    settings = {key: getattr(arguments, key) for key in ("level", "seed", "cores", "timeout")}
-    result = run_battery(arguments.sampler, arguments.kernel, arguments.models, {}, **settings)
-    print(result)
-    return [{"verdict": result.verdict}]
-
-
-def _derive(arguments: argparse.Namespace) -> None:
-    from sbcflow._cli.derive import derive
-
-    derive({"model": arguments.model} | _experiment_flags(arguments))
-
-
-def _simulate(arguments: argparse.Namespace) -> None:
-    from sbcflow._cli.simulate import simulate
-
-    flags, out = _experiment_flags(arguments), at_home(arguments.out)
-    simulate(arguments.model, flags, arguments.seed, arguments.cores, out)
-
-
-def _experiment_flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    flags = {k: v for k, v in vars(arguments).items() if k in _EXPERIMENT_FLAGS and v is not None}
-    if "derived" in flags:
-        for name in (
-            name for name, count in Counter(n for n, _ in flags["derived"]).items() if count > 1
-        ):
-            raise InputError(f"Two derived quantities are called '{name}'. Write NAME=FILE:F.")
-        flags["derived"] = dict(flags["derived"])
-    return flags
-
-
-def _named_function(text: str) -> tuple[str, str]:
-    """It has the function's own name, unless it is written NAME=FILE:F."""
-    name, _, reference = text.partition("=")
-    return (
-        (name, reference) if reference and name.isidentifier() else (text.rpartition(":")[2], text)
-    )
-
-
-def _analyze(arguments: argparse.Namespace) -> list[Summary]:
-    from sbcflow._cli.analyze import analyze
-
-    out = at_home(arguments.out or "results")
-    spec = SummarySpec(arguments.level, arguments.max_unfitted)
-    given = arguments.ranks, arguments.fits, arguments.draws, arguments.ranks_count, arguments.axes
-    return analyze(*given, spec, out)
-
-
-def _replay(arguments: argparse.Namespace) -> None:
-    from sbcflow._cli.replay import replay
-
-    replay(arguments.folder, arguments.replication)
-
-
-def _clean(arguments: argparse.Namespace) -> None:
-    from sbcflow._cli.clean import clean
-
-    clean(at_home(arguments.folder))
-
-
-def _init(arguments: argparse.Namespace) -> None:
-    from sbcflow._cli.setup import init
-
-    init(arguments.folder)
-
-
-def _doctor(_: argparse.Namespace) -> None:
-    from sbcflow._cli.setup import doctor
-
-    doctor()
-
-
-def _setting(schema: dict[str, Any]) -> Callable[[str], Any]:
-    """Reads a flag's value by the config's rules."""
-
-    def convert(text: str) -> Any:
-        try:
-            return validated(text, schema)
-        except SettingError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return convert
-
-
-def _parser() -> argparse.ArgumentParser:
-    top, each = config_schema()["properties"], experiment_schema()["properties"]
-    fitting = [engine for engine in ENGINES.values() if engine.takes_model]
-    algorithms = ", ".join(dict.fromkeys(name for engine in fitting for name in engine.algorithms))
-    engines = ", ".join(dict.fromkeys(engine.choice or engine.name for engine in fitting))
-    parser = argparse.ArgumentParser(
+def build_parser() -> argparse.ArgumentParser:
+    whole = argparse.ArgumentParser(
         prog="sbcflow",
         description="Simulation-based calibration: is the posterior right, and if not, how?",
         epilog="Exit status: 0 finished, 1 the run broke, 2 bad input, 3 failed under --strict.",
     )
-    parser.add_argument("--version", action="version", version=f"sbcflow {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    judging = argparse.ArgumentParser(add_help=False)
-    judging.add_argument("--out", metavar="DIR", help="the results folder (default: results)")
-    judging.add_argument(
-        "--strict", action="store_true", help="exit with status 3 unless every experiment passes"
-    )
-    running = argparse.ArgumentParser(add_help=False, parents=[judging])
-    cores = _setting({"type": "integer", "minimum": 1})
-    running.add_argument("--cores", type=cores, metavar="N", help="cores to use (default: all)")
-    running.add_argument(
-        "--retry-failed", action="store_true", help="repeat the fits that failed in an earlier run"
-    )
-
-    def command(function: Any, summary: str, *parents: argparse.ArgumentParser) -> Any:
-        sub = commands.add_parser(
-            function.__name__.lstrip("_"),
+    whole.add_argument("--version", action="version", version=f"sbcflow {__version__}")
+    commands = whole.add_subparsers(required=True, dest="command", metavar="COMMAND")
+    for name, summary, add_flags in (
+        ("check", "check one model, with no config", _check),
+        ("simulate", "write data sets for any other program to fit", _simulate),
+        ("battery", "check your own sampler on ten shipped models", _battery),
+        ("derive", "print the simulator that is derived from a model", _derive),
+        ("run", "run the experiments of a config", _run),
+        ("paper", "run the experiments and draw the figures of Talts et al", _paper),
+        ("analyze", "judge fits or ranks that were made elsewhere", _analyze),
+        ("replay", "save one replication, and refit it with the engine's output shown", _replay),
+        ("clean", "delete the cached work that no current result uses", _clean),
+        ("init", "write a starter project", _init),
+        ("doctor", "show which engines can run, and how to get the others", None),
+    ):
+        command = commands.add_parser(
+            name,
             help=summary,
             description=f"{summary[0].upper()}{summary[1:]}.",
-            epilog="Whatever follows -- goes to Snakemake." if running in parents else None,
-            parents=list(parents),
+            epilog="Whatever follows -- goes to Snakemake." if name in WORKFLOWS else None,
             allow_abbrev=False,
         )
-        sub.set_defaults(command=function)
-        return sub.add_argument
+        if add_flags:
+            add_flags(command.add_argument)
+    return whole
 
-    stopping = argparse.ArgumentParser(add_help=False)
-    stopping.add_argument(
-        "--stop-early",
-        action=argparse.BooleanOptionalAction,
-        help="stop as soon as a check has clearly failed",
-    )
-    stopping.add_argument(
-        "--budget",
-        type=_setting(each["budget"]),
-        metavar="T",
-        help="judge the fits that are done after this much time, such as 90s, 30m or 2h",
-    )
 
-    modelling = argparse.ArgumentParser(add_help=False)
-    modelling.add_argument(
-        "--data",
-        action="append",
-        metavar="FILE",
-        help="the model's data, as JSON, YAML, CSV, R, Excel, Parquet or npz; may be repeated",
-    )
-    modelling.add_argument(
-        "--engine",
-        type=_setting(each["engine"]),
-        metavar="E",
-        help=f"{engines} (default: the first)",
-    )
-    truths = each["truths"]["enum"]
-
-    add = command(_check, "check one model, with no config", running, stopping, modelling)
+def _check(add: _Add) -> None:
     add(
         "model",
         help="a Stan file; a PyMC, Bambi or NumPyro model.py:function; or with --simulator, "
         "fit.py:function or fit.R:function",
     )
-    add(
-        "--simulator",
-        metavar="FILE",
-        help="draws parameters and data: a Stan file, sim.py:function, sim.R:function or "
-        "simulations.npz (default: derived from the model)",
-    )
-    add(
-        "--truths",
-        choices=truths,
-        help="where true values come from (default: the posterior, if there is no simulator and "
-        "the data hold the outcomes)",
-    )
+    _model_flags(add)
+    _simulation_flags(add)
+    _truths(add, "the posterior, if there is no simulator and the data hold the outcomes")
     add(
         "--observe",
         metavar="FILE",
@@ -297,30 +76,34 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="for posterior SBC, your own fit to the real data: CmdStan's CSV files, or NetCDF",
     )
-    for flags, metavar, text in (
-        (("-n", "--replications"), "N", "how many data sets to simulate (default: 1000)"),
-        (
-            ("--draws",),
-            "L",
-            "how many posterior draws each true value is ranked among (default: 127)",
-        ),
-        (
-            ("--thin",),
-            "T",
-            "how to thin chains: auto (by their effective sample size; default), none, or k for "
-            "every kth draw",
-        ),
-        (("--timeout",), "S", "seconds allowed per fit (default: adapts to the first fit)"),
-        (
-            ("--max-unfitted",),
-            "P",
-            "the share of fits that may fail before a pass becomes inconclusive (default: 0.05)",
-        ),
-    ):
-        add(
-            *flags, type=_setting(each[flags[-1][2:].replace("-", "_")]), metavar=metavar, help=text
-        )
-    algorithm = _setting(each["algorithm"])
+    add("--filter", metavar="FILE:F", help="keep(data), in Python or R: which data sets to keep")
+    _fit_flags(add)
+    add(
+        "--quantities",
+        nargs="+",
+        metavar="NAME",
+        help="the variables to rank (default: all that the simulator and the fit both give)",
+    )
+    add(
+        "--derived",
+        action="append",
+        type=_named_function,
+        metavar="[NAME=]FILE:F",
+        help="f(params, data), in Python or R: a further quantity to rank",
+    )
+    add(
+        "--max-unfitted",
+        type=_setting("max_unfitted"),
+        metavar="P",
+        help=f"{_MAX_UNFITTED} (default: 0.05)",
+    )
+    _stopping_flags(add)
+    _workflow_flags(add)
+
+
+def _fit_flags(add: _Add) -> None:
+    algorithms = ", ".join(dict.fromkeys(name for each in _fitting() for name in each.algorithms))
+    algorithm = _setting("algorithm")
     add(
         "--algorithm",
         type=lambda text: [algorithm(name.strip()) for name in text.split(",")],
@@ -330,13 +113,32 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--sampler",
         action="append",
-        type=_setting(each["sampler"]),
+        type=_setting("sampler"),
         metavar="FILE:F",
         help="your own sample(target, draws, rng), which is given the model's log density",
     )
     add("--guide", metavar="FILE:F", help="for NumPyro's svi, your own guide")
-    chains = _setting(config_schema()["$defs"]["chains"])
+    chains = _read_by(config_schema()["$defs"]["chains"])
     add("--chains", type=chains, metavar="K", help="chains per fit (default: 1)")
+    add(
+        "--draws",
+        type=_setting("draws"),
+        metavar="L",
+        help="how many posterior draws each true value is ranked among (default: 127)",
+    )
+    add(
+        "--thin",
+        type=_setting("thin"),
+        metavar="T",
+        help="how to thin chains: auto (by their effective sample size; default), none, or k for "
+        "every kth draw",
+    )
+    add(
+        "--timeout",
+        type=_setting("timeout"),
+        metavar="S",
+        help="seconds allowed per fit (default: adapts to the first fit)",
+    )
     add(
         "--no-fit",
         dest="fit",
@@ -344,39 +146,17 @@ def _parser() -> argparse.ArgumentParser:
         default=None,
         help="only check that the model and the simulator agree",
     )
-    add(
-        "--quantities",
-        nargs="+",
-        metavar="NAME",
-        help="the variables to rank (default: all that the simulator and the fit both give)",
-    )
-    add("--observed", nargs="+", metavar="NAME", help="which of the simulator's variables are data")
-    add("--filter", metavar="FILE:F", help="keep(data), in Python or R: which data sets to keep")
-    add(
-        "--derived",
-        action="append",
-        type=_named_function,
-        metavar="[NAME=]FILE:F",
-        help="f(params, data), in Python or R: a further quantity to rank",
-    )
-    seed = {"type": _setting(top["seed"]), "default": top["seed"]["default"], "help": "default: 1"}
-    add("--seed", **seed)
 
-    add = command(_simulate, "write data sets for any other program to fit", modelling)
+
+def _simulate(add: _Add) -> None:
     add("model", nargs="?", help="a Stan file, or a PyMC, Bambi or NumPyro model.py:function")
-    add(
-        "--simulator",
-        metavar="FILE",
-        help="draws parameters and data, as for check (default: derived from the model)",
-    )
-    add("--observed", nargs="+", metavar="NAME", help="which of the simulator's variables are data")
-    replications = _setting(each["replications"])
-    add("-n", "--replications", type=replications, metavar="N", help="default: 1000")
+    _model_flags(add)
+    _simulation_flags(add)
     add("--out", default="simulations", metavar="DIR", help="a new folder (default: simulations)")
-    add("--cores", type=cores, metavar="N", help="cores to use (default: all)")
-    add("--seed", **seed)
+    _cores(add, "all")
 
-    add = command(_battery, "check your own sampler on ten shipped models")
+
+def _battery(add: _Add) -> None:
     add("sampler", help="file.py:function, a sample(target, draws, rng)")
     add(
         "--kernel",
@@ -390,55 +170,48 @@ def _parser() -> argparse.ArgumentParser:
         help="the models to run (default: usual, which is all but the hard ones, funnel and modes)",
     )
     add("--strict", action="store_true", help="exit with status 3 unless the sampler passes")
-    for key in ("level", "seed"):
-        add(
-            f"--{key}",
-            type=_setting(top[key]),
-            default=top[key]["default"],
-            help="default: %(default)s",
-        )
-    add("--cores", type=cores, metavar="N", help="cores to use (default: all, up to 4)")
+    _with_default(add, "level", "P", _LEVEL)
+    _with_default(add, "seed", "K", _SEED)
+    _cores(add, "all, up to 4")
     add("--timeout", default=60, metavar="S", help="seconds allowed for 2,000 draws (default: 60)")
 
-    add = command(_derive, "print the simulator that is derived from a model", modelling)
+
+def _derive(add: _Add) -> None:
     add("model", help="a Stan file")
-    add(
-        "--truths",
-        choices=truths,
-        help="where true values come from (default: the prior, if it can be drawn from)",
-    )
+    _model_flags(add)
+    _truths(add, "the prior, if it can be drawn from")
 
-    choosing = argparse.ArgumentParser(add_help=False)
-    stan = top["engines"]["properties"]["stan"]["enum"]
-    choosing.add_argument("--engine", choices=stan, help="what runs the Stan programs")
 
-    add = command(_run, "run the experiments of a config", running, stopping, choosing)
+def _run(add: _Add) -> None:
     add("config", type=Path, help="a YAML or JSON file")
+    _stan_engine(add)
+    _stopping_flags(add)
+    _workflow_flags(add)
 
-    summary = "run the experiments and draw the figures of Talts et al"
-    add = command(_paper, summary, running, choosing)
+
+def _paper(add: _Add) -> None:
     add("--quick", action="store_true", help="at a small N")
-    add(
-        "-n",
-        "--replications",
-        type=_setting(each["replications"]),
-        metavar="N",
-        help="the most data sets to simulate in any experiment (default: the paper's numbers)",
+    _replications(
+        add, "the most data sets to simulate in any experiment (default: the paper's numbers)"
     )
+    _stan_engine(add)
+    _workflow_flags(add)
 
-    add = command(_analyze, "judge fits or ranks that were made elsewhere", judging)
+
+def _analyze(add: _Add) -> None:
     add(
         "ranks",
         type=Path,
         metavar="path",
-        help="a folder from `simulate`; a table of ranks; an .npz of truths, draws and any data; "
-        "or with --fits, a table of true values",
+        help="a folder from `simulate`; a table of ranks; an .npz of true values, draws and any "
+        "data; or with --fits, a table of true values",
     )
     add(
         "--fits",
         nargs="+",
         metavar="PATH",
-        help="the fits' folder, or a pattern such as 'fits/nuts_*.nc' (default: beside the truths)",
+        help="the fits' folder, or a pattern such as 'fits/nuts_*.nc' (default: beside the true "
+        "values)",
     )
     add(
         "--axes",
@@ -446,10 +219,9 @@ def _parser() -> argparse.ArgumentParser:
         help="the order of the first axes of the draws in an .npz, such as draw,replication or "
         "replication,chain,draw",
     )
-    draws = _setting(each["draws"] | {"maximum": MOST_DRAWS})
     add(
         "--draws",
-        type=draws,
+        type=_read_by(experiment_schema()["properties"]["draws"] | {"maximum": MOST_DRAWS}),
         metavar="L",
         help="how many draws each true value was ranked among, or is to be",
     )
@@ -457,19 +229,126 @@ def _parser() -> argparse.ArgumentParser:
         "--ranks-count",
         choices=("below", "above"),
         default="below",
-        help="which draws a rank counts: those below the truth (default) or above it",
+        help="which draws a rank counts: those below the true value (default) or above it",
     )
-    for key in ("level", "max_unfitted"):
-        flag, default = f"--{key.replace('_', '-')}", top[key]["default"]
-        add(flag, type=_setting(top[key]), default=default, help="default: %(default)s")
+    _with_default(add, "level", "P", _LEVEL)
+    _with_default(add, "max_unfitted", "P", _MAX_UNFITTED)
+    _verdict_flags(add)
 
-    add = command(_replay, "write out one replication and refit it with the engine's output shown")
+
+def _replay(add: _Add) -> None:
     add("folder", type=Path, help="an experiment's folder, such as results/model")
-    add("replication", type=_setting({"type": "integer", "minimum": 0}), help="counted from 0")
+    add("replication", type=_read_by({"type": "integer", "minimum": 0}), help="counted from 0")
 
-    add = command(_clean, "delete the cached work that no current result uses")
+
+def _clean(add: _Add) -> None:
     add("folder", nargs="?", default="results", help="a results folder (default: results)")
 
-    command(_init, "write a starter project")("folder", type=Path)
-    command(_doctor, "show which engines can run, and how to get the others")
-    return parser
+
+def _init(add: _Add) -> None:
+    add("folder", type=Path)
+
+
+def _model_flags(add: _Add) -> None:
+    add(
+        "--data",
+        action="append",
+        metavar="FILE",
+        help="the model's data, as JSON, YAML, CSV, R, Excel, Parquet or npz; may be repeated",
+    )
+    engines = ", ".join(dict.fromkeys(each.choice or each.name for each in _fitting()))
+    add("--engine", type=_setting("engine"), metavar="E", help=f"{engines} (default: the first)")
+
+
+def _simulation_flags(add: _Add) -> None:
+    add(
+        "--simulator",
+        metavar="FILE",
+        help="draws parameters and data: a Stan file, sim.py:function, sim.R:function or "
+        "simulations.npz (default: derived from the model)",
+    )
+    add("--observed", nargs="+", metavar="NAME", help="which of the simulator's variables are data")
+    _replications(add, "how many data sets to simulate (default: 1000)")
+    _with_default(add, "seed", "K", _SEED)
+
+
+def _stopping_flags(add: _Add) -> None:
+    add(
+        "--stop-early",
+        action=argparse.BooleanOptionalAction,
+        help="stop as soon as a check has clearly failed",
+    )
+    add(
+        "--budget",
+        type=_setting("budget"),
+        metavar="T",
+        help="judge the fits that are done after this much time, such as 90s, 30m or 2h",
+    )
+
+
+def _workflow_flags(add: _Add) -> None:
+    _verdict_flags(add)
+    _cores(add, "all")
+    add("--retry-failed", action="store_true", help="repeat the fits that failed in an earlier run")
+
+
+def _verdict_flags(add: _Add) -> None:
+    add("--out", metavar="DIR", help="the results folder (default: results)")
+    add("--strict", action="store_true", help="exit with status 3 unless every experiment passes")
+
+
+def _truths(add: _Add, default: str) -> None:
+    choices = experiment_schema()["properties"]["truths"]["enum"]
+    add("--truths", choices=choices, help=f"where true values come from (default: {default})")
+
+
+def _replications(add: _Add, text: str) -> None:
+    add("-n", "--replications", type=_setting("replications"), metavar="N", help=text)
+
+
+def _stan_engine(add: _Add) -> None:
+    choices = config_schema()["properties"]["engines"]["properties"]["stan"]["enum"]
+    add("--engine", choices=choices, help="what runs the Stan programs")
+
+
+def _cores(add: _Add, default: str) -> None:
+    count = _read_by({"type": "integer", "minimum": 1})
+    add("--cores", type=count, metavar="N", help=f"cores to use (default: {default})")
+
+
+def _with_default(add: _Add, key: str, metavar: str, text: str) -> None:
+    """For a setting at the config's top level."""
+    schema = config_schema()["properties"][key]
+    add(
+        f"--{key.replace('_', '-')}",
+        type=_read_by(schema),
+        default=schema["default"],
+        metavar=metavar,
+        help=f"{text} (default: %(default)s)",
+    )
+
+
+def _fitting() -> list[Engine]:
+    return [engine for engine in ENGINES.values() if engine.takes_model]
+
+
+def _named_function(text: str) -> tuple[str, str]:
+    """It has the function's own name, unless it is written NAME=FILE:F."""
+    name, _, reference = text.partition("=")
+    if reference and name.isidentifier():
+        return name, reference
+    return text.rpartition(":")[2], text
+
+
+def _setting(key: str) -> Callable[[str], Any]:
+    return _read_by(experiment_schema()["properties"][key])
+
+
+def _read_by(schema: dict[str, Any]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            return validated(text, schema)
+        except SettingError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from sbcflow._cli.arguments import FAILED_VERDICT, NOTHING_JUDGED
+from sbcflow._cli.commands import FAILED_VERDICT, NOTHING_JUDGED
 from sbcflow._config.load import Config
 from sbcflow._errors import InputError, SbcflowError
 from sbcflow._resources import launch
