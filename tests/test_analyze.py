@@ -121,7 +121,7 @@ def test_ranks_that_count_the_draws_above(project, capsys):
     for arguments, shape in (([], "too low"), (["--ranks-count", "above"], "too high")):
         analyze(project.folder / "r.csv", "--draws", "31", *arguments)
         assert shape in project.experiment("r").summary.diagnosis[0]
-    assert "the number of draws below the truth" in capsys.readouterr().out
+    assert "the number of draws below the true value" in capsys.readouterr().out
 
 
 def test_merged_ranks_stay_exactly_uniform(project):

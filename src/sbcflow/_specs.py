@@ -304,7 +304,7 @@ class Cut(Spec):
 class ExperimentSpec(Spec):
     """That of the step which ranks."""
 
-    VERSION: ClassVar[int] = 6
+    VERSION: ClassVar[int] = 7
 
     name: str
     fit: FitSpec
@@ -375,7 +375,7 @@ class InterimSpec(Spec):
 
 @dataclass(frozen=True)
 class SummarySpec(Spec):
-    VERSION: ClassVar[int] = 8
+    VERSION: ClassVar[int] = 9
 
     level: float
     max_unfitted: float
@@ -410,7 +410,7 @@ class Panel(Spec):
 
 @dataclass(frozen=True)
 class FigureSpec(Spec):
-    VERSION: ClassVar[int] = 3
+    VERSION: ClassVar[int] = 4
 
     panels: tuple[Panel, ...]
     # A label for each, if the config gives them.
@@ -440,7 +440,7 @@ class Comparison(Spec):
 
 @dataclass(frozen=True)
 class ReportSpec(Spec):
-    VERSION: ClassVar[int] = 7
+    VERSION: ClassVar[int] = 8
 
     experiments: tuple[str, ...]
     plots: Plots

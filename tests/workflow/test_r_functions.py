@@ -119,3 +119,6 @@ def test_what_a_generator_calls_generated_is_the_data(project, need):
     project.sbcflow("simulate", *flags)
     data = json.loads((project.folder / "simulations/sim_0000/data.json").read_text())
     assert set(data) == {"n", "x", "y"}
+    project.sbcflow("simulate", *flags, "--observed", "n", "y", "--out", "only_y")
+    data = json.loads((project.folder / "only_y/sim_0000/data.json").read_text())
+    assert set(data) == {"n", "y"}

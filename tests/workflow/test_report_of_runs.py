@@ -238,7 +238,8 @@ def test_failures_are_placed_along_a_long_vector_and_data_keep_their_labels(proj
     assert "failed where y[south] is at least" in said
 
 
-def test_a_stuck_chain_is_not_given_a_distance_in_sds(tmp_path, rng):
+@pytest.mark.parametrize("value", [0.1, 0.5])
+def test_a_stuck_chain_is_not_given_a_distance_in_sds(tmp_path, rng, value):
     draws, truths = rng.normal(size=(300, 100)), rng.normal(size=300)
-    draws[7] = 0.1
+    draws[7] = value
     assert "which are all the same" in worst_fits_of(tmp_path, truths, draws)[7]

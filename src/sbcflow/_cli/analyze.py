@@ -127,7 +127,7 @@ def _analyze_ranks(
     read = read_ranks(file, draws, counted == "above")
     columns, other = read.columns, "below" if counted == "above" else "above"
     direction = (
-        f"Each rank was read as the number of draws {counted} the truth. If it counts those "
+        f"Each rank was read as the number of draws {counted} the true value. If it counts those "
         f"{other}, high and low change places: give --ranks-count {other}."
     )
     run: Run = {

@@ -35,8 +35,8 @@ def finished_fits(
         return from_arrays(arranged(_arrays(truths), _arrays(draws), _arrays(data), names, axes))
     if names is not None or axes is not None or (_is_path(truths) and data is not None):
         raise InputError(
-            "`names` and `axes` are only for draws in one array, and `data` only for truths in "
-            "arrays. Leave them out."
+            "`names` and `axes` are only for draws in one array, and `data` only for true values "
+            "in arrays. Leave them out."
         )
     labels: dict[str, Labels] = {}
     if _is_path(truths):
@@ -67,7 +67,7 @@ def _by_number(draws: Any, data_sets: DataSets, out: Path | None) -> dict[int, A
     if isinstance(draws, Mapping) and all(hasattr(key, "__index__") for key in draws):
         return {int(number): _as_files(fit) for number, fit in draws.items()}
     if not isinstance(draws, list | tuple):
-        raise InputError("Beside a file of truths, `draws` must be a path, or a list of fits.")
+        raise InputError("Beside a file of true values, `draws` must be a path, or a list of fits.")
     if any(map(_is_path, draws)):
         places = [str(at_home(each)) for each in draws if _is_path(each)]
         return dict(fit_files(places, data_sets, out))

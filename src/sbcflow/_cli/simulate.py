@@ -110,14 +110,13 @@ class _Roles:
         declared: Mapping[str, Shape] | None,
     ) -> None:
         self._fixed, self._declared, self._stated = fixed, declared, observed
-        self._observed = (
-            list(derivation.outcomes) if derivation else observed or list(declared or ())
-        )
+        self._outcomes = list(derivation.outcomes) if derivation else []
 
     def split(self, simulation: SimulationRecord) -> tuple[str, str]:
         """The JSON of the data, and that of the truths."""
         simulated = simulated_values(simulation)
-        observed = [*self._observed, *stated_data(simulation["values"])]
+        stated = stated_data(simulation["values"], self._stated)
+        observed = self._outcomes or stated or list(self._declared or ())
         for name in (name for name in self._stated or () if name not in simulated):
             raise InputError(
                 f"--observed lists '{name}', which is not simulated. {suggest(name, simulated)}"

@@ -21,8 +21,9 @@ def settle_truths(experiment: Settings, keys: Keys, fits_model: bool) -> None:
         if "observe" in experiment or stated == "posterior":
             raise refuse(
                 "simulator",
-                "posterior SBC takes its truths from a fit, and has no use for a simulator. Leave "
-                "it out; a program that draws data given the parameters goes under `observe`.",
+                "posterior SBC takes its true values from a fit, and has no use for a simulator. "
+                "Leave it out; a program that draws data given the parameters goes under "
+                "`observe`.",
             )
         experiment["truths"] = "prior"
     elif "observe" in experiment:

@@ -61,7 +61,8 @@ def worked_out(
             reason, found[size] = next(iter(readings.items()))
             said.append(f"{size} = {found[size]:,} from {reason}")
     if said:
-        notes.append(f"The data do not give every size, so sbcflow took {listing(said, 20)}.")
+        sizes = listing(said, 20)
+        notes.append(f"The data do not give every size, so the model was given {sizes}.")
     return found
 
 

@@ -202,7 +202,7 @@ def _one_spike(counts: Ints, at_zero: bool, advice: Advice) -> Diagnosis:
         "biased_high" if at_zero else "biased_low",
         math.nan,
         f"The posterior misses {'low' if at_zero else 'high'} values: every draw is "
-        f"{'above' if at_zero else 'below'} the truth in {rounded(100 * share)}% of fits, "
+        f"{'above' if at_zero else 'below'} the true value in {rounded(100 * share)}% of fits, "
         f"where {rounded(100 / len(counts))}% is expected. {cause}".strip(),
     )
 

@@ -15,6 +15,9 @@ from sbcflow._results.verdicts.titles import as_subject, title_of
 from sbcflow._specs import ReportSpec
 
 _MOST_FAILED, _MOST_CAUSES = 4, 4
+# The details of more experiments would push the table off the screen; the report has them.
+_MOST_DETAILED = 3
+_WIDTH = 100
 
 
 def outcomes_text(
@@ -25,18 +28,21 @@ def outcomes_text(
     source = next((spec.reproduces for spec in reports.values()), "")
     lines = [""]
     if first := lead(summaries, source, figures):
-        lines += [*(textwrap.fill(text, 100) for text in (f"{first.headline}.", *first.notes)), ""]
+        lines += [
+            *(textwrap.fill(text, _WIDTH) for text in (f"{first.headline}.", *first.notes)),
+            "",
+        ]
     groups = (each.experiments for spec in reports.values() for each in spec.comparisons)
     is_comparison = any(len(group) == len(summaries) for group in groups)
     if is_comparison and (judgement := comparison.judgement(summaries)):
-        lines += [textwrap.fill(judgement, 100, break_on_hyphens=False), ""]
+        lines += [textwrap.fill(judgement, _WIDTH, break_on_hyphens=False), ""]
     lines += [*_table(summaries, is_comparison), ""]
-    # Details of many experiments would push the table off the screen; the report has them.
+    is_brief = len(summaries) > _MOST_DETAILED
     for summary in summaries:
-        if said := list(_in_brief(summary) if len(summaries) > 3 else details(summary, results)):
+        if said := list(_in_brief(summary) if is_brief else details(summary, results)):
             lines += [f"{summary['experiment']}:", *said, ""]
-    if len(summaries) > 3 and (warned := [s["experiment"] for s in summaries if s["warnings"]]):
-        lines += [textwrap.fill(f"The report has warnings on {listing(warned)}.", 100), ""]
+    if is_brief and (warned := [s["experiment"] for s in summaries if s["warnings"]]):
+        lines += [textwrap.fill(f"The report has warnings on {listing(warned)}.", _WIDTH), ""]
     if fits:
         lines.append(f"Fits:    {fits}")
     lines += [f"Report:  {results / report}" for report in reports]
@@ -55,6 +61,7 @@ def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
     if any(map(standing, summaries)):
         columns["expected"] = [summary.get("expect", "") for summary in summaries]
         columns["agrees"] = list(map(standing, summaries))
+    judged = list(columns)
     columns["data sets"] = list(map(data_sets, summaries))
     if compared := compared and any(summary["fitted"] for summary in summaries):
         for interval in comparison.INTERVALS:
@@ -62,11 +69,19 @@ def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
             columns[f"in {interval}%"] = [f"{share.mean:.0%}" if share else "" for share in shares]
         columns["per fit"] = list(map(comparison.cost, summaries))
     columns["engine"] = [summary["engine"] for summary in summaries]
-    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
-    rows = [list(columns), *zip(*columns.values(), strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines = _aligned(columns)
+    if len(summaries) <= _MOST_DETAILED and max(map(len, lines)) > _WIDTH:
+        rest = ["experiment", *(title for title in columns if title not in judged)]
+        first, second = ({title: columns[title] for title in part} for part in (judged, rest))
+        lines = [*_aligned(first), "", *_aligned(second)]
     names = comparison.quantities(summaries) if compared else []
     return [*lines, *filter(None, (comparison.lacking(summary, names) for summary in summaries))]
+
+
+def _aligned(columns: Mapping[str, list[str]]) -> list[str]:
+    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _in_brief(summary: Summary) -> Iterator[str]:
@@ -131,7 +146,7 @@ def _wrapped(whole: str) -> str:
 def _filled(text: str) -> str:
     return textwrap.fill(
         text,
-        100,
+        _WIDTH,
         initial_indent="  ",
         subsequent_indent="    ",
         break_long_words=False,

@@ -120,7 +120,9 @@ def _finds_scrambling(space: Workspace, inside: Floats) -> bool:
     probes = inside + np.random.default_rng(0).normal(0, _PROBE_SD, (_PROBES, len(inside)))
     alone = [density for probe in probes for density in space.unconstrained_log_prob(probe)]
     if len(set(alone)) < _PROBES or not np.isfinite(alone).all():
-        raise FitError("the order in which CmdStan reads points cannot be found at this truth")
+        raise FitError(
+            "the order in which CmdStan reads points cannot be found at these true values"
+        )
     as_given, scrambled = (
         space.unconstrained_log_prob(table) == alone for table in (probes, _scrambled(probes))
     )

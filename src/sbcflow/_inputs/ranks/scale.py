@@ -57,9 +57,9 @@ def _max_ranks(columns: dict[str, Array], source: Columns, rows: Ints, draws: in
     if column is None:
         if draws is None:
             raise InputError(
-                f"{source.path} does not say how many draws each truth was ranked among, and the "
-                "largest rank need not be that number. Give that number with --draws, or add a "
-                "column max_rank."
+                f"{source.path} does not say how many draws each true value was ranked among, and "
+                "the largest rank need not be that number. Give that number with --draws, or add "
+                "a column max_rank."
             )
         return np.full(len(rows), float(draws))
     stated = source.values(column)[rows]

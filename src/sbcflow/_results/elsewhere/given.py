@@ -57,7 +57,7 @@ def from_fits(data_sets: DataSets, fits: Mapping[int, Any], axes: Mapping[str, L
     """Each fit is a list of files, or what a fit function may return. `axes` are the truths'."""
     truths = {number: dict(values) for number, values in data_sets.truths.items()}
     for values in truths.values():
-        gather_elements(values, (), "the truths")
+        gather_elements(values, (), "the true values")
     for number in (number for number in fits if number not in truths):
         raise InputError(
             f"There is a fit {number}, but the data sets run from {min(truths)} to {max(truths)}. "
@@ -65,17 +65,26 @@ def from_fits(data_sets: DataSets, fits: Mapping[int, Any], axes: Mapping[str, L
         )
     reader = _Reader(replace(data_sets, truths=truths), fits, axes)
     shared, labels = reader.survey()
+    ranked = {n: _as_rounded(own, shared, reader.digits) for n, own in truths.items()}
     _require_no_copies(truths, shared)
     others = dict.fromkeys(n for own in truths.values() for n in own if n not in shared)
     unchecked = f"The fits have no draws of {listing(others)}, so those were not checked."
     return Given(
         sorted(truths),
-        reader.truth,
+        ranked.__getitem__,
         data_sets.data,
         reader.fit,
         warnings=data_sets.warnings + [unchecked] * bool(others),
         labels=labels,
     )
+
+
+def _as_rounded(truth: Arrays, names: list[str], digits: int | None) -> Arrays:
+    """As the draws are, since a true value that lies between two of their values never ties."""
+    own = {name: value for name, value in truth.items() if name in names}
+    if digits is None:
+        return own
+    return {name: np.char.mod(f"%.{digits}g", v).astype(np.float64) for name, v in own.items()}
 
 
 def _require_no_copies(truths: dict[int, Arrays], names: list[str]) -> None:
@@ -94,8 +103,8 @@ class _Reader:
         counts = Counter(len(fit) for fit in fits.values() if isinstance(fit, list))
         self._usual_files = counts.most_common(1)[0][0] if counts else 0
         self._numbers = {_ending(file): n for n, file in data_sets.data_files.items()}
-        self._digits_seen: set[int] = set()
-        self._digits: int | None = None
+        # The fewest significant digits of any file that has been read.
+        self.digits: int | None = None
 
     def survey(self) -> tuple[list[str], dict[str, str]]:
         """Settles which variables are ranked, from a few fits. Also returns their labels."""
@@ -113,19 +122,11 @@ class _Reader:
         if not usable:
             raise InputError(f"None of the fits can be used. For one: {[*problems, 'none'][0]}")
         self._names = [name for name in self._names if name in found]
-        self._digits = min(self._digits_seen, default=None)
         labels: dict[str, str] = {}
         for name in self._names:
             axes = [own for _, own in self._axes.get(name, ())]
             labels |= labelled_elements(name, found[name], axes)
         return self._names, labels
-
-    def truth(self, number: int) -> Arrays:
-        """Rounded as the draws are, since one that lies between two of their values never ties."""
-        own = {n: v for n, v in self._data_sets.truths[number].items() if n in self._names}
-        if self._digits is None:
-            return own
-        return {n: np.char.mod(f"%.{self._digits}g", v).astype(np.float64) for n, v in own.items()}
 
     def fit(self, number: int) -> Draws:
         draws, truth = self._read(number), self._data_sets.truths[number]
@@ -151,7 +152,7 @@ class _Reader:
                 raise FitError(str(error)) from None
             self._require_own_data(file, path, number)
             if file.digits:
-                self._digits_seen.add(file.digits)
+                self.digits = min(file.digits, self.digits or file.digits)
             chains.append(self._draws(file.content, number, str(path)))
         return _joined(chains, fit)
 
@@ -185,7 +186,7 @@ class _Reader:
         if not (names := [name for name in self._names if name in truth and name in has]):
             raise FitError(
                 f"{source} has draws of {listing(sorted(n for n in has if n.isprintable()))}, and "
-                f"the truths are {listing(truth)}. Name them alike."
+                f"the true values are those of {listing(truth)}. Name them alike."
             )
         for name in (name for name in names if name in returned.labelled):
             own = returned.labels(name)

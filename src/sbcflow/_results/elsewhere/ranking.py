@@ -93,7 +93,9 @@ class Ranker:
         shared = list(dict.fromkeys(name for each in first for name in self.given.truth(each)))
         data = dict.fromkeys(name for each in first[:10] for name in self.given.data(each))
         for name in (name for name in data if name in shared):
-            raise InputError(f"'{name}' is in both the data and the truths. Keep it in only one.")
+            raise InputError(
+                f"'{name}' is in both the data and the true values. Keep it in only one."
+            )
         return Roles([], list(data), shared, shared, [])
 
     def _judged(self, number: int) -> _Judged:

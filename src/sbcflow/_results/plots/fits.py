@@ -70,7 +70,7 @@ def by_data(axes: Axes, bins: ByData) -> None:
     axes.fill_between(values, expected - reach, expected + reach, color=BAND, linewidth=0)
     axes.plot(values, bins["below"], color=DARK, label="Below the 50% interval")
     axes.plot(values, bins["above"], color=_BLUE, linestyle="--", label="Above it")
-    axes.set(xlabel=wrapped(bins["covariate"], 40), ylabel="Share of truths")
+    axes.set(xlabel=wrapped(bins["covariate"], 40), ylabel="Share of true values")
     axes.legend()
 
 

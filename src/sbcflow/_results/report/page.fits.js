@@ -40,7 +40,7 @@ function drawFits(plot, all, replay) {
   addFitSymbols(plot.svg, fits, replay);
   const outside = fits.filter((fit) => !plot.holds(fit.at)).sort((a, b) => b.extremity - a.extremity || 0);
   for (const fit of outside) addSymbol(plot.svg, fit.place, "outside");
-  const entries = [[MISSED, "missed", "truth beyond all draws"], [UNHEALTHY, "unhealthy", "unhealthy fit"]]
+  const entries = [[MISSED, "missed", "true value beyond all draws"], [UNHEALTHY, "unhealthy", "unhealthy fit"]]
     .filter(([bit]) => fits.some((fit) => fit.mark & bit))
     .map(([, kind, words]) => legendEntry(kind, words));
   if (outside.length) entries.push(legendEntry("outside", `${formatted(outside.length)} off the scale, drawn on the edge`));
@@ -108,5 +108,5 @@ function drawOneFit(parent, { replication, drawn }) {
   addAll(first.divergent, other.divergent, "unhealthy");
   addAll([first.truth], [other.truth], "truth");
   const divergent = first.divergent.length ? [legendEntry("unhealthy", "divergent transition")] : [];
-  addLegend(plot.figure, [legendEntry("truth", "truth"), legendEntry("dot", "draw"), ...divergent]);
+  addLegend(plot.figure, [legendEntry("truth", "true value"), legendEntry("dot", "draw"), ...divergent]);
 }

@@ -6,7 +6,7 @@ function drawHistogram(parent, member, bands) {
   const [lower, upper] = bands.binBand;
   const range = extent(edges);
   const wide = [range[0], ...edges.slice(1, -1), range[1]];
-  const caption = `A rank counts the draws below the truth. The bars should be level, each within the band ${data.coverage} of the time.`;
+  const caption = `A rank counts the draws below the true value. The bars should be level, each within the band ${data.coverage} of the time.`;
   const texts = { title: "Rank histogram", caption, across: "Rank", up: bands.unit };
   const plot = chart(parent, texts, range, [0, 1.05 * Math.max(...member.bins, ...upper)]);
   plot.band(stairs(wide, lower), stairs(wide, upper));
@@ -74,7 +74,7 @@ function drawEstimates(parent, { points, ranges }, replay) {
   const recovery = "Each point is a fit. Those near the line have learnt the true value from their data.";
   const estimates = chart(parent, { title: "Estimate against true value", caption: recovery, across: "True value", up: "Posterior mean" }, both, both);
   estimates.path(pairs(both, both), "guide");
-  drawFits(estimates, fits(points.truth, points.mean, (i) => `truth ${formatted(points.truth[i])}, mean ${formatted(points.mean[i])}`), replay);
+  drawFits(estimates, fits(points.truth, points.mean, (i) => `true value ${formatted(points.truth[i])}, mean ${formatted(points.mean[i])}`), replay);
 
   const caption =
     "The z-score is the error of the mean, in posterior sds, and is seldom beyond 3. " +
@@ -91,7 +91,7 @@ function drawByData(parent, { covariate, values, sizes, below, above, expected }
   const across = extent(values);
   const up = extent([...below, ...above, ...[...lower, ...upper].map((point) => point[1])]);
   const caption = "The data sets are sorted into bins. In each, a quarter of the true values should lie on either side of the central 50% interval.";
-  const plot = chart(parent, { title: "Misses by data", caption, across: covariate, up: "Share of truths" }, across, up);
+  const plot = chart(parent, { title: "Misses by data", caption, across: covariate, up: "Share of true values" }, across, up);
   plot.band(lower, upper);
   plot.path(pairs(across, [expected, expected]), "guide");
   plot.path(pairs(values, below), "curve");

@@ -95,7 +95,7 @@ def warnings(rows: Sequence[QuantityRow], check: AgreementRun | None) -> list[st
         )
     for note, text in (
         (check.get("unusable"), "could not use"),
-        (check.get("ruled_out"), "found the truth ruled out by the model in"),
+        (check.get("ruled_out"), "found the true values ruled out by the model in"),
     ):
         if note:
             share = f"{note['count']:,} of {check['simulations']:,} simulations"

@@ -117,7 +117,7 @@ def explain_failure(check: str, shape: str, autocorrelated: bool) -> str:
         side = {"biased_high": "higher", "biased_low": "lower"}.get(shape)
         found = f"have {side} log densities than" if side else "differ in log density from"
         return (
-            f"The draws {found} the truth: the model differs from the simulator, or the "
+            f"The draws {found} the true values: the model differs from the simulator, or the "
             "sampler does not explore it."
         )
     if check == DENSITY_RATIO:
@@ -127,17 +127,17 @@ def explain_failure(check: str, shape: str, autocorrelated: bool) -> str:
         )
     if not check.startswith(DATA):
         return (
-            "The truth does not follow the dependence between quantities that the draws show. "
-            f"If they pass one by one, their correlations are wrong{otherwise}."
+            "The true values do not follow the dependence between quantities that the draws "
+            f"show. If they pass one by one, their correlations are wrong{otherwise}."
         )
     if shape == "biased_high":
         return (
-            "The draws lie farther than the truth from what the data predict: the fit ignores "
-            "some of the data, or is biased or too wide."
+            "The draws lie farther than the true values from what the data predict: the fit "
+            "ignores some of the data, or is biased or too wide."
         )
     if shape == "biased_low":
         return (
-            "The draws lie closer than the truth to what the data predict: the fit is too "
+            "The draws lie closer than the true values to what the data predict: the fit is too "
             f"narrow or counts data twice{otherwise}."
         )
-    return "The draws and the truth differ in their distance from what the data predict."
+    return "The draws and the true values differ in their distance from what the data predict."

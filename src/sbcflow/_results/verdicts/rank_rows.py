@@ -37,7 +37,8 @@ class RankRows:
         # A number for each name, so that no rank depends on which others are ranked.
         ranks = rank_among(truth, draws, self._tie_breaker)
         with np.errstate(all="ignore"):
-            mean = draws.mean(axis=1)
+            # The mean of equal draws can be rounded, which would give them an sd.
+            mean = np.where(np.ptp(draws, axis=1) == 0, draws[:, 0], draws.mean(axis=1))
             squares = np.square(draws - mean[:, None])
             sd = np.sqrt(squares.sum(axis=1) / (draws.shape[1] - 1))
             autocorrelation = _lag_one_correlation(squares)

@@ -54,7 +54,8 @@ def remarks(summary: Summary) -> list[str]:
     if has_many_unhealthy(summary["fits"]):
         found.append(
             f"{summary['fits']['unhealthy']:,} of {summary['fitted']:,} fits were unhealthy: they "
-            "diverged or did not converge. Do not trust the sampler on such data."
+            "diverged, did not converge or had too few effective draws. Do not trust the sampler "
+            "on such data."
         )
     if scope := summary.get("scope"):
         found.append(

@@ -143,8 +143,12 @@ def _untested(name: str, tally: Tally) -> str:
     if agreement.is_bent(name, tally):
         return "too many of its true values were rounded onto a bound"
     if not tally.counts.any():
-        return "it cannot be evaluated at the truth" if name == LOG_DENSITY else "it is always NaN"
-    return "it is constant, the same in the truth and in every draw" * (
+        return (
+            "it cannot be evaluated at the true values"
+            if name == LOG_DENSITY
+            else "it is always NaN"
+        )
+    return "it is constant: every draw equals its true value" * (
         tally.constant == int(tally.counts.sum())
     )
 

@@ -88,8 +88,8 @@ def first_fit_warnings(first: FirstFitRun | None, has_given: bool) -> list[str]:
     added = []
     if first and has_given and first.get("given", 0) < first["truths"]:
         added.append(
-            f"`first_fit` had enough effective draws for {first.get('given', 0):,} truths, so the "
-            "real data were fitted again for the others."
+            f"`first_fit` had enough effective draws for {first.get('given', 0):,} true values, "
+            "so the real data were fitted again for the others."
         )
     return added + [
         f"The first fit {FLAG_WARNINGS[flag]} in {count} of its {first['runs']} runs, so the true "

@@ -36,8 +36,8 @@ _CHECKS = {
     ),
     "lp__": Family(
         "Log density",
-        "The model's log density at the truth is ranked among its values at the draws. This tests "
-        "all parameters at once.",
+        "The model's log density at the true values is ranked among its values at the draws. "
+        "This tests all parameters at once.",
     ),
     "log_ratio__": Family(
         "Density of the approximation",

@@ -61,7 +61,7 @@ def quantity_warnings(rows: list[QuantityRow], posterior: bool) -> list[str]:
     start, data = ("first fit's", "new data") if posterior else ("prior", "data")
     findings: dict[str, Callable[[QuantityRow], object]] = {
         "Constant, so not tested: {}.": lambda r: r["verdict"] == "untested" and r["replications"],
-        "NaN in the truth or the draws left replications unranked for {}.": (
+        "Some replications have no rank for {}, since the true value or a draw was NaN.": (
             lambda r: r["unranked"]
         ),
         f"The posterior is no narrower than the {start} for {{}}: either the {data} say little "

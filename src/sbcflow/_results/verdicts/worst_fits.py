@@ -17,8 +17,6 @@ from sbcflow._types import Floats
 _MOST_LISTED, _MOST_DRAWN, _MOST_DRAWS = 6, 3, 300
 # A fit that misses by so many sds is listed even where its quantity passes.
 _WILD = 100
-# The sd of equal draws is not always zero, since their mean is rounded.
-_ONLY_ROUNDING = 1e13
 
 
 class OneFit(NamedTuple):
@@ -77,7 +75,10 @@ def _misses(tallies: Mapping[str, Tally], failing: set[str], replications: int) 
         missed = tally.missed
         sizes = np.arctan(np.nan_to_num(np.abs(z_scores)) / 1000) + 2 * missed
         if name not in failing:
-            sizes *= np.isfinite(z_scores) & (np.abs(z_scores) > _WILD)
+            sizes *= np.abs(z_scores) > _WILD
+            # A right fit of a discrete quantity may give one value in every draw.
+            if (tally.ties > 0).any():
+                sizes *= np.isfinite(z_scores)
         for index in np.argsort(-sizes, kind="stable")[:_MOST_LISTED]:
             replication = int(tally.replications[index])
             if sizes[index] > best[replication] and (missed[index] or abs(z_scores[index]) > 2):
@@ -91,7 +92,7 @@ def _in_words(miss: _Miss) -> str:
         return f"The true {miss.quantity} lies beyond all of its draws."
     side, size = "below" if miss.z_score > 0 else "above", abs(miss.z_score)
     beyond = f"The true {miss.quantity} lies {side} all of its draws"
-    if size > _ONLY_ROUNDING:
+    if math.isinf(size):
         return f"{beyond}, which are all the same."
     amount = rounded(size) if size < 100 else f"{size:,.0f}" if size < 1e9 else f"{size:.0e}"
     if miss.is_beyond_all:

@@ -24,7 +24,7 @@ class Refusal(Exception):
             "or a whole simulator (--simulator)."
             if posterior
             else "Write a simulator (--simulator), or with real data `observe` (--observe).",
-            OWN_TRUTHS: "Use posterior SBC, which takes its truths from a fit to real data "
+            OWN_TRUTHS: "Use posterior SBC, which takes its true values from a fit to real data "
             "(--truths posterior), or write a simulator (--simulator).",
         }
         return remedies.get(self.remedy, self.remedy)

@@ -39,7 +39,7 @@ class Matching:
         self._spec, self._program, self._fixed, self._samples = spec, program, fixed, samples
         self._simulator, self._model = spec.simulation.simulator.reference, spec.title
         self.produced = list(dict.fromkeys(n for each in samples for n in names_of(each)))
-        self._stated = list(spec.observed or stated_data(samples[0]))
+        self._stated = stated_data(samples[0], spec.observed)
         self.warnings: list[str] = []
 
     @property

@@ -37,8 +37,10 @@ def names_of(simulated: Values) -> list[str]:
     return [name for name in simulated if name not in (WITHHELD, STATED_DATA)]
 
 
-def stated_data(simulated: Values) -> list[str]:
-    """Empty unless the simulator says which of its names are the data."""
+def stated_data(simulated: Values, observed: Sequence[str] | None) -> list[str]:
+    """The names that the user says are the data, or else that the simulator does. May be none."""
+    if observed:
+        return list(observed)
     return list(decode(simulated[STATED_DATA])) if STATED_DATA in simulated else []
 
 
