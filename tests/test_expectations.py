@@ -6,6 +6,7 @@ from project import REPO
 from scipy.stats import norm
 
 from sbcflow._config.load import load_config
+from sbcflow._results.report.figures import _conclusion
 from sbcflow._results.verdicts.expectations import lead, shape_standing, standing
 from sbcflow._specs import Caption, Panel
 from sbcflow._stats.diagnosis import UNKNOWN, diagnose, ruled_out
@@ -113,6 +114,14 @@ def test_the_true_shape_is_seldom_ruled_out(error, shape):
 def test_a_claim_of_uniform_ranks_at_a_small_n(verdict, shape, outcome):
     panel = Panel("m", "histogram", ("mu",), None, shapes=("uniform",))
     assert shape_standing(panel, summary("m", verdict, "pass", 9, shape)) == outcome
+
+
+def test_a_figure_names_the_histogram_of_an_error_that_depends_on_the_data():
+    failed = summary("m", "fail", "fail", shape="too_close_to_prior")
+    failed["quantities"][0]["histogram_shape"] = "uniform"
+    panel = Panel("m", "histogram", ("mu",), None, shapes=("too_narrow",))
+    said = _conclusion(Caption("f", "F", "", "A cup.", 1, (panel,)), {"m": failed}, "the claim")
+    assert "there is a flat histogram in the plot, where the claim is a cup" in said
 
 
 def test_each_experiment_of_the_paper_expects_and_each_figure_claims():

@@ -11,11 +11,10 @@ from typing import Any, Literal
 from sbcflow._battery.result import Battery
 from sbcflow._cache import layout
 from sbcflow._cli.battery import run_battery
-from sbcflow._cli.from_python import check_objects, run_config
+from sbcflow._cli.from_python import check_objects, run_config, valid_argument
 from sbcflow._config.paths import at_home
 from sbcflow._config.resolve import name_after
-from sbcflow._config.schema import config_schema, validated
-from sbcflow._errors import InputError, SbcflowError, SettingError
+from sbcflow._errors import InputError, SbcflowError
 from sbcflow._experiment import Experiment
 from sbcflow._resources import ROOT
 from sbcflow._specs import SummarySpec
@@ -214,17 +213,12 @@ def analyze(
     from sbcflow._cli.finished_fits import finished_fits
 
     stated = {"level": level, "max_unfitted": max_unfitted, "seed": seed}
-    try:
-        valid = validated(stated, config_schema() | {"required": []})
-    except SettingError as error:
-        raise InputError(f"`{error.keys[0]}`: {error}") from None
+    valid = {key: valid_argument(key, value) for key, value in stated.items()}
     if max_rank is not None and not (isinstance(max_rank, int) and max_rank > 0):
         raise InputError(f"`max_rank` is {max_rank!r:.40}. Give a positive whole number.")
     given = finished_fits(truths, draws, data, names, axes, at_home(out) if out else None)
-    spec, results = (
-        SummarySpec(valid["level"], valid["max_unfitted"]),
-        at_home(out or tempfile.mkdtemp()),
-    )
+    spec = SummarySpec(valid["level"], valid["max_unfitted"])
+    results = at_home(out or tempfile.mkdtemp())
     folder = results / name_after(Path(f"{name.replace('/', '_')}.npz"))
     try:
         analyze_draws(given, max_rank, spec, folder, {}, derived or {}, log_density, valid["seed"])

@@ -32,7 +32,7 @@ class Limits:
 
     def __str__(self) -> str:
         timeout = _AUTO if self.timeout is None else f"{self.timeout:.15g}"
-        return timeout + f"{_RERUN}{self.rerun:g}" * math.isfinite(self.rerun)
+        return timeout + (f"{_RERUN}{self.rerun:g}" if math.isfinite(self.rerun) else "")
 
     @property
     def usual(self) -> float:

@@ -92,7 +92,7 @@ def analyze_draws(
             ranked, tails, warnings = ranker.write(tables, seed)
         run = Run(
             experiment=folder.name,
-            engine=_OF_DRAWS + ", thinned by ESS" * bool(choice.chains),
+            engine=f"{_OF_DRAWS}, thinned by ESS" if choice.chains else _OF_DRAWS,
             seed=seed,
             tests_data=True,
             settings={"replications": len(given.numbers), "draws": choice.draws},

@@ -14,6 +14,7 @@ from sbcflow._inputs.limits import MOST_DRAWS
 
 # The subcommands that run the workflow, and so can be resumed, and handed to Snakemake.
 WORKFLOWS = ("check", "run", "paper")
+CORES = {"type": "integer", "minimum": 1}
 
 _LEVEL = "the greatest chance of a false alarm"
 _SEED = "the seed of all random numbers"
@@ -312,8 +313,7 @@ def _stan_engine(add: _Add) -> None:
 
 
 def _cores(add: _Add, default: str) -> None:
-    count = _read_by({"type": "integer", "minimum": 1})
-    add("--cores", type=count, metavar="N", help=f"cores to use (default: {default})")
+    add("--cores", type=_read_by(CORES), metavar="N", help=f"cores to use (default: {default})")
 
 
 def _with_default(add: _Add, key: str, metavar: str, text: str) -> None:

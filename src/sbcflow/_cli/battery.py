@@ -9,11 +9,12 @@ from sbcflow._battery import models
 from sbcflow._battery.evidence import LOOKS
 from sbcflow._battery.result import Battery
 from sbcflow._battery.schedule import Request, gather
-from sbcflow._cli.from_python import passing, require_main_process
+from sbcflow._cli.arguments import CORES
+from sbcflow._cli.from_python import passing, require_main_process, valid_argument
 from sbcflow._cli.locally import usable_cores
 from sbcflow._config.paths import at_home
-from sbcflow._config.schema import config_schema, validated
-from sbcflow._errors import InputError, SettingError
+from sbcflow._config.schema import config_schema
+from sbcflow._errors import InputError
 from sbcflow._inputs.references import split_function
 from sbcflow._inputs.text import require_file
 
@@ -27,20 +28,15 @@ def run_battery(
 ) -> Battery:
     """`settings` are the `level`, the `seed`, the `cores` and the `timeout`."""
     require_main_process("battery")
-    top, role = config_schema()["properties"], "kernel" if is_kernel else "sampler"
-    schemas = {
-        "level": top["level"],
-        "seed": top["seed"],
-        "cores": {"type": "integer", "minimum": 1},
-        "timeout": {"type": "number", "exclusiveMinimum": 0},
-    }
+    role = "kernel" if is_kernel else "sampler"
+    schemas = {"cores": CORES, "timeout": {"type": "number", "exclusiveMinimum": 0}}
     if not isinstance(options, Mapping) or not all(isinstance(key, str) for key in options):
         raise InputError("`options` must be a dict of the sampler's keyword arguments.")
     if settings["cores"] is None:
         settings["cores"] = min(usable_cores(), LOOKS[0])
-    checked = {key: _valid(key, settings[key], schema) for key, schema in schemas.items()}
+    checked = {key: valid_argument(key, value, schemas.get(key)) for key, value in settings.items()}
     with tempfile.TemporaryDirectory(prefix="sbcflow-") as folder, passing(Path(folder)) as objects:
-        stated = _valid(
+        stated = valid_argument(
             role, objects.function(function, role), config_schema()["$defs"]["function"]
         )
         file, name = split_function(stated)
@@ -48,10 +44,3 @@ def run_battery(
         reference = f"{file.absolute()}:{name}"
         request = Request(reference, str(name), is_kernel, options, models.chosen(names), **checked)
         return Battery(request, *gather(request))
-
-
-def _valid(key: str, value: Any, schema: dict[str, Any]) -> Any:
-    try:
-        return validated(value, schema)
-    except SettingError as error:
-        raise InputError(f"`{key}`: {error}") from None

@@ -33,8 +33,11 @@ def run_in_child(
         file = Path(scratch, "config.json")
         file.write_text(json.dumps(config.stated), encoding="utf-8")
         command = [*launch("_cli:main"), "run", str(file), f"--out={config.resolved['results']}"]
-        command += [] if cores is None else [f"--cores={cores}"]
-        command += [*["--retry-failed"] * retry_failed, "--strict", "--", *extra]
+        if cores is not None:
+            command.append(f"--cores={cores}")
+        if retry_failed:
+            command.append("--retry-failed")
+        command += ["--strict", "--", *extra]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True) as process:
             try:
                 for line in process.stdout or ():

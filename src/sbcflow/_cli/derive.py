@@ -52,10 +52,8 @@ def _derived(stated: Settings) -> Derivation:
         file = DeriveSimulator.of(plan, spec.key, text=spec.text).file
         with LocalRun(plan, cores=1) as run:
             run.make([file.maker])
-        derivation, (data,) = (
-            read_derivation(file.on_disk),
-            file.maker.inputs(lambda _: None)["data"],
-        )
+        derivation = read_derivation(file.on_disk)
+        (data,) = file.maker.inputs(lambda _: None)["data"]
         return replace(derivation, notes=[*read_warnings(data.on_disk), *derivation.notes])
 
 

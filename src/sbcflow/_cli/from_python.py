@@ -10,13 +10,14 @@ from typing import Any
 
 from sbcflow._cache import layout
 from sbcflow._cache.lock import holding_folder
+from sbcflow._cli.arguments import CORES
 from sbcflow._cli.check import experiments
 from sbcflow._cli.child import run_in_child
 from sbcflow._cli.console.notebook import showing
 from sbcflow._cli.locally import run_locally
 from sbcflow._cli.objects import Objects, fixed_data
 from sbcflow._config.load import Config, load_config, results_folder
-from sbcflow._config.schema import usual_algorithm, validated
+from sbcflow._config.schema import config_schema, usual_algorithm, validated
 from sbcflow._digests import digest
 from sbcflow._errors import InputError, SbcflowError, SettingError, as_shown
 from sbcflow._inputs.references import split_function
@@ -72,6 +73,14 @@ def require_main_process(function: str) -> None:
         )
 
 
+def valid_argument(name: str, value: Any, schema: Settings | None = None) -> Any:
+    """By the rules of the config's top-level setting of that name, unless there is a `schema`."""
+    try:
+        return validated(value, schema or config_schema()["properties"][name])
+    except SettingError as error:
+        raise InputError(f"`{name}`: {error}") from None
+
+
 @contextmanager
 def passing(results: Path) -> Iterator[Objects]:
     with holding_folder(results, layout.PASSED_LOCK):
@@ -90,10 +99,8 @@ def _run(
     can_replay: bool = True,
 ) -> None:
     results = Path(config.resolved["results"]).resolve()
-    try:
-        cores = None if cores is None else validated(cores, {"type": "integer", "minimum": 1})
-    except SettingError as error:
-        raise InputError(f"`cores`: {error}") from None
+    if cores is not None:
+        cores = valid_argument("cores", cores, CORES)
     with showing() as show:
 
         def shown(line: str) -> None:
@@ -132,7 +139,7 @@ def _config(
     stated = experiments(reference, algorithms, settings.pop("chains", None), settings, samplers)
     named = {}
     for usual, experiment in stated.items():
-        ending = f"_{_way_of(experiment)}" * (len(stated) > 1)
+        ending = f"_{_way_of(experiment)}" if len(stated) > 1 else ""
         own = usual
         if not isinstance(model, str | os.PathLike):
             # So that the next model of that name leaves these results as they are.

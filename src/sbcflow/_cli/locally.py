@@ -2,7 +2,6 @@
 
 import os
 import time
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal
 
@@ -97,13 +96,14 @@ def _judge_provisionally(plan: Plan, cores: int, reporter: Reporter, show: Show)
 
 
 def _cut_to_finished(
-    plan: Plan, names: Iterable[str], reason: Literal["budget", "interrupted"]
+    plan: Plan, names: list[str], reason: Literal["budget", "interrupted"]
 ) -> list[str]:
     """Returns those that have nothing to judge, and are left out of the plan."""
-    plan.cut(dict.fromkeys(names := list(names)))
+    plan.cut(dict.fromkeys(names))
     found = {name: cuts.finished(plan, name, reason) for name in names}
     plan.cut({name: cut for name, cut in found.items() if cut})
-    plan.leave_out(empty := [name for name, cut in found.items() if not cut])
+    empty = [name for name, cut in found.items() if not cut]
+    plan.leave_out(empty)
     return empty
 
 

@@ -79,7 +79,7 @@ class Objects:
             if (portable := engine.portable(model)) is not None:
                 return self._pickle(portable, "model")[0], engine.choice
         if not callable(model):
-            kernel = " For a kernel, pass its `model`." * hasattr(model, "model")
+            kernel = " For a kernel, pass its `model`." if hasattr(model, "model") else ""
             raise InputError(
                 f"{model!r:.60} is not a path, a function, or a PyMC or Bambi model.{kernel}"
             )

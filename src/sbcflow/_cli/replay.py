@@ -74,10 +74,10 @@ def replay(folder: Path, replication: int) -> None:
 
 def _settings(folder: Path, run: Run) -> Settings:
     if "roles" not in run:
-        raise InputError(
-            f"{folder} holds ranks that needed no fit here, so there is none to replay."
-            + " Run it with fits, and without `stop_early`." * ("agreement" in run)
-        )
+        message = f"{folder} holds ranks that needed no fit here, so there is none to replay."
+        if "agreement" in run:
+            message += " Run it with fits, and without `stop_early`."
+        raise InputError(message)
     passed = (name for name in run["inputs"] if layout.PASSED in name)
     if not all(_absolute(folder, name).exists() for name in passed):
         raise InputError(
@@ -139,9 +139,10 @@ def _refit(plan: Plan, spec: ExperimentSpec, run: Run, replication: int, target:
         with services.fitter(job, spec.fit, verbose=True) as fitter:
             (attempt,) = fitter.each("fit", [(replication, simulation, roles)])
         fit, derived = recorded(attempt, job.timeout), []
-        for each in spec.derived if fit.head["status"] == "ok" else ():
-            with services.deriver(job, each, roles["observed"]) as deriver:
-                derived.append(deriver.call("derive", simulation, fit).unpack())
+        if fit.head["status"] == "ok":
+            for each in spec.derived:
+                with services.deriver(job, each, roles["observed"]) as deriver:
+                    derived.append(deriver.call("derive", simulation, fit).unpack())
     return _Replayed(fit.unpack(), outcome_of(fit.unpack(), derived, roles["ranked"]))
 
 

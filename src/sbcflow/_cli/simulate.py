@@ -117,10 +117,11 @@ class _Roles:
         simulated = simulated_values(simulation)
         stated = stated_data(simulation["values"], self._stated)
         observed = self._outcomes or stated or list(self._declared or ())
-        for name in (name for name in self._stated or () if name not in simulated):
-            raise InputError(
-                f"--observed lists '{name}', which is not simulated. {suggest(name, simulated)}"
-            )
+        for name in self._stated or ():
+            if name not in simulated:
+                raise InputError(
+                    f"--observed lists '{name}', which is not simulated. {suggest(name, simulated)}"
+                )
         given = {name: value for name, value in simulated.items() if name in observed}
         truth = {name: value for name, value in simulated.items() if name not in given}
         if not given or not truth:

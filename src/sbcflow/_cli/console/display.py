@@ -71,8 +71,11 @@ def _lines(show: Show) -> Iterator[Draw]:
         nonlocal last
         of_all = "" if status.total is None else f" of {status.total:,}"
         line = f"{status.done:,}{of_all} {status.unit} done"
-        if (line := ", ".join(filter(None, [line, status.outlook]))) != last:
-            show(last := line)
+        if status.outlook:
+            line += f", {status.outlook}"
+        if line != last:
+            last = line
+            show(line)
 
     yield draw
 

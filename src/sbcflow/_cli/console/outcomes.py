@@ -63,7 +63,8 @@ def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
         columns["agrees"] = list(map(standing, summaries))
     judged = list(columns)
     columns["data sets"] = list(map(data_sets, summaries))
-    if compared := compared and any(summary["fitted"] for summary in summaries):
+    compared = compared and any(summary["fitted"] for summary in summaries)
+    if compared:
         for interval in comparison.INTERVALS:
             shares = (comparison.coverage(summary, interval) for summary in summaries)
             columns[f"in {interval}%"] = [f"{share.mean:.0%}" if share else "" for share in shares]
@@ -128,8 +129,10 @@ def details(summary: Summary, results: Path) -> Iterator[str]:
     is_wanted = summary["verdict"] == "fail" or has_many_unhealthy(summary["fits"])
     if is_wanted and summary["fits"]["statuses"] and "worst_fits" in summary:
         first, *rest = (fit["replication"] for fit in summary["worst_fits"])
-        yield from [f"  The worst fits are replications {listing([first, *rest])}."] * bool(rest)
-        yield from [f"  To see the worst fit: sbcflow replay {folder} {first}"] * can_replay
+        if rest:
+            yield f"  The worst fits are replications {listing([first, *rest])}."
+        if can_replay:
+            yield f"  To see the worst fit: sbcflow replay {folder} {first}"
 
 
 def _titles(rows: Sequence[QuantityRow]) -> list[str]:
@@ -139,8 +142,8 @@ def _titles(rows: Sequence[QuantityRow]) -> list[str]:
 
 def _wrapped(whole: str) -> str:
     """Any lines after the first are code, and stay as they are."""
-    text, _, code = whole.partition("\n")
-    return _filled(text) + textwrap.indent(f"\n{code}", "    ") * bool(code)
+    text, newline, code = whole.partition("\n")
+    return _filled(text) + textwrap.indent(newline + code, "    ")
 
 
 def _filled(text: str) -> str:

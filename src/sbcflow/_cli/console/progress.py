@@ -167,7 +167,8 @@ class Progress:
     def _troubles(self) -> list[str]:
         failed = sum(len(work.failed) for work in self._folders.values())
         diverged = sum(len(work.diverged) for work in self._folders.values())
-        return [f"{failed:,} failed" * bool(failed), f"{diverged:,} diverged" * bool(diverged)]
+        counts = {"failed": failed, "diverged": diverged}
+        return [f"{count:,} {trouble}" for trouble, count in counts.items() if count]
 
     def _wait(self) -> list[str]:
         fits = [work for work in self._folders.values() if work.preflight]
@@ -228,6 +229,7 @@ def _news(work: _Work) -> list[str]:
     work.seconds.append(findings.seconds)
     left = rank.spec.replications if rank.spec.budget else work.size
     at_once = max(rank.plan.batching.workers // rank.spec.resources.threads, 1)
-    text = forecast(rank.spec, findings.seconds, left, at_once)
-    named = f"{work.name}: " * (len(rank.plan.experiments) > 1)
-    return [f"Warning: {warning}" for warning in findings.warnings] + [named + text] * bool(text)
+    news = [f"Warning: {warning}" for warning in findings.warnings]
+    if text := forecast(rank.spec, findings.seconds, left, at_once):
+        news.append(f"{work.name}: {text}" if len(rank.plan.experiments) > 1 else text)
+    return news

@@ -44,7 +44,8 @@ def _table(outcome: Outcome, stored: Mapping[str, _StoredRank]) -> Iterator[str]
     names = outcome.quantities.names[:_MOST_SHOWN]
     width = max(len("quantity"), *map(len, names))
     yield ""
-    yield f"{'quantity':{width}} {'truth':>12} {'mean':>12} {'sd':>12}  stored rank  draws below"
+    titles = f"{'true value':>12} {'mean':>12} {'sd':>12}"
+    yield f"{'quantity':{width}} {titles}  stored rank  draws below"
     for name, points in zip(names, outcome.points, strict=False):
         truth, draws = points[0], points[1:]
         numbers = f"{truth:12.5g} {draws.mean():12.5g} {draws.std():12.5g}"

@@ -103,8 +103,10 @@ class Reporter:
             folder = fit.file.on_disk.parent
             used[folder] = max(used.get(folder, 0), rank.last_stage().fits)
         total, new = sum(used.values()), 0
-        for folder, count in used.items() if self._display else ():
-            new += min(latest_run.new_fits(self._plan.folder, folder), count)
+        # Without a display, no job has run.
+        if self._display:
+            for folder, count in used.items():
+                new += min(latest_run.new_fits(self._plan.folder, folder), count)
         return f"{new:,} new, {total - new:,} reused from earlier runs" if total else ""
 
     def _as_typed(self, path: Path) -> str:

@@ -38,7 +38,7 @@ def panel_grid(
     """Any `labels` are those of its rows."""
     rows = math.ceil(count / columns)
     with matplotlib.rc_context(_STYLE):
-        height = _PANEL_INCHES[1] + _LABEL_INCHES * bool(labels)
+        height = _PANEL_INCHES[1] + (_LABEL_INCHES if labels else 0)
         figure = Figure(figsize=(_PANEL_INCHES[0] * columns, height * rows), layout="constrained")
         if not labels:
             yield figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]

@@ -57,14 +57,17 @@ def groups_of(summary: Summary) -> list[Group]:
 
 def _verdict(rows: list[QuantityRow]) -> Verdict:
     verdicts = {row["verdict"] for row in rows}
-    return "fail" if "fail" in verdicts else "pass" if "pass" in verdicts else "untested"
+    if "fail" in verdicts:
+        return "fail"
+    return "pass" if "pass" in verdicts else "untested"
 
 
 def _finding(title: str, rows: list[QuantityRow], said: dict[str, str]) -> Iterator[str]:
     """`said` has the title under which each sentence was first said."""
     worst, count = rows[0], sum(row["verdict"] == rows[0]["verdict"] for row in rows)
     if worst["verdict"] == "pass":
-        yield from [f"All {len(rows):,} pass."] * (len(rows) > 1)
+        if len(rows) > 1:
+            yield f"All {len(rows):,} pass."
         return
     name = name_within_family(worst)
     if len(rows) > 1 and worst["verdict"] == "fail":

@@ -16,10 +16,12 @@ from sbcflow._results.verdicts.expectations import (
     TOO_FEW,
     UNKNOWN,
     figure_standing,
+    histogram_shape,
     is_unfitted,
     shape_standing,
 )
 from sbcflow._results.verdicts.tally import pooled_counts
+from sbcflow._results.verdicts.titles import sentences
 from sbcflow._specs import EQUAL_WIDTH, Caption, Panel, Plots, ReportSpec
 from sbcflow._stats.histogram import equal_width_histogram
 
@@ -68,7 +70,8 @@ def _conclusion(caption: Caption, summaries: Mapping[str, Summary], source: str)
             agreeing.append(place)
         elif shape_standing(panel, summary) == DIFFERS:
             rows = (row for row in summary["quantities"] if row["quantity"] in panel.quantities)
-            found = " and ".join(dict.fromkeys(_SHAPE_WORDS[row["shape"]] for row in rows))
+            shapes = dict.fromkeys(filter(None, map(histogram_shape, rows)))
+            found = " and ".join(_SHAPE_WORDS[shape] for shape in shapes)
             claimed = " or ".join(_SHAPE_WORDS[shape] for shape in panel.shapes)
             differing[found, claimed].append(place)
     differences = (
@@ -125,5 +128,7 @@ def _verdict(row: QuantityRow) -> str:
     if row["verdict"] == "pass":
         return f"{row['quantity']} passes."
     # What follows the first sentence is advice.
-    finding = row["diagnosis"].partition(". ")[0].removesuffix(".")
-    return f"{row['quantity']}{' fails' * (row['verdict'] == 'fail')}. {finding}."
+    finding = sentences(row["diagnosis"])[0]
+    if row["verdict"] == "fail":
+        return f"{row['quantity']} fails. {finding}"
+    return f"{row['quantity']}. {finding}"

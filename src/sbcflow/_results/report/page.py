@@ -116,8 +116,10 @@ def _headline(latest: Sequence[Shown]) -> str:
         return f"{latest[0].name}: {latest[0].story.headline}"
     verdicts = [each.summary["verdict"] for each in latest]
     failing, unsure = verdicts.count("fail"), verdicts.count("inconclusive")
-    rest = f", and {unsure} {'is' if unsure == 1 else 'are'} inconclusive" * bool(unsure)
-    return f"{failing} of {len(latest)} experiments fail{'s' * (failing == 1)} calibration{rest}"
+    text = f"{failing} of {len(latest)} experiments fail{'s' * (failing == 1)} calibration"
+    if unsure:
+        text += f", and {unsure} {'is' if unsure == 1 else 'are'} inconclusive"
+    return text
 
 
 def _script_data(

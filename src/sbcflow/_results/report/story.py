@@ -78,11 +78,13 @@ def _checked(summary: Summary, run: Run) -> str:
     )
     if is_unfitted(summary):
         return f"{simulated} It then compared those with the log density of {model}."
-    lost = _tried(summary) - summary["fitted"]
-    return (
+    text = (
         f"{simulated} It fitted {model} to each data set ({summary['engine']}), and compared the "
-        "draws with the true values." + f" Of those fits, {lost:,} failed." * bool(lost)
+        "draws with the true values."
     )
+    if lost := _tried(summary) - summary["fitted"]:
+        text += f" Of those fits, {lost:,} failed."
+    return text
 
 
 def _tried(summary: Summary) -> int:
@@ -123,8 +125,9 @@ def _verdict(summary: Summary) -> tuple[str, str]:
         return "The check fails.", ""
     # What follows is advice, which its row has.
     finding = " ".join(sentences(worst["diagnosis"])[: 2 if "by_data" in worst else 1])
-    is_numbered = "[" in worst["quantity"] and "label" not in worst
-    title = title_of(worst) + " (elements count from 1)" * is_numbered
+    title = title_of(worst)
+    if "[" in worst["quantity"] and "label" not in worst:
+        title += " (elements count from 1)"
     return f"The check fails, most clearly for {title}.", finding
 
 
@@ -158,7 +161,7 @@ def _after_a_failure(summary: Summary, run: Run) -> str:
         )
     if "sampler" in settings:
         return "Run `sbcflow battery` on your sampler, which tests it on models with known answers."
-    look = "Look at the worst fits. " * ("worst_fits" in summary)
+    look = "Look at the worst fits. " if "worst_fits" in summary else ""
     if cause is None:
         return (
             f"{look}Check that the fit has the same prior and likelihood as the simulation, and "

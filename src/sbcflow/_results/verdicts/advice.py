@@ -48,10 +48,8 @@ class Sampling:
         # For runs that do not say: only a chain has an ESS, and ranks from elsewhere may be one's.
         markov = "ess" in fits["diagnostics"] or "roles" not in run
         chains = run.get("chains", settings.get("options", {}).get("chains", 1) if markov else 0)
-        automatic, is_function = (
-            settings.get("thin") == "auto",
-            ":" in settings.get("algorithm", ""),
-        )
+        automatic = settings.get("thin") == "auto"
+        is_function = ":" in settings.get("algorithm", "")
         is_elsewhere = MADE_ELSEWHERE in run["engine"]
         presumed = is_function or is_elsewhere
         return cls(chains > 0, automatic, chains, short, stuck, disagreeing, presumed, is_elsewhere)
@@ -66,7 +64,7 @@ class Sampling:
         if not self.markov:
             return _INDEPENDENT
         if self.automatic:
-            return self._after_algorithm_2(tally, correlation)._replace(missed=self._modes())
+            return self._after_thinning_by_ess(tally, correlation)._replace(missed=self._modes())
         if correlation > _AUTOCORRELATED:
             return Advice(
                 True,
@@ -85,7 +83,7 @@ class Sampling:
         plain = not self.automatic and correlation > _AUTOCORRELATED
         return plain or self.short > _MANY or _is_visible(tally, correlation)
 
-    def _after_algorithm_2(self, tally: Tally, correlation: float) -> Advice:
+    def _after_thinning_by_ess(self, tally: Tally, correlation: float) -> Advice:
         if not self.short:
             return self._remaining(tally, correlation)
         # Those fits can have raised the ends by no more than their own number.
@@ -117,7 +115,7 @@ class Sampling:
                 if self.presumed
                 else "Each fit had one chain, which"
             )
-            how = " (--chains 4, or `chains` under `options`)" * (not self.is_elsewhere)
+            how = "" if self.is_elsewhere else " (--chains 4, or `chains` under `options`)"
             return f"{one} may have missed a mode: use several chains{how}."
         if self.disagreeing > _MANY:
             return (

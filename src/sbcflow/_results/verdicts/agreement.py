@@ -51,15 +51,16 @@ def write_rows(
     """Returns what run.json says of the check. `suffix` tells its rows from another's."""
     if plan["problem"]:
         return {"problem": plan["problem"], "remedy": plan.get("remedy", "")}
-    rows = {
-        row_name(line["name"] + suffix + ", outwards" * outwards): AgreementLine(
-            name=line["name"].partition(", ")[0],
-            variable=line["variable"],
-            ranks="outwards" if outwards else "upwards" if line["oriented"] else "along",
+    rows = {}
+    for line in plan["lines"]:
+        own, variable = line["name"] + suffix, line["variable"]
+        shown = line["name"].partition(", ")[0]
+        rows[row_name(own)] = AgreementLine(
+            name=shown, variable=variable, ranks="upwards" if line["oriented"] else "along"
         )
-        for line in plan["lines"]
-        for outwards in (False, True)
-    }
+        rows[row_name(f"{own}, outwards")] = AgreementLine(
+            name=shown, variable=variable, ranks="outwards"
+        )
     names = np.array(list(rows), object).reshape(-1, 2)
     unusable, ruled_out, extreme = Causes(), Causes(), Causes()
     extremes = Extremes(plan)

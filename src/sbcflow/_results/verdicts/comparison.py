@@ -33,7 +33,9 @@ def lacking(summary: Summary, names: Sequence[str]) -> str:
     """A remark, if its coverage is over fewer quantities than those."""
     own = {row["quantity"] for row in _tested(summary)}
     missing = [name for name in names if name not in own]
-    return f"The coverage of {summary['experiment']} leaves out {listing(missing)}." * bool(missing)
+    if not missing:
+        return ""
+    return f"The coverage of {summary['experiment']} leaves out {listing(missing)}."
 
 
 def coverage(summary: Summary, interval: str) -> Coverage | None:
@@ -79,7 +81,7 @@ def judgement(summaries: Sequence[Summary]) -> str:
 
 def _of_the_best_pass(best: Summary, passing: int) -> str:
     name, limits = best["experiment"], " and ".join(best.get("limits", ()))
-    however = f" However, {limits}." * bool(limits)
+    however = f" However, {limits}." if limits else ""
     if passing == 1:
         return f"{name} did best: it alone passes, at {cost(best)} for each fit.{however}"
     cheapest = f"{name} is the cheapest, at {cost(best)} for each fit"
@@ -94,7 +96,9 @@ def _errors(summaries: Sequence[Summary]) -> list[float]:
 
 
 def _scores(summary: Summary) -> Iterator[tuple[tuple[str, int], float]]:
-    for row in (row for row in summary["quantities"] if "replication" in row.get("points", ())):
+    for row in summary["quantities"]:
+        if "replication" not in row.get("points", ()):
+            continue
         points = row["points"]
         for fit, z, contraction in zip(
             points["replication"], points["z_score"], points["contraction"], strict=True
@@ -106,10 +110,11 @@ def _scores(summary: Summary) -> Iterator[tuple[tuple[str, int], float]]:
 
 def _beside(summary: Summary, best: Summary) -> str:
     ratio = summary["fits"]["mean_seconds"] / best["fits"]["mean_seconds"]
-    times = f"{max(ratio, 1 / ratio):,.{int(0.1 < ratio < 10)}f} times"
-    speed = (
-        "about as fast" if 0.8 < ratio < 1.25 else f"{times} as {'slow' if ratio > 1 else 'fast'}"
-    )
+    factor = max(ratio, 1 / ratio)
+    times = f"{factor:.1f}" if factor < 10 else f"{factor:,.0f}"
+    speed = f"{times} times as {'slow' if ratio > 1 else 'fast'}"
+    if factor < 1.25:
+        speed = "about as fast"
     return f"{summary['experiment']} is {speed}, and {_outcome(summary)}."
 
 

@@ -26,8 +26,10 @@ def is_unfitted(summary: Summary) -> bool:
 def standing(summary: Summary) -> str:
     """Empty if nothing is expected. A failure is as sure at a small N as at any."""
     expected, verdict = summary.get("expect"), summary["verdict"]
-    if not expected or verdict == expected:
-        return AGREES if expected else ""
+    if not expected:
+        return ""
+    if verdict == expected:
+        return AGREES
     if verdict == "pass" and _is_small(summary):
         return TOO_FEW
     return DIFFERS if verdict in ("pass", "fail") else UNKNOWN
@@ -36,7 +38,7 @@ def standing(summary: Summary) -> str:
 def shape_standing(panel: Panel, summary: Summary) -> str:
     """At a small N another shape counts only if the ranks rule the claimed one out."""
     rows = [row for row in summary["quantities"] if row["quantity"] in panel.quantities]
-    shapes = {_histogram_shape(row) for row in rows}
+    shapes = {histogram_shape(row) for row in rows}
     if not panel.shapes:
         return ""
     if (
@@ -76,7 +78,8 @@ def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) 
     small = [summary for summary in expecting if _is_small(summary)]
     if differing:
         headline = f"This run disagrees with {source}"
-        headline += f" on {len(differing)} of {total} verdicts" * (total > 1)
+        if total > 1:
+            headline += f" on {len(differing)} of {total} verdicts"
     elif too_few or unknown:
         cause = "some are inconclusive" if unknown else "N is too small to tell for the rest"
         agreeing = total - len(too_few) - len(unknown)
@@ -87,7 +90,8 @@ def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) 
     else:
         headline = f"This run agrees with {source}"
         headline += {1: "", 2: " on both verdicts"}.get(total, f" on all {total} verdicts")
-        headline += ", as far as its small N can tell" * bool(small)
+        if small:
+            headline += ", as far as its small N can tell"
     by_name = {summary["experiment"]: summary for summary in summaries}
     claiming = [(figure.title, figure_standing(figure, by_name)) for figure in figures]
     if other_shapes := [title for title, outcome in claiming if outcome == DIFFERS]:
@@ -122,13 +126,13 @@ def _small_note(summary: Summary) -> str:
     )
 
 
-def _histogram_shape(row: QuantityRow) -> str | None:
+def histogram_shape(row: QuantityRow) -> str | None:
     """A figure shows no more than that."""
     return row.get("histogram_shape", row.get("shape"))
 
 
 def _shows(row: QuantityRow, shapes: Sequence[str]) -> bool:
-    shape = _histogram_shape(row)
+    shape = histogram_shape(row)
     if shape in (*shapes, "uniform") or shapes == ("uniform",):
         return shape in shapes
     # Here, since every run imports this module, and few have figures with claims.
@@ -144,5 +148,5 @@ def _rules_out(row: QuantityRow, shapes: Sequence[str]) -> bool:
 
     from sbcflow._stats.diagnosis import ruled_out
 
-    is_uniform = _histogram_shape(row) == "uniform"
+    is_uniform = histogram_shape(row) == "uniform"
     return not is_uniform and ruled_out(np.array(row["counts"])).issuperset(shapes)

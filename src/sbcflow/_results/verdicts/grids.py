@@ -32,7 +32,9 @@ def plot_grid(
     columns = len(shown) if len(shown) < 4 else min(math.ceil(len(shown) ** 0.5), _MOST_COLUMNS)
     with panel_grid(len(shown), columns) as (figure, grid):
         for row, axes in zip(shown, grid, strict=True):
-            title = as_subject(row) + " (fails)" * (len(rows) > 1 and row["verdict"] == "fail")
+            title = as_subject(row)
+            if len(rows) > 1 and row["verdict"] == "fail":
+                title += " (fails)"
             panel = Panel(folder.name, kind, (row["quantity"],), None)
             draw_panel(axes, folder, summary, panel, title, settings)
         if len(shown) < len(rows):

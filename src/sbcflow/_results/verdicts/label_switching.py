@@ -31,8 +31,9 @@ def label_switching(failed: Sequence[str], tallies: Mapping[str, Tally]) -> str:
     groups = [elements[variable] for variable in dict.fromkeys(map(variable_of, failed))]
     # The components of a mixture may also be scalars, such as mu1 and mu2.
     scalars: dict[str, list[str]] = defaultdict(list)
-    for name in (name for name in failed if name == variable_of(name)):
-        scalars[name[:1]].append(name)
+    for name in failed:
+        if name == variable_of(name):
+            scalars[name[:1]].append(name)
     for group in [*groups, *scalars.values()]:
         own = [tallies[name] for name in group]
         is_aligned = all(np.array_equal(each.replications, own[0].replications) for each in own)

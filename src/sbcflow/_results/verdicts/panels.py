@@ -49,10 +49,11 @@ def draw_panel(
         if not np.isfinite(drawn).any():
             raise InputError(f"{folder} holds ranks but no draws. Choose a plot of the ranks.")
         outside = ranks.prior_and_posterior(axes, truth, drawn, title_of(rows[names[0]]))
-        note = f", {outside:,} outside the plot" * bool(outside)
+        note = f", {outside:,} outside the plot" if outside else ""
     elif plot in ("recovery", "contraction"):
         draw = fits.recovery if plot == "recovery" else fits.contraction
-        note = "".join(f"\n{text}" for text in [draw(axes, _points(folder, names[0]))] if text)
+        off_the_scale = draw(axes, _points(folder, names[0]))
+        note = f"\n{off_the_scale}" if off_the_scale else ""
     elif plot == "by_data":
         if "by_data" not in rows[names[0]]:
             raise InputError(f"No error of {title} was found to depend on the data.")

@@ -34,7 +34,9 @@ class Places:
     def of_the_truths(self, found: Mapping[str, Tail]) -> list[Place]:
         """Only quantities that have failed are looked at, so this adds no false alarm."""
         by_variable: dict[str, Place] = {}
-        for name in (name for name in self._failing if name in found):
+        for name in self._failing:
+            if name not in found:
+                continue
             p_value = found[name]["p_value"] * len(self._failing)
             if p_value < 1 and variable_of(name) not in by_variable:
                 by_variable[variable_of(name)] = self._of_a_tail(name, found[name], p_value)

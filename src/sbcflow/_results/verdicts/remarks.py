@@ -35,7 +35,7 @@ def qualification(summary: Summary) -> str:
     """What must be said in the same line as the verdict; it starts with its own punctuation."""
     clauses = [each["brief"] for each in summary.get("findings", ())][:1]
     clauses += summary.get("limits", ())
-    mark = " (provisional)" * is_provisional(summary)
+    mark = " (provisional)" if is_provisional(summary) else ""
     if not clauses:
         return mark
     start = ", but " if summary["verdict"] == "pass" else "; also, "
@@ -80,10 +80,10 @@ def remarks(summary: Summary) -> list[str]:
             if summary["verdict"] == "fail"
             else "a test had clearly failed"
         )
-        found.append(
-            f"The run stopped early, at N = {summary['stopped_at']:,}, since {why}."
-            + " Sizes of errors are rough at that N, and may be overstated." * (not is_posterior)
-        )
+        text = f"The run stopped early, at N = {summary['stopped_at']:,}, since {why}."
+        if not is_posterior:
+            text += " Sizes of errors are rough at that N, and may be overstated."
+        found.append(text)
     return [text for text in found if text]
 
 

@@ -109,7 +109,8 @@ def first_precisions(outcomes: Iterable[Outcome]) -> tuple[list[Outcome], dict[s
     first, values = [], 0
     for outcome in islice(outcomes, FIRST_FEW):
         first.append(outcome)
-        if (values := values + outcome.everything.size) > MOST_VALUES_AT_ONCE:
+        values += outcome.everything.size
+        if values > MOST_VALUES_AT_ONCE:
             break
     return first, _precisions(first)
 
@@ -117,7 +118,9 @@ def first_precisions(outcomes: Iterable[Outcome]) -> tuple[list[Outcome], dict[s
 def _precisions(outcomes: Iterable[Outcome]) -> dict[str, Precision]:
     """How finely each quantity's values can be told apart."""
     rows: dict[str, list[tuple[Floats, float, int]]] = defaultdict(list)
-    for outcome in (outcome for outcome in outcomes if outcome.status == "ok"):
+    for outcome in outcomes:
+        if outcome.status != "ok":
+            continue
         everything = outcome.everything
         largest = float(np.abs(everything[np.isfinite(everything)]).max(initial=0))
         distinct = 1 + int((np.diff(np.sort(everything[:, 1:], axis=1)) > 0).sum(axis=1).max())
@@ -135,7 +138,9 @@ def slow_quantities(derived: Iterable[PointsRecord]) -> dict[str, int]:
     A chain is thinned before they are known, so that adding one repeats no fit.
     """
     totals: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
-    for record in (record for record in derived if "points" in record):
+    for record in derived:
+        if "points" not in record:
+            continue
         correlations = lag_correlations(record["points"][:, 1:])
         for name, own in zip(layout(record["shapes"]).names, correlations, strict=True):
             totals[name] = totals[name] + own

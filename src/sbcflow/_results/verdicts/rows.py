@@ -54,8 +54,8 @@ def read_tables(
     is_stored = tests_data or (folder / layout.COVARIATES).exists()
     chunks = formats.read_chunks(folder, layout.COVARIATES) if is_stored else ()
     covariates = StoredCovariates(chunks, replications)
-    if tests_data:
-        for each in (each for each in found if not each.untested):
+    for each in found:
+        if tests_data and not each.untested:
             each.pattern = covariates.pattern(each.name, each.tally)
     for name, tally in tally_ranks(formats.read_chunks(folder, layout.CHECKS)).items():
         untested = _untested(name, tally)
@@ -142,15 +142,13 @@ def _add_verdict(row: QuantityRow, found: Judgement, pattern: Pattern | None) ->
 def _untested(name: str, tally: Tally) -> str:
     if agreement.is_bent(name, tally):
         return "too many of its true values were rounded onto a bound"
+    if not tally.counts.any() and name == LOG_DENSITY:
+        return "it cannot be evaluated at the true values"
     if not tally.counts.any():
-        return (
-            "it cannot be evaluated at the true values"
-            if name == LOG_DENSITY
-            else "it is always NaN"
-        )
-    return "it is constant: every draw equals its true value" * (
-        tally.constant == int(tally.counts.sum())
-    )
+        return "it is always NaN"
+    if tally.constant == tally.counts.sum():
+        return "it is constant: every draw equals its true value"
+    return ""
 
 
 def _describe(evidence: Evidence) -> QuantityRow:

@@ -73,8 +73,10 @@ def with_sampler_checks(
     if STEP not in failed and not is_cleared:
         result.pop("cause", None)
         texts.append(_EITHER)
+    elif found.get("cause") == "model":
+        texts.insert(0, found.get("explanation", ""))
     elif "cause" in found:
-        texts.insert(len(texts) * (found["cause"] == "sampler"), found.get("explanation", ""))
+        texts.append(found.get("explanation", ""))
     else:
         result["cause"] = "sampler"
     if any(row["verdict"] == "fail" for row in rows):
@@ -137,10 +139,10 @@ def _step(found: SamplerRun, level: float) -> SamplerCheck:
         if stuck == len(found["step_rows"]):
             text = f"The step check could hardly move {draws}, so it rules out little."
         else:
-            where = "the bulk of the posterior" + ", where it could move" * bool(stuck)
+            where = ", where it could move" if stuck else ""
             text = (
                 f"The step check compared {draws} with the model's density, and found no error. "
-                f"It sees only {where}."
+                f"It sees only the bulk of the posterior{where}."
             )
     elif 2 * p_rows <= level:
         text = f"{wrong} That is clearest for {name}, whose draws look {words}."

@@ -31,8 +31,9 @@ class SamplerEvidence:
         run = SamplerRun()
         if scores := list(self._found["step"].values()):
             rows = defaultdict(list)
-            for name, row in (item for each in scores for item in each["rows"].items()):
-                rows[name].append(row)
+            for each in scores:
+                for name, row in each["rows"].items():
+                    rows[name].append(row)
             run["step_rows"] = {name: _step_row(own) for name, own in rows.items()}
             run["step_split"] = _mean(_limited([each["split"] for each in scores]))
         if twins := self._found["twin"]:

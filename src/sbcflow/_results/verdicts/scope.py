@@ -79,7 +79,9 @@ def _of_a_derived_simulator(
                 f"{disagreeing}. That points to the sampler."
             )
         result["cause"] = "sampler"
-        result["explanation"] = text + DIVERGED * ("divergences" in symptoms_of(fits))
+        if "divergences" in symptoms_of(fits):
+            text += DIVERGED
+        result["explanation"] = text
     return result
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sbcflow._cache import layout
 from sbcflow._results import formats
-from sbcflow._results.result_types import Conclusion, QuantityRow, Summary
+from sbcflow._results.result_types import Conclusion, QuantityRow, Run, Summary
 from sbcflow._results.verdicts import cause, scope
 from sbcflow._results.verdicts.advice import Sampling
 from sbcflow._results.verdicts.conclusion import conclude, conclude_without_fits
@@ -33,21 +33,21 @@ def summarize(folder: Path, spec: SummarySpec, read_fit: FitReader = lambda _: N
         folder, spec.level, run.get("tests_data", False), run.get("prior_agreement")
     )
     rows = judged_rows(tables.evidence, run, sampling, spec.level)
-    replications, stopped = run["settings"]["replications"], run.get("stopped_at")
+    replications = run["settings"]["replications"]
     tried = sum(fits["statuses"].values()) or replications
     fitted = (
         fits["statuses"].get("ok", 0)
         if fits["statuses"] or check
         else run.get("ranked", replications)
     )
+    sampler = run.get("sampler", {})
+    of_the_sampler = judge_sampler(sampler, spec.level * run.get("level_share", 1))
     if check and not fits["statuses"]:
         outcome, reason = conclude_without_fits(rows, check, spec.max_unfitted)
     else:
         outcome, reason = conclude(rows, fitted, tried, fits["failures"], spec.max_unfitted)
     explained = cause.explain(rows, check, fits, sampling.markov)
     found = scope.scoped({"verdict": outcome, "reason": reason, **explained}, rows, run, fits)
-    sampler = run.get("sampler", {})
-    of_the_sampler = judge_sampler(sampler, spec.level * run.get("level_share", 1))
     found = with_sampler_checks(found, of_the_sampler, rows, run, fits)
     found = _with_label_switching(found, rows, tables.evidence)
     found = with_what_was_cut(found, rows, run, fits, of_the_sampler)
@@ -86,11 +86,18 @@ def summarize(folder: Path, spec: SummarySpec, read_fit: FitReader = lambda _: N
         summary["scope"] = found["scope"]
     if of_the_sampler:
         summary["sampler_checks"] = of_the_sampler
-    if "findings" in run:
-        summary["findings"] = run["findings"]
     if limits:
         summary["limits"] = limits
-    if posterior:
+    _copy_from_run(summary, run)
+    add_pointers(summary, run, tables, read_fit)
+    use_labels(summary, run)
+    formats.write_summary(folder, summary)
+
+
+def _copy_from_run(summary: Summary, run: Run) -> None:
+    if "findings" in run:
+        summary["findings"] = run["findings"]
+    if run.get("truths") == "posterior":
         summary["truths"] = "posterior"
     if expected := run["settings"].get("expect"):
         summary["expect"] = expected
@@ -98,13 +105,11 @@ def summarize(folder: Path, spec: SummarySpec, read_fit: FitReader = lambda _: N
         summary["expect_at"] = expected_at
     if "cut_short" in run:
         summary["cut_short"] = run["cut_short"]
-    if stopped:
+    if stopped := run.get("stopped_at"):
         summary["stopped_at"] = stopped["fits"]
+    check = run.get("agreement")
     if check and "rows" in check:
         summary["simulations"] = check["simulations"]
-    add_pointers(summary, run, tables, read_fit)
-    use_labels(summary, run)
-    formats.write_summary(folder, summary)
 
 
 def _with_label_switching(

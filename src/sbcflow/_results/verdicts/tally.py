@@ -18,8 +18,17 @@ _EXAMPLES = 5
 _OF_EACH = ("replication", "rank", "truth", "mean", "sd", "ties")
 # Flags that speak against a fit's draws, and not merely against its speed.
 UNHEALTHY = frozenset(
-    ("divergences", "low_ebfmi", "high_rhat", "thinning_cap", "iteration_limit", "mode_not_found")
-) | {"rerun_skipped", "short_chains"}
+    {
+        "divergences",
+        "low_ebfmi",
+        "high_rhat",
+        "thinning_cap",
+        "iteration_limit",
+        "mode_not_found",
+        "rerun_skipped",
+        "short_chains",
+    }
+)
 
 Chunk = dict[str, Array]
 
@@ -99,7 +108,8 @@ def tally_ranks(chunks: Iterable[Chunk], keeps_each: bool = False) -> dict[str, 
                 tally.kept = np.hstack([tally.kept, measures[:, ranked[:room]]])
             if keeps_each:
                 each[name].append(single[:, ranked])
-    for name, tally in tallies.items() if keeps_each else ():
+    for name in list(each):
+        tally = tallies[name]
         replications, ranks, *moments = np.hstack(each.pop(name))
         tally.replications, tally.ranks = replications.astype(np.int64), ranks.astype(np.int64)
         tally.truths, tally.means, tally.sds, tally.ties = np.array(moments)

@@ -73,12 +73,13 @@ def name_within_family(row: QuantityRow) -> str:
     if check != "agreement__" or not (parts := _MODIFIERS.fullmatch(subject)):
         return subject or _OF_CORRELATIONS.get(check, family_of(row).title)
     name, jointly, prior, outwards = parts.groups()
-    return (
-        "width of the prior of " * bool(outwards)
-        + name
-        + ", with correlated parameters" * bool(jointly)
-        + ", drawn from the prior" * bool(prior)
-    )
+    if outwards:
+        name = f"width of the prior of {name}"
+    if jointly:
+        name += ", with correlated parameters"
+    if prior:
+        name += ", drawn from the prior"
+    return name
 
 
 def title_of(row: QuantityRow, with_subject: bool = True) -> str:
@@ -87,8 +88,11 @@ def title_of(row: QuantityRow, with_subject: bool = True) -> str:
     if row["kind"] == "quantity":
         return name
     if check == "agreement__":
-        return f"the agreement on {'the ' * name.startswith('width of')}{name}"
-    return _WHOLE_CHECKS.get(check, name) + f" on {name}" * (check == "data__" and with_subject)
+        article = "the " if name.startswith("width of") else ""
+        return f"the agreement on {article}{name}"
+    if check == "data__" and with_subject:
+        return f"{_WHOLE_CHECKS[check]} on {name}"
+    return _WHOLE_CHECKS.get(check, name)
 
 
 def as_subject(row: QuantityRow) -> str:

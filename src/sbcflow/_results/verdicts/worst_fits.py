@@ -94,7 +94,9 @@ def _in_words(miss: _Miss) -> str:
     beyond = f"The true {miss.quantity} lies {side} all of its draws"
     if math.isinf(size):
         return f"{beyond}, which are all the same."
-    amount = rounded(size) if size < 100 else f"{size:,.0f}" if size < 1e9 else f"{size:.0e}"
+    amount = rounded(size) if size < 100 else f"{size:,.0f}"
+    if size >= 1e9:
+        amount = f"{size:.0e}"
     if miss.is_beyond_all:
         return f"{beyond}, and {amount} sd from their mean."
     return f"The true {miss.quantity} lies {amount} sd {side} the mean of its draws."
