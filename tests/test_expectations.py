@@ -71,10 +71,12 @@ def test_a_shape_that_clearly_differs_is_counted_at_any_n():
     panel = Panel("m", "histogram", ("mu",), None, shapes=("biased_high", "biased_low"))
     figures = [Caption("f", "Figure 12", "", "", 1, (panel,))] * 2
     first = lead([ranks_of(200, ratio=0.5)], "", figures)
-    assert first.headline.endswith(". In 2 of 2 figures, the ranks have another shape")
+    assert first.headline.endswith(
+        ". In 2 of 2 figures, the ranks do not have the shape that is claimed"
+    )
     assert "claimed in Figure 12" in " ".join(first.notes)
     passing = lead([summary("m", "pass", "fail", 200)], "", figures)
-    assert "another shape" not in passing.headline
+    assert "the shape that is claimed" not in passing.headline
     assert "N is too small to tell the shape in Figure 12" in " ".join(passing.notes)
 
 

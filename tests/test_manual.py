@@ -42,6 +42,14 @@ def test_every_link_leads_somewhere_and_every_page_is_linked():
     assert set(PAGES) <= linked
 
 
+def test_the_readme_quotes_the_output_of_the_first_guide():
+    quoted = CONSOLE.search((REPO / "README.md").read_text())
+    shown = CONSOLE.search((REPO / "docs/guides/wrong-prior.md").read_text())
+    assert quoted[1].endswith(shown[1])
+    for line in quoted[2].splitlines():
+        assert line.removesuffix("[...]") in shown[2]
+
+
 def closing_text(output):
     """Without the progress before it, and the paths after it."""
     found = re.search(r"^(experiment  |Verdict:).*?(?=^Fits: |^Report: |\Z)", output, re.M | re.S)

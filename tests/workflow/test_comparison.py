@@ -117,7 +117,7 @@ def test_expect_leads_and_changes_no_exit_status(output, shared_project, tmp_pat
     page = (project.results / "report.html").read_text()
     parts = [
         headline,
-        "In its figure, the ranks have another shape",
+        "In its figure, the ranks do not have the shape that is claimed",
         '<a href="https://a.invalid/b">&lt;Me&gt;</a>',
         'id="figure-f"',
         "A &lt;b&gt;cap",

@@ -149,7 +149,7 @@ def test_links_open_what_they_lead_to_and_clear_old_filters(page):
     [link] = select(page, "#experiment-crashed summary a")
     link.click()
     assert select(page, "#warnings-crashed .warning")[0].is_displayed()
-    everything = ["mu", "Use of the data"]
+    everything = ["mu", "Data check"]
     box = select(page, "#experiment-crashed input[name=words]")[0]
     box.send_keys("no such name")
     assert select(page, "#experiment-crashed .group") == []

@@ -67,7 +67,7 @@ def test_a_right_sampler_passes_and_the_pass_says_what_it_leaves_open(check, cap
     assert outcomes(result) == {"step": "pass", "twin": "pass"}
     assert result.draws(0).twice.tolist() == (2 * result.draws(0).mu).tolist()
     said = " ".join(capsys.readouterr().out.split())
-    assert "sees only the bulk" in said and "under 14% of the data sets" in said
+    assert "does not see into the tails" in said and "under 14% of the data sets" in said
 
 
 @pytest.mark.parametrize(

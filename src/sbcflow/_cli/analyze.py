@@ -1,6 +1,5 @@
 """Verdicts and a report for ranks, or for truths and draws, that were made elsewhere."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -150,7 +149,6 @@ def _analyze_ranks(
             tables.ranks.write(columns)
         formats.write_run(folder, run)
         summarize(folder, spec)
-    print(textwrap.fill(direction, 100))
 
 
 def _require_free(folder: Path) -> None:

@@ -9,7 +9,8 @@ from sbcflow import __version__
 from sbcflow._config.schema import config_schema, experiment_schema, validated
 from sbcflow._engines.base import Engine
 from sbcflow._engines.registry import ENGINES
-from sbcflow._errors import SettingError
+from sbcflow._errors import InputError, SettingError
+from sbcflow._inputs.documents import parse_yaml
 from sbcflow._inputs.limits import MOST_DRAWS
 
 # The subcommands that run the workflow, and so can be resumed, and handed to Snakemake.
@@ -28,7 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
     whole = argparse.ArgumentParser(
         prog="sbcflow",
         description="Simulation-based calibration: is the posterior right, and if not, how?",
-        epilog="Exit status: 0 finished, 1 the run broke, 2 bad input, 3 failed under --strict.",
+        epilog="Exit status: 0 finished, 1 the run broke, 2 bad input, 3 no pass under --strict.",
     )
     whole.add_argument("--version", action="version", version=f"sbcflow {__version__}")
     commands = whole.add_subparsers(required=True, dest="command", metavar="COMMAND")
@@ -121,6 +122,14 @@ def _fit_flags(add: _Add) -> None:
     add("--guide", metavar="FILE:F", help="for NumPyro's svi, your own guide")
     chains = _read_by(config_schema()["$defs"]["chains"])
     add("--chains", type=chains, metavar="K", help="chains per fit (default: 1)")
+    add(
+        "--option",
+        dest="options",
+        action="append",
+        type=_option,
+        metavar="KEY=VALUE",
+        help="a setting of the algorithm, such as adapt_delta=0.95; may be repeated",
+    )
     add(
         "--draws",
         type=_setting("draws"),
@@ -338,6 +347,17 @@ def _named_function(text: str) -> tuple[str, str]:
     if reference and name.isidentifier():
         return name, reference
     return text.rpartition(":")[2], text
+
+
+def _option(text: str) -> tuple[str, Any]:
+    """The value is read as it would be in a config."""
+    key, _, value = text.partition("=")
+    if not key or not value:
+        raise argparse.ArgumentTypeError(f"write '{text}' as KEY=VALUE, such as adapt_delta=0.95")
+    try:
+        return key, parse_yaml(value, Path(key))
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _setting(key: str) -> Callable[[str], Any]:

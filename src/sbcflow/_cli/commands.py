@@ -27,7 +27,7 @@ NOTHING_JUDGED = "This run judged no experiment, which --strict counts as a fail
 _EXPERIMENT_FLAGS = (
     *("simulator", "truths", "observe", "first_fit", "guide", "data", "engine", "replications"),
     *("draws", "thin", "timeout", "max_unfitted", "quantities", "observed", "fit"),
-    *("filter", "derived"),
+    *("filter", "derived", "options"),
 )
 
 
@@ -142,6 +142,8 @@ def _experiment_flags(arguments: argparse.Namespace) -> dict[str, Any]:
             if count > 1:
                 raise InputError(f"Two derived quantities are called '{name}'. Write NAME=FILE:F.")
         flags["derived"] = dict(flags["derived"])
+    if "options" in flags:
+        flags["options"] = dict(flags["options"])
     return flags
 
 

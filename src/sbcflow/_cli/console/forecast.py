@@ -16,7 +16,7 @@ def forecast(experiment: ExperimentSpec, seconds: float, fits: int, at_once: int
     total = seconds * math.ceil(fits / at_once)
     if total < _WORTH_SAYING_SECONDS:
         return ""
-    first = f"The first fit took {f'{seconds:.2g} s' if seconds < 10 else duration(seconds)}"
+    first = f"A trial fit took {f'{seconds:.2g} s' if seconds < 10 else duration(seconds)}"
     if experiment.budget:
         count = at_once * int(experiment.budget / seconds)
         enough = f"about {count:,} fits" if count < fits else "all the fits"

@@ -21,9 +21,16 @@ _WIDTH = 100
 
 
 def outcomes_text(
-    results: Path, summaries: Sequence[Summary], reports: Mapping[str, ReportSpec], fits: str = ""
+    results: Path,
+    summaries: Sequence[Summary],
+    reports: Mapping[str, ReportSpec],
+    fits: str = "",
+    pictures: Sequence[str] = (),
 ) -> str:
-    """`results` is the folder as the user would type it; `reports` are by their files' names."""
+    """`results` is the folder as the user would type it; `reports` are by their files' names.
+
+    `pictures` are the figures that were drawn, by their paths in that folder.
+    """
     figures = [figure for spec in reports.values() for figure in spec.figures]
     source = next((spec.reproduces for spec in reports.values()), "")
     lines = [""]
@@ -46,7 +53,9 @@ def outcomes_text(
     if fits:
         lines.append(f"Fits:    {fits}")
     lines += [f"Report:  {results / report}" for report in reports]
-    if reports and (results / layout.FIGURES).is_dir():
+    if len(pictures) == 1:
+        lines.append(f"Figure:  {results / pictures[0]}")
+    elif pictures:
         lines.append(f"Figures: {results / layout.FIGURES}")
     folder = summaries[0]["experiment"] if len(summaries) == 1 else "<experiment>"
     lines.append(f"Tables:  {results / folder}")
@@ -99,6 +108,8 @@ def details(summary: Summary, results: Path) -> Iterator[str]:
     failed.sort(key=lambda row: row["p_value"])
     # A wrong parameter makes the checks fail too, and says more than they do.
     explained = ([row for row in failed if row["kind"] == "quantity"] or failed)[:_MOST_FAILED]
+    if summary["description"]:
+        yield _wrapped(summary["description"])
     if summary["verdict"] == "inconclusive":
         yield _wrapped(f"Inconclusive: {summary['reason']}")
     yield from map(_wrapped, remarks(summary))

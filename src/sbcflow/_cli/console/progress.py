@@ -157,7 +157,7 @@ class Progress:
         shown, unit = (
             (fits, "replications")
             if any(n for _, n in fits) or not checks
-            else (checks, "agreement checks")
+            else (checks, "simulations")
         )
         total = None if self._deadline else sum(folder.size for folder, _ in shown)
         news = [text for folder in self._folders.values() for text in _news(folder)]

@@ -15,7 +15,7 @@ from sbcflow._cli.console.notices import notice
 from sbcflow._cli.console.outcomes import outcomes_text
 from sbcflow._cli.console.progress import Progress
 from sbcflow._errors import as_printed, damaged
-from sbcflow._pipeline.graph import Fit, Rank, Report, Summarize, batches_of
+from sbcflow._pipeline.graph import Figure, Fit, Rank, Report, Summarize, batches_of
 from sbcflow._pipeline.node import Node
 from sbcflow._pipeline.plan import Plan
 from sbcflow._results.result_types import Summary
@@ -82,7 +82,9 @@ class Reporter:
         if summaries:
             pages = (node for node in nodes if isinstance(node, Report) and node.is_made())
             reports = {page.file.path: page.spec for page in pages}
-            text = outcomes_text(self._shown, summaries, reports, self._reuse(ranks))
+            figures = (node for node in nodes if isinstance(node, Figure) and node.is_made())
+            pictures = [figure.files["png"].path for figure in figures]
+            text = outcomes_text(self._shown, summaries, reports, self._reuse(ranks), pictures)
             for line in text.split("\n"):
                 self._show(line)
         return summaries

@@ -60,7 +60,7 @@ function drawStrip(parent, strip, replay) {
     [0, "Other fits"],
   ].filter(([bit]) => strip.mark.some((mark) => (bit ? mark & bit : !mark)));
   const bottom = lanes.length * lane;
-  const caption = `The fits are in the order of ${strip.axis}. The dashed line is at ${strip.cut}.`;
+  const caption = `Each point is a fit, and they are evenly spaced in the order of ${strip.axis}. The dashed line is at ${strip.cut}. A fit can be in more than one row.`;
   const { svg } = addFigure(parent, { caption }, width, bottom + axis);
   const order = strip.value.map((_, i) => i).sort((a, b) => strip.value[a] - strip.value[b]);
   const x = (position) => left + ((right - left) * (position + 0.5)) / order.length;

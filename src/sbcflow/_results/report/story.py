@@ -185,10 +185,16 @@ def _after_a_pass(summary: Summary) -> str:
         return "Look at what was found in the model, below. It may not be what you meant."
     if is_unfitted(summary):
         return "Run the check with fits, to test the sampler too."
+    if "scope" in summary:
+        return (
+            "To check that the model says what you meant, write a simulator of your own. With "
+            "`--no-fit`, comparing the two takes only seconds."
+        )
     if "worst_fits" in summary:
-        return "Look at the worst fits, to see whether your real data could be like theirs."
+        return (
+            "Look at the worst fits below. Check the diagnostics of your real fit too, since it "
+            "may have the same trouble."
+        )
     if summary.get("limits"):
         return "Raise N, which keeps these fits, to rule out smaller errors too."
-    if "scope" in summary:
-        return "To check that the model says what you meant, write a simulator of your own."
     return "Nothing needs fixing. Whether the model suits your real data is a separate question."

@@ -130,7 +130,7 @@ def describe(row: QuantityRow, tally: Tally, line: AgreementLine, level: float) 
         finding = _FINDINGS.get(row["shape"], "it does not follow the model's density")
         if row["shape"].startswith("biased"):
             finding = _SHIFTS[line["ranks"]][row["shape"] == "biased_low"]
-        row["diagnosis"] = f"For the same data and other parameters, {finding}."
+        row["diagnosis"] = f"With the data and all other parameters held fixed, {finding}."
         if share:
             row["diagnosis"] = f"The model rules out {rounded(100 * share)}% of the true values."
         row["histogram_shape"], row["shape"] = row["shape"], "other"

@@ -16,9 +16,10 @@ from sbcflow._results.result_types import (
 from sbcflow._results.verdicts.agreement import missed, row_name
 from sbcflow._results.verdicts.checks import DATA
 from sbcflow._results.verdicts.disagreement import rounding
+from sbcflow._results.verdicts.remarks import AGAINST_DIVERGENCES
 from sbcflow._stats.conditional import departure
 
-DIVERGED = " Many fits diverged: reparametrise the model, or raise `adapt_delta`."
+DIVERGED = f" Many fits diverged. {AGAINST_DIVERGENCES}"
 
 # Over its own rows alone, the p-value below which the check's pass clears no model.
 _SUSPICIOUS = 0.01

@@ -97,10 +97,10 @@ def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) 
     if other_shapes := [title for title, outcome in claiming if outcome == DIFFERS]:
         claims = sum(bool(outcome) for _, outcome in claiming)
         count = f"{len(other_shapes)} of {claims} figures" if claims > 1 else "its figure"
-        headline += f". In {count}, the ranks have another shape"
+        headline += f". In {count}, the ranks do not have the shape that is claimed"
     notes = {
         "Not as expected: {}.": differing,
-        "Expected to fail, which may take a larger N: {}.": too_few,
+        "Passed, but expected to fail at a larger N: {}.": too_few,
         "Neither passed nor failed: {}.": unknown,
         "Failing, with nothing expected of it: {}.": [
             s["experiment"] for s in summaries if s["verdict"] == "fail" and not standing(s)

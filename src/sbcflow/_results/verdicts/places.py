@@ -68,13 +68,13 @@ class Places:
 
     def _of_a_tail(self, name: str, tail: Tail, p_value: float) -> Place:
         truths, draws = (_percent(tail[each]) for each in ("truths", "draws"))
-        often = "seldom" if tail["draws"] < tail["truths"] else "often"
+        weight = "little" if tail["draws"] < tail["truths"] else "much"
         text = (
             f"{name} is {_side(tail['cut'], tail['is_below'])} in {truths} of the true values, but "
             f"in {draws} of the draws. "
         )
         if p_value <= _LEVEL_OF_TAILS:
-            text += f"So the fits reach such values too {often}."
+            text += f"So the posteriors give such values too {weight} weight."
         else:
             text += "That is the clearest sign of where it fails, but more fits must confirm it."
         strip = self._strip(name, self._covariates.truths(name, self._tallies[name]), tail["cut"])

@@ -8,6 +8,10 @@ _MOST_CLAUSES = 2
 _MANY = 0.05
 # Up to this many fits, the checks of the sampler say more than the ranks do.
 _FEW_FITS = 200
+AGAINST_DIVERGENCES = (
+    "To avoid divergences, take smaller steps (`--option adapt_delta=0.99`), or reparametrise the "
+    "model."
+)
 _CUT_SHORT = {
     "interrupted": "This verdict is provisional, since the run was interrupted. It covers only the "
     "first data sets. Run the same command to fit the rest.",
@@ -50,19 +54,15 @@ def remarks(summary: Summary) -> list[str]:
     """What to say before the quantities."""
     found = [_CUT_SHORT.get(summary.get("cut_short", ""))]
     found += [*(each["text"] for each in summary.get("findings", ())), summary.get("explanation")]
+    if "scope" in summary:
+        found.append(
+            "This tests only the computation, and not your model. sbcflow derived the simulator "
+            "from the model, so any mistake in the model is in both, and goes unseen. To test the "
+            "model too, write a simulator of what you meant, and pass it as `--simulator`."
+        )
     found.append(_ruled_out(summary))
     if has_many_unhealthy(summary["fits"]):
-        found.append(
-            f"{summary['fits']['unhealthy']:,} of {summary['fitted']:,} fits were unhealthy: they "
-            "diverged, did not converge or had too few effective draws. Do not trust the sampler "
-            "on such data."
-        )
-    if scope := summary.get("scope"):
-        found.append(
-            f"This covers the {scope}. sbcflow derived the simulator from the model, so a mistake "
-            "in the model is in both, and goes unseen. To check the model too, write your own "
-            "simulator. For Stan, `sbcflow derive` prints one to start from."
-        )
+        found.append(_unhealthy(summary))
     if is_posterior := summary.get("truths") == "posterior":
         found.append(
             "This is posterior SBC: the true values came from a fit to your real data, so the "
@@ -85,6 +85,20 @@ def remarks(summary: Summary) -> list[str]:
             text += " Sizes of errors are rough at that N, and may be overstated."
         found.append(text)
     return [text for text in found if text]
+
+
+def _unhealthy(summary: Summary) -> str:
+    fits = summary["fits"]
+    text = (
+        f"{fits['unhealthy']:,} of {summary['fitted']:,} fits were unhealthy, and the warnings say "
+        "in what way."
+    )
+    if summary["verdict"] != "pass":
+        return text
+    text += " No error showed on average, but a single fit like those may still be wrong."
+    if fits["flags"].get("divergences", 0) > 1:
+        text += f" {AGAINST_DIVERGENCES}"
+    return text
 
 
 def _ruled_out(summary: Summary) -> str:

@@ -98,9 +98,9 @@ def sampler_warnings(
     passed = {each["check"]: each for each in checks if each["verdict"] == "pass"}
     if STEP in passed and not has_failed and (stuck := _stuck(found)):
         warnings.append(
-            f"The step check says little about {listing(stuck)}, since most of its steps were "
-            "refused there. That is usual where the posterior is curved, as in a hierarchy, or is "
-            "cut off."
+            f"The step check says little about {listing(stuck)}. It tries a step of one sd from "
+            "each draw, and the model's density refused most of those. That is usual in a "
+            "hierarchical model, and is no sign of an error."
         )
     if TWIN in passed and found["apart"]:
         warnings.append(passed[TWIN]["diagnosis"])
@@ -137,12 +137,15 @@ def _step(found: SamplerRun, level: float) -> SamplerCheck:
     if p_value > level:
         stuck = len(_stuck(found))
         if stuck == len(found["step_rows"]):
-            text = f"The step check could hardly move {draws}, so it rules out little."
+            text = (
+                f"The step check says little about {draws}, since the model's density refused "
+                "most of the steps that it tried."
+            )
         else:
-            where = ", where it could move" if stuck else ""
+            where = ", and says little about some parameters" if stuck else ""
             text = (
                 f"The step check compared {draws} with the model's density, and found no error. "
-                f"It sees only the bulk of the posterior{where}."
+                f"That check does not see into the tails{where}."
             )
     elif 2 * p_rows <= level:
         text = f"{wrong} That is clearest for {name}, whose draws look {words}."
@@ -166,7 +169,7 @@ def _twin(found: SamplerRun, level: float) -> SamplerCheck:
         share = rounded(100 * (1 - 0.05 ** (1 / fits)))
         text = (
             "Twin chains, which start at the true values, found no funnel or mode that the "
-            f"sampler missed. They could overlook one that affects under {share}% of the data "
+            f"sampler missed. One could have gone unseen if it affects under {share}% of the data "
             "sets."
         )
         return _judged(TWIN, fits, p_value, level, text)

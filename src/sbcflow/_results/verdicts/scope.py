@@ -94,8 +94,8 @@ def first_fit_warnings(first: FirstFitRun | None, has_given: bool) -> list[str]:
             "so the real data were fitted again for the others."
         )
     return added + [
-        f"The first fit {FLAG_WARNINGS[flag]} in {count} of its {first['runs']} runs, so the true "
-        "values may not follow the posterior."
+        f"The first fit, to the real data, {FLAG_WARNINGS[flag]} in {count} of its "
+        f"{first['runs']} runs, so the true values may not follow the posterior."
         for flag, count in flags
         if first and flag in FLAG_WARNINGS
     ]

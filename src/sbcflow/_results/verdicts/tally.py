@@ -170,7 +170,7 @@ def _symptoms(chunk: Chunk) -> list[tuple[float, ...]]:
     counts = np.array(
         [len(UNHEALTHY.intersection((text or "").split())) for text in chunk["flags"]]
     )
-    columns = (-counts, -chunk["rhat"], -chunk["divergences"], chunk["replication"])
+    columns = (-counts, -chunk["divergences"], -chunk["rhat"], chunk["replication"])
     return list(map(tuple, np.nan_to_num(np.column_stack(columns))[counts > 0].tolist()))
 
 

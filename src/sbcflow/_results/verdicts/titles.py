@@ -19,18 +19,19 @@ class Family(NamedTuple):
 
 
 _CORRELATIONS = Family(
-    "Correlations",
+    "Dependence checks",
     "These find draws in which the quantities are right one by one, but are correlated too little "
     "or too much.",
 )
 _CHECKS = {
     "agreement__": Family(
-        "Agreement of model and simulator",
+        "Agreement check",
         "Each true value is ranked in the model's own density, given the data and the other true "
-        "values. This needs no fit, so it tests the model and not the sampler.",
+        "values. These ranks run from 0 to 511. They need no fit, so they test the model and not "
+        "the sampler.",
     ),
     "data__": Family(
-        "Use of the data",
+        "Data check",
         "True values and draws should lie equally far from what a regression predicts from the "
         "data. This finds a fit that ignores some of its data.",
     ),
@@ -51,8 +52,8 @@ _WHOLE_CHECKS = {
     "data__": "the data check",
     "lp__": "the log density",
     "log_ratio__": "the density of the approximation",
-    "dependence__": "the check for too little correlation",
-    "distance__": "the check for too much correlation",
+    "dependence__": "the dependence check for too little correlation",
+    "distance__": "the dependence check for too much correlation",
 }
 _OF_CORRELATIONS = {"dependence__": "too little correlation", "distance__": "too much correlation"}
 _MODIFIERS = re.compile(r"(.*?)(, jointly)?(, under the prior)?(, outwards)?", re.DOTALL)

@@ -43,7 +43,7 @@ def fit_warnings(fits: FitCounts, verdict: str) -> list[str]:
             finding = FLAG_WARNINGS.get(flag, f"were flagged {flag}")
             cause = _cause(fits) if flag in _WITH_CAUSE else ""
             share = f"{count:,} of {total - lost:,} fits"
-            warnings.append(f"{share} {finding}. They are still ranked.{cause}")
+            warnings.append(f"{share} {finding}. Such fits are still ranked.{cause}")
     return warnings
 
 
