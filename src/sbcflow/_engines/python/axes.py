@@ -24,17 +24,20 @@ def find_axes(
     shared = {name: array for name, array in returned.plain.items() if name in shapes}
     leading = {a.shape[: a.ndim - len(shapes[name])] for name, a in shared.items()}
     trailing = all(a.shape[2:] == shapes[name] for name, a in shared.items())
-    if len(leading) != 1 or len(pair := leading.pop()) != 2 or not trailing or pair[1] == 1:
+    if len(leading) != 1 or not trailing:
+        return "draw"
+    pair = leading.pop()
+    if len(pair) != 2 or pair[1] == 1:
         return "draw"
     name = next(iter(shared))
     other = _FEW_DRAWS if draws >= _MANY_DRAWS else 5 * _MANY_DRAWS
     sizes = {draws: pair, other: again(other).plain.get(name, shared[name]).shape[:2]}
-    (draws, pair), (_, longer) = sorted(sizes.items())
-    grew = tuple(after > before for before, after in zip(pair, longer, strict=False))
+    shorter, longer = sizes[min(sizes)], sizes[max(sizes)]
+    grew = tuple(after > before for before, after in zip(shorter, longer, strict=False))
     if grew == (False, True):
         return "chain, draw"
     # A lone (draws, 3) is more likely a vector that the simulator lacks than three chains.
-    if grew == (True, False) and (len(shared) > 1 or shapes[name] or pair[0] < draws):
+    if grew == (True, False) and (len(shared) > 1 or shapes[name] or shorter[0] < min(sizes)):
         return "draw, chain"
     raise InputError(
         f"{reference}: '{name}' has shape {shapes[name]} in the simulator but {shared[name].shape} "
@@ -45,8 +48,11 @@ def find_axes(
 def as_draws(returned: Returned, axes: Axes, draws: int, reference: str) -> Draws:
     arrays = dict(returned.chains)
     for name, array in returned.plain.items():
-        swapped = axes == "draw, chain" and array.ndim > 1
-        arrays[name] = array[None] if axes == "draw" else array.swapaxes(0, 1) if swapped else array
+        if axes == "draw":
+            array = array[None]
+        elif axes == "draw, chain" and array.ndim > 1:
+            array = array.swapaxes(0, 1)
+        arrays[name] = array
     sizes = {array.shape[:2] if array.ndim > 1 else (0, 0) for array in arrays.values()}
     if len(sizes) > 1 or np.prod(sizes.pop()) < draws:
         given = returned.chains | returned.plain

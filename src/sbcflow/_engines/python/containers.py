@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,7 +59,8 @@ def take_apart(output: Any, simulated: Collection[str], reference: str) -> Retur
     known_axes = isinstance(output, Chains) or hasattr(output, "columns")
     kept = [*simulated, *returned.statistics.values()]
     for name, value in named.items():
-        if not (isinstance(name, str) and name.endswith("__")) or name in kept:
+        is_the_samplers = isinstance(name, str) and name.endswith("__")
+        if name in kept or not is_the_samplers:
             _add(returned, name, value, known_axes, reference)
     for arrays in (returned.chains, returned.plain):
         gather_elements(arrays, simulated, reference)
@@ -91,12 +93,13 @@ def _find_statistics(
 ) -> None:
     """Those that came `apart` join `named`, under names that no variable can have."""
     for ours, theirs in _STATISTICS.items():
+        if found := [name for name in theirs if name in apart]:
+            named[f"{ours}\0"] = apart[found[0]]
+            returned.statistics[ours] = f"{ours}\0"
         # Among variables, only a name that no parameter is likely to have.
-        among = [n for n in theirs if n in named and (n.endswith("__") or n == "diverging")]
-        for name in [n for n in theirs if n in apart][:1]:
-            named[f"{ours}\0"], returned.statistics[ours] = apart[name], f"{ours}\0"
-        for name in [n for n in among if n not in simulated][:1]:
-            returned.statistics[ours] = name
+        distinctive = [name for name in theirs if name.endswith("__") or name == "diverging"]
+        if found := [name for name in distinctive if name in named and name not in simulated]:
+            returned.statistics[ours] = found[0]
 
 
 def _group(output: Any, name: str) -> Any:
@@ -108,34 +111,37 @@ def _group(output: Any, name: str) -> Any:
 
 
 def _add(returned: Returned, name: Any, value: Any, known_axes: bool, reference: str) -> None:
-    dims = [str(dim).lower() for dim in getattr(value, "dims", ())]
     if hasattr(value, "iloc") or hasattr(value, "indexes"):
         returned.labelled[name] = value
-    if drawn := [
-        dim for dim, low in zip(getattr(value, "dims", ()), dims, strict=True) if low in _DRAW
-    ]:
-        value, known_axes = _by_dimension(value, drawn[0], returned), True
+    dims = [str(dim).lower() for dim in getattr(value, "dims", ())]
+    if any(dim in _DRAW for dim in dims):
+        value, known_axes = _by_dimension(value, returned), True
     elif any(dim in _CHAIN for dim in dims):
         raise InputError(
             f"{reference} returned '{name}' with the dimensions {listing(dims)}. Call that of the "
             "draws 'draw'."
         )
-    try:
-        array = as_numpy(np.ma.filled(value.astype(float), np.nan) if is_masked(value) else value)
-    except (TypeError, ValueError, RuntimeError):
-        try:
-            array = np.array([as_numpy(item) for item in value])
-        except (TypeError, ValueError, RuntimeError):
-            array = np.array(None)
-    if not isinstance(name, str) or array.dtype.kind not in "biuf":
+    array = _as_array(value)
+    if not isinstance(name, str) or array is None or array.dtype.kind not in "biuf":
         raise InputError(
             f"{reference} returned {value!r:.60} for {name!r}. Names must be text, and draws real "
             "numbers in rectangular arrays."
         )
-    (returned.chains if known_axes else returned.plain)[name] = array
+    arrays = returned.chains if known_axes else returned.plain
+    arrays[name] = array
 
 
-def _by_dimension(value: Any, drawn: Any, returned: Returned) -> Any:
+def _as_array(value: Any) -> Array | None:
+    with suppress(TypeError, ValueError, RuntimeError):
+        return as_numpy(np.ma.filled(value.astype(float), np.nan) if is_masked(value) else value)
+    with suppress(TypeError, ValueError, RuntimeError):
+        return np.array([as_numpy(item) for item in value])
+    return None
+
+
+def _by_dimension(value: Any, returned: Returned) -> Any:
+    """An xarray value that has a dimension of draws, as (chains, draws, ...)."""
+    drawn = next(dim for dim in value.dims if str(dim).lower() in _DRAW)
     if chain := [dim for dim in value.dims if str(dim).lower() in _CHAIN]:
         return value.transpose(chain[0], drawn, ...).values
     stacked = value.transpose(drawn, ...)
@@ -179,7 +185,9 @@ def _rows_by_chain(chain: Array, step: Array | None) -> Array:
 def gather_elements(arrays: dict[str, Array], simulated: Collection[str], reference: str) -> None:
     """`mu[1]` and `mu[2]`, `mu[0]` and `mu[1]`, or `mu.1` and `mu.2` become `mu`."""
     elements: dict[str, dict[tuple[int, ...], str]] = defaultdict(dict)
-    for name in (name for name in arrays if name not in simulated):
+    for name in arrays:
+        if name in simulated:
+            continue
         if match := _ELEMENT.fullmatch(name):
             index = tuple(map(int, re.findall(r"\d+", match[2] or match[3])))
             elements[match[1]][index] = name
@@ -189,17 +197,17 @@ def gather_elements(arrays: dict[str, Array], simulated: Collection[str], refere
                 "Number the elements, or return the whole array."
             )
     for variable, cells in elements.items():
+        if variable in arrays:
+            continue
         first = min(min(index) for index in cells)
         shape = tuple(max(axis) + 1 - first for axis in zip(*cells, strict=False))
-        order = (
-            [tuple(i + first for i in index) for index in np.ndindex(shape)]
-            if np.prod(shape) == len(cells)
-            else []
-        )
-        if first <= 1 and set(order) == set(cells) and variable not in arrays:
+        order = []
+        if np.prod(shape) == len(cells):
+            order = [tuple(i + first for i in index) for index in np.ndindex(shape)]
+        if first <= 1 and set(order) == set(cells):
             stacked = np.stack([arrays.pop(cells[index]) for index in order], axis=-1)
             arrays[variable] = stacked.reshape(*stacked.shape[:-1], *shape)
-        elif variable in simulated and variable not in arrays:
+        elif variable in simulated:
             raise InputError(
                 f"{reference} returned only some elements of '{variable}' "
                 f"({listing(cells.values(), 4)}). Return them all, and choose under `quantities`."

@@ -46,7 +46,7 @@ class Digester(Packer):
         if type(value).__name__.endswith("FunctionGraph"):
             return self._inner_graph(value)
         if value is not self._root and _counts_by_value(value):
-            return self._apart(value)
+            return self._digest_of_part(value)
         return None
 
     def reducer_override(self, value: Any) -> Any:
@@ -56,13 +56,11 @@ class Digester(Packer):
             return reduced[0], tuple(kept), *reduced[2:]
         if type(value).__module__.startswith("pytensor.") and "tag" in own:
             # A graph's counters, traces and random seeds.
-            is_generator = type(own.get("type")).__name__ == "RandomGeneratorType"
-            passing = ("tag", "auto_name", "container" * is_generator)
-            return (
-                type(value),
-                (),
-                {name: part for name, part in own.items() if name not in passing},
-            )
+            left_out = {"tag", "auto_name"}
+            if type(own.get("type")).__name__ == "RandomGeneratorType":
+                left_out.add("container")
+            state = {name: part for name, part in own.items() if name not in left_out}
+            return type(value), (), state
         return reduced
 
     def _code(self, code: types.CodeType) -> Any:
@@ -75,7 +73,7 @@ class Digester(Packer):
         counts = ("argcount", "posonlyargcount", "kwonlyargcount", "flags", "name")
         return tuple, ([getattr(code, f"co_{part}") for part in (*parts, *counts)],)
 
-    def _apart(self, value: Any) -> int:
+    def _digest_of_part(self, value: Any) -> int:
         if id(value) not in self._parts:
             # For a part that refers to itself.
             self._parts[id(value)] = value, 0
@@ -89,13 +87,16 @@ class Digester(Packer):
         def of(variable: Any) -> int:
             if id(variable) not in known:
                 if node := variable.owner:
-                    parts = [self._apart(node.op), variable.index, *map(of, node.inputs)]
+                    parts = [self._digest_of_part(node.op), variable.index, *map(of, node.inputs)]
                 else:
-                    parts = [self._apart(getattr(variable, "data", variable))]
+                    parts = [self._digest_of_part(getattr(variable, "data", variable))]
                 known[id(variable)] = _hash(str(parts).encode())
             return known[id(variable)]
 
-        return [*(self._apart(each.type) for each in graph.inputs), *map(of, graph.outputs)]
+        return [
+            *(self._digest_of_part(each.type) for each in graph.inputs),
+            *map(of, graph.outputs),
+        ]
 
 
 def _counts_by_value(value: Any) -> bool:

@@ -22,18 +22,18 @@ def function_fingerprint(reference: str) -> Fingerprint:
     module = syntax.parse(file)
     left_out = syntax.unmentioned(module, str(function))
     own = [statement for statement in syntax.when_imported(module) if statement not in left_out]
-    return _following(file, own, function)
+    return _with_imports(file, own, function)
 
 
 def script_files(file: Path) -> frozenset[Path]:
     """Those that a script may load, which the tracer misses if it has a bare environment."""
     try:
-        return _following(file, syntax.parse(file).body, None).files
+        return _with_imports(file, syntax.parse(file).body, None).files
     except InputError:
         return frozenset()
 
 
-def _following(file: Path, own: list[ast.stmt], function: str | None) -> Fingerprint:
+def _with_imports(file: Path, own: list[ast.stmt], function: str | None) -> Fingerprint:
     roots = [file.parent, syntax.package_root(file)]
     parts = {digest(list(map(ast.dump, own)))}
     followed: set[Path] = set()
@@ -70,9 +70,12 @@ def _imports(statements: list[ast.stmt], file: Path) -> Iterator[tuple[Path | No
             start = node.module.split(".") if node.module else []
             if not node.level:
                 yield from ((None, [*start, alias.name]) for alias in node.names)
-            elif node.level < len(package := file.relative_to(syntax.package_root(file)).parts):
+                continue
+            root = syntax.package_root(file)
+            package = file.relative_to(root).parts
+            if node.level < len(package):
                 start = [*package[: -node.level], *start]
-                yield from ((syntax.package_root(file), [*start, a.name]) for a in node.names)
+                yield from ((root, [*start, alias.name]) for alias in node.names)
 
 
 def _sources(roots: Iterable[Path], name: list[str]) -> list[Path]:

@@ -7,7 +7,7 @@ import os
 import sys
 import traceback
 import types
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
@@ -27,17 +27,17 @@ def load_function(reference: str, /, *arguments: str, **keywords: Any) -> Callab
     members = vars(load_module(file, [str(name)]))
     function = members.get(str(name))
     if not callable(function):
-        defined = [key for key, value in members.items() if inspect.isfunction(value)]
-        raise InputError(f"{file}: there is no function '{name}'. {suggest(name, defined)}")
+        raise no_such_function(file, name, members)
     try:
         inspect.signature(function).bind(*arguments, **keywords)
     except TypeError as error:
-        raise InputError(
+        message = (
             f"{file}: {name} cannot be called as {name}({', '.join([*arguments, *keywords])}): "
             f"{error}. Change its arguments to match."
-            + " If it is a model and not a fit, name its library (--engine)."
-            * ("draws" in arguments)
-        ) from None
+        )
+        if "draws" in arguments:
+            message += " If it is a model and not a fit, name its library (--engine)."
+        raise InputError(message) from None
     except ValueError:
         pass  # Compiled functions may have no signature to check.
     # Wherever loading the file has left it.
@@ -45,8 +45,13 @@ def load_function(reference: str, /, *arguments: str, **keywords: Any) -> Callab
     return lambda *positional, **named: _call(folder, lambda: function(*positional, **named))
 
 
-def load_module(file: Path, functions: Sequence[str] | None) -> types.ModuleType:
-    """The file, run once, for the sake of these functions or of any."""
+def no_such_function(file: Path, name: str | None, members: Mapping[str, Any]) -> InputError:
+    defined = [key for key, value in members.items() if inspect.isfunction(value)]
+    return InputError(f"{file}: there is no function '{name}'. {suggest(name, defined)}")
+
+
+def load_module(file: Path, functions: Sequence[str]) -> types.ModuleType:
+    """The file, run once, for the sake of these functions."""
     if file not in _modules:
         tree = syntax.parse(file)
         try:
@@ -61,7 +66,7 @@ def load_as(file: Path, name: str, package: str | None) -> types.ModuleType:
     tree, root = syntax.parse(file), syntax.package_root(file)
     os.chdir(file.parent)
     if syntax.needs_package(tree):
-        return _run(file, tree, None)
+        return _run(file, tree, ())
     _imitate_python(file, [file.parent, root])
     module = sys.modules[name] = types.ModuleType(name)
     module.__file__, module.__package__ = str(file), package
@@ -69,7 +74,7 @@ def load_as(file: Path, name: str, package: str | None) -> types.ModuleType:
     return module
 
 
-def _run(file: Path, tree: ast.Module, functions: Sequence[str] | None) -> types.ModuleType:
+def _run(file: Path, tree: ast.Module, functions: Sequence[str]) -> types.ModuleType:
     root = syntax.package_root(file)
     if syntax.needs_package(tree) and root != file.parent:
         _imitate_python(file, [root, file.parent])
@@ -77,7 +82,9 @@ def _run(file: Path, tree: ast.Module, functions: Sequence[str] | None) -> types
         return importlib.import_module(name.removesuffix(".__init__"))
     _imitate_python(file, [file.parent, root])
     module = _new_module(file)
-    exec(compile(_with_tripwires(tree, file, functions), str(file), "exec"), vars(module))
+    if functions:
+        _audit_unmentioned(tree, file, functions)
+    exec(compile(tree, str(file), "exec"), vars(module))
     return module
 
 
@@ -106,14 +113,14 @@ def _new_module(file: Path) -> types.ModuleType:
     return module
 
 
-def _with_tripwires(tree: ast.Module, file: Path, functions: Sequence[str] | None) -> ast.Module:
+def _audit_unmentioned(tree: ast.Module, file: Path, functions: Sequence[str]) -> None:
     """The key leaves out functions that are never named. One that runs all the same says so."""
-    for definition in syntax.unmentioned(tree, *functions) if functions else ():
-        (tripwire,) = ast.parse(f"__import__('sys').audit({REACHED!r}, {str(file)!r})").body
-        for node in ast.walk(tripwire):
+    for definition in syntax.unmentioned(tree, *functions):
+        (audit,) = ast.parse(f"__import__('sys').audit({REACHED!r}, {str(file)!r})").body
+        for node in ast.walk(audit):
             ast.copy_location(node, definition)
-        definition.body.insert(ast.get_docstring(definition) is not None, tripwire)
-    return tree
+        after_docstring = 0 if ast.get_docstring(definition) is None else 1
+        definition.body.insert(after_docstring, audit)
 
 
 def _call(folder: Path, function: Callable[[], Any]) -> Any:

@@ -64,7 +64,8 @@ def unpack(loader: str, digest: str, home: str) -> Any:
         sys.path[1:1] = [each for each in folders if each not in sys.path]
         linecache.cache.update({name: (0, None, text, name) for name, text in lines.items()})
         with _deep_recursion():
-            value = (unpickler := pickle.Unpickler(file)).load()
+            unpickler = pickle.Unpickler(file)
+            value = unpickler.load()
             while file.peek():
                 for dispatcher, kind, function in unpickler.load():
                     dispatcher.register(kind, function)
@@ -73,7 +74,8 @@ def unpack(loader: str, digest: str, home: str) -> Any:
 
 def _in_double_precision(used: Collection[str]) -> list[str]:
     """The libraries that were told to leave single precision, which no pickle would record."""
-    jax, torch, told = sys.modules.get("jax"), sys.modules.get("torch"), []
+    jax, torch = sys.modules.get("jax"), sys.modules.get("torch")
+    told = []
     if jax and jax.config.jax_enable_x64 and {"jax", "jaxlib", "numpyro", "blackjax"} & set(used):
         told.append("jax")
     if torch and torch.get_default_dtype() is torch.float64 and {"torch", "pyro"} & set(used):

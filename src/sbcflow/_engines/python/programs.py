@@ -77,14 +77,16 @@ class PythonFitter(Fitter):
         self._wanted: list[Any] = []
         # The latest call, and that of `try_out` until a fit has used it.
         self._latest: _Call | None = None
-        self._spare: _Call | None = None
+        self._tried: _Call | None = None
         self.settled = {"simulated": [], "axes": "draw"}
 
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
-        spare, calls, seconds = self._spare, [], 0.0
-        if spare and spare.is_like(data, draws, seed):
-            self._spare, calls, seconds = None, [spare.returned], spare.seconds
-        calls += [self._call(data, draws, seed, c) for c in range(len(calls), self._chains)]
+        calls, seconds = [], 0.0
+        if self._tried and self._tried.is_like(data, draws, seed):
+            calls, seconds = [self._tried.returned], self._tried.seconds
+            self._tried = None
+        for chain in range(len(calls), self._chains):
+            calls.append(self._call(data, draws, seed, chain))
         return replace(self._draws(calls, draws), earlier_seconds=seconds)
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
@@ -93,12 +95,13 @@ class PythonFitter(Fitter):
             observed, first = list(offer.stated), self._call(offer.data(offer.stated), draws, seed)
         else:
             observed, first = self._probe(offer, draws, seed)
-        self._spare = self._latest
-        self.used_seed = bool(self._spare and self._spare.used_seed)
+        self._tried = self._latest
+        self.used_seed = bool(self._tried and self._tried.used_seed)
 
-        for name in (name for name in first.labelled if name in offer.shapes):
-            truth = labels_of(offer.data([name]).get(name))
-            require_same_order(name, truth, first.labels(name), self._reference)
+        for name in first.labelled:
+            if name in offer.shapes:
+                truth = labels_of(offer.data([name]).get(name))
+                require_same_order(name, truth, first.labels(name), self._reference)
         self.labels = {name: [each for _, each in first.labels(name)] for name in first.labelled}
 
         def again(count: int) -> Returned:
@@ -122,20 +125,20 @@ class PythonFitter(Fitter):
             except InputError:
                 raise
             except Exception as error:
-                # A plain KeyError comes from a copy of the data; any other may follow from `get`.
-                asked = error.args[:1] if isinstance(error, KeyError) else ()
-                asked = (error.name,) if isinstance(error, MissingData) else asked
-                names, told = new(*asked, *self._wanted[::-1]), describe_exception(error)
-                if names and not asked:
-                    earlier.setdefault(told, f"Before it got '{names[0]}', which it looked for: ")
+                # An error that names nothing may follow from a `get` that found nothing.
+                asked, told = _missed_name(error), describe_exception(error)
+                names = new(*asked, *reversed(self._wanted))
                 if not names:
                     others = [lead + text for text, lead in earlier.items() if text != told]
                     if others and not asked:
                         raise FitError("\n".join([told, *others])) from error
                     raise
+                if not asked:
+                    earlier.setdefault(told, f"Before it got '{names[0]}', which it looked for: ")
             else:
                 parameters = {*returned.plain, *returned.chains}
-                if not (names := [name for name in new(*self._wanted) if name not in parameters]):
+                names = [name for name in new(*self._wanted) if name not in parameters]
+                if not names:
                     return given, returned
             given.append(names[0])
 
@@ -166,6 +169,13 @@ class PythonFitter(Fitter):
                 f"the calls of {self._reference} for each chain differ in shape"
             ) from None
         return Draws(values, density, statistics, may_interleave=first.may_interleave)
+
+
+def _missed_name(error: Exception) -> tuple[Any, ...]:
+    """The one that the error names, if any. A plain KeyError comes from a copy of the data."""
+    if isinstance(error, MissingData):
+        return (error.name,)
+    return error.args[:1] if isinstance(error, KeyError) else ()
 
 
 def _joined(chains: Sequence[Array | None]) -> Array | None:

@@ -37,9 +37,8 @@ class Saved(NamedTuple):
 def saved_as(function: Any) -> Saved | None:
     """If it is at the top level of a file that can be loaded without making this call again."""
     inner = getattr(function, "func", function)
-    for module in (
-        sys.modules.get(name) for name in (getattr(inner, "__module__", ""), "__main__")
-    ):
+    for module_name in (getattr(inner, "__module__", ""), "__main__"):
+        module = sys.modules.get(module_name)
         file = getattr(module, "__file__", None)
         if module and file and file.endswith(".py") and is_the_users(str(Path(file).absolute())):
             names = [name for name, value in vars(module).items() if value is function]

@@ -35,10 +35,12 @@ class Target:
     def log_density_gradient(self, x: Any) -> tuple[float, Floats]:
         self.gradients += 1
         value, gradient = self._density.log_density_gradient(self._point(x))
+        if not -np.inf < value < np.inf:
+            return -np.inf, np.zeros(self.dim)
         # The square is the quickest way to notice any NaN or infinity.
-        if -np.inf < value < np.inf and (gradient.dot(gradient) < np.inf or _is_finite(gradient)):
+        if gradient.dot(gradient) < np.inf or _is_finite(gradient):
             return value, gradient
-        return value if -np.inf < value < np.inf else -np.inf, np.zeros(self.dim)
+        return value, np.zeros(self.dim)
 
     def constrain(self, x: Any) -> Floats:
         """The parameters on their own scale, as one vector."""
@@ -74,7 +76,8 @@ def sampled(
     shape = points.shape
     if target.dim == 1 and points.ndim == 1:
         points = points[:, None]
-    points = points[None] if points.ndim == 2 else points
+    if points.ndim == 2:
+        points = points[None]
     if points.ndim != 3 or points.shape[2] != target.dim or points[..., 0].size < draws:
         raise FitError(
             f"the sampler was asked for {draws:,} draws of {target.dim} coordinates, but returned "

@@ -28,21 +28,28 @@ class Function:
     probing = False
 
     def __init__(self, reference: str, roles: tuple[str, ...], options: Values) -> None:
-        self._reference, self._roles, (file, name) = reference, roles, split_function(reference)
+        self._reference, self._roles = reference, roles
+        file, name = split_function(reference)
         self._session = Session(file.parent)
         found, _ = self._session.ask({"file": str(file), "name": name})
         if "error" in found:
             raise InputError(f"{file} failed while loading: {found['error']}")
-        if name not in (defined := strings(found["defined"])):
+        defined = strings(found["defined"])
+        if name not in defined:
             raise InputError(f"{file}: there is no function '{name}'. {suggest(name, defined)}")
         self._takes = strings(found["arguments"])
         offered = [*(role for role in roles if role != "rng"), "seed", *options]
         unknown = [each for each in strings(found["required"]) if each not in (*offered, "...")]
-        # A generator for the package SBC takes its sizes and covariates as arguments.
-        is_generator = roles == ("rng", "data") and not {"data", "rng"} & set(self._takes)
-        self._from_data, unknown = (unknown, []) if is_generator else ([], unknown)
-        needed = [*options, *(["data"] if "draws" in roles else []), *{"params"} & set(roles)]
-        if unknown or ("..." not in self._takes and not set(needed) <= set(self._takes)):
+        self._from_data = []
+        if roles == ("rng", "data") and not {"data", "rng"} & set(self._takes):
+            # A generator for the package SBC takes its sizes and covariates as arguments.
+            self._from_data, unknown = unknown, []
+        needed = set(options)
+        if "draws" in roles:
+            needed.add("data")
+        if "params" in roles:
+            needed.add("params")
+        if unknown or ("..." not in self._takes and not needed <= set(self._takes)):
             raise InputError(
                 f"{file}: {name} takes ({', '.join(self._takes)}), but is called with any of "
                 f"({', '.join(offered)}), by name. Change its arguments to match."
@@ -71,11 +78,12 @@ class Function:
                 f"{self._reference} must return `variables` and `generated` as lists with a name "
                 "for each element."
             )
-        for name in (name for name in variables if name in generated):
-            raise InputError(
-                f"{self._reference} returns '{name}' in both `variables` and `generated`. A fit "
-                "must never see a true value, so keep it in only one."
-            )
+        for name in variables:
+            if name in generated:
+                raise InputError(
+                    f"{self._reference} returns '{name}' in both `variables` and `generated`. A "
+                    "fit must never see a true value, so keep it in only one."
+                )
         if "params" in self._roles:
             return variables | generated
         return variables | generated | {STATED_DATA: list(generated)}
@@ -129,8 +137,9 @@ class RFitter(PythonFitter):
             self._function.probing = False
         rest = [name for name in offer.names if name not in (*observed, *output.values)]
         # R gives NULL for a name that is absent, and may well compute with that.
-        for name in (name for name in rest if name in self._wanted):
-            raise MissingData(name)
+        for name in rest:
+            if name in self._wanted:
+                raise MissingData(name)
         # JAGS, given the whole list, would take an outcome that is left out for a parameter.
         if not observed and len(rest) > 1:
             raise InputError(

@@ -37,12 +37,12 @@ class Session:
             self._requests.flush()
             reply, wanted, opened = (wire.load(self._replies) for _ in range(3))
         except (EOFError, BrokenPipeError):
-            self._end_alike()
+            self._exit_as_r_did()
         for path in wire.strings(opened):
             sys.audit(LISTED if Path(path).is_dir() else REACHED, path)
         return reply, wire.strings(wanted)
 
-    def _end_alike(self) -> None:
+    def _exit_as_r_did(self) -> None:
         """So that the job sees a crash of R as it does one of Python."""
         if (status := self._process.wait()) < 0:
             if status != -signal.SIGKILL:

@@ -24,7 +24,7 @@ _MODE = "storage.mode"
 def dumps(value: Any) -> bytes:
     own = dict(value.attributes or {}) if isinstance(value, Tagged) else {}
     if value is None:
-        return _whole(_NULL, 0, 0)
+        return _int32s(_NULL, 0, 0)
     if isinstance(value, Incomplete):
         return dumps(tagged([value.problem], {"class": "sbcflow_incomplete"}))
     if hasattr(value, "iloc") or hasattr(value, "categories"):
@@ -35,7 +35,7 @@ def dumps(value: Any) -> bytes:
         items = [value] if isinstance(value, str) else list(value)
         is_text = any(isinstance(item, str) for item in items) or own.get(_MODE) == "character"
         if is_text and own.get(_MODE) != "list" and all(isinstance(i, str | None) for i in items):
-            return _whole(_TEXT, len(items)) + b"".join(map(_text, items)) + _attributes(own)
+            return _int32s(_TEXT, len(items)) + b"".join(map(_text, items)) + _attributes(own)
         if own or not items or not all(isinstance(item, int | float) for item in items):
             return _items(items, own)
     return _numbers(value.toarray() if hasattr(value, "toarray") else value, own)
@@ -99,10 +99,14 @@ def _numbers(value: Any, attributes: Values) -> bytes:
         array = np.where(value.mask, _NA_REAL, array)
     if array.ndim > 1:
         attributes = {"dim": np.array(array.shape), **attributes}
-    is_small = array.dtype.kind in "iu" and np.abs(array).max(initial=0) < 2**31
-    kind = _LOGICAL if array.dtype.kind == "b" else _INTEGER if is_small else _DOUBLE
+    if array.dtype.kind == "b":
+        kind = _LOGICAL
+    elif array.dtype.kind in "iu" and np.abs(array).max(initial=0) < 2**31:
+        kind = _INTEGER
+    else:
+        kind = _DOUBLE
     elements = array.astype("<f8" if kind == _DOUBLE else "<i4").tobytes(order="F")
-    return _whole(kind, array.size) + elements + _attributes(attributes)
+    return _int32s(kind, array.size) + elements + _attributes(attributes)
 
 
 def _from_pandas(value: Any) -> Any:
@@ -116,27 +120,27 @@ def _from_pandas(value: Any) -> Any:
         levels = list(map(str, values.categories))
         return tagged(codes, {_MODE: "integer", "levels": levels, "class": kind})
     if values.dtype.kind in "biuf":
-        return (
-            values.to_numpy(float, na_value=_NA_REAL) if values.isna().any() else values.to_numpy()
-        )
+        if values.isna().any():
+            return values.to_numpy(float, na_value=_NA_REAL)
+        return values.to_numpy()
     return [None if lost else str(item) for item, lost in zip(values, values.isna(), strict=True)]
 
 
 def _items(items: list[Any], attributes: Values) -> bytes:
-    return _whole(_LIST, len(items)) + b"".join(map(dumps, items)) + _attributes(attributes)
+    return _int32s(_LIST, len(items)) + b"".join(map(dumps, items)) + _attributes(attributes)
 
 
 def _attributes(attributes: Values) -> bytes:
     pairs = (dumps(name) + dumps(value) for name, value in attributes.items())
-    return _whole(len(attributes)) + b"".join(pairs)
+    return _int32s(len(attributes)) + b"".join(pairs)
 
 
 def _text(text: str | None) -> bytes:
     raw = (text or "").replace("\0", "").encode(errors="replace")
-    return _whole(-1 if text is None else len(raw)) + raw
+    return _int32s(-1 if text is None else len(raw)) + raw
 
 
-def _whole(*numbers: int) -> bytes:
+def _int32s(*numbers: int) -> bytes:
     return struct.pack(f"<{len(numbers)}i", *numbers)
 
 

@@ -139,7 +139,8 @@ local(envir = new.env(parent = baseenv()), {
       stop("it must return a number, or an array of the same shape for every draw", call. = FALSE)
     }
     first <- values[[1L]]
-    shape <- if (length(first) == 1L) NULL else if (is.null(dim(first))) length(first) else dim(first)
+    shape <- if (is.null(dim(first))) length(first) else dim(first)
+    if (length(first) == 1L) shape <- NULL
     array(do.call(rbind, lapply(values, as.double)), c(length(values), shape))
   }
 
