@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from sbcflow._engines.library.written import Latent, Written
+from sbcflow._engines.library.written import Latent, Written, split_point
 from sbcflow._inputs.references import element_name
 from sbcflow._protocol import FitError, Located, Posterior, RuledOut
 from sbcflow._types import Array, Floats, Values
@@ -27,8 +27,9 @@ class LibraryPosterior(Posterior):
 
     def log_density_gradient(self, point: Floats) -> tuple[float, Floats]:
         density, gradient = self._model.log_density_gradient(point)
-        is_outside = self._circular.any() and (np.abs(point[self._circular]) > np.pi).any()
-        return -np.inf if is_outside else density, gradient
+        if self._circular.any() and (np.abs(point[self._circular]) > np.pi).any():
+            return -np.inf, gradient
+        return density, gradient
 
     def constrain(self, point: Floats) -> Floats:
         values = self.variables(point[None, None], self._seed)
@@ -40,9 +41,8 @@ class LibraryPosterior(Posterior):
     def locate(self, truth: Values) -> Located:
         point = point_of(self._model, truth)
         if self._discrete.any():
-            point += self._discrete * np.random.default_rng([self._seed, 1]).uniform(
-                -0.5, 0.5, len(point)
-            )
+            rng = np.random.default_rng([self._seed, 1])
+            point += self._discrete * rng.uniform(-0.5, 0.5, len(point))
         return Located(self._names, point, float(self._model.log_densities(point[None])[0]))
 
     def slopes(self, at: Located) -> Floats:
@@ -69,9 +69,7 @@ def point_of(model: Written, truth: Values) -> Floats:
     values = {name: _shaped(name, truth[name], latent) for name, latent in model.latents.items()}
     with np.errstate(all="ignore"):
         point, restored = model.unconstrain(values)
-    start = 0
-    for name, latent in model.latents.items():
-        own = point[start : (start := start + math.prod(latent.free_shape))]
+    for name, own in split_point(model.latents, point).items():
         if np.isinf(own).any():
             raise RuledOut(f"'{name}' lies on a bound", [name], True)
         miss = np.abs(restored[name] - values[name]).max(initial=0)

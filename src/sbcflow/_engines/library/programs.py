@@ -95,21 +95,23 @@ class _Bound(_Loaded, Model):
 
     def _settle(self, offer: Offer) -> Values:
         """Returns the data of the offered simulation."""
-        if not self._model and self._context.derivation:
-            self.settled = self._as_derived(offer.names)
-        elif not self._model:
-            model = self._library.for_simulator(self._source, self._context.fixed, offer)
-            self._model, self.notes = model, model.notes(own_simulator=True)
-            self.settled = {
-                "binding": asdict(model.binding),
-                "observed": list(model.binding.outcomes),
-                "recorded": [
-                    *model.latents,
-                    *(n for n in model.deterministics if n in offer.names),
-                ],
-                "signature": model.signature,
-            }
+        if not self._model:
+            if self._context.derivation:
+                self.settled = self._as_derived(offer.names)
+            else:
+                self._bind_to_simulator(offer)
         return offer.data(Binding(**self.settled["binding"]).names)
+
+    def _bind_to_simulator(self, offer: Offer) -> None:
+        model = self._library.for_simulator(self._source, self._context.fixed, offer)
+        self._model, self.notes = model, model.notes(own_simulator=True)
+        simulated = [name for name in model.deterministics if name in offer.names]
+        self.settled = {
+            "binding": asdict(model.binding),
+            "observed": list(model.binding.outcomes),
+            "recorded": [*model.latents, *simulated],
+            "signature": model.signature,
+        }
 
     def _as_derived(self, simulated: Sequence[str] | None) -> dict[str, Any]:
         """Without `simulated` names, for the real data."""
@@ -127,8 +129,9 @@ class _Bound(_Loaded, Model):
     def _using(self, data: Values) -> Written:
         settled = self.settled = self.settled or self._as_derived(None)
         binding = self._model.binding if self._model else Binding(**settled["binding"])
-        for name in (name for name in binding.names if name not in data):
-            raise MissingData(name)
+        for name in binding.names:
+            if name not in data:
+                raise MissingData(name)
         if not self._model:
             self._model = self._built(data, binding, settled["observed"], settled["signature"])
         self._model.use(data)
@@ -150,11 +153,11 @@ class LibraryFitter(_Bound, Fitter):
 
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
         data = self._settle(offer)
-        output, self.labels = self._briefly(data, draws, seed), self._using(data).labels()
+        output, self.labels = self._brief_fit(data, draws, seed), self._using(data).labels()
         return Binding(**self.settled["binding"]).names, output
 
     def prepare(self, data: Values) -> None:
-        values = self._briefly(data, 1, 0).values
+        values = self._brief_fit(data, 1, 0).values
         self.log_density(data, [{name: value[0, 0] for name, value in values.items()}], 0)
 
     def fit(self, data: Values, draws: int, seed: int) -> Draws:
@@ -166,18 +169,19 @@ class LibraryFitter(_Bound, Fitter):
         point = point_of(self._using(data), start)
         return self._sampler_for(data).twin(fit.tuning, point, draws, seed)
 
-    def _briefly(self, data: Values, draws: int, seed: int) -> Draws:
+    def _brief_fit(self, data: Values, draws: int, seed: int) -> Draws:
         warmup = min(self._warmup, _BRIEF_WARMUP)
         return self._sampler_for(data).sample(draws, seed, warmup)
 
     def _sampler_for(self, data: Values) -> Sampler:
         model = self._using(data)
         if not self._sampler:
-            for name in set(self._options.get("inits", ())) - set(model.latents):
-                raise self._source.refusal(
-                    f"`inits` gives a value for '{name}', which is not a parameter. "
-                    + suggest(name, model.latents)
-                )
+            for name in self._options.get("inits", ()):
+                if name not in model.latents:
+                    raise self._source.refusal(
+                        f"`inits` gives a value for '{name}', which is not a parameter. "
+                        + suggest(name, model.latents)
+                    )
             discrete = [name for name, latent in model.latents.items() if latent.discrete]
             if discrete and "iter_warmup" not in self._options:
                 raise self._source.refusal(

@@ -30,7 +30,7 @@ def derive(kind: str, request: Request) -> Derivation:
     with source.blamed("sbcflow cannot read this model"):
         review = model.review()
     outcomes = list(request.observed or review.outcomes)
-    held = {name: _place(name, review.outcomes.get(name), request.data) for name in outcomes}
+    held = {name: _name_in_data(name, review.outcomes.get(name), request.data) for name in outcomes}
     truths = request.truths or ("posterior" if held and all(held.values()) else "prior")
     obstacles = _obstacles(model, review, outcomes, bool(request.observe))
     _require_simulator(model, review, obstacles, truths, bool(request.observe))
@@ -44,21 +44,14 @@ def derive(kind: str, request: Request) -> Derivation:
     else:
         taken = {*request.data, *review.outcomes, *ranked}
         new = {name: _unused(f"{name}_new", taken) for name in outcomes}
-        read = new | {place: new[name] for name, place in held.items() if place}
-        read = read | {name: name for name in new.values()} if request.observe else new
-        notes = [
-            f"Nothing is simulated from {term}. If it is part of the likelihood, it is not tested."
-            for term in review.terms
-        ]
-        checks_prior = not (obstacles["prior"] or review.neither) and _has_usable_prior(
-            model, ranked
-        )
-        own = [n for n in model.latents if review.distributions[n]["own_transform"]]
-        if own and not checks_prior:
-            notes.append(
-                f"The transform of {listing(own)} is your own. It is not tested, since the prior "
-                "cannot be drawn from, and a wrong Jacobian would pass."
-            )
+        read = dict(new)
+        if request.observe:
+            # It may return an outcome under its name in the data, or under the new one.
+            read |= {place: new[name] for name, place in held.items() if place}
+            read |= {name: name for name in new.values()}
+        if not obstacles["prior"] and not review.neither:
+            checks_prior = _has_usable_prior(model, ranked)
+        notes = _untested_notes(model, review, checks_prior)
     details = {
         "variables": {name: read[name] for name in outcomes},
         "observed": list(request.observed),
@@ -84,9 +77,25 @@ def _has_usable_prior(model: Written, ranked: list[str]) -> bool:
         try:
             model.once(model.prior, ranked)(seed)
         except Exception:
-            if (failures := failures + 1) > _PRIOR_TRIALS // 5:
+            failures += 1
+            if failures > _PRIOR_TRIALS // 5:
                 return False
     return True
+
+
+def _untested_notes(model: Written, review: Review, checks_prior: bool) -> list[str]:
+    """Of what posterior SBC cannot test."""
+    notes = [
+        f"Nothing is simulated from {term}. If it is part of the likelihood, it is not tested."
+        for term in review.terms
+    ]
+    own = [name for name in model.latents if review.distributions[name]["own_transform"]]
+    if own and not checks_prior:
+        notes.append(
+            f"The transform of {listing(own)} is your own. It is not tested, since the prior "
+            "cannot be drawn from, and a wrong Jacobian would pass."
+        )
+    return notes
 
 
 def _obstacles(
@@ -100,10 +109,9 @@ def _obstacles(
         )
     unknown = [name for name in outcomes if review.outcomes[name] is None]
     left_out = [name for name in review.outcomes if name not in outcomes]
-    no_posterior = [
-        *review.no_posterior * (not has_observe),
-        *(f"there are no real values of '{name}' for posterior SBC to fit" for name in unknown),
-    ]
+    no_posterior = [] if has_observe else list(review.no_posterior)
+    for name in unknown:
+        no_posterior.append(f"there are no real values of '{name}' for posterior SBC to fit")
     no_prior = [
         *(f"'{name}' has an improper prior" for name in model.flat),
         *(f"draws from the prior would ignore {term}" for term in review.terms),
@@ -116,19 +124,25 @@ def _obstacles(
 def _require_simulator(
     model: Written, review: Review, obstacles: dict[str, list[str]], truths: str, has_observe: bool
 ) -> None:
+    neither = [] if has_observe else review.neither
+    problems = [*neither, *obstacles[truths]]
+    if not problems:
+        return
     other = "posterior" if truths == "prior" else "prior"
-    neither = review.neither * (not has_observe)
-    for problem in [*neither, *obstacles[truths]][:1]:
-        remedy = "" if neither or obstacles[other] else f"Use --truths {other}, or "
-        remedy += _OWN_SIMULATOR
-        raise model.source.refusal(f"{problem}. {remedy[0].upper()}{remedy[1:]}.")
+    if neither or obstacles[other]:
+        remedy = _OWN_SIMULATOR.capitalize()
+    else:
+        remedy = f"Use --truths {other}, or {_OWN_SIMULATOR}"
+    raise model.source.refusal(f"{problems[0]}. {remedy}.")
 
 
-def _place(name: str, real: Array | None, data: Values) -> str | None:
+def _name_in_data(name: str, real: Array | None, data: Values) -> str | None:
     """The name under which the data hold an outcome."""
+    if real is None:
+        return None
     arrays = {n: v for n, v in data.items() if not isinstance(v, dict | Incomplete)}
-    if real is None or name in arrays:
-        return None if real is None else name
+    if name in arrays:
+        return name
     return next((n for n, value in arrays.items() if np.array_equal(value, real)), None)
 
 

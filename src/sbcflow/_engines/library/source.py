@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sbcflow._engines.python.loading import load_module
-from sbcflow._errors import InputError, SbcflowError, suggest
+from sbcflow._engines.python.loading import load_module, no_such_function
+from sbcflow._errors import InputError, SbcflowError
 from sbcflow._inputs.missing import Incomplete, complete
 from sbcflow._inputs.references import split_function
 from sbcflow._inputs.tracebacks import describe_exception
@@ -20,11 +20,11 @@ _Parameter = inspect.Parameter
 
 class ModelSource:
     def __init__(self, reference: str) -> None:
-        self.reference, (file, name) = reference, split_function(reference)
+        self.reference = reference
+        file, name = split_function(reference)
         members = vars(load_module(file, [str(name)]))
         if name not in members:
-            defined = [key for key, value in members.items() if inspect.isfunction(value)]
-            raise InputError(f"{file}: there is no function '{name}'. {suggest(name, defined)}")
+            raise no_such_function(file, name, members)
         self.value = members[str(name)]
         own = inspect.signature(self.value).parameters.values() if callable(self.value) else ()
         named = (_Parameter.POSITIONAL_OR_KEYWORD, _Parameter.KEYWORD_ONLY)
@@ -33,11 +33,11 @@ class ModelSource:
 
     def arguments(self, data: Values, excused: Collection[str] = ()) -> Values:
         """Its own copies. An argument `data` gets them all, and one that is `excused` None."""
-        whole = {n: _own(v) for n, v in data.items() if not isinstance(v, Incomplete)}
+        whole = {n: _copied(v) for n, v in data.items() if not isinstance(v, Incomplete)}
         given = dict(whole) if self._takes_any else {}
         for name, default in self._defaults.items():
             if name in data:
-                given[name] = _own(complete(data[name]))
+                given[name] = _copied(complete(data[name]))
             elif name == "data":
                 given[name] = whole
             elif default is _Parameter.empty:
@@ -77,7 +77,7 @@ class ModelSource:
             raise self.refusal(f"{failure}: {describe_exception(error)[:3000]}") from None
 
 
-def _own(value: Any) -> Any:
+def _copied(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     return value.copy() if isinstance(value, np.ndarray) else value

@@ -176,9 +176,14 @@ def split_point(latents: Mapping[str, Latent], point: Any) -> Values:
     """Each variable's coordinates, in their own shape. It may be an array of any library."""
     parts, start = {}, 0
     for name, latent in latents.items():
-        own = point[start : (start := start + math.prod(latent.free_shape))]
-        parts[name] = own.reshape(latent.free_shape)
+        end = start + math.prod(latent.free_shape)
+        parts[name] = point[start:end].reshape(latent.free_shape)
+        start = end
     return parts
+
+
+def inits_of(options: Mapping[str, Any]) -> Values:
+    return {name: np.asarray(value) for name, value in options.get("inits", {}).items()}
 
 
 def distribution(name: str, is_own: bool, own_transforms: Sequence[object]) -> Distribution:
@@ -197,7 +202,7 @@ def load_library(kind: str) -> type[Written]:
 def signature_of(constants: Iterable[Any]) -> float:
     """Not a hash, since the nodes of a cluster may round differently."""
     total = 0.0
-    for array in (np.asarray(constant) for constant in constants):
+    for array in map(np.asarray, constants):
         if array.dtype.kind in "biuf":
             tame = np.arcsinh(np.nan_to_num(array.astype(np.float64).ravel(), nan=1))
             total += float(tame @ (2 + np.sin(np.arange(tame.size))))

@@ -67,9 +67,10 @@ class Marked(Handler):
         self.found: dict[str, str] = {}
 
     def change(self, site: Site) -> None:
-        for name in (name for name, mark in self._marks.items() if site["value"] is mark):
-            self.found[site["name"]] = name
-            site.update(value=None, is_observed=False)
+        for name, mark in self._marks.items():
+            if site["value"] is mark:
+                self.found[site["name"]] = name
+                site.update(value=None, is_observed=False)
 
 
 def layers(own: Any) -> list[Any]:
@@ -81,9 +82,10 @@ def layers(own: Any) -> list[Any]:
 def mask_of(own: Any) -> Any:
     """Which elements of a value count, in a shape that broadcasts to it; None if all do."""
     mask = None
-    for layer in (each for each in layers(own) if isinstance(each, dist.MaskedDistribution)):
-        more = jnp.reshape(layer._mask, jnp.shape(layer._mask) + (1,) * layer.event_dim)
-        mask = more if mask is None else mask & more
+    for layer in layers(own):
+        if isinstance(layer, dist.MaskedDistribution):
+            more = jnp.reshape(layer._mask, jnp.shape(layer._mask) + (1,) * layer.event_dim)
+            mask = more if mask is None else mask & more
     return mask
 
 

@@ -76,15 +76,16 @@ class NumPyroModel(Written):
                 arguments.append(error.name)
         known = [*model._outcomes, *(name for name in model.latents if name in offer.stated)]
         outcomes = {name: name for name in known if name in offered and name not in arguments}
-        for name in (n for n in model._unsimulated if n not in outcomes and not offer.stated):
+        unbound = [name for name in model._unsimulated if name not in outcomes]
+        if unbound and not offer.stated:
             raise source.refusal(
-                f"it observes '{name}', but none of the simulated values ({listing(offer.names)}) "
-                "is passed to that site. Simulate it under the name of that site, or of the "
-                "model's argument."
+                f"it observes '{unbound[0]}', but none of the simulated values "
+                f"({listing(offer.names)}) is passed to that site. Simulate it under the name of "
+                "that site, or of the model's argument."
             )
-        return (
-            cls(source, given, Binding(arguments, outcomes), list(outcomes)) if outcomes else model
-        )
+        if not outcomes:
+            return model
+        return cls(source, given, Binding(arguments, outcomes), list(outcomes))
 
     def review(self) -> Review:
         return sites.review(self._plain({}), self._outcomes)
@@ -130,7 +131,7 @@ class NumPyroModel(Written):
 
     def constrained(self, names: Sequence[str], point: Values, data: Values) -> list[Any]:
         """Those variables, from each latent one's unconstrained value."""
-        whole = {n: _whole(point[n]) for n, latent in self.latents.items() if latent.discrete}
+        whole = {n: _as_int(point[n]) for n, latent in self.latents.items() if latent.discrete}
         free = {name: value for name, value in point.items() if name not in whole}
         model = handlers.substitute(self.given(data), whole)
         values = whole | constrain_fn(model, (), {}, free, return_deterministic=True)
@@ -212,7 +213,7 @@ class NumPyroModel(Written):
         def joint(key: Any, data: Values) -> list[Any]:
             found.update(sites.traced(self._plain(data), key))
             sampled = {name: site for name, site in found.items() if site["type"] == "sample"}
-            self._note(sampled, stated)
+            self._classify_sites(sampled, stated)
             return [site["fn"].log_prob(site["value"]) for site in sampled.values()]
 
         jaxpr = jax.make_jaxpr(joint)(jax.random.key(0), self.data)
@@ -223,14 +224,15 @@ class NumPyroModel(Written):
             if site["type"] == "deterministic" and isinstance(site["value"], jax.core.Tracer)
         }
 
-    def _note(self, sampled: dict[str, Site], stated: Sequence[str]) -> None:
+    def _classify_sites(self, sampled: dict[str, Site], stated: Sequence[str]) -> None:
         if not sampled:
             raise self.source.refusal("it has no numpyro.sample statement. Name a NumPyro model.")
-        for name in (name for name in stated if name not in sampled):
-            raise self.source.refusal(
-                f"`observed` lists '{name}', which is not a site of the model. "
-                + suggest(name, sampled)
-            )
+        for name in stated:
+            if name not in sampled:
+                raise self.source.refusal(
+                    f"`observed` lists '{name}', which is not a site of the model. "
+                    + suggest(name, sampled)
+                )
         sampled = {name: site for name, site in sampled.items() if not is_term(site)}
         self._outcomes = [n for n, site in sampled.items() if site["is_observed"] or n in stated]
         self._without_values = [n for n in self._outcomes if not sampled[n]["is_observed"]]
@@ -272,18 +274,21 @@ class NumPyroModel(Written):
 
     def unconstrained(self, values: Values, data: Values) -> tuple[Any, Values]:
         """As `unconstrain`, for JAX to trace."""
-        typed = {n: _whole(v) if self.latents[n].discrete else v for n, v in values.items()}
+        typed = {n: _as_int(v) if self.latents[n].discrete else v for n, v in values.items()}
         found = handlers.trace(handlers.substitute(self.given(data), typed)).get_trace()
         free, restored = dict(typed), dict(typed)
-        for name in (name for name, latent in self.latents.items() if not latent.discrete):
-            transform = biject_to(found[name]["fn"].support)
-            free[name] = transform.inv(typed[name])
-            restored[name] = transform(free[name])
+        for name, latent in self.latents.items():
+            if not latent.discrete:
+                transform = biject_to(found[name]["fn"].support)
+                free[name] = transform.inv(typed[name])
+                restored[name] = transform(free[name])
         return jnp.concatenate([jnp.ravel(free[n]).astype(float) for n in self.latents]), restored
 
     def _log_density(self, point: Any, data: Values) -> Any:
         free = split_point(self.latents, point)
-        whole = {name: _whole(free.pop(name)) for name, own in self.latents.items() if own.discrete}
+        whole = {
+            name: _as_int(free.pop(name)) for name, own in self.latents.items() if own.discrete
+        }
         # Or a value outside a distribution's support would get a density all the same.
         with numpyro.validation_enabled():
             return -potential_energy(handlers.substitute(self.given(data), whole), (), {}, free)
@@ -301,7 +306,7 @@ class NumPyroModel(Written):
         return jax.jit(jax.vmap(self._log_density, (0, None)))
 
 
-def _whole(value: Any) -> Any:
+def _as_int(value: Any) -> Any:
     return jnp.round(value).astype(int)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import numpyro
 from numpyro.infer import NUTS, DiscreteHMCGibbs, init_to_uniform, init_to_value
 
-from sbcflow._engines.library.written import Sampler, split_point
+from sbcflow._engines.library.written import Sampler, inits_of, split_point
 from sbcflow._protocol import Draws, FitError, Statistics
 from sbcflow._types import Floats, Values
 
@@ -28,7 +28,9 @@ class Nuts(Sampler):
         if len(self._discrete) == len(model.latents):
             raise model.source.refusal("NUTS needs a continuous parameter, and the model has none.")
         self._start, self._advance = jax.jit(self._first_state), jax.jit(self._block)
-        self.title = f"NumPyro {numpyro.__version__} NUTS" + " with Gibbs" * bool(self._discrete)
+        self.title = f"NumPyro {numpyro.__version__} NUTS"
+        if self._discrete:
+            self.title += " with Gibbs"
 
     def sample(self, draws: int, seed: int, warmup: int) -> Draws:
         states, chains = [], []
@@ -73,7 +75,7 @@ class Nuts(Sampler):
 
     def _kernel(self, key: Any, data: Values) -> tuple[Any, Any]:
         options = self._options
-        inits = {name: np.asarray(value) for name, value in options.get("inits", {}).items()}
+        inits = inits_of(options)
         kernel = NUTS(
             self._model.given(data),
             target_accept_prob=options["adapt_delta"],

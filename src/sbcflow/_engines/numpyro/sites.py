@@ -40,16 +40,24 @@ def awaiting(source: ModelSource, data: Values, convert: Callable[[Any], Any]) -
     absent = source.absent(data)
     required = [name for name in absent if absent[name]]
     found: dict[str, str] = {}
-    tried = [required] * bool(required) + [[*required, n] for n in absent if not absent[n]]
+    tried = [required] if required else []
+    tried += [[*required, name] for name in absent if not absent[name]]
     for names in tried:
         marks = {name: convert(np.zeros(1)) for name in names}
         given = source.arguments({n: convert(v) for n, v in data.items()}, required) | marks
         marked = Marked(lambda given=given: source.value(**given), marks)
         # A mark is no real value, so the model may well fail on it.
         with suppress(Exception):
-            jax.eval_shape(lambda key, model=marked: traced(model, key) and None, jax.random.key(0))
+            _trace_without_computing(marked)
         found |= marked.found
     return found
+
+
+def _trace_without_computing(model: Model) -> None:
+    def run(key: Any) -> None:
+        traced(model, key)
+
+    jax.eval_shape(run, jax.random.key(0))
 
 
 def is_flat(site: Site) -> bool:

@@ -13,7 +13,7 @@ from numpyro import handlers
 from numpyro.infer import SVI, Trace_ELBO, autoguide, init_to_value
 
 from sbcflow._engines.library.source import ModelSource
-from sbcflow._engines.library.written import Sampler
+from sbcflow._engines.library.written import Sampler, inits_of
 from sbcflow._errors import listing
 from sbcflow._protocol import Draws, FitError
 from sbcflow._types import Values
@@ -90,7 +90,7 @@ class Svi(Sampler):
         return points, posterior.log_prob(latent).reshape(draws, -1).sum(axis=1)
 
     def _guide(self, model: Callable[[], None], data: Values) -> Any:
-        inits = {n: np.asarray(value) for n, value in self._options.get("inits", {}).items()}
+        inits = inits_of(self._options)
         start = {"init_loc_fn": init_to_value(values=inits)} if inits else {}
         if not self._own:
             return self._automatic(model, **start)

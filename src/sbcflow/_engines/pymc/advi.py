@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 from pymc.pytensorf import reseed_rngs
 
-from sbcflow._engines.library.written import Sampler
+from sbcflow._engines.library.written import Sampler, inits_of
 from sbcflow._engines.pymc.graphs import INTERPRETED, compiled
 from sbcflow._protocol import Draws, FitError
 
@@ -21,10 +21,9 @@ class Advi(Sampler):
     ) -> None:
         self._model, self._recorded = model, recorded
         kind, own = pm.FullRankADVI if is_full else pm.ADVI, model.model
-        start = {name: np.asarray(value) for name, value in options.get("inits", {}).items()}
         optimizer = getattr(pm, options["optimizer"])(learning_rate=options["learning_rate"])
         with own:
-            inference = kind(start=start or None, random_seed=0)
+            inference = kind(start=inits_of(options) or None, random_seed=0)
             # Without the score, PyMC does not advance its generator: each step has the same noise.
             self._step = inference.objective.step_function(obj_optimizer=optimizer, score=True)
         self._step.trust_input = True

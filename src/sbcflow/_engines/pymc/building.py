@@ -59,7 +59,8 @@ def own_copy(model: Any) -> Any:
 
 def _of_bambi(model: Any) -> Described:
     if not model.built:
-        (model := copy.copy(model)).build()
+        model = copy.copy(model)
+        model.build()
     priors = {own.alias or name: own.prior for name, own in model.marginal_parameters.items()}
     by_row, centred = [], []
     for name, own in model.conditional_parameters.items():
@@ -75,6 +76,6 @@ def _of_bambi(model: Any) -> Described:
         model.backend.model,
         sys.modules["bambi"].__version__,
         tuple(by_row),
-        tuple(scaled * model.auto_scale),
+        tuple(scaled) if model.auto_scale else (),
         tuple(centred),
     )

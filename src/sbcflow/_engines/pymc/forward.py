@@ -68,12 +68,12 @@ def prior(model: Any, recorded: Sequence[str], source: ModelSource) -> Callable[
     cut = [rv for rv in model.free_RVs if _is_cut(rv, model.rvs_to_transforms[rv])]
     restored = (round_trip(rv, model.rvs_to_transforms[rv])[1] for rv in cut)
     inside = [pt.allclose(plain(a), plain(b), 1e-9, 0) for a, b in zip(cut, restored, strict=True)]
-    sortable = {rv: order for rv in cut if (order := _order(rv, model.rvs_to_transforms[rv]))}
+    directions = {rv: _sort_direction(rv, model.rvs_to_transforms[rv]) for rv in cut}
 
     def change(original: Any, copy: Any) -> Any:
-        if original not in sortable:
+        if not directions.get(original):
             return copy
-        return like(copy, pt.sort(copy)[..., :: sortable[original]])
+        return like(copy, pt.sort(copy)[..., :: directions[original]])
 
     keep, *outputs = rebuilt(
         [pt.all([np.array(True), *inside]), *(model[n] for n in names)], change
@@ -146,11 +146,9 @@ def _can_draw(model: Any, rv: Any) -> bool:
     if type(_drawn(rv).owner.op).__module__.startswith("pytensor"):
         return True
     start = model.initial_point()
-    parents = model.replace_rvs_by_values([p for p in model.basic_RVs if p.owner is not rv.owner])
-    others = dict(
-        zip((p for p in model.basic_RVs if p.owner is not rv.owner), parents, strict=True)
-    )
-    (own,) = rebuilt([rv], lambda a, b: others.get(a, b))
+    others = [each for each in model.basic_RVs if each.owner is not rv.owner]
+    values = dict(zip(others, model.replace_rvs_by_values(others), strict=True))
+    (own,) = rebuilt([rv], values.get)
     try:
         _Seeded(model.value_vars, [own])([0], *(start[v.name] for v in model.value_vars))
     except NotImplementedError:
@@ -165,10 +163,12 @@ def _is_cut(rv: Any, transform: Any) -> bool:
     return transform is not None and type(transform) is not type(usual)
 
 
-def _order(rv: Any, transform: Any) -> int:
-    """1 or -1 if sorting gives what redrawing would, as it does for exchangeable elements."""
+def _sort_direction(rv: Any, transform: Any) -> int:
+    """1 or -1 if sorting gives what redrawing would, as for exchangeable elements; else 0."""
     last, operation = getattr(transform, "transform_list", [transform])[-1], rv.owner.op
     if not isinstance(last, Ordered) or not isinstance(operation, RandomVariable):
         return 0
     alike = all(not p.ndim or p.type.broadcastable[-1] for p in operation.dist_params(rv.owner))
-    return (1 if last.ascending else -1) * (alike and not operation.ndim_supp)
+    if not alike or operation.ndim_supp:
+        return 0
+    return 1 if last.ascending else -1

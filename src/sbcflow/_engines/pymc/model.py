@@ -19,13 +19,12 @@ from sbcflow._engines.library.written import (
     Review,
     Sampler,
     Written,
-    signature_of,
     split_point,
 )
 from sbcflow._engines.pymc import forward, samplers
-from sbcflow._engines.pymc.binding import as_input, find_binding
+from sbcflow._engines.pymc.binding import as_input, find_binding, signature
 from sbcflow._engines.pymc.building import Described, build, own_copy
-from sbcflow._engines.pymc.graphs import INTERPRETED, compiled, constants, like, plain, rebuilt
+from sbcflow._engines.pymc.graphs import INTERPRETED, compiled, like, plain, rebuilt
 from sbcflow._errors import listing, suggest
 from sbcflow._protocol import Offer
 from sbcflow._types import Floats, Values
@@ -54,30 +53,32 @@ class PyMCModel(Written):
             self._measure()
             for own, name in binding.outcomes.items():
                 self._observe(model[own], self._input(own, name))
-            for own in (own for own in self._unknown if own not in binding.outcomes):
-                self._observe(model[own], pt.zeros(self._shapes[own]))
+            for own in self._unknown:
+                if own not in binding.outcomes:
+                    self._observe(model[own], pt.zeros(self._shapes[own]))
             if binding.twins:
                 self._add_twins(binding.twins)
         self.flat = [rv.name for rv in model.free_RVs if forward.is_flat(rv)]
 
     @classmethod
     def for_simulator(cls, source: ModelSource, fixed: Values, offer: Offer) -> Self:
-        built, binding = find_binding(source, fixed, offer, signature)
+        built, binding = find_binding(source, fixed, offer)
         return cls(source, {}, binding, list(binding.outcomes), built)
 
     def notes(self, own_simulator: bool) -> list[str]:
-        scaled = (
-            f"Bambi scaled the priors of {listing(self._built.scaled)} by the data that the model "
-            "was built with. Every fit keeps those priors"
-            + (", so the simulator must have them too." if own_simulator else ".")
-        )
-        centred = (
-            f"Bambi's {listing(self._built.centred)} is that of centred predictors here, as its "
-            "prior is. The simulator must mean the same; or set center_predictors=False."
-        )
-        return [scaled] * bool(self._built.scaled) + [centred] * bool(
-            own_simulator and self._built.centred
-        )
+        notes = []
+        if self._built.scaled:
+            ending = ", so the simulator must have them too." if own_simulator else "."
+            notes.append(
+                f"Bambi scaled the priors of {listing(self._built.scaled)} by the data that the "
+                f"model was built with. Every fit keeps those priors{ending}"
+            )
+        if self._built.centred and own_simulator:
+            notes.append(
+                f"Bambi's {listing(self._built.centred)} is that of centred predictors here, as "
+                "its prior is. The simulator must mean the same; or set center_predictors=False."
+            )
+        return notes
 
     def labels(self) -> dict[str, list[Sequence[object]]]:
         coords, named = self.model.coords, self.model.named_vars_to_dims
@@ -163,7 +164,7 @@ class PyMCModel(Written):
         pairs = [forward.round_trip(rv, model.rvs_to_transforms[rv]) for rv in model.free_RVs]
         point = pt.concatenate([plain(free).ravel().astype("float64") for free, _ in pairs])
         known = given | {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
-        outputs = rebuilt([point, *(back for _, back in pairs)], lambda a, b: known.get(a, b))
+        outputs = rebuilt([point, *(back for _, back in pairs)], known.get)
         function = compiled(inputs, outputs, mode=INTERPRETED)
         function.trust_input = True
         return function
@@ -237,15 +238,3 @@ class PyMCModel(Written):
             self._observe(rv, plain(value))
         with model:
             pm.Potential("the new data", likelihood)
-
-
-def signature(model: Any, binding: Binding) -> dict[str, float]:
-    """Of all but what a simulator's values replace."""
-    ends = {*model.basic_RVs, *(model[own] for own in binding.containers)}
-    named = [*model.basic_RVs, *model.deterministics, *model.potentials]
-    parts = {each.name: signature_of(constants(each, ends)) for each in named}
-    # A derived simulator leaves the real values in place, for all the processes to agree on.
-    for rv in model.observed_RVs:
-        if binding.outcomes.get(rv.name) not in binding.arguments:
-            parts[rv.name] += signature_of(constants(model.rvs_to_values[rv], ends))
-    return parts

@@ -11,7 +11,7 @@ from pymc.initial_point import make_initial_point_fn
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pymc.step_methods.compound import BlockedStep, CompoundStep
 
-from sbcflow._engines.library.written import Sampler, split_point
+from sbcflow._engines.library.written import Sampler, inits_of, split_point
 from sbcflow._engines.pymc import twin
 from sbcflow._engines.pymc.advi import Advi
 from sbcflow._errors import listing, suggest
@@ -58,7 +58,7 @@ class Nutpie(Sampler):
 
         self._model, self._options, self._recorded = model, options, recorded
         self._compiled = nutpie.compile_pymc_model(
-            model.model, initial_points=_inits(options), var_names=recorded
+            model.model, initial_points=inits_of(options), var_names=recorded
         )
         self._swapped = [s for _, s in model.inputs if s in self._compiled.shared_var_keys]
         self.title = f"PyMC {pm.__version__} with nutpie {nutpie.__version__}"
@@ -120,7 +120,7 @@ class Steps(Sampler):
         own = model.model
         jittered = {own[name] for name, latent in model.latents.items() if not latent.discrete}
         self._start = make_initial_point_fn(
-            model=own, overrides=_inits(options), jitter_rvs=jittered
+            model=own, overrides=inits_of(options), jitter_rvs=jittered
         )
         nuts = {"target_accept": options["adapt_delta"], "max_treedepth": options["max_treedepth"]}
         stated, assigned = assign_step_methods(own, _stated_steps(model, options, nuts))
@@ -144,11 +144,11 @@ class Steps(Sampler):
             chains.append(self._chain(point, warmup, draws))
             tunings.append(self._step.sampling_state if self._is_nuts else None)
         points = np.array([points for points, _ in chains])
-        statistics = (
-            [np.array([[draw[n] for draw in found] for _, found in chains]) for n in _OF_STEPS]
-            if chains[0][1]
-            else []
-        )
+        reports = [reported for _, reported in chains]
+        statistics = []
+        if reports[0]:
+            for name in _OF_STEPS:
+                statistics.append(np.array([[draw[name] for draw in chain] for chain in reports]))
         densities = self._model.log_densities(points.reshape(-1, points.shape[2]))
         return Draws(
             self._model.expanded(self._recorded, points),
@@ -174,7 +174,8 @@ class Steps(Sampler):
             point, found = self._step.step(point)
             if iteration >= warmup:
                 points.append(self._flat(point))
-                statistics += [each for each in found if set(_OF_STEPS) <= set(each)][:1]
+                if of_nuts := [each for each in found if set(_OF_STEPS) <= set(each)]:
+                    statistics.append(of_nuts[0])
         return points, statistics
 
     def _first_point(self, rng: np.random.Generator) -> Values:
@@ -195,10 +196,6 @@ def _import_when_used(name: str) -> None:
         spec.loader = importlib.util.LazyLoader(spec.loader)
         sys.modules[name] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(sys.modules[name])
-
-
-def _inits(options: Options) -> Values:
-    return {name: np.asarray(value) for name, value in options.get("inits", {}).items()}
 
 
 def _stated_steps(model: "PyMCModel", options: Options, nuts: Values) -> list[Any]:
