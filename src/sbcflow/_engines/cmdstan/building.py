@@ -47,11 +47,12 @@ def compile_program(source: Path, executable: Path, options: Mapping[str, Any]) 
             if program.outdated:
                 staged.main.write_text(aligned_text(program, str(source)), encoding="utf-8")
         info = _info(staged, source, "user_header" in options)
-        for name in (name for name, entry in info["inputs"].items() if is_misread(declared(entry))):
-            raise InputError(
-                f"{source}: CmdStan misreads complex numbers in an array of tuples, such as "
-                f"'{name}'. Declare a tuple of arrays, or separate variables."
-            )
+        for name, entry in info["inputs"].items():
+            if is_misread(declared(entry)):
+                raise InputError(
+                    f"{source}: CmdStan misreads complex numbers in an array of tuples, such as "
+                    f"'{name}'. Declare a tuple of arrays, or separate variables."
+                )
         stanc = {"include-paths": [str(staged.main.parent)], **options.get("stanc_options", {})}
         header, has_server = None, _can_serve(info, options)
         if has_server:
@@ -93,8 +94,10 @@ def is_misread(variable: Variable, in_array: bool = False) -> bool:
 
 def _can_serve(info: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
     """The server reads only ints and reals, and a user's C++ may keep data between data sets."""
-    read = map(declared, [*info["inputs"].values(), *info["parameters"].values()])
-    return "user_header" not in options and not any(each.complex or each.members for each in read)
+    if "user_header" in options:
+        return False
+    variables = map(declared, [*info["inputs"].values(), *info["parameters"].values()])
+    return not any(each.complex or each.members for each in variables)
 
 
 @contextmanager
@@ -118,11 +121,11 @@ def _build_error(source: Path, said: str, has_options: bool) -> SbcflowError:
         return InputError(f"{source}: cmdstanpy refuses the `compile` options: {said}.")
     lines = said.replace(_PLAIN_NAME, source.name).splitlines()
     first = next((index for index, line in enumerate(lines) if _FAILURE.search(line)), -30)
+    suspects = "the `compile` options, and " if has_options else ""
     return SbcflowError(
         f"{source}: the program is valid, but CmdStan could not build it:\n"
         + "\n".join(line[:300] for line in lines[first:][:30])
-        + f"\nCheck {'the `compile` options, and ' * has_options}the C++ toolchain with "
-        f"`make build` in {cmdstanpy.cmdstan_path()}."
+        + f"\nCheck {suspects}the C++ toolchain with `make build` in {cmdstanpy.cmdstan_path()}."
     )
 
 
@@ -134,7 +137,9 @@ def _plain_scratch() -> str:
 def _info(staged: Staged, source: Path, has_header: bool) -> Any:
     """It also finds mistakes before the slow C++ step."""
     stanc = Path(cmdstanpy.cmdstan_path(), "bin", "stanc")
-    flags = ["--info", f"--include-paths={staged.main.parent}", *["--allow-undefined"] * has_header]
+    flags = ["--info", f"--include-paths={staged.main.parent}"]
+    if has_header:
+        flags.append("--allow-undefined")
     answer = subprocess.run(
         [stanc, *flags, staged.main], capture_output=True, encoding="utf-8", errors="replace"
     )

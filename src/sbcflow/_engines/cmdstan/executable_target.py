@@ -46,12 +46,12 @@ class ExecutableTarget(Executable, Target):
         def outline(data: Values) -> Draws:
             with workspace(self._program, data, seed) as space:
                 try:
-                    output, state = _stand_still(space, None)
+                    output, state = _zero_step(space, None)
                 except (MissingData, BrokenConstraint):
                     raise
                 except FitError:
                     # A model that needs initial values may take the true ones.
-                    output, state = _stand_still(space, stan_data(offer.data(offer.names), None))
+                    output, state = _zero_step(space, stan_data(offer.data(offer.names), None))
             names = _coordinates(output, state)
             self._parameters = tuple(dict.fromkeys(whole_of(variable_of(name)) for name in names))
             return Draws(variables(output.columns, output.table[None]))
@@ -72,9 +72,10 @@ class _Posterior(Posterior):
 
     def locate(self, truth: Values) -> Located:
         declared = self._space.program.outputs
-        truth = {n: conformed(n, v, declared[n]) if declared else v for n, v in truth.items()}
+        if declared:
+            truth = {name: conformed(name, value, declared[name]) for name, value in truth.items()}
         try:
-            output, state = _stand_still(self._space, truth)
+            output, state = _zero_step(self._space, truth)
         except (MissingData, BrokenConstraint):
             raise
         except FitError as error:
@@ -141,7 +142,9 @@ def _scrambled(points: Floats) -> Floats:
 
 def _require_readable(program: Program) -> None:
     """Of the true values of its parameters."""
-    for name in program.declarations.parameters if program.declarations else ():
+    if not program.declarations:
+        return
+    for name in program.declarations.parameters:
         if is_misread(program.outputs[name]):
             raise FitError(
                 f"CmdStan misreads complex numbers in an array of tuples, such as '{name}'"
@@ -152,10 +155,12 @@ def _is_near_miss(message: str, truth: Values) -> bool | None:
     """A value that lies on a bound has no density, and CmdStan says no more than that."""
     vectors = (v for v in truth.values() if isinstance(v, np.ndarray) and v.ndim < 2)
     is_round = any((vector == vector.round()).any() for vector in vectors)
-    return (is_round and "log(0)" in message) or is_near_miss(message)
+    if is_round and "log(0)" in message:
+        return True
+    return is_near_miss(message)
 
 
-def _stand_still(space: Workspace, inits: Values | None) -> tuple[Output, Output]:
+def _zero_step(space: Workspace, inits: Values | None) -> tuple[Output, Output]:
     """One step of no length. Only the sampler's diagnostics show the unconstrained point."""
     still = SamplerArgs(
         iter_warmup=0, iter_sampling=1, adapt_engaged=False, step_size=1e-300, max_treedepth=1

@@ -35,8 +35,9 @@ def problem(compiling: bool) -> str | None:
         return "cmdstanpy is not installed. Run `pip install 'cmdstanpy>=1.3,<2.1'`."
     if release(driver) < (1, 3):
         return f"cmdstanpy {driver} is too old. Run `pip install 'cmdstanpy>=1.3,<2.1'`."
-    for needed in (name for name in ("stanio", "tqdm") if not importlib.util.find_spec(name)):
-        return f"cmdstanpy needs {needed}, which is missing. Run `pip install {needed}`."
+    for needed in ("stanio", "tqdm"):
+        if not importlib.util.find_spec(needed):
+            return f"cmdstanpy needs {needed}, which is missing. Run `pip install {needed}`."
     if not compiling:
         return None
     folder = home()

@@ -89,26 +89,30 @@ class FixedParam(Executable, Simulator, Observer):
 
     def observe(self, data: Values, truth: Values, seed: int) -> Values:
         names = self.declarations.parameters if self.declarations else tuple(truth)
-        for name in (name for name in names if name not in truth):
+        for name in names:
             # CmdStan would draw it at random, unless its size is zero.
-            if name in self._generate(data | truth, seed, truth, empty=False):
+            if name not in truth and name in self._written(data | truth, seed, truth):
                 raise MissingData(name)
         return self._generate(data | truth, seed, {n: truth[n] for n in names if n in truth})
 
-    def _generate(self, data: Values, seed: int, at: Values, empty: bool = True) -> Values:
-        values = self._served(data, seed, at) if self._server else self._run(data, seed, at)
-        for name, variable in self._program.outputs.items() if empty else ():
-            # A variable of size zero has no columns.
+    def _generate(self, data: Values, seed: int, at: Values) -> Values:
+        values = self._written(data, seed, at)
+        for name, variable in self._program.outputs.items():
             nothing: Any = np.empty((0,) * variable.dimensions) if variable.dimensions else {}
             values[name] = conformed(name, values.get(name, nothing), variable)
         return {name: encode(value) for name, value in values.items()}
+
+    def _written(self, data: Values, seed: int, at: Values) -> Values:
+        """Without the variables of size zero, which have no columns."""
+        return self._served(data, seed, at) if self._server else self._run(data, seed, at)
 
     def _served(self, data: Values, seed: int, at: Values) -> Values:
         assert self._server
         names = self._server.bind(data, seed)
         parameters = dict.fromkeys(map(whole_of, positions(names.parameters)))
-        for name in (name for name in parameters if name not in at):
-            raise MissingData(name)
+        for name in parameters:
+            if name not in at:
+                raise MissingData(name)
         point = {name: at[name] for name in parameters}
         return whole_values(names.outputs, self._server.generate(point, seed))
 
@@ -192,8 +196,11 @@ class Nuts(_Method):
             return space.run(copy(sampler), self._inits(chain), chain + 1)
 
         at_once = min(self.threads // space.threads_per_chain, options["chains"])
-        with ThreadPoolExecutor(at_once) as pool:
-            chains = list((pool.map if at_once > 1 else map)(run, range(options["chains"])))
+        if at_once > 1:
+            with ThreadPoolExecutor(at_once) as pool:
+                chains = list(pool.map(run, range(options["chains"])))
+        else:
+            chains = [run(chain) for chain in range(options["chains"])]
 
         def column(name: str) -> Floats:
             return np.stack([chain.column(name) for chain in chains])
@@ -290,8 +297,9 @@ def _independent_draws(
         output.column(density)[None, rows],
         flags=["iteration_limit"] if at_limit else [],
     )
-    for name in (name for name in _OF_THE_APPROXIMATION if name in output.columns):
-        result.log_approximation = output.column(name)[None, rows]
+    for name in _OF_THE_APPROXIMATION:
+        if name in output.columns:
+            result.log_approximation = output.column(name)[None, rows]
     return result, output.columns
 
 

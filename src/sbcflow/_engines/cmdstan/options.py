@@ -29,7 +29,8 @@ def normalised(stated: Mapping[str, Any], threaded: bool) -> dict[str, Any]:
     """Without what is false, which make and cmdstanpy would both take for true."""
     stanc = {name.replace("_", "-"): v for name, v in stated.get("stanc_options", {}).items()}
     cpp = {name.upper(): value for name, value in stated.get("cpp_options", {}).items()}
-    cpp |= {"STAN_THREADS": True} if threaded else {}
+    if threaded:
+        cpp["STAN_THREADS"] = True
     sections = {"stanc_options": stanc, "cpp_options": cpp}
     return dict(stated) | {
         section: {name: v for name, v in values.items() if str(v).lower() != "false"}

@@ -4,11 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 
-import numpy as np
-
 from sbcflow._engines.cmdstan.server import Names, Server, StanError
 from sbcflow._engines.stan.columns import by_variable, element_of, positions
 from sbcflow._engines.stan.data import is_near_miss
+from sbcflow._engines.stan.runs import require_off_bounds
 from sbcflow._inputs.references import variable_of
 from sbcflow._protocol import Located, Posterior, RuledOut
 from sbcflow._types import Array, Floats, Values
@@ -28,9 +27,7 @@ class ServedPosterior(Posterior):
             reason = str(error).removeprefix("Exception: ")
             raise RuledOut(reason, (), is_near_miss(reason)) from None
         names = coordinate_names(self._names.coordinates, self._names.parameters)
-        if not np.isfinite(point).all():
-            on_bounds = [variable_of(names[i]) for i in np.flatnonzero(~np.isfinite(point))]
-            raise RuledOut("it lies on a bound", on_bounds, True)
+        require_off_bounds(point, names)
         return Located(names, point, density, slopes)
 
     def log_densities(self, points: Floats) -> Floats:

@@ -35,7 +35,7 @@ _REJECTION = re.compile(r"Exception: .*|Log probability evaluates to .*|Gradient
 _UNEXPLAINED = re.compile(r"(?<!following issue:\n)(?<!initial value.\n)^Exception: (.*)", re.M)
 _STATE, _DENSITIES = "state.csv", "density.csv"
 # cmdstanpy's switch for its logging is not made for threads.
-_WORDING = threading.Lock()
+_LOGGING_LOCK = threading.Lock()
 # Parsing numbers is most of this process's work, so columns that nothing reads are skipped.
 _UNUSED = {"accept_stat__", "stepsize__", "n_leapfrog__"}
 
@@ -98,7 +98,7 @@ class Workspace:
         if isinstance(inits, dict):
             start.write_text(to_json(inits), encoding="utf-8")
         try:
-            with _WORDING, cmdstanpy.disable_logging():
+            with _LOGGING_LOCK, cmdstanpy.disable_logging():
                 arguments = CmdStanArgs(
                     self.program.executable.name,
                     str(self.program.executable),
@@ -124,22 +124,23 @@ class Workspace:
         lines = ["# method = sample", ",".join(["lp__", *columns])]
         lines += [",".join(map(repr, [0.0, *row])) for row in rows.tolist()]
         (self.folder / "points.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
-        command = self._log_prob("constrained_params=points.csv")
+        command = self._log_prob_command("constrained_params=points.csv")
         return self._execute(command, _DENSITIES).column("lp__")
 
     def unconstrained_log_prob(self, rows: Floats) -> list[float]:
         """Of one point, or of a table of them up to the first that the model rejects."""
         (self.folder / "points.json").write_text(to_json({"params_r": rows}), encoding="utf-8")
-        (file := self.folder / _DENSITIES).write_text("")
+        file = self.folder / _DENSITIES
+        file.write_text("")
         status, console, errors = self._spawn(
-            self._log_prob("unconstrained_params=points.json"), file
+            self._log_prob_command("unconstrained_params=points.json"), file
         )
         if status and "Error during log_prob calculation" not in errors:
             raise FitError(self.presentable(_cause(status, console, errors)))
         with file.open(encoding="utf-8", errors="replace") as lines:
             return [float(line.partition(",")[0]) for line in lines if line[0] not in "#l\n"]
 
-    def _log_prob(self, points: str) -> list[str]:
+    def _log_prob_command(self, points: str) -> list[str]:
         return [
             str(self.program.executable),
             *("log_prob", points, "jacobian=1"),

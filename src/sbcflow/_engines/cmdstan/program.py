@@ -41,7 +41,7 @@ def build(source: Path, folder: Path, options: Mapping[str, Any]) -> None:
     if source.suffix == ".stan":
         record = compile_program(source, folder / _EXECUTABLE, options)
     else:
-        record = _adopt(source, "STAN_THREADS" in options.get("cpp_options", ()))
+        record = _record_of_executable(source, "STAN_THREADS" in options.get("cpp_options", ()))
     (folder / _RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
 
 
@@ -59,7 +59,7 @@ def load(folder: Path) -> Program:
     return Program(executable, declarations, outputs, record["shown_as"], record["has_server"])
 
 
-def _adopt(executable: Path, threaded: bool) -> dict[str, Any]:
+def _record_of_executable(executable: Path, threaded: bool) -> dict[str, Any]:
     version = installation.executable_version(executable)
     if problem := installation.version_problem(version, metadata.version("cmdstanpy")):
         raise InputError(f"{executable}: {problem} A newer CmdStan must build the model again.")

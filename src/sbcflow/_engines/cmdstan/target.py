@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
-
 from sbcflow._engines.cmdstan.methods import Executable
 from sbcflow._engines.cmdstan.posterior import ServedPosterior
-from sbcflow._engines.stan.columns import positions
+from sbcflow._engines.stan.columns import zero_draw
 from sbcflow._protocol import Draws, Offer, Posterior, Target
 from sbcflow._types import Values
 
@@ -21,8 +19,8 @@ class ServedTarget(Executable, Target):
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
         assert self._server
         observed = self.declared_data(offer)
-        columns = positions(self._server.bind(offer.data(observed), seed).outputs)
-        return observed, Draws({n: np.zeros((1, 1, *index.shape)) for n, index in columns.items()})
+        names = self._server.bind(offer.data(observed), seed)
+        return observed, Draws(zero_draw(names.outputs))
 
     @contextmanager
     def given(self, data: Values, seed: int) -> Iterator[Posterior]:

@@ -19,6 +19,11 @@ def by_variable(columns: Sequence[str], table: Floats) -> dict[str, Array]:
     return {name: table[..., index] for name, index in positions(tuple(columns)).items()}
 
 
+def zero_draw(columns: Sequence[str]) -> dict[str, Array]:
+    """One chain of one draw, which shows only the shape of each variable."""
+    return by_variable(columns, np.zeros((1, 1, len(columns))))
+
+
 def whole_values(columns: Sequence[str], row: Floats) -> Values:
     """With complex numbers put together, and tuples as in Stan's JSON."""
     values: Values = {}
@@ -41,8 +46,8 @@ def positions(columns: tuple[str, ...]) -> dict[str, Ints]:
     """For each variable or part, the column of each element."""
     cells: dict[str, dict[tuple[int, ...], int]] = {}
     for position, column in enumerate(map(_dotted, columns)):
-        cell = tuple(int(index) - 1 for index in _INDEX.findall(column))
-        cells.setdefault(_INDEX.sub("", column), {})[cell] = position
+        name, cell = _split(column)
+        cells.setdefault(name, {})[cell] = position
     layout = {}
     for name, found in cells.items():
         layout[name] = np.empty([max(axis) + 1 for axis in zip(*found, strict=True)], np.int64)
@@ -53,8 +58,12 @@ def positions(columns: tuple[str, ...]) -> dict[str, Ints]:
 
 def element_of(column: str) -> str:
     """The name that a column is ranked under."""
-    cell = tuple(int(index) - 1 for index in _INDEX.findall(column))
-    return element_name(_INDEX.sub("", column), cell)
+    return element_name(*_split(column))
+
+
+def _split(column: str) -> tuple[str, tuple[int, ...]]:
+    """Its variable or part, and its indices counted from 0."""
+    return _INDEX.sub("", column), tuple(int(index) - 1 for index in _INDEX.findall(column))
 
 
 def _dotted(column: str) -> str:

@@ -50,7 +50,8 @@ def is_near_miss(message: str) -> bool | None:
     """Whether a value broke a constraint only just, if Stan's message has both their numbers."""
     found, _, wanted = message.partition(" (in ")[0].partition(", but ")
     value, limits = _NUMBER.findall(found)[-1:], _NUMBER.findall(wanted)
-    limits += ["0"] * ("positive" in wanted or "negative" in wanted)
+    if "positive" in wanted or "negative" in wanted:
+        limits.append("0")
     if not value or not limits:
         return None
     close = partial(math.isclose, float(value[0]), rel_tol=1e-5, abs_tol=1e-300)
@@ -65,15 +66,18 @@ def conformed(name: str, value: Any, variable: Variable) -> Any:
         return value  # For the engine to refuse in its own words.
     if is_masked(value) and np.any(value.mask):
         raise InputError(f"'{name}' has masked values, which Stan cannot take. Leave them out.")
-    # R writes an empty list as an empty mapping.
-    value = () if isinstance(value, dict) else value
+    if isinstance(value, dict):
+        # R writes an empty list as an empty mapping.
+        value = ()
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     except ValueError:
         raise InputError(f"'{name}' has rows of different lengths. Make it rectangular.") from None
     if array.dtype.kind not in "biufc":
-        coded = " A simulator may also return its codes under that name." * variable.integer
-        raise InputError(f"'{name}' holds text, {value!r:.40}. Give it numbers.{coded}")
+        message = f"'{name}' holds text, {value!r:.40}. Give it numbers."
+        if variable.integer:
+            message += " A simulator may also return its codes under that name."
+        raise InputError(message)
     if array.dtype.kind == "c" and not variable.complex:
         raise InputError(f"'{name}' holds complex numbers. Declare it complex, or give real ones.")
     if array.size == 1 and array.ndim != variable.dimensions:
@@ -82,11 +86,12 @@ def conformed(name: str, value: Any, variable: Variable) -> Any:
     if variable.complex:
         # With one more axis, it has the pairs of Stan's JSON already.
         return array.astype(np.complex128) if array.ndim == variable.dimensions else array
-    return _whole(name, array) if variable.integer or array.dtype.kind == "b" else array
+    return _as_ints(name, array) if variable.integer or array.dtype.kind == "b" else array
 
 
 def _tuples(name: str, value: Any, variable: Variable) -> Any:
-    count, is_sequence = len(variable.members), isinstance(value, list | tuple) or np.ndim(value)
+    count = len(variable.members)
+    is_sequence = isinstance(value, list | tuple) or np.ndim(value) > 0
     if variable.dimensions and is_sequence:
         inner = replace(variable, dimensions=variable.dimensions - 1)
         return [_tuples(name, item, inner) for item in value]
@@ -109,7 +114,7 @@ def _tuples(name: str, value: Any, variable: Variable) -> Any:
 
 def _holds_tuples(value: Any) -> bool:
     if isinstance(value, list):
-        return any(map(_holds_tuples, value[:1]))
+        return bool(value) and _holds_tuples(value[0])
     return isinstance(value, dict) and bool(value)
 
 
@@ -131,7 +136,7 @@ def _not_whole(array: Array) -> Array:
     return np.asarray((array != np.floor(array)) | (np.abs(array) > _LARGEST_INT))
 
 
-def _whole(name: str, array: Array) -> Array:
+def _as_ints(name: str, array: Array) -> Array:
     if array.dtype.kind == "f" and (wrong := _not_whole(array)).any():
         raise InputError(
             f"'{name}' is declared int but holds {array[wrong].flat[0]:g}. "

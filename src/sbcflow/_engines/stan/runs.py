@@ -1,11 +1,14 @@
 """What both Stan engines do alike around a run: where it starts, and what is said of it."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from sbcflow._errors import InputError, suggest
-from sbcflow._protocol import Statistics
+from sbcflow._inputs.references import variable_of
+from sbcflow._protocol import RuledOut, Statistics
 from sbcflow._types import Floats, Values
 
 # The options that a twin chain has in place of the fit's.
@@ -23,11 +26,18 @@ def initial_values(options: Mapping[str, Any], chain: int) -> Values | None:
 
 def require_known(values: Values, variables: Collection[str]) -> None:
     """Stan would pass over a misspelt name or a transformed parameter, and start at random."""
-    for name in (name for name in values if name not in variables):
-        raise InputError(
-            f"`inits` gives a value for '{name}', which is not a parameter. "
-            f"{suggest(name, variables)}"
-        )
+    for name in values:
+        if name not in variables:
+            raise InputError(
+                f"`inits` gives a value for '{name}', which is not a parameter. "
+                f"{suggest(name, variables)}"
+            )
+
+
+def require_off_bounds(point: Floats, names: Sequence[str]) -> None:
+    """A value on a bound has no finite coordinate. `names` are those of the coordinates."""
+    if on_bounds := np.flatnonzero(~np.isfinite(point)).tolist():
+        raise RuledOut("it lies on a bound", [variable_of(names[i]) for i in on_bounds], True)
 
 
 def path_was_cut_short(log: str, options: Mapping[str, Any]) -> bool:

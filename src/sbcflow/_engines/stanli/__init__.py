@@ -60,8 +60,10 @@ class Stanli(StanEngine):
                 program = checked_program(request.source, include_paths)
                 return derive(program, request, engines)
         except EngineGapError as gap:
+            if not gap.function:
+                raise
             # With the lines of the user's program, not those of ours.
-            raise lacking(gap.function, calls_in(program)) if gap.function else gap from None
+            raise lacking(gap.function, calls_in(program)) from None
 
     def target(self, program: str) -> Target:
         from sbcflow._engines.stanli.target import StanliTarget

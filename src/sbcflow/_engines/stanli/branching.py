@@ -52,9 +52,10 @@ def without_stale_constants(program: t.Tree) -> t.Tree:
         for each in body:
             kinds.note(each)
             tested = flow.upstream(flow.graph_of((each,)), t.names_in(*_deciding(each)))
-            for name in (name for name in assigned(each, fixed) if name in tested):
-                # This draw takes nothing from the generator.
-                result += statements(f"if (bernoulli_rng(0)) {name} = {name}; {name} = {name};")
+            for name in assigned(each, fixed):
+                if name in tested:
+                    # This draw takes nothing from the generator.
+                    result += statements(f"if (bernoulli_rng(0)) {name} = {name}; {name} = {name};")
             is_block = isinstance(each, t.Block)
             result.append(flow.inside(each, forgetting_before) if is_block else each)
         return tuple(result)
@@ -90,8 +91,9 @@ def _to_itself(name: str, kinds: Kinds) -> t.Statement:
 
 
 def _assigned_to_itself(node: t.Node) -> str | None:
-    is_idle = isinstance(node, t.Assign) and node.operator == "=" and node.left == node.value
-    return t.root_of(node.left) if is_idle and isinstance(node, t.Assign) else None
+    if isinstance(node, t.Assign) and node.operator == "=" and node.left == node.value:
+        return t.root_of(node.left)
+    return None
 
 
 def _fixed_names(program: t.Tree) -> set[str]:

@@ -50,7 +50,9 @@ def compile_program(source: Path, folder: Path, include_paths: Sequence[str]) ->
     called = {call.function for call in t.find(t.Call, program)}
     called -= {function.name for function in program.functions}
     solves_equations = any(name.startswith(_SOLVERS) for name in called)
-    versions = {"": program} | ({TIGHT: solved_tightly(program)} if solves_equations else {})
+    versions = {"": program}
+    if solves_equations:
+        versions[TIGHT] = solved_tightly(program)
     for prefix, version in versions.items():
         for file, form in _forms(version).items():
             (folder / f"{prefix}{file}").write_text(compiled(program_text(form)), encoding="utf-8")
@@ -120,6 +122,7 @@ def calls_in(program: t.Tree) -> dict[str, list[str]]:
             places[node.function.replace("_lup", "_lp")][str(node.at)] = None
         elif isinstance(node, t.Tilde):
             places[density_name(node.distribution)][str(node.at)] = None
-            for tail in ("lcdf", "lccdf") if node.truncation else ():
-                places[f"{node.distribution}_{tail}"][str(node.at)] = None
+            if node.truncation:
+                for tail in ("lcdf", "lccdf"):
+                    places[f"{node.distribution}_{tail}"][str(node.at)] = None
     return {name: list(each) for name, each in places.items()}

@@ -37,8 +37,14 @@ class Form:
 
     @property
     def file(self) -> str:
-        parts = ("_normalised" * self.constants, "_short" * (not self.generated_quantities))
-        return f"program{''.join(parts)}{'_one_branch' * self.as_one_branch}.mir"
+        name = "program"
+        if self.constants:
+            name += "_normalised"
+        if not self.generated_quantities:
+            name += "_short"
+        if self.as_one_branch:
+            name += "_one_branch"
+        return f"{name}.mir"
 
 
 def read_forms(folder: Path) -> dict[str, str]:
@@ -52,14 +58,14 @@ def require_supported(message: str, calls: Mapping[str, Sequence[str]]) -> None:
             f"the embedded engine cannot run this program as it is written ({message:.300}). "
             f"Write it another way, or use {USE_CMDSTAN}"
         )
-    # It may first say why a faster way of running the program was given up.
-    for name in _MISSING.findall(message)[-1:]:
-        raise lacking(name, calls)
+    if missing := _MISSING.findall(message):
+        # It may first say why a faster way of running the program was given up.
+        raise lacking(missing[-1], calls)
 
 
 def lacking(function: str, calls: Mapping[str, Sequence[str]]) -> EngineGapError:
     places = calls.get(function, [])
-    where = "; or ".join(places[:_MOST_PLACES]) + ": " * bool(places)
+    where = "; or ".join(places[:_MOST_PLACES]) + ": " if places else ""
     return EngineGapError(
         f"{where}the embedded engine lacks the function {function}, or this form of it. "
         f"Write it another way, or use {USE_CMDSTAN}",

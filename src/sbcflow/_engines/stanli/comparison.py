@@ -165,7 +165,7 @@ class Comparison:
             return DisagreementError(f"At {_shown(parameters, point)}, {what}")
 
         wanted, in_words = _interpreted(binding, point)
-        found, slopes = _with_slopes(exact, point)
+        found, slopes = services.log_density_gradient(exact, point)
         if -np.inf in (found, wanted) and max(found, wanted) < floor:
             return
         if self._differ(found, wanted) and not _is_rounding(
@@ -177,11 +177,11 @@ class Comparison:
             )
         if not abs(found) < _HUGE:
             return
-        density, own_slopes = _with_slopes(own, point)
+        density, own_slopes = services.log_density_gradient(own, point)
         if not np.isfinite(density) or self._differ(_density(own, point), density):
             raise disagreement("two forms of its compiled code give different log densities")
         if _arrays_differ(own_slopes, slopes) and not _is_rounding(
-            lambda near: _with_slopes(exact, near)[1], point, own_slopes
+            lambda near: services.log_density_gradient(exact, near)[1], point, own_slopes
         ):
             raise disagreement("two forms of its compiled code give different gradients")
 
@@ -237,14 +237,6 @@ def _density(model: SwitchedModel, point: Floats) -> float:
     return float(services.log_densities(model, point[None])[0])
 
 
-def _with_slopes(model: SwitchedModel, point: Floats) -> tuple[float, Floats]:
-    try:
-        density, slopes = model.log_prob_grad(point)
-    except RuntimeError:
-        return -np.inf, np.full(len(point), np.nan)
-    return density, slopes
-
-
 def _require_same_row(
     compiled: SwitchedModel, interpreted: SwitchedModel, point: Floats, seed: int
 ) -> None:
@@ -289,4 +281,6 @@ def _is_rounding(
 def _shown(parameters: SwitchedModel, point: Floats) -> str:
     values = zip(parameters.constrained_names, services.constrain(parameters, point), strict=True)
     shown = [f"{name} = {value:.4g}" for name, value in values]
-    return ", ".join(shown[:_MOST_SHOWN] + ["..."] * (len(shown) > _MOST_SHOWN))
+    if len(shown) > _MOST_SHOWN:
+        shown = [*shown[:_MOST_SHOWN], "..."]
+    return ", ".join(shown)

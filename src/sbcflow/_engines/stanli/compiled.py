@@ -122,14 +122,17 @@ class Compiled:
         """At those values of the parameters, and at `further` points. It may change the way."""
         binding = self._binding(data, seed)
         if not self.settled or zlib.crc32(binding.data.encode(), seed) % _SPOT_CHECKS_APART == 0:
-            outputs &= not (self.settled and self._outline["nests_draws"])
+            if self.settled and self._outline["nests_draws"]:
+                outputs = False
             self._compare([(binding, list(at))], further, outputs=outputs)
 
     def unchecked(self) -> list[str]:
+        if not self._comparison.gaps:
+            return []
+        gap = self._comparison.gaps[0]
         return [
-            f"The embedded Stan engine sometimes computes a program wrongly, and could not check "
+            "The embedded Stan engine sometimes computes a program wrongly, and could not check "
             f"itself on {self._outline['name']} ({gap}). Confirm the verdict with {USE_CMDSTAN}"
-            for gap in self._comparison.gaps[:1]
         ]
 
     def _compare(
@@ -157,9 +160,9 @@ class Compiled:
 
     def _failure(self, output: services.Output) -> str | None:
         """Why generated quantities gave no values, if they did not."""
-        said = " ".join(line for line in output.log if line.strip() and "seconds" not in line)
         if not output.columns or not np.isnan(output.values).all():
             return None
+        said = " ".join(line for line in output.log if line.strip() and "seconds" not in line)
         require_supported(said, self._outline["calls"])
         return said
 

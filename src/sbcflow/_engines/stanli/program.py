@@ -1,5 +1,6 @@
 """Simulating and fitting with stanli."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
@@ -47,8 +48,9 @@ class StanliSimulator(Compiled, Simulator, Observer):
         if truth.keys() & self._variables.keys():
             data = data | truth
         model = self._checked(data, truth, seed)
-        for name in (name for name in self._parameters if name not in truth):
-            raise MissingData(name)
+        for name in self._parameters:
+            if name not in truth:
+                raise MissingData(name)
         try:
             point = unconstrain(model, {name: truth[name] for name in self._parameters})
         except ValueError as error:
@@ -94,13 +96,14 @@ class StanliFitter(Compiled, Fitter):
             self.check(data, seed, [], THOROUGH_POINTS // 4)
         way, result = self.way, self._fit(data, draws, seed)
         count = _CHECKED_DRAWS if self.settled else THOROUGH_POINTS // 2
-        self.check(data, seed, _spread(result, self._parameters, count), outputs=True)
+        self.check(data, seed, _spaced_draws(result, self._parameters, count), outputs=True)
         return result if self.way == way else self.fit(data, draws, seed)
 
     def _fit(self, data: Values, draws: int, seed: int) -> Draws:
         result = self._run(self.model(data, seed), draws, seed)
-        first = result.values[self._parameters[0]] if self._parameters else np.zeros(())
-        return self._recovered(result, data, draws, seed) if np.isnan(first).any() else result
+        if self._parameters and np.isnan(result.values[self._parameters[0]]).any():
+            return self._recovered(result, data, draws, seed)
+        return result
 
     def _recovered(self, failed: Draws, data: Values, draws: int, seed: int) -> Draws:
         """Where generated quantities throw, stanli blanks the whole draw, parameters and all."""
@@ -108,25 +111,30 @@ class StanliFitter(Compiled, Fitter):
         result = self._run(short, draws, seed)
         name = self._parameters[0]
         blank = np.isnan(failed.values[name]).reshape(*result.values[name].shape[:2], -1)[..., 0]
-        same = np.array_equal(failed.values[name][~blank], result.values[name][~blank])
-        kept = {
-            n: value if same else np.full_like(value, np.nan) for n, value in failed.values.items()
-        }
-        # Where the two runs part ways, the outermost draws are the likeliest to fail again.
-        suspects = blank if same else _extremity([result.values[n] for n in self._parameters])
-        order = np.argsort(-suspects.ravel().astype(float))[:_MOST_RETRIES]
-        places = np.column_stack(np.unravel_index(order, blank.shape))
-        model = self.model(data, seed)
-        points = ({n: result.values[n][tuple(place)] for n in self._parameters} for place in places)
-        starts = (unconstrain(model, point) for point in points)
-        causes = (self._failure(services.fixed_param(model, seed, start)) for start in starts)
+        if np.array_equal(failed.values[name][~blank], result.values[name][~blank]):
+            kept, suspicion = failed.values, blank.astype(float)
+        else:
+            # The two runs differ, so the outermost draws are the likeliest to fail again.
+            kept = {n: np.full_like(value, np.nan) for n, value in failed.values.items()}
+            suspicion = _extremity([result.values[n] for n in self._parameters])
+        message = self._cause_among(result, suspicion, self.model(data, seed), seed)
         result.flags.append("generated_quantities")
-        message = next(filter(None, causes), "")
         return replace(result, values=kept | result.values, message=message)
+
+    def _cause_among(self, fit: Draws, suspicion: Floats, model: stanli.Model, seed: int) -> str:
+        """Why generated quantities fail, from running them again at the most suspect draws."""
+        for index in np.argsort(-suspicion.ravel())[:_MOST_RETRIES]:
+            place = np.unravel_index(index, suspicion.shape)
+            point = unconstrain(model, {name: fit.values[name][place] for name in self._parameters})
+            if cause := self._failure(services.fixed_param(model, seed, point)):
+                return cause
+        return ""
 
     def _run(self, model: stanli.Model, draws: int, seed: int) -> Draws:
         start = starts(model, self._options, seed)
-        options = {**self._options, **({} if start is None else {"inits": RADIUS})}
+        options = dict(self._options)
+        if start is not None:
+            options["inits"] = RADIUS
         try:
             if self._algorithm == "nuts":
                 return self._sample(model, options, start, draws, seed)
@@ -207,7 +215,8 @@ class StanliFitter(Compiled, Fitter):
             mode, stopped = _mode(model, options, start)
             run = {name: options[name] for name in ("seed", "draws")}
             return services.laplace(model, mode, run), stopped
-        options |= {} if start is None else {"init_values": start.ctypes.data}
+        if start is not None:
+            options = options | {"init_values": start.ctypes.data}
         if self._algorithm == "pathfinder":
             output = services.pathfinder(model, options | {"refresh": options["max_lbfgs_iters"]})
             return output, path_was_cut_short("\n".join(output.log), options)
@@ -228,12 +237,13 @@ def _mode(
         return mode, True
 
 
-def _spread(fit: Draws, parameters: Sequence[str], count: int) -> Iterator[Values]:
+def _spaced_draws(fit: Draws, parameters: Sequence[str], count: int) -> Iterator[Values]:
     """Up to so many draws from all along the first chain."""
-    for name in parameters[:1]:
-        length = fit.values[name].shape[1]
-        for index in range(0, length, -(-length // count)):
-            yield {each: fit.values[each][0, index] for each in parameters}
+    if not parameters:
+        return
+    length = fit.values[parameters[0]].shape[1]
+    for index in range(0, length, math.ceil(length / count)):
+        yield {name: fit.values[name][0, index] for name in parameters}
 
 
 def _extremity(variables: list[Array]) -> Floats:

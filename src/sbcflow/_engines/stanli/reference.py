@@ -85,7 +85,7 @@ def _only_rejecting(node: t.Node) -> t.Node | t.Body:
 def _read(parameter: t.Declare) -> t.Body:
     """The first index runs fastest."""
     indices = [f"sbcflow_index{axis}" for axis in range(len(parameter.type.shape))]
-    element = parameter.name + f"[{', '.join(indices)}]" * bool(indices)
+    element = f"{parameter.name}[{', '.join(indices)}]" if indices else parameter.name
     code = f"{{ sbcflow_read += 1; {element} = {VALUES}[sbcflow_read]; }}"
     for index, size in zip(indices, parameter.type.shape, strict=True):
         code = f"for ({index} in 1:{size}) {code}"

@@ -114,6 +114,15 @@ def log_densities(model: stanli.Model, points: Floats) -> Floats:
     return densities
 
 
+def log_density_gradient(model: stanli.Model, point: Floats) -> tuple[float, Floats]:
+    """Minus infinity and NaN where the model rejects the point."""
+    try:
+        density, slopes = model.log_prob_grad(point)
+    except RuntimeError:
+        return -np.inf, np.full(len(point), np.nan)
+    return density, slopes
+
+
 class Evaluator:
     """With buffers of its own, since `log_prob_grad` takes longer than a small model does."""
 

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import stanli
 
-from sbcflow._engines.stan.columns import by_variable, positions
+from sbcflow._engines.stan.columns import by_variable, zero_draw
 from sbcflow._engines.stan.data import is_near_miss
+from sbcflow._engines.stan.runs import require_off_bounds
 from sbcflow._engines.stanli import services
 from sbcflow._engines.stanli.built import Form
 from sbcflow._engines.stanli.compiled import Compiled
@@ -34,8 +35,8 @@ class StanliTarget(Compiled, Target):
     def try_out(self, offer: Offer, draws: int, seed: int) -> tuple[list[str], Draws]:
         observed = self.declared_data(offer)
         self.notes = self.settle(offer, observed, seed)
-        columns = positions(services.columns(self.model(offer.data(observed), seed, Form())))
-        return observed, Draws({n: np.zeros((1, 1, *index.shape)) for n, index in columns.items()})
+        model = self.model(offer.data(observed), seed, Form())
+        return observed, Draws(zero_draw(services.columns(model)))
 
     @contextmanager
     def given(self, data: Values, seed: int) -> Iterator[Posterior]:
@@ -83,13 +84,8 @@ class StanliPosterior(Posterior):
                 raise RuledOut(reason, culprits, is_near_miss(reason)) from None
             raise FitError(str(error)) from None
         names = _coordinates(self._model, point)
-        if not np.isfinite(point).all():
-            on_bounds = [variable_of(names[i]) for i in np.flatnonzero(~np.isfinite(point))]
-            raise RuledOut("it lies on a bound", on_bounds, True)
-        try:
-            density, slopes = self._model.log_prob_grad(point)
-        except RuntimeError:
-            density, slopes = -np.inf, np.full(len(point), np.nan)
+        require_off_bounds(point, names)
+        density, slopes = services.log_density_gradient(self._model, point)
         return Located(names, point, density, slopes)
 
     def points(self, draws: Values) -> list[Floats]:
@@ -110,15 +106,14 @@ def _coordinates(model: stanli.Model, point: Floats) -> tuple[str, ...]:
         base = services.constrain(model, point)
         if np.isnan(base).any():
             raise RuledOut("its log density cannot be evaluated", (), None)
-        known += _unique_or_whole(
-            [elements[_first_moved(model, point, base, i)] for i in range(len(point))]
-        )
+        moved = [elements[_first_moved(model, point, base, i)] for i in range(len(point))]
+        known.extend(_unique_or_whole(moved))
     return tuple(known)
 
 
 @lru_cache(maxsize=64)
 def _known_coordinates(elements: tuple[str, ...], count: int) -> list[str]:
-    """To be filled, unless scalars and vectors leave no doubt."""
+    """Empty unless scalars and vectors leave no doubt. The caller fills the cached list, once."""
     return list(elements) if len(elements) == count and "," not in "".join(elements) else []
 
 

@@ -25,8 +25,10 @@ class Way:
     def switches(self) -> list[str]:
         """The environment variables that stanli takes its settings from."""
         names = [] if self.optimises else [f"NO_{name}" for name in _OPTIMISATIONS]
-        names += ["STRUCTURED_LOOPS"] * self.keeps_loops
-        names += ["WA_FORCE_INTERP"] * self.interprets_outputs
+        if self.keeps_loops:
+            names.append("STRUCTURED_LOOPS")
+        if self.interprets_outputs:
+            names.append("WA_FORCE_INTERP")
         return [f"STANLI_{name}" for name in names]
 
 

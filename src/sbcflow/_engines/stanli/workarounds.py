@@ -46,9 +46,8 @@ def returning_zero(program: t.Tree, functions: Sequence[t.Function]) -> t.Tree:
             case t.Do(t.Call(name) as call) if name in names:
                 return t.Block((t.Declare(t.Type("int"), "sbcflow_unused", call),))
             case t.Function(t.Kind("void"), name, _, body) if name in names:
-                body = (
-                    None if body is None else (*t.substitute(body, {t.Jump("return"): zero}), zero)
-                )
+                if body is not None:
+                    body = (*t.substitute(body, {t.Jump("return"): zero}), zero)
                 return replace(node, returns=INT, body=body)
         return node
 
@@ -157,8 +156,9 @@ def _with_every_turn(program: t.Tree) -> t.Tree:
     def each_guarded(each: t.Statement, counters: set[str]) -> t.Statement:
         if isinstance(each, t.Tilde | t.Assign):
             adds = flow.is_term(each) and any(map(distribution_of, t.walk(each)))
-            is_repeated = (adds or isinstance(each, t.Tilde)) and counters - t.names_in(each)
-            return t.If(_ALWAYS, (each,)) if is_repeated else each
+            is_density = adds or isinstance(each, t.Tilde)
+            unread_counters = counters - t.names_in(each)
+            return t.If(_ALWAYS, (each,)) if is_density and unread_counters else each
         inner = counters | {each.name} if isinstance(each, t.For) else counters
         return flow.inside(each, lambda body: guarded(body, inner))
 

@@ -29,8 +29,9 @@ _SEQUENCES = (VECTOR, t.Kind("row_vector"), t.Kind("real", 1), t.Kind("int", 1))
 
 def with_supplied(program: t.Tree) -> t.Tree:
     called = {call.function for call in t.find(t.Call, program)}
-    wanted = called - {function.name for function in program.functions}
-    if not (wanted := wanted & {*_NAMES, *_UNVECTORISED}):
+    own = {function.name for function in program.functions}
+    wanted = (called - own) & {*_NAMES, *_UNVECTORISED}
+    if not wanted:
         return program
     kinds, adapters = Kinds(program.functions), dict[str, t.Function]()
 
@@ -64,32 +65,39 @@ def _adapter(name: str, given: tuple[t.Kind, ...]) -> t.Function | None:
     forms = [each for each in _library() if each.name == name]
     if name in _UNVECTORISED and given[0].dimensions:
         forms = list(parse(f"functions {{ vector {name}(vector mu, matrix S); }}").functions)
-    for form in (each for each in forms if len(each.arguments) == len(given)):
+    for form in forms:
+        if len(form.arguments) != len(given):
+            continue
         pairs = list(zip(given, form.arguments, strict=True))
         looped = [a.name for kind, a in pairs if name.endswith("_rng") and kind.rank > a.kind.rank]
         passed = [_passed(kind, a, a.name in looped) for kind, a in pairs]
-        if all(passed):
-            call = f"{name}({', '.join(passed)})"
-            code = _in_a_loop(call, looped, form.returns) if looped else f"return {call};"
-            returns = replace(form.returns, dimensions=form.returns.dimensions + bool(looped))
-            signature = "".join(f"{kind.base[:2]}{kind.dimensions}" for kind in given)
-            arguments = tuple(replace(a, kind=kind) for kind, a in pairs)
-            return t.Function(returns, f"{_PREFIX}{signature}_{name}", arguments, statements(code))
+        if not all(passed):
+            continue
+        call = f"{name}({', '.join(passed)})"
+        code, returns = f"return {call};", form.returns
+        if looped:
+            code = _in_a_loop(call, looped, returns)
+            returns = replace(returns, dimensions=returns.dimensions + 1)
+        signature = "".join(f"{kind.base[:2]}{kind.dimensions}" for kind in given)
+        arguments = tuple(replace(a, kind=kind) for kind, a in pairs)
+        return t.Function(returns, f"{_PREFIX}{signature}_{name}", arguments, statements(code))
     return None
 
 
 def _passed(kind: t.Kind, wanted: t.Argument, looped: bool) -> str:
     """The argument in the type that is wanted; empty if it cannot have that."""
-    value = f"{wanted.name}[n]" if looped else wanted.name
+    value = wanted.name
     if looped:
+        value += "[n]"
         kind = replace(kind, dimensions=kind.dimensions - 1) if kind.dimensions else REAL
-    if wanted.kind in (kind, replace(kind, base="real") if kind.base == INT.base else None):
+    promoted = replace(kind, base="real") if kind.base == INT.base else kind
+    if wanted.kind in (kind, promoted):
         return value
     return f"to_vector({value})" if wanted.kind == VECTOR and kind in _SEQUENCES else ""
 
 
 def _in_a_loop(call: str, looped: list[str], element: t.Kind) -> str:
-    length = "".join(f"[num_elements({looped[0]}[1])]" * (element == VECTOR))
+    length = f"[num_elements({looped[0]}[1])]" if element == VECTOR else ""
     checks = "".join(
         f'if (size({each}) != size({looped[0]})) reject("{call.split("(")[0]}: sizes must match");'
         for each in looped[1:]
