@@ -48,7 +48,9 @@ def complete_design(survey: Mapping[str, Array], label: str, source: str) -> dic
                 f"{source}: the mesh's triangles overlap or its vertices coincide. "
                 "Repair the mesh, or leave it out to have one built."
             ) from None
-        for x, y in points[np.isnan(weights[:, 0])][:1]:
+        outside = points[np.isnan(weights[:, 0])]
+        if len(outside):
+            x, y = outside[0]
             raise InputError(
                 f"{source}: the {kind} point ({x:g}, {y:g}) is outside the mesh. Check that x "
                 "and y are not swapped, or leave the mesh out to have one built."

@@ -28,7 +28,8 @@ def read_folder(folder: Path) -> dict[str, Array]:
         _table(folder, name) for name in ("clusters.csv", "households.csv", "regions.csv")
     )
     sizes = households.integers("size")
-    for row in np.flatnonzero(sizes < 1)[:1].tolist():
+    if rows := np.flatnonzero(sizes < 1).tolist():
+        row = rows[0]
         raise InputError(
             f"{households.where(row)}: the size is {sizes[row]}. Remove households with no one."
         )
@@ -106,8 +107,8 @@ def _table(folder: Path, name: str) -> Table:
 
 def _points(table: Table) -> Floats:
     points = np.column_stack([table.numbers("x"), table.numbers("y")])
-    for row in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1].tolist():
-        raise InputError(f"{table.where(row)}: a coordinate is not finite. Give numbers.")
+    if rows := np.flatnonzero(~np.isfinite(points).all(axis=1)).tolist():
+        raise InputError(f"{table.where(rows[0])}: a coordinate is not finite. Give numbers.")
     return points
 
 
@@ -136,13 +137,13 @@ def _check_mesh(
     triangle_at: Callable[[int], str],
 ) -> None:
     unknown = ((triangles < 0) | (triangles >= len(vertices))).any(axis=1)
-    for row in np.flatnonzero(unknown)[:1].tolist():
+    if rows := np.flatnonzero(unknown).tolist():
         raise InputError(
-            f"{triangle_at(row)}: a corner is not among the {len(vertices)} vertices. "
+            f"{triangle_at(rows[0])}: a corner is not among the {len(vertices)} vertices. "
             "In CSV files, number the vertices from 0."
         )
     areas = np.abs(signed_areas(vertices[triangles]))
-    for row in np.flatnonzero(areas <= 1e-12 * areas.max())[:1].tolist():
-        raise InputError(f"{triangle_at(row)}: the triangle has no area. Remove it.")
-    for row in np.setdiff1d(np.arange(len(vertices)), triangles)[:1].tolist():
-        raise InputError(f"{vertex_at(row)}: no triangle uses this vertex. Remove it.")
+    if rows := np.flatnonzero(areas <= 1e-12 * areas.max()).tolist():
+        raise InputError(f"{triangle_at(rows[0])}: the triangle has no area. Remove it.")
+    if rows := np.setdiff1d(np.arange(len(vertices)), triangles).tolist():
+        raise InputError(f"{vertex_at(rows[0])}: no triangle uses this vertex. Remove it.")

@@ -88,10 +88,14 @@ def read_priors(data: Mapping[str, Any], override: Mapping[str, Any] | None = No
         Normal(beta0["mean"], beta0["sd"] if "sd" in beta0 else beta0["precision"] ** -0.5),
         PcRange(-math.log(range_["probability"]) * range_["below"]),
         _pc_scale(sigma),
-        _pc_scale(tau)
-        if "above" in tau
-        else GammaPrecision(tau["precision_shape"], tau["precision_rate"]),
+        _tau_prior(tau),
     )
+
+
+def _tau_prior(block: Mapping[str, float]) -> PcScale | GammaPrecision:
+    if "above" in block:
+        return _pc_scale(block)
+    return GammaPrecision(block["precision_shape"], block["precision_rate"])
 
 
 def _pc_scale(block: Mapping[str, float]) -> PcScale:

@@ -59,7 +59,8 @@ class RInlaFitter(SpatialFitter):
             raise FitError("R-INLA failed: " + " ".join(str(error).split())) from None
         logits = values["beta0"] + survey.at_regions @ values.pop("field")
         values["prevalence"] = survey.prevalence(logits).T
-        return values, ["mode_not_found"] if self._functions["mode_is_suspect"](result)[0] else []
+        flags = ["mode_not_found"] if self._functions["mode_is_suspect"](result)[0] else []
+        return values, flags
 
     def _require_program(self) -> None:
         """R-INLA blames the initial values when its program does not run at all."""

@@ -163,8 +163,8 @@ class Exploration:
                 raise FitError("the posterior of range and sigma is too diffuse to cover")
 
         marginal = logsumexp(tau_mass, axis=0)
-        down, up = marginal[[0, -1]] > marginal.max() - _EDGE_FALL
-        down &= self.window.low > 0
+        appreciable = marginal > marginal.max() - _EDGE_FALL
+        down, up = appreciable[0] and self.window.low > 0, appreciable[-1]
         return _widened(self.window, down, up) if down or up else None
 
     def _node_prior(self, node: Node, fit: Laplace) -> tuple[Floats, Floats]:
@@ -184,4 +184,6 @@ def _widened(window: TauWindow, down: bool, up: bool) -> TauWindow:
     if up and window.tau_at(1) > _MAX_TAU:
         raise FitError(f"the posterior of tau reaches beyond {_MAX_TAU:g}")
     half = (window.high - window.low) / 2
-    return TauWindow(max(window.low - down * half, 0), window.high + up * half)
+    low = max(window.low - half, 0) if down else window.low
+    high = window.high + half if up else window.high
+    return TauWindow(low, high)
