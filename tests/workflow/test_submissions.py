@@ -11,7 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from project import QUICK, REGRESSION, REPO, jobs_listed, pretend_timed
 
+from sbcflow._cache.timings import Timing, write_timing
 from sbcflow._cli.console.cluster import job_failure
+from sbcflow._pipeline.estimates import megabytes_to_ask
 from sbcflow._pipeline.graph import Fit, batches_of
 from sbcflow._pipeline.snakemake_internals.scheduler import OpenJob
 from sbcflow._pipeline.submissions import _gathered
@@ -67,6 +69,18 @@ def test_batches_are_sized_by_their_time(project, seconds, own, sizes):
     batches = fit_batches(project, seconds, 200, **own)
     assert list(map(len, batches)) == sizes
     assert [index for batch in batches for index in batch] == list(range(own["replications"]))
+
+
+def test_only_a_step_that_was_not_measured_asks_for_memory_to_be_safe(project):
+    project.sampler("s.py", SAMPLER)
+    project.configure({"m": QUICK})
+    plan = pretend_timed(project, 1, 1)
+    experiment = plan.experiments["m"]
+    batch = Fit.at(plan, experiment.fit, range(10), experiment.limits)
+    # An agreement check that cannot run stores 0, and a fit that is too slow to be timed None.
+    for measured, asked in ((0, 500), (None, 1500)):
+        write_timing(batch.timing_file, Timing(0, 0, 0, measured))
+        assert megabytes_to_ask(batch, attempt=1) == asked
 
 
 @given(st.data())

@@ -87,8 +87,9 @@ def _raised(first: int, attempt: int, least: Sequence[int]) -> int:
 def _of_batch(node: BatchNode[Spec], usual_megabytes: float) -> Estimate:
     if timing := read_timing(node.timing_file):
         seconds = timing.start_up_seconds + len(node.batch) * timing.seconds_each
+        megabytes = _UNMEASURED_MEGABYTES if timing.megabytes is None else timing.megabytes
         # R, for one, takes more memory after its first few fits.
-        return Estimate(seconds, max(timing.megabytes or _UNMEASURED_MEGABYTES, usual_megabytes))
+        return Estimate(seconds, max(megabytes, usual_megabytes))
     # One that waits for its timing is estimated again once it has that.
     waits = node.plan.batching.times and not node.is_made()
     return Estimate(0 if waits else _LONG_STEP_SECONDS, usual_megabytes)
