@@ -88,6 +88,15 @@ def test_reopening_keeps_only_what_worked(folder):
     assert found(folder / "2-4.rec", range(2, 4)) == [3]
 
 
+def test_reopening_takes_a_header_that_cannot_be_read_for_a_failure(folder):
+    first, second = (entries([index], {"status": "ok"}) for index in range(2))
+    for damaged in (b'{"status"; "ok"}', b'{"stbtus": "ok"}', b'{"status": "o\xff"}'):
+        (folder / "0-2.rec").write_bytes(first + second.replace(b'{"status": "ok"}', damaged))
+        assert reopen_failed(folder, 2, 300)
+        assert not (folder / "0-2.rec").exists()
+        assert found(folder / "0-2.rec", range(2)) == [0]
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     (tmp_path / "f").write_text("old")
     with pytest.raises(OSError), replacing(tmp_path / "f") as path:

@@ -105,11 +105,9 @@ def reopen_failed(folder: Path, replications: int, limit: float) -> bool:
     """Has the records that failed, or passed the time limit, made again, and no others."""
     any_failed = False
     for path in _overlapping(folder / f"0-{replications}.rec"):
-        with path.open("rb") as file:
-            failed = not all(_worked(json.loads(header), limit) for _, header, _ in frames(file))
-        if failed:
+        if _has_failures(path, limit):
             path.replace(_beside(path, _RETRY))
-        any_failed |= failed
+            any_failed = True
     return any_failed
 
 
@@ -125,6 +123,15 @@ def _overlapping(batch: Path) -> list[Path]:
         for path in files
         if (held := batch_range(path)) and held.start < wanted.stop and wanted.start < held.stop
     ]
+
+
+def _has_failures(path: Path, limit: float) -> bool:
+    """Only the headers are read, with no checksum. One that is damaged counts as a failure."""
+    with path.open("rb") as file:
+        try:
+            return not all(_worked(json.loads(header), limit) for _, header, _ in frames(file))
+        except (ValueError, KeyError):
+            return True
 
 
 def _worked(head: Attempt, limit: float) -> bool:
