@@ -62,8 +62,9 @@ class AccessedFiles:
                 self._note_output(path, trace, watch)
         if trace.files:
             trace.files |= self._further_listings()
-        for source in self._sources if trace else ():
-            self._traces.add(source.digest, trace)
+        if trace:
+            for source in self._sources:
+                self._traces.add(source.digest, trace)
 
     def _note_output(self, path: str, trace: Trace, watch: Watch) -> None:
         self._settled.add(path)
@@ -86,12 +87,13 @@ class AccessedFiles:
             hash_ = trace.files[path] = digest_if_present(Path(path))
             if hash_ is None:
                 self._absent.add(path)
+            elif action == "listed":
+                self._listed.add(path)
             else:
-                (self._listed if action == "listed" else self._read).add(path)
-            # Data that are only named may yet be some library's output, so they stop no run.
-            is_sure = action != "named" or path.lower().endswith(CODE_SUFFIXES)
-            if hash_ and action != "listed" and is_sure:
-                watch.add(path, hash_, when_read)
+                self._read.add(path)
+                # Data that are only named may yet be some library's output, so they stop no run.
+                if action != "named" or path.lower().endswith(CODE_SUFFIXES):
+                    watch.add(path, hash_, when_read)
 
     def _further_listings(self) -> dict[str, str | None]:
         """Where the function picks a file from a listing, a new one of that kind matters too."""

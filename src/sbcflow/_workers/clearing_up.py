@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,20 +22,21 @@ class Footprint:
     # That folder, or a short link to it.
     tmpdir: Path
     mark: str
-    # Whether it runs a user's code, whose processes may leave the worker's group.
-    may_scatter: bool
+    # If so, the processes that it starts may leave the worker's group.
+    runs_users_code: bool
 
     @classmethod
-    def create(cls, may_scatter: bool) -> Self:
+    def create(cls, runs_users_code: bool) -> Self:
         scratch = tmpdir = Path(tempfile.mkdtemp(prefix="sbcflow-")).resolve()
         if len(os.fsencode(scratch)) > _LONGEST_TMPDIR:
             with suppress(OSError):
-                (link := Path("/tmp", f"{scratch.name}.link")).symlink_to(scratch)
+                link = Path("/tmp", f"{scratch.name}.link")
+                link.symlink_to(scratch)
                 tmpdir = link
-        return cls(scratch, tmpdir, os.urandom(MARK_LENGTH // 2).hex(), may_scatter)
+        return cls(scratch, tmpdir, os.urandom(MARK_LENGTH // 2).hex(), runs_users_code)
 
     def processes(self) -> list[Any]:
-        if not self.may_scatter:
+        if not self.runs_users_code:
             return []
         import psutil
 
@@ -45,8 +47,8 @@ class Footprint:
                     marked += [process, *process.children(recursive=True)]
         return marked
 
-    def kill(self, group: int, seen_earlier: list[Any] | None = None) -> None:
-        for process in [*(seen_earlier or ()), *self.processes()]:
+    def kill(self, group: int, seen_earlier: Sequence[Any] = ()) -> None:
+        for process in [*seen_earlier, *self.processes()]:
             import psutil
 
             with suppress(psutil.Error):

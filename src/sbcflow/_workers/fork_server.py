@@ -161,11 +161,14 @@ class _Loop:
 
     def _report_exits(self) -> None:
         with suppress(ChildProcessError):
-            while (ended := os.waitpid(-1, os.WNOHANG))[0]:
+            while True:
+                ended, wait_status = os.waitpid(-1, os.WNOHANG)
+                if not ended:
+                    return
                 for status, (pid, _) in self._workers.items():
-                    if pid == ended[0]:
+                    if pid == ended:
                         with suppress(OSError):
-                            status.sendall(NUMBER.pack(os.waitstatus_to_exitcode(ended[1])))
+                            status.sendall(NUMBER.pack(os.waitstatus_to_exitcode(wait_status)))
 
     def _release(self, status: socket.socket) -> None:
         pid, footprint = self._workers.pop(status)

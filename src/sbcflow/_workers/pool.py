@@ -60,12 +60,14 @@ class WorkerPool:
         return self
 
     def __exit__(self, error: object, *_: object) -> None:
+        # The last is the one that is kept.
         self._idle.sort(key=lambda idle: idle[0][0] == ANALYSIS)
         if error or not self._most_idle or self.cancelled.is_set():
             self._close_idle(keep=0)
             self._servers.clear()
         else:
-            self._close_idle(keep=int(any(key[0] == ANALYSIS for key, _ in self._idle)))
+            has_analysis = any(purpose == ANALYSIS for (purpose, _), _ in self._idle)
+            self._close_idle(keep=1 if has_analysis else 0)
             _finished_pools.append(self)
 
     def server(self, threads: int) -> ForkServer:

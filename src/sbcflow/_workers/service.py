@@ -78,7 +78,8 @@ class Service:
         done, crashed = 0, False
         asked: Worker | None = None
         while done < len(calls):
-            watch = self._watch = self._watch or self._new_watch()
+            if not self._watch:
+                self._watch = self._new_watch()
             try:
                 if asked is None or asked is not self._slot.worker:
                     asked = self._ready_worker(patience)
@@ -91,11 +92,12 @@ class Service:
             except SbcflowError as error:
                 outcome = error
             if self._slot.accessed:
-                self._slot.accessed.take_in(watch)
-            if (written := watch.written()) or not isinstance(outcome, Packed):
+                self._slot.accessed.take_in(self._watch)
+            if self._watch.written():
                 self._slot.empty()
-            if written:
                 continue
+            if not isinstance(outcome, Packed):
+                self._slot.empty()
             if not isinstance(outcome, Packed | LostError):
                 raise outcome
             if isinstance(outcome, LostError) and outcome.status == "crash" and not crashed:
@@ -113,8 +115,9 @@ class Service:
 
     def _new_watch(self) -> Watch:
         traced: dict[str, str] = {}
-        for source in self._traced:
-            traced |= self._traces.files(source.digest) if self._traces else {}
+        if self._traces:
+            for source in self._traced:
+                traced |= self._traces.files(source.digest)
         return Watch([each for each in self._arguments if isinstance(each, Spec)], traced)
 
     def _ready_worker(self, patience: float) -> Worker:

@@ -14,7 +14,7 @@ from sbcflow._workers.tracer.sitecustomize import signature
 
 T = TypeVar("T")
 
-_MOST_DOUBTS = 3
+_MOST_TOUCHES = 3
 
 
 class Watch:
@@ -27,7 +27,7 @@ class Watch:
         # Those of which every byte counts, even a comment's.
         self._whole = set(traced)
         self._signatures = {path: signature(path) for path in self.hashes if Path(path).is_file()}
-        self._doubts = 0
+        self._touches = 0
         for path in self.hashes:
             self._verify(path)
 
@@ -55,8 +55,10 @@ class Watch:
             if (now := signature(path)) != before:
                 self._verify(path)
                 self._signatures[path], is_touched = now, True
-        self._doubts += is_touched
-        return is_touched and self._doubts <= _MOST_DOUBTS
+        if not is_touched:
+            return False
+        self._touches += 1
+        return self._touches <= _MOST_TOUCHES
 
     def _verify(self, path: str) -> None:
         if digest_if_present(Path(path)) == self.hashes[path]:

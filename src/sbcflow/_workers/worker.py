@@ -82,7 +82,7 @@ class Worker:
         self._exit_code: int | None = None
         self._socket.settimeout(_POLL_SECONDS)
         self._channel = Channel(self._socket, self._check)
-        self._asked, self._began, self._limit, self._gather = 0.0, 0.0, 0.0, 0.0
+        self._asked, self._call_began, self._limit, self._gather = 0.0, 0.0, 0.0, 0.0
         self._answered, self._unanswered = 0, 0
 
     def _environment(self, traced: bool) -> dict[str, str]:
@@ -107,8 +107,8 @@ class Worker:
         self._finished.append(service)
 
     def ask(self, service: str, name: str, calls: Sequence[tuple[Any, ...]], limit: float) -> None:
-        self._began, self._limit, self._unanswered = time.monotonic(), limit, len(calls)
-        self._asked, self._answered, self._gather = self._began, 0, 0
+        self._call_began, self._limit, self._unanswered = time.monotonic(), limit, len(calls)
+        self._asked, self._answered, self._gather = self._call_began, 0, 0
         finished, self._finished = self._finished, []
         with suppress(ConnectionError):
             self._channel.send(Request(service, name, calls, finished))
@@ -129,9 +129,9 @@ class Worker:
         if isinstance(reply, SbcflowError):
             self._unanswered = 0
             raise reply
-        self._began = time.monotonic()
+        self._call_began = time.monotonic()
         self._answered, self._unanswered = self._answered + 1, self._unanswered - 1
-        each = (self._began - self._asked) / self._answered
+        each = (self._call_began - self._asked) / self._answered
         size = len(reply.header) + len(reply.arrays)
         room = min(self._unanswered // 2, self._gather_bytes // size)
         self._gather = min(each * room, _GATHER_SECONDS) if each < _GATHER_SECONDS else 0
@@ -141,7 +141,7 @@ class Worker:
         """Ends it with all that it started."""
         # While it lives, since its children are known by their parent.
         started = self.footprint.processes()
-        if self.footprint.may_scatter and not self._unanswered and not self.cancelled.is_set():
+        if self.footprint.runs_users_code and not self._unanswered and not self.cancelled.is_set():
             with suppress(OSError):
                 self._socket.shutdown(socket.SHUT_RDWR)
             self._ended_within(_EXIT_SECONDS)
@@ -169,7 +169,7 @@ class Worker:
         return -signal.SIGKILL
 
     def _check(self) -> None:
-        seconds = time.monotonic() - self._began
+        seconds = time.monotonic() - self._call_began
         if self.cancelled.is_set():
             raise Cancelled
         if (exit_code := self._ended_within(0)) is not None:

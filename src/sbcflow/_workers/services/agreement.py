@@ -125,7 +125,9 @@ class Agreement:
         values = dict(zip(elements.names, elements.flatten(truth), strict=True))
         own = np.array([values.get(name, np.nan) for name in at.names])
         count = len(at.point)
-        wanted = max(_FEWEST_PILOTS, 3 * count * (count <= MOST_JOINT_COORDINATES))
+        wanted = _FEWEST_PILOTS
+        if count <= MOST_JOINT_COORDINATES:
+            wanted = max(wanted, 3 * count)
         return {
             "status": "ok",
             "pilot": asdict(Pilot(at.names, at.point, slopes, own)),
@@ -142,7 +144,8 @@ class Agreement:
         return asdict(choice)
 
     def prepare(self, replication: int, simulation: Packed[SimulationRecord]) -> None:
-        self._target.settled, simulated = self._plan["settled"], simulation.unpack()["values"]
+        self._target.settled = self._plan["settled"]
+        simulated = simulation.unpack()["values"]
         # Its own replication will record any failure.
         with suppress(Exception):
             self._target.prepare(data_for_fit(self._fixed, simulated, self._plan["observed"]))
@@ -180,8 +183,10 @@ class Agreement:
         turn = sorted((replication * at_once + step) % count for step in range(at_once))
         uniforms = np.random.default_rng(self._spec.seed(replication)).random((at_once, 4))
         directions = np.zeros((at_once, len(names)))
-        aims = zip(turn, directions, uniforms[:, 3].tolist(), strict=True)
-        from_centres = np.array([self._aim(row, self._lines[i], at, u) for i, row, u in aims])
+        rows = zip(turn, directions, uniforms[:, 3].tolist(), strict=True)
+        from_centres = np.array(
+            [self._set_direction(row, self._lines[i], at, u) for i, row, u in rows]
+        )
         usable = ~np.isnan(from_centres)
         lines, uniforms = np.array(turn)[usable].tolist(), uniforms[usable]
         places, offsets = conditional.grid(uniforms[:, :2])
@@ -202,8 +207,8 @@ class Agreement:
         table = np.array([ranks, conditional.outwards(ranks, middles), mean, sd])
         return {"status": "ok", "lines": lines, "table": table}
 
-    def _aim(self, direction: Floats, line: Line, at: Located, uniform: float) -> float:
-        """Also gives the truth's steps from the centre: NaN if a simulated size lacks the line."""
+    def _set_direction(self, direction: Floats, line: Line, at: Located, uniform: float) -> float:
+        """Returns the truth's steps from the centre: NaN if a simulated size lacks the line."""
         places = _spans(tuple(at.names))
         span = places.get(line.variable, [])
         together = self._plan["together"] if line.joint else ()
@@ -225,7 +230,10 @@ class Agreement:
         lines = [i for i, line in enumerate(self._lines) if line.variable in suspects or line.joint]
         table = np.full((4, len(lines)), np.nan)
         values = numeric(simulated, suspects).values()
-        if any(map(_is_single, values)) if error.narrowly is None else error.narrowly:
+        narrowly = error.narrowly
+        if narrowly is None:
+            narrowly = any(map(_is_single_precision, values))
+        if narrowly:
             # Left unranked, and not merely out: these rows lose their most extreme truths.
             message = f"a true value may have been rounded onto a bound: {error}"
             return {"status": "error", "message": message, "lines": lines, "table": table}
@@ -244,5 +252,5 @@ def _whole_values(simulated: Values, plan: AgreementPlan) -> Values:
     return {name: decode(simulated.get(name, np.empty(0))) for name in names}
 
 
-def _is_single(values: Floats) -> bool:
+def _is_single_precision(values: Floats) -> bool:
     return 16 < int(significant_bits(np.ravel(values).astype(np.float64)).max(initial=0)) <= 24

@@ -47,28 +47,31 @@ def first_length(spec: Thinning, markov: bool) -> int:
 def thinned_draws(
     run: Run, spec: Thinning, markov: bool, rerun_seconds: float = math.inf
 ) -> Thinned:
-    wanted, thin = spec.draws, spec.thin if markov else "none"
+    wanted = spec.draws
+    thin = spec.thin if markov else "none"
     reruns, flags, skipped = 0, [], None
     if thin == "auto":
-        length: int | None = first_length(spec, markov)
-        reruns = -1
-        while length:
+        length = first_length(spec, markov)
+        while True:
             # The same seed each time: a rerun extends the chain rather than picking a luckier one.
             began = time.perf_counter()
             output, table = run(length)
             length = max(length, table.shape[2])
             per_draw = (time.perf_counter() - began + output.earlier_seconds) / length
             walkers = _walkers(output, table, wanted)
-            table = _apart(table, walkers)
+            table = _split_walkers(table, walkers)
             mixing = thinning.assess(table)
             if table.shape[2] < SHORTEST_CHAIN <= length:
                 # Many short chains, whose ESS cannot be estimated, are worth a draw each.
                 mixing = thinning.Mixing(table.shape[1])
-            length = thinning.rerun_length(length, mixing, wanted, _longest(spec))
-            reruns += 1
-            if length and length * per_draw > rerun_seconds:
-                skipped = length * per_draw
+            longer = thinning.rerun_length(length, mixing, wanted, _longest(spec))
+            if not longer:
                 break
+            if longer * per_draw > rerun_seconds:
+                skipped = longer * per_draw
+                break
+            length = longer
+            reruns += 1
         ess, stride = mixing.ess, mixing.stride
         if ess < wanted:
             flags.append("rerun_skipped" if skipped else "thinning_cap")
@@ -76,7 +79,7 @@ def thinned_draws(
         stride = 1 if thin == "none" else int(thin)
         output, table = run(first_length(spec, markov))
         walkers = _walkers(output, table, wanted * stride)
-        table = _apart(table, walkers)
+        table = _split_walkers(table, walkers)
         table = table[..., : math.ceil(wanted / table.shape[1]) * stride]
         ess = thinning.least_ess(table) if markov else math.nan
     chain, iteration = thinning.spread(table.shape[1], table.shape[2], wanted, stride)
@@ -107,7 +110,7 @@ def _walkers(output: Draws, table: Floats, needed: int) -> int:
     return walkers if runs * (length - length % walkers) >= needed else 1
 
 
-def _apart(table: Floats, walkers: int) -> Floats:
+def _split_walkers(table: Floats, walkers: int) -> Floats:
     if walkers == 1:
         return table
     quantities, runs, length = table.shape

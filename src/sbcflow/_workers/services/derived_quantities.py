@@ -42,9 +42,12 @@ class DerivedQuantities:
         self, produced: list[str], simulation: Packed[SimulationRecord], fit: Packed[FitRecord]
     ) -> PointsRecord:
         """Raises InputError for a mistake in a function."""
-        for name in set(self._spec.names) & set(produced):
-            simulator = self._spec.fit.simulation.simulator.reference
-            raise InputError(f"The derived quantity '{name}' is also in {simulator}. Rename it.")
+        simulator = self._spec.fit.simulation.simulator.reference
+        for name in self._spec.names:
+            if name in produced:
+                raise InputError(
+                    f"The derived quantity '{name}' is also in {simulator}. Rename it."
+                )
         try:
             return self._derive(simulation.unpack(), fit.unpack())
         except BaseException as error:
@@ -70,7 +73,7 @@ class DerivedQuantities:
         data = _read_only(data_for_fit(self._fixed, simulated, self._observed))
         # The truth goes the way of the draws, so that equal inputs give equal bits.
         values = layout(fit["shapes"]).split(without_rounding_noise(fit["points"], Precision()))
-        columns = _read_only({n: _as(fit["dtypes"][n], value) for n, value in values.items()})
+        columns = _read_only({n: _in_dtype(fit["dtypes"][n], value) for n, value in values.items()})
         points = [
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         ]
@@ -87,7 +90,7 @@ class DerivedQuantities:
         return {"status": "ok", "shapes": quantities.shapes, "points": table}
 
 
-def _as(dtype: str, values: Floats) -> Array:
+def _in_dtype(dtype: str, values: Floats) -> Array:
     """In the fit's own type, if that can hold the truth too."""
     kind = np.dtype(dtype)
     with np.errstate(invalid="ignore", over="ignore"):

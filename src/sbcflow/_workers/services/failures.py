@@ -27,8 +27,7 @@ def describe_failure(error: BaseException) -> str:
         raise error
     if is_out_of_space(error) or is_nearly_full(Path(tempfile.gettempdir())):
         raise SbcflowError(f"{DISK_FULL} Look at the temporary folder, too.")
-    ours = isinstance(error, FitError | SbcflowError)
-    if not ours:
+    if not isinstance(error, FitError | SbcflowError):
         return describe_exception(error)
     # An optimiser says the same of each step that it takes back.
     return "\n".join(line for line, _ in groupby(as_text(str(error)).split("\n")))

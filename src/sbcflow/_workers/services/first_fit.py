@@ -82,7 +82,8 @@ class FirstFit:
         count = int(effective // _MARGIN)
         order = np.random.default_rng(self._spec.seed).permutation(count)
         spare = min(BLOCK, count // 4, count - BLOCK)
-        spare *= spare >= _FEWEST_SPARE
+        if spare < _FEWEST_SPARE:
+            spare = 0
         start = spare + (index - 1) * BLOCK
         chosen = order[:spare] if index == SPARE_BLOCK else order[start : start + BLOCK]
         if not len(chosen):
@@ -100,10 +101,8 @@ class FirstFit:
         thinning = Thinning(_MARGIN * BLOCK, "auto", spec.max_thin, spec.options["chains"])
         thinned = thinned_draws(run, thinning, markov=True)
         for _ in range(_MOST_EXTENSIONS):
-            before, size = (
-                thinned.diagnostics,
-                sum(v.nbytes for v in thinned.output.values.values()),
-            )
+            before = thinned.diagnostics
+            size = sum(value.nbytes for value in thinned.output.values.values())
             if not before["ess"] < thinning.draws or _LONGER * size > _MOST_BYTES:
                 break
             length = int(_LONGER * before["iterations"])

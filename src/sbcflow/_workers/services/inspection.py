@@ -42,11 +42,14 @@ class Inspector(Matching):
         found: dict[str, str] = {}
         data = numeric(self._samples[0], roles.evidence)
         variables = [*roles.shared, *(n for n in data if data[n].size <= MOST_NAMED_ELEMENTS)]
-        for name in (name for name in variables if all(name in each for each in self._samples)):
+        for name in variables:
+            if not all(name in sample for sample in self._samples):
+                continue
             first, *others = (decode(sample[name]) for sample in self._samples)
-            simulated = [labels for _, labels in labels_of(first)]
-            is_steady = all(labels_of(each) == labels_of(first) for each in others)
-            if axes := self._program.labels.get(name) or simulated * is_steady:
+            axes = self._program.labels.get(name)
+            if not axes and all(labels_of(each) == labels_of(first) for each in others):
+                axes = [labels for _, labels in labels_of(first)]
+            if axes:
                 found |= labelled_elements(name, np.shape(first), axes)
         return found
 

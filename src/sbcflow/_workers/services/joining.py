@@ -49,7 +49,8 @@ def joined(
                 raise InputError(_HANDED_ON.format(name=name, source=source))
             if is_count and np.asarray(old).dtype.kind == "f":
                 raise InputError(_UNCOUNTED.format(name=name, source=source, rows=int(old)))
-            values |= {name: int(old) + int(more)} if is_count else {}
+            if is_count:
+                values[name] = int(old) + int(more)
         elif name not in arrays and not np.array_equal(old, more):
             raise _cannot_join(name, source, "is a single value, and not the number of rows")
     sizes = {old: name for (old, _), name in lengths.items()}
@@ -60,7 +61,9 @@ def joined(
         for size in _sizes(value)
         if size in sizes
     }
-    return values | ({WITHHELD: encode(withheld)} if withheld else {})
+    if withheld:
+        values[WITHHELD] = encode(withheld)
+    return values
 
 
 def _rows_of_both(old: Any, more: Any) -> Any:

@@ -50,11 +50,13 @@ class Matching:
         """Raises InputError for a mistake in the set-up; anything else is this trial failing."""
         simulated = self._samples[replication]
         observed, output = self._trial(simulated, self._spec.seed(replication))
-        for name in set(observed) & set(map(whole_of, output.values)):
-            raise InputError(
-                f"{self._model} both reads and returns '{name}'. A fit must never see the true "
-                "value of a parameter: stop reading it, or if it is data, stop returning it."
-            )
+        returned = set(map(whole_of, output.values))
+        for name in observed:
+            if name in returned:
+                raise InputError(
+                    f"{self._model} both reads and returns '{name}'. A fit must never see the true "
+                    "value of a parameter: stop reading it, or if it is data, stop returning it."
+                )
         shared = [part for part in self._parts() if part in output.values]
         if not shared:
             raise InputError(
@@ -63,11 +65,12 @@ class Matching:
                 "Give each parameter the same name in both."
             )
         truth = numeric(simulated, shared)
-        for name in (name for name in shared if name in simulated and name not in truth):
-            raise InputError(
-                f"{self._model} returns draws of '{name}', which is not an array of numbers in "
-                f"{self._simulator}. Make it one, or give it another name."
-            )
+        for name in shared:
+            if name in simulated and name not in truth:
+                raise InputError(
+                    f"{self._model} returns draws of '{name}', which is not an array of numbers in "
+                    f"{self._simulator}. Make it one, or give it another name."
+                )
         if mismatch := conform(shapes_of(truth, truth), output.values):
             remedy = f"Declare it alike in {self._simulator}"
             if self._spec.simulation.first_fit and not self._spec.simulation.derivation:
@@ -90,9 +93,8 @@ class Matching:
         for name in values:
             parts[whole_of(name)].append(name)
         parameters = [part for name in declared for part in parts.get(name, [name])]
-        return parameters, [
-            n for n in parameters if n not in match.shared and np.size(values.get(n, ()))
-        ]
+        absent = [n for n in parameters if n not in match.shared and np.size(values.get(n, ()))]
+        return parameters, absent
 
     def _parts(self) -> list[str]:
         """Each simulated name, then those of any real parts that it has."""
@@ -133,8 +135,10 @@ class Matching:
 
     def _review_priors(self, output: Draws) -> None:
         declarations = self._program.declarations
-        named = declarations.flat if declarations and not self._spec.simulation.first_fit else ()
-        if flat := [name for name in named if np.size(output.values.get(variable_of(name), ()))]:
+        if not declarations or self._spec.simulation.first_fit:
+            return
+        flat = [n for n in declarations.flat if np.size(output.values.get(variable_of(n), ()))]
+        if flat:
             self.warnings.append(
                 f"{self._model} has no proper prior for {listing(flat)}, so no simulator can match "
                 "it, and a large enough N may fail. Give it the simulator's, or use posterior SBC."
@@ -166,11 +170,13 @@ class Matching:
         """A fit of the same fixed data every time would be blamed for the set-up."""
         declared = self._program.declarations.data if self._program.declarations else None
         reads_none = not any(declared is None or name in declared for name in observed)
+        if self._stated and not reads_none:
+            return
         fixed = [
             n for n in self._fixed if n not in self.produced and n in (declared or self._fixed)
         ]
-        idle = observed + unused if reads_none else [] if self._stated else unused
-        for name in idle:
+        unread = observed + unused if reads_none else unused
+        for name in unread:
             if near := near_name(name, fixed, loosely=reads_none):
                 raise InputError(
                     f"{self._model} takes '{near}' from the fixed data, and never reads the "
@@ -178,9 +184,9 @@ class Matching:
                     f"in {self._simulator}."
                     + ("" if reads_none else " If not, list the simulated data under `observed`.")
                 )
-        if reads_none and declared and idle:
+        if reads_none and declared and unread:
             raise InputError(
-                f"{self._model} reads none of the simulated data ({listing(idle)}), only "
+                f"{self._model} reads none of the simulated data ({listing(unread)}), only "
                 f"{listing(declared)} from the fixed data. Give its data the same names in "
                 f"{self._simulator}."
             )

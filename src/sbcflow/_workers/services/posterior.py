@@ -30,10 +30,8 @@ class PosteriorDraws:
         program: str,
         blocks: Sequence[Path],
     ) -> None:
-        self._observing, self._source = (
-            Observing(observer, context, program),
-            str(observer.reference),
-        )
+        self._observing = Observing(observer, context, program)
+        self._source = str(observer.reference)
         self._fixed, self._derivation = context.fixed, context.derivation
         paths = truths.by_block(blocks)
         self._block = lru_cache(2)(lambda index: truths.read_block(paths[index]).unpack())
@@ -51,7 +49,8 @@ class PosteriorDraws:
             raise NoTruthLeft(truths.shortfall(block))
         truth = self._latest = _truth(block, index)
         new = self._observing.new_data(truth, seed)
-        if not (derivation := self._derivation):
+        derivation = self._derivation
+        if not derivation:
             return truth | joined(self._fixed, new, self._source, self._counts_rows)
         outcomes = {read: new[name] for name, read in derivation.outcomes.items() if name in new}
         return {n: v for n, v in truth.items() if n in derivation.ranked} | outcomes

@@ -72,9 +72,9 @@ def choose_lines(pilots: Sequence[Pilot]) -> Choice:
             parts[variable].append(
                 Pilot(names, pilot.point[own], pilot.slopes[own], pilot.values[own])
             )
-    untested = [variable for variable, own in parts.items() if _has_lost_its_length(own)]
+    untested = [variable for variable, own in parts.items() if _is_unit_vector(own)]
     each = {v: _own_lines(v, own) for v, own in parts.items() if v not in untested}
-    together = _steady({v: parts[v] for v in each}, len(pilots))
+    together = _movable_together({v: parts[v] for v in each}, len(pilots))
     joint = _joint_lines({v: parts[v] for v in together}, each)
     for variable in sorted(each, key=lambda variable: -len(each[variable])):
         if sum(map(len, each.values())) > MOST_LINES and len(each[variable]) > 1:
@@ -86,14 +86,14 @@ def choose_lines(pilots: Sequence[Pilot]) -> Choice:
     return Choice(lines + joint[:_MOST_JOINT_LINES], untested, together, thorough)
 
 
-def _has_lost_its_length(pilots: Sequence[Pilot]) -> bool:
+def _is_unit_vector(pilots: Sequence[Pilot]) -> bool:
     """A unit vector's coordinates have a length, which its value says nothing of."""
     squares = np.array([pilot.point @ pilot.point for pilot in pilots])
     vectors = np.round(squares).clip(1, [len(pilot.point) // 2 for pilot in pilots])
     return bool((np.abs(squares - vectors) < np.minimum(1e-5 * vectors, 0.01)).all())
 
 
-def _steady(parts: dict[str, list[Pilot]], count: int) -> list[str]:
+def _movable_together(parts: dict[str, list[Pilot]], count: int) -> list[str]:
     """The smallest variables of constant size, as many as `count` pilots can correlate."""
     sizes = {
         variable: len(own[0].names)

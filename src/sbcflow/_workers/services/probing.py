@@ -33,13 +33,13 @@ def unread(observing: Observing, truths: Sequence[Values]) -> list[str]:
             for seed, (truth, other) in enumerate(pairwise(truths))
         )
 
-    def spoils(name: str) -> bool:
+    def passes_on_nan(name: str) -> bool:
         drawn = observing.new_data(truths[0] | {name: truths[0][name] * np.nan}, 0)
         return any(np.isnan(each).any() for each in numeric(drawn, drawn).values())
 
     def is_read(name: str) -> bool:
         try:
-            return changes(name) if is_repeatable else spoils(name)
+            return changes(name) if is_repeatable else passes_on_nan(name)
         except InputError:
             return True
 

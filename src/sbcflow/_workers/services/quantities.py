@@ -76,9 +76,10 @@ def _layout(shapes: Shapes, selection: tuple[str, ...] | None) -> Layout:
     used = wanted | set(map(variable_of, wanted))
     elements, row = [], 0
     for name, shape in shapes:
-        for offset, index in enumerate(np.ndindex(shape) if name in used else ()):
-            element = element_name(name, index)
-            elements.append((element, row + offset, name in wanted or element in wanted))
+        if name in used:
+            for offset, index in enumerate(np.ndindex(shape)):
+                element = element_name(name, index)
+                elements.append((element, row + offset, name in wanted or element in wanted))
         row += math.prod(shape)
     chosen = [position for position, (_, _, is_wanted) in enumerate(elements) if is_wanted]
     return Layout(

@@ -62,6 +62,8 @@ class Fitting:
         self._fitter = self._start(spec.options, verbose)
         self._fitter.threads, self._verbose = threads, verbose
         self._finished: FinishedFit | None = None
+        # Of the fit at hand, as in `Draws`.
+        self._earlier_seconds = 0.0
 
     def _start(self, options: Mapping[str, Any], verbose: bool) -> Fitter:
         engine = ENGINES[self._spec.model.engine]
@@ -106,7 +108,8 @@ class Fitting:
     def prepare(
         self, replication: int, simulation: Packed[SimulationRecord], roles: dict[str, Any], *_: Any
     ) -> None:
-        self._fitter.settled, simulated = roles["settled"], simulation.unpack()["values"]
+        self._fitter.settled = roles["settled"]
+        simulated = simulation.unpack()["values"]
         # Its own replication will record any failure.
         with suppress(Exception):
             self._fitter.prepare(data_for_fit(self._fixed, simulated, roles["observed"]))
@@ -135,7 +138,8 @@ class Fitting:
 
     def check_sampler(self, replication: int) -> dict[str, Any]:
         """On the fit that has just been made."""
-        fit, self._finished, names = self._finished, None, self._spec.sampler_checks
+        fit, self._finished = self._finished, None
+        names = self._spec.sampler_checks
         if not fit:
             return {name: {"problem": "it crashed"} for name in names}
         return {name: fit.checked(name, replication) for name in names}
@@ -207,7 +211,8 @@ class Fitting:
             record["chain"] = thinned.positions[0].astype(np.int16)
         if output.statistics.diverging is not None:
             record["diverging"] = output.statistics.diverging[thinned.positions] != 0
-            if len(found := np.argwhere(output.statistics.diverging)):
+            found = np.argwhere(output.statistics.diverging)
+            if len(found):
                 at = tuple(found[:: math.ceil(len(found) / _MOST_DIVERGENT)].T)
                 values = {name: output.values[name][at] for name in truth}
                 record["divergent"] = everything.flatten(values, at[0].shape)
@@ -239,9 +244,8 @@ class Fitting:
         densities = self._fitter.log_density(data, points, seed)
         if densities is None or output.log_density is None:
             return np.nan
-        if densities[0] == -np.inf and any(
-            np.asarray(v).dtype == np.float32 for v in truth.values()
-        ):
+        is_single = any(np.asarray(value).dtype == np.float32 for value in truth.values())
+        if densities[0] == -np.inf and is_single:
             # In single precision a simplex, say, misses Stan's tolerance for its constraint.
             return np.nan
         first, last = (float(output.log_density[0, end]) for end in (0, -1))

@@ -57,8 +57,10 @@ class FinishedFit:
     def _step(self, replication: int) -> StepScores:
         chains, length = self._size
         # The chains take turns. Short ones are joined end to end.
-        is_long = length >= 4 * FEWEST_DRAWS
-        start, length = (replication % chains * length, length) if is_long else (0, chains * length)
+        if length >= 4 * FEWEST_DRAWS:
+            start = replication % chains * length
+        else:
+            start, length = 0, chains * length
         if length < FEWEST_DRAWS:
             raise FitError(f"it needs at least {FEWEST_DRAWS} draws from each fit; raise `draws`")
         parts = Parts.of(length)
@@ -127,9 +129,8 @@ class FinishedFit:
     ) -> tuple[Located, Floats, Floats]:
         """The first of those draws as it is located, and all of them with their log densities."""
         values = self.output.values
-        if parted := [
-            n for n in self._parameters if n not in values and n in map(whole_of, values)
-        ]:
+        parted = [n for n in self._parameters if n not in values and n in map(whole_of, values)]
+        if parted:
             raise FitError(f"{listing(parted)} holds complex numbers or tuples")
         drawn = {
             name: values[name][chain, iteration] if name in values else np.empty((len(chain), 0))

@@ -126,9 +126,8 @@ class Simulation:
                 "data, given the parameters, name it as `observe`."
             )
         if derivation := self._derivation:
-            return {
-                n: v for n, v in values.items() if n in (*derivation.ranked, *derivation.outcomes)
-            }
+            kept = {*derivation.ranked, *derivation.outcomes}
+            return {name: value for name, value in values.items() if name in kept}
         return values
 
 

@@ -91,8 +91,8 @@ class _Tracer:
         folders = [folder, *(os.path.join(folder, w) for w in words if len(w) < 1000)]
         folders = list(dict.fromkeys(filter(os.path.isdir, folders)))
         for before, word in zip(["", *words], words, strict=False):
-            names = [f"{word.replace('.', '/')}.py"] if before == "-m" else [word]
-            paths = [os.path.join(each, name) for each in folders for name in names]
+            name = f"{word.replace('.', '/')}.py" if before == "-m" else word
+            paths = [os.path.join(each, name) for each in folders]
             for path in paths + [os.path.join(each, word) for each in os.get_exec_path()]:
                 if path.lower().endswith(CODE_SUFFIXES) or os.access(path, os.X_OK):
                     self.note("ran", path)
@@ -166,7 +166,8 @@ class _Tracer:
         """Whether the file is the user's. Of an installed package, one file stands for all."""
         # After a link, `..` leads elsewhere than the text says.
         path = entry = os.path.realpath(path) if "/../" in path else os.path.abspath(path)
-        if not (own := _is_the_users(path)):
+        own = _is_the_users(path)
+        if not own:
             site = next((site for site in _SITES if site in path), None)
             if site is None:
                 return False
@@ -207,15 +208,16 @@ def start_tracing() -> None:
     tracer = _Tracer(os.environ[WORKER])
     # The packages that a fork server has loaded will not be seen to be imported.
     for name, module in list(sys.modules.items()):
-        file = "." not in name and getattr(module, "__file__", None)
+        file = None if "." in name else getattr(module, "__file__", None)
         if file and any(site in file for site in _SITES):
             tracer.note("read", file)
     sys.addaudithook(tracer)
     # pathlib asks through `os.path` only in later Pythons.
     path_class = getattr(sys.modules.get("pathlib"), "Path", None)
     for owner, names in ((os.path, ("exists", "isfile")), (path_class, ("exists", "is_file"))):
-        for name in names if owner else ():
-            setattr(owner, name, tracer.noting_absence(getattr(owner, name)))
+        if owner:
+            for name in names:
+                setattr(owner, name, tracer.noting_absence(getattr(owner, name)))
     sys.meta_path.append(tracer)
 
 
