@@ -25,31 +25,41 @@ class Stage:
 def stages(
     replications: int, fits: bool, per_fit: int, stop_early: bool, most: int | None = None
 ) -> tuple[Stage, ...]:
-    """The last is the whole experiment. `per_fit` is 0 without the agreement check.
+    """The last is the whole experiment.
 
-    That has at `most` so many simulations.
+    The agreement check has `per_fit` simulations for each fit, or 0 if it is not run, and at
+    `most` so many in all.
     """
 
     def simulations(n: int) -> int:
+        if not per_fit:
+            return 0
         several = min(per_fit * n, max(per_fit * _USUAL, n + _USUAL))
-        wanted = max(several, _FEWEST_SIMULATIONS) * bool(per_fit)
-        return min(wanted, most or wanted)
+        wanted = max(several, _FEWEST_SIMULATIONS)
+        return min(wanted, most) if most else wanted
 
-    whole = replications * fits, simulations(replications)
-    ahead = min(whole[1], per_fit * _USUAL) if fits else whole[1]
-    # Where fits follow, their interim tests need most of the level.
-    later = _sizes(4 * _FEWEST_SIMULATIONS, 4 if fits else 2, ahead)
-    early = [(0, n) for n in (min(_FEWEST_SIMULATIONS, ahead), *later, ahead)] * bool(per_fit)
-    early += [(n, max(ahead, simulations(n))) for n in _sizes(_FIRST_TEST, 2, whole[0])]
-    early = [each for each in dict.fromkeys(early) if each != whole] * stop_early
+    all_fits, all_simulations = replications if fits else 0, simulations(replications)
+    whole = (all_fits, all_simulations)
+    # The simulations that are checked before any fit.
+    ahead = min(all_simulations, per_fit * _USUAL) if fits else all_simulations
+    early: list[tuple[int, int]] = []
+    if stop_early:
+        if per_fit:
+            # Where fits follow, their interim tests need most of the level.
+            later = _sizes(4 * _FEWEST_SIMULATIONS, 4 if fits else 2, ahead)
+            early += [(0, n) for n in (min(_FEWEST_SIMULATIONS, ahead), *later, ahead)]
+        early += [(n, max(ahead, simulations(n))) for n in _sizes(_FIRST_TEST, 2, all_fits)]
+    early = [each for each in dict.fromkeys(early) if each != whole]
+    if not early:
+        return (Stage(*whole, 1.0),)
     interim = (Stage(*each, _EARLY_SHARE / len(early)) for each in early)
-    return (*interim, Stage(*whole, 1 - _EARLY_SHARE * bool(early)))
+    return (*interim, Stage(*whole, 1 - _EARLY_SHARE))
 
 
 def training_size(wanted: int, rows: int | None) -> int:
     """Of `rows` stored simulations the data check learns from at most half, if that is enough."""
     size = wanted if rows is None else min(wanted, rows // 2)
-    return size * (size >= FEWEST_TRAINING)
+    return size if size >= FEWEST_TRAINING else 0
 
 
 def stored_pilots(rows: int) -> int:

@@ -1,1 +1,1 @@
-"""Files on disk: the results that users keep, and the work files behind them."""
+"""The work files in .work, and the names of all files in a results folder."""

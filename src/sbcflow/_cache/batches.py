@@ -43,14 +43,17 @@ def plan_batches(
             if start > position:
                 batches += divide(range(position, start), size)
                 position = start
-            if start == position < count:
+            if start == position and position < count:
                 position = stops[start]
                 batches.append(range(start, position))
     return batches
 
 
 def read_range(batches: Iterable[Path], wanted: range, kind: type[R]) -> Iterator[Entry[R]]:
-    """The entries of the replications `wanted`, from batch files in order."""
+    """The entries of the replications `wanted`, from batch files in order.
+
+    `kind` is only for the type checker.
+    """
     position = wanted.start
     for path in batches:
         batch = batch_range(path)

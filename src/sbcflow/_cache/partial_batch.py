@@ -20,8 +20,12 @@ from sbcflow._cache.layout import label_and_key
 from sbcflow._cache.record_types import Attempt
 from sbcflow._cache.records import Entry, frames, whole_entries
 
-# What follows a batch's name: a job writes or wrote it; it was set aside; so, less its failures.
-_PARTIAL, _SPARE, _RETRY = ".partial", ".spare", ".retry"
+# The endings of a batch's other files. A job is writing this one, or was killed as it did.
+_PARTIAL = ".partial"
+# It was set aside, and all its records may be used again.
+_SPARE = ".spare"
+# It was set aside, and only the records that worked may be used again.
+_RETRY = ".retry"
 
 
 @contextmanager
@@ -71,7 +75,8 @@ class Earlier:
         found = []
         while self._heap and self._heap[0][0] <= replication:
             index, path, entry, rest = heapq.heappop(self._heap)
-            found += [entry] if index == replication else []
+            if index == replication:
+                found.append(entry)
             self._advance(path, rest)
         return found
 
@@ -151,6 +156,7 @@ def _remove_superseded(target: Path) -> None:
         if path.parent == target.parent and path.suffix != ".rec":
             position = batch_range(path).start
             for batch in finished:
-                position = batch.stop if position in batch else position
+                if position in batch:
+                    position = batch.stop
             if position >= batch_range(path).stop:
                 path.unlink(missing_ok=True)

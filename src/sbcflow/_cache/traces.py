@@ -69,21 +69,25 @@ class Traces:
 
     def current_key(self, key: str, packages: bool) -> str:
         """The first key from `key` on whose traces all hold; `packages` if they are ours to see."""
-        while True:
-            changed: dict[str, str | None] = {}
-            for trace in self._read(key):
-                if trace is None:
-                    changed[""] = None
-                    continue
-                for name, then in trace["files"].items():
-                    if (now := digest_if_present(Path(self._path(name)))) != then:
-                        changed[name] = now
-                for name, installed in trace["packages"].items() if packages else ():
+        while changed := self._changes(key, packages):
+            key = digest(key, changed)
+        return key
+
+    def _changes(self, key: str, packages: bool) -> dict[str, str | None]:
+        """What each file or package is now, of those that are not as that key's traces say."""
+        changed: dict[str, str | None] = {}
+        for trace in self._read(key):
+            if trace is None:
+                changed[""] = None
+                continue
+            for name, then in trace["files"].items():
+                if (now := digest_if_present(Path(self._path(name)))) != then:
+                    changed[name] = now
+            if packages:
+                for name, installed in trace["packages"].items():
                     if release(name) != installed:
                         changed[name] = release(name)
-            if not changed:
-                return key
-            key = digest(key, changed)
+        return changed
 
     def _path(self, name: str) -> str:
         return os.path.normpath(self.home / name)

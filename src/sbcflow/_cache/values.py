@@ -42,10 +42,13 @@ class TaggedDict(Tagged, Values):
 
 
 def tagged(content: Any, attributes: Values | None) -> Any:
-    kind = TaggedDict if isinstance(content, dict) else TaggedList
-    value = (
-        kind(content) if isinstance(content, dict | list) else np.asarray(content).view(TaggedArray)
-    )
+    value: Tagged
+    if isinstance(content, dict):
+        value = TaggedDict(content)
+    elif isinstance(content, list):
+        value = TaggedList(content)
+    else:
+        value = np.asarray(content).view(TaggedArray)
     value.attributes = attributes
     return value
 
@@ -69,9 +72,8 @@ def encode(value: Any) -> Any:
     if isinstance(value, Mapping):
         return _stored("dict", items=[[_exact(key), _exact(item)] for key, item in value.items()])
     if isinstance(value, list | tuple) and not _is_rectangular(value):
-        return _stored(
-            type(value).__name__ if type(value) is tuple else "list", items=list(map(_exact, value))
-        )
+        kind = "tuple" if type(value) is tuple else "list"
+        return _stored(kind, items=list(map(_exact, value)))
     return _array(as_numpy(value))
 
 
@@ -100,16 +102,15 @@ def as_numpy(value: Any) -> Array:
 
 def numeric(stored: Values, names: Iterable[str]) -> dict[str, Array]:
     """Those of the named values that are present, as arrays with NaN for what is masked."""
-    found = (
-        (
-            name,
-            _numbers(stored[name])
-            if name in stored
-            else parts_of(stored, whole_of(name)).get(name),
-        )
-        for name in names
-    )
-    return {name: array for name, array in found if array is not None}
+    found = {}
+    for name in names:
+        if name in stored:
+            array = _numbers(stored[name])
+        else:
+            array = parts_of(stored, whole_of(name)).get(name)
+        if array is not None:
+            found[name] = array
+    return found
 
 
 def parts_of(stored: Values, name: str) -> dict[str, Array]:
@@ -286,14 +287,15 @@ def _numbers(stored: Any) -> Array | None:
 
 def _parts(name: str, stored: Any) -> Iterator[tuple[str, Array]]:
     kind = stored[KIND] if isinstance(stored, dict) else None
+    numbers = _numbers(stored)
     if kind == "tagged":
         yield from _parts(name, stored["content"])
     elif kind == "frame":
         yield from ((f"{name}/{i}", c) for i, c in enumerate(stored["numbers"].T[:_MOST_PARTS]))
-    elif kind == "masked" and (numbers := _numbers(stored)) is not None:
-        yield from ((name, numbers), (f"{name}/seen", numbers[~np.isnan(numbers)]))
-    elif (numbers := _numbers(stored)) is not None:
+    elif numbers is not None:
         yield name, numbers
+        if kind == "masked":
+            yield f"{name}/seen", numbers[~np.isnan(numbers)]
     elif kind == "array":
         yield from _real_parts(name, decode(stored)).items()
     elif kind in ("list", "tuple", "objects", "dict"):
