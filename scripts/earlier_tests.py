@@ -25,10 +25,9 @@ from sbcflow._workers.services.quantities import shapes_of
 from sbcflow._workers.services.roles import Roles
 from sbcflow._workers.worker import LostError
 
-COLUMNS = (
-    *("quantity", "cook_chi_squared", "cook_degrees_of_freedom", "cook_p_value", "cook_z"),
-    *("geweke_z", "geweke_ess", "geweke_converged", "geweke_iterations", "engine"),
-)
+_COOK = ("cook_chi_squared", "cook_degrees_of_freedom", "cook_p_value", "cook_z")
+_GEWEKE = ("geweke_z", "geweke_ess", "geweke_converged", "geweke_iterations")
+COLUMNS = ("quantity", *_COOK, *_GEWEKE, "engine")
 # Below this ESS the chain has not covered the prior, and its z-score is not normal.
 _LEAST_ESS = 100
 
@@ -41,10 +40,9 @@ def main(job: Job[EarlierSpec]) -> None:
     for name, tally in tally_ranks(formats.read_chunks(folder, layout.RANKS)).items():
         if tally.counts.any():
             cook = cook_gelman_rubin(tally.counts)
-            values = (name, cook.statistic, cook.degrees_of_freedom, cook.p_value, cook.z)
-            rows.append(
-                dict(zip(COLUMNS, values, strict=False), engine=engine) | geweke.get(name, {})
-            )
+            values = (cook.statistic, cook.degrees_of_freedom, cook.p_value, cook.z)
+            row = {"quantity": name, "engine": engine, **dict(zip(_COOK, values, strict=True))}
+            rows.append(row | geweke.get(name, {}))
     formats.write_csv(job.outputs["table"], COLUMNS, rows)
 
 
@@ -63,7 +61,7 @@ def _geweke(job: Job[EarlierSpec]) -> Iterator[tuple[str, dict[str, float]]]:
     for name, (chain, prior) in zip(quantities.names, np.array(states).T, strict=True):
         ess = mean_ess(chain)
         values = (geweke_z(chain, prior, ess), ess, ess >= _LEAST_ESS, job.spec.iterations)
-        yield name, dict(zip(COLUMNS[5:9], values, strict=True))
+        yield name, dict(zip(_GEWEKE, values, strict=True))
 
 
 def _chain_and_prior(job: Job[EarlierSpec], roles: Roles) -> Iterator[tuple[Values, Values]]:
@@ -77,11 +75,10 @@ def _chain_and_prior(job: Job[EarlierSpec], roles: Roles) -> Iterator[tuple[Valu
         first = simulations.draw(0, purpose="geweke start").unpack()["values"]
         params = {name: value[()] for name, value in numeric(first, roles.shared).items()}
         for index in range(job.spec.iterations):
-            seeds = [
-                derive_seed(fit.simulation.seed, f"geweke {u}", index) for u in ("data", "fit")
-            ]
-            data_set = data_sets.call("given", params, seeds[0])
-            draw = fitter.call("last_draw", data_set, asdict(roles), seeds[1]).unpack()
+            data_seed = derive_seed(fit.simulation.seed, "geweke data", index)
+            fit_seed = derive_seed(fit.simulation.seed, "geweke fit", index)
+            data_set = data_sets.call("given", params, data_seed)
+            draw = fitter.call("last_draw", data_set, asdict(roles), fit_seed).unpack()
             if draw["status"] != "ok":
                 raise SbcflowError(f"Geweke's chain failed at step {index}: {draw['message']}")
             params = {name: np.array(draw["values"][name])[()] for name in roles.shared}

@@ -20,12 +20,11 @@ _FEWEST_TRUTHS = 10
 def main(job: Job[FirstFitSpec]) -> None:
     target = job.outputs["truths"]
     derivation = next(map(read_derivation, job.inputs["derivation"]), None)
-    ((index, _),) = truths.by_block([target]).items()
-    with services.first_fitter(
-        replace(job, timeout=_TIMEOUTS_PER_FIRST_FIT * job.limits.for_the_first_fit)
-    ) as fitter:
+    (index,) = truths.by_block([target])
+    patient = replace(job, timeout=_TIMEOUTS_PER_FIRST_FIT * job.limits.for_the_first_fit)
+    with services.first_fitter(patient) as fitter:
         try:
-            block = fitter.call("block", index, derivation and derivation.ranked)
+            block = fitter.call("block", index, derivation.ranked if derivation else None)
         except LostError as error:
             raise SbcflowError(
                 f"The first fit of {job.spec.model.reference} failed: {error}. It may take "

@@ -30,7 +30,8 @@ def main(job: Job[AgreementSpec]) -> None:
         simulations.require_variation(None)
         for index in whole_first(samples):
             (outcome,) = checker.each("inspect", [(index, samples)])
-            if (plan := recorded(outcome, job.timeout).head)["status"] == "ok":
+            plan = recorded(outcome, job.timeout).head
+            if plan["status"] == "ok":
                 break
         else:
             reason = plan["message"].rstrip(".")

@@ -33,7 +33,7 @@ from sbcflow._workers.worker import LostError
 
 # Fewer time-outs are tried once they have taken this long together.
 MOST_TIMEOUTS, LONGEST_WAIT_SECONDS = 3, 600
-# With no stated limit, by which the limit grows after each time-out.
+# With no stated limit, the factor by which the limit grows after each time-out.
 MORE_PATIENCE = 4
 
 

@@ -21,8 +21,9 @@ def main(job: Job[ExperimentSpec]) -> list[Path]:
     for name in (layout.SUMMARY, layout.DETAILS, layout.SIMULATIONS, layout.DRAWS):
         if (folder / name).exists() and is_ours(folder / name):
             (folder / name).unlink()
-    is_stopped = decisions and stop_decisions.stops(decisions[-1])
-    stage = job.spec.stages[len(decisions) - 1 if is_stopped else -1]
+    stage = job.spec.stages[-1]
+    if decisions and stop_decisions.stops(decisions[-1]):
+        stage = job.spec.stages[len(decisions) - 1]
     formats.write_run(folder, provenance(job, stage, write_tables(job, folder, stage)))
     # A later run goes on from fits that these results leave out.
     if not job.spec.cut:

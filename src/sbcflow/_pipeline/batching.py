@@ -35,6 +35,10 @@ def seconds_of_work(resources: Resources) -> float:
     return 60 * resources.runtime / 2 if resources.runtime else math.inf
 
 
+def _of_size(gap: range, size: int) -> list[range]:
+    return [range(start, min(start + size, gap.stop)) for start in gap[::size]]
+
+
 class Batching:
     """For one machine, where the batches are divided evenly among its cores."""
 
@@ -63,7 +67,8 @@ class Batching:
             for stage in experiment.stages:
                 self._add_goals(experiment, stage)
             if training := experiment.training:
-                self._goals[training.key, None].append((experiment.training_size,) * 2)
+                size = experiment.training_size
+                self._goals[training.key, None].append((size, size))
 
     def put_in_order(self, experiment: ExperimentSpec, seconds: float) -> bool:
         """If its fits, of so many `seconds` each, may be ended before all are done.
@@ -83,29 +88,38 @@ class Batching:
         return series in self._in_order
 
     def covering(self, series: Series, folder: Path, timing: Path, wanted: range) -> list[range]:
-        """The batches that hold those replications. Any that are finished in `folder` are kept."""
-        while not (batches := self._batches.get(series)) or batches[-1].stop < wanted.stop:
-            if batches is not None:
-                # A batch of fits that is left from a larger N may reach past every N of today.
-                self._goals[series].append((wanted.stop, "auto"))
-            kept = [*self._finished(folder), *self._promised.get(series, ())]
-            self._batches[series] = plan_batches(
-                kept, self._in_turn(series), lambda gap, size: self._divided(series, gap, size)
-            )
+        """The batches that hold those replications. Any that are finished in `folder` are kept.
+
+        Only `TimedBatching` reads the step's `timing`.
+        """
+        if series not in self._batches:
+            self._plan_batches(series, folder)
+        batches = self._batches[series]
+        if not batches or batches[-1].stop < wanted.stop:
+            # A batch of fits that is left from a larger N may reach past every N of today.
+            self._goals[series].append((wanted.stop, "auto"))
+            self._plan_batches(series, folder)
+            batches = self._batches[series]
         first = bisect_right(batches, wanted.start, key=lambda batch: batch.stop)
         last = bisect_left(batches, wanted.stop, key=lambda batch: batch.start)
         return batches[first:last]
 
-    def _in_turn(self, series: Series) -> list[Goal]:
+    def _plan_batches(self, series: Series, folder: Path) -> None:
+        kept = [*self._finished(folder), *self._promised.get(series, ())]
+        self._batches[series] = plan_batches(
+            kept, self._sorted_goals(series), lambda gap, size: self._divided(series, gap, size)
+        )
+
+    def _sorted_goals(self, series: Series) -> list[Goal]:
         return sorted(self._goals[series], key=lambda goal: goal[0])
 
     def _divided(self, series: Series, gap: range, size: int | Literal["auto"]) -> list[range]:
         if size != "auto":
-            return [range(start, min(start + size, gap.stop)) for start in gap[::size]]
+            return _of_size(gap, size)
         rounds = math.ceil(len(gap) / (self.workers * _LARGEST_LOCAL_BATCH))
         even = math.ceil(len(gap) / (self.workers * rounds))
         if series not in self._in_order:
-            return Batching._divided(self, series, gap, even)
+            return _of_size(gap, even)
         least = math.ceil(_SHORTEST_TURN_SECONDS / max(self._in_order[series], 1e-6))
         starts = [gap.start]
         while starts[-1] < gap.stop:
@@ -155,10 +169,10 @@ class TimedBatching(Batching):
             self._batches.pop(series, None)
         return super().covering(series, folder, timing, wanted)
 
-    def _in_turn(self, series: Series) -> list[Goal]:
+    def _sorted_goals(self, series: Series) -> list[Goal]:
         """One short job reaches several goals at once, though an early stop may spare the later."""
         goals: list[Goal] = []
-        for count, size in super()._in_turn(series):
+        for count, size in super()._sorted_goals(series):
             goal: Goal = (count, size if series in self._fits else "auto")
             start = goals[-2][0] if len(goals) > 1 else 0
             is_quick = self._seconds(series, count - start) <= SHORTEST_JOB_SECONDS
@@ -169,7 +183,7 @@ class TimedBatching(Batching):
 
     def _divided(self, series: Series, gap: range, size: int | Literal["auto"]) -> list[range]:
         if size != "auto":
-            return super()._divided(series, gap, size)
+            return _of_size(gap, size)
         jobs = self._jobs(series, len(gap))
         edges = [gap.start + len(gap) * index // jobs for index in range(jobs + 1)]
         return [range(start, stop) for start, stop in pairwise(edges)]

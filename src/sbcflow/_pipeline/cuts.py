@@ -30,9 +30,9 @@ def finished(plan: Plan, name: str, reason: Literal["budget", "interrupted"]) ->
     limits, preflight = experiment.limits, Preflight.of(plan, experiment.fit.key)
     seconds = read_findings(preflight.file.on_disk).seconds if preflight.is_made() else 0
     fit = Fit.at(plan, experiment.fit, range(stage.fits), limits)
-    fits = _leading(fit, limits.for_fits(seconds), limits.rerun)
+    fits = _count_ended(fit, limits.for_fits(seconds), limits.rerun)
     checked = (
-        _leading(Agreement.at(plan, check, range(stage.simulations), limits), limits.usual)
+        _count_ended(Agreement.at(plan, check, range(stage.simulations), limits), limits.usual)
         for check in agreements_of(plan, experiment)
     )
     simulations = min(checked, default=0)
@@ -57,14 +57,18 @@ def timed_step(plan: Plan, experiment: ExperimentSpec) -> BatchNode[Spec]:
 
 def affordable(plan: Plan, jobs: int) -> dict[str, Cut]:
     """For those with a budget that have been timed. They share so many `jobs` at a time."""
-    budgeted, cuts = [each for each in plan.experiments.values() if each.budget], {}
+    budgeted = [each for each in plan.experiments.values() if each.budget]
+    cuts = {}
     for experiment in budgeted:
-        if experiment.budget and (timing := read_timing(timed_step(plan, experiment).timing_file)):
-            each = timing.seconds_each * (1 if experiment.fits else experiment.checks_per_fit)
-            seconds = _FOR_FITS * experiment.budget - timing.start_up_seconds
-            # Whole turns, since a fit cannot be divided among jobs.
-            turns = max(int(seconds / max(each, 1e-6)), 1)
-            cuts[experiment.name] = for_budget(experiment, max(turns * jobs // len(budgeted), 1))
+        assert experiment.budget
+        timing = read_timing(timed_step(plan, experiment).timing_file)
+        if not timing:
+            continue
+        each = timing.seconds_each * (1 if experiment.fits else experiment.checks_per_fit)
+        seconds = _FOR_FITS * experiment.budget - timing.start_up_seconds
+        # Whole turns, since a fit cannot be divided among jobs.
+        turns = max(int(seconds / max(each, 1e-6)), 1)
+        cuts[experiment.name] = for_budget(experiment, max(turns * jobs // len(budgeted), 1))
     return cuts
 
 
@@ -82,8 +86,8 @@ def read_cuts(plan: Plan) -> dict[str, Cut]:
     return {name: Cut(stored[name][0], stored[name][1], "budget") for name in budgeted}
 
 
-def _leading(node: BatchNode[Spec], timeout: float, rerun: float = math.inf) -> int:
-    """A record that its job would make again has not ended."""
+def _count_ended(node: BatchNode[Spec], timeout: float, rerun: float = math.inf) -> int:
+    """Up to the first that has not. A record that its job would make again has not ended."""
     # No file has this name, so that a finished batch counts too.
     earlier = Earlier(node.file.on_disk.with_suffix(".rec.any"), timeout)
     for replication in node.batch:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 from sbcflow._cache.timings import read_timing
@@ -69,7 +70,7 @@ def minutes_to_ask(nodes: Sequence[Node[Spec]], attempt: int) -> int:
         return attempt * stated
     seconds = sum(map(seconds_on_a_node, nodes))
     first = max(math.ceil(_TIME_MARGIN * seconds / 60), _FEWEST_MINUTES)
-    return _raised(first, attempt, _RETRY_MINUTES)
+    return _at_attempt(first, attempt, _RETRY_MINUTES)
 
 
 def megabytes_to_ask(node: Node[Spec], attempt: int) -> int:
@@ -77,10 +78,10 @@ def megabytes_to_ask(node: Node[Spec], attempt: int) -> int:
         return attempt * stated
     megabytes = _SNAKEMAKE_MEGABYTES + _MEMORY_MARGIN * estimate(node).megabytes
     first = _MEGABYTES_STEP * math.ceil(megabytes / _MEGABYTES_STEP)
-    return _raised(first, attempt, _RETRY_MEGABYTES)
+    return _at_attempt(first, attempt, _RETRY_MEGABYTES)
 
 
-def _raised(first: int, attempt: int, least: Sequence[int]) -> int:
+def _at_attempt(first: int, attempt: int, least: Sequence[int]) -> int:
     return max([attempt * first, *least[: attempt - 1]])
 
 
@@ -98,14 +99,17 @@ def _of_batch(node: BatchNode[Spec], usual_megabytes: float) -> Estimate:
 def _of_analysis(node: Node[Spec], experiment: ExperimentSpec, stage: Stage) -> Estimate:
     """It grows with the records that are read, and with their size."""
     batches = graph.batches_of(node.plan, experiment, stage)
+    # All batches of a step share one file.
+    timing_in = cache(read_timing)
     records, stored = 0, 0.0
-    for file in (file for name in graph.InterimTest.dated for file in batches[name]):
-        assert isinstance(file.maker, BatchNode)
-        records += len(file.maker.batch)
-        if file.maker.is_made():
-            stored += file.on_disk.stat().st_size
-        elif timing := read_timing(file.maker.timing_file):
-            stored += len(file.maker.batch) * timing.bytes_each
+    for name in graph.InterimTest.dated:
+        for file in batches[name]:
+            assert isinstance(file.maker, BatchNode)
+            records += len(file.maker.batch)
+            if file.maker.is_made():
+                stored += file.on_disk.stat().st_size
+            elif timing := timing_in(file.maker.timing_file):
+                stored += len(file.maker.batch) * timing.bytes_each
     megabytes = stored / 1e6
     seconds = 2 + records / 5000 + megabytes / 10
     # Only the verdicts need all the ranks in memory at once.

@@ -391,7 +391,8 @@ def inputs_to_fit(plan: Plan, fit: FitSpec, replication: int, wait_for: Await) -
 
 
 def inputs_to_rank(plan: Plan, experiment: ExperimentSpec, stage: Stage, wait_for: Await) -> Inputs:
-    fit, agreement = experiment.fit, experiment.agreement if stage.simulations else None
+    fit = experiment.fit
+    agreement = experiment.agreement if stage.simulations else None
     under_the_prior = _prior_agreement(plan, experiment, wait_for) if agreement else None
     blocks = truths.blocks_of(range(max(stage.fits, stage.simulations)))
     return {
@@ -409,7 +410,8 @@ def inputs_to_rank(plan: Plan, experiment: ExperimentSpec, stage: Stage, wait_fo
 def batches_of(plan: Plan, experiment: ExperimentSpec, stage: Stage) -> Inputs:
     fit, limits, fitted = experiment.fit, experiment.limits, range(stage.fits)
     simulated = range(max(stage.fits, stage.simulations))
-    fits, training = Fit.covering(plan, fit, fitted, limits), []
+    fits = Fit.covering(plan, fit, fitted, limits)
+    training = []
     if experiment.training and stage.fits:
         wanted = range(experiment.training_size)
         training = SimulateTraining.covering(plan, experiment.training, wanted)
@@ -453,7 +455,7 @@ def _derivation(plan: Plan, spec: Spec) -> list[File]:
     return [DeriveSimulator.of(plan, found.key, text=text).file]
 
 
-def _derived(plan: Plan, spec: Spec, wait_for: Await) -> Derivation | None:
+def _found_derivation(plan: Plan, spec: Spec, wait_for: Await) -> Derivation | None:
     """What the derivation in it has found. None while that is not known."""
     (file,) = _derivation(plan, spec)
     if not plan.stored_names(file.on_disk.parent):
@@ -465,8 +467,9 @@ def _truths(plan: Plan, spec: Spec, wait_for: Await, *blocks: int) -> list[File]
     """Of any first fit in it. Unless the config says, the derivation tells whether there is one."""
     if (first := next(spec.parts(FirstFitSpec), None)) is None:
         return []
-    if (stated := next(spec.parts(DerivationSpec), None)) and stated.truths is None:
-        derivation = _derived(plan, spec, wait_for)
+    stated = next(spec.parts(DerivationSpec), None)
+    if stated and stated.truths is None:
+        derivation = _found_derivation(plan, spec, wait_for)
         if not derivation or derivation.truths == "prior":
             return []
     return [FirstFit.of(plan, first.key, block=block).file for block in blocks]
@@ -475,7 +478,9 @@ def _truths(plan: Plan, spec: Spec, wait_for: Await, *blocks: int) -> list[File]
 def _prior_agreement(
     plan: Plan, experiment: ExperimentSpec, wait_for: Await
 ) -> AgreementSpec | None:
-    derivation = _derived(plan, experiment, wait_for) if experiment.prior_agreement else None
+    if not experiment.prior_agreement:
+        return None
+    derivation = _found_derivation(plan, experiment, wait_for)
     return experiment.prior_agreement if derivation and derivation.checks_prior else None
 
 

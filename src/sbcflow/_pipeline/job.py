@@ -72,7 +72,8 @@ def run_job(main: Main, job: Job[Spec], workers: Workers | None) -> None:
 def script_main(step: str) -> Main:
     spec = importlib.util.spec_from_file_location(f"sbcflow_{step}", SCRIPTS / f"{step}.py")
     assert spec and spec.loader
-    spec.loader.exec_module(script := importlib.util.module_from_spec(spec))
+    script = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(script)
     main: Main = script.main
     return main
 

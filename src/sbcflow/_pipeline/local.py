@@ -91,7 +91,7 @@ class LocalRun:
             try:
                 while any(map(is_wanted, self._waiting)):
                     free = self._cores - sum(map(self._threads, running.values()))
-                    for node in self._next(free, is_wanted):
+                    for node in self._startable(free, is_wanted):
                         self._on_start(node)
                         self._started.add(node)
                         running[threads.submit(_execute, node, self._job(node), pool)] = node
@@ -174,7 +174,7 @@ class LocalRun:
             self._inputs[node] = node.inputs(wait_for)
         return self._inputs[node]
 
-    def _next(self, free: int, is_wanted: Callable[[AnyNode], bool]) -> list[AnyNode]:
+    def _startable(self, free: int, is_wanted: Callable[[AnyNode], bool]) -> list[AnyNode]:
         ready = [n for n, makers in self._waiting.items() if not makers and n not in self._started]
         chosen = []
         for node in sorted(filter(is_wanted, ready), key=lambda node: -node.priority):
@@ -217,8 +217,9 @@ def _execute(node: AnyNode, job: Job[Spec], pool: WorkerPool) -> None:
             else:
                 _in_worker(node, job, workers)
     except Exception as error:
-        log.add(f"{job.failure(error)}\n".encode(errors="backslashreplace"))
-        raise job.failure(error) from None
+        failure = job.failure(error)
+        log.add(f"{failure}\n".encode(errors="backslashreplace"))
+        raise failure from None
     finally:
         log.finish()
 

@@ -250,7 +250,7 @@ class ResultNode(Node[S]):
 
     @property
     def manifest(self) -> Path:
-        return manifest_path(self.plan.folder, self.name, self.wildcards[self.subject])
+        return manifest_path(self.plan.folder, self.name, self.label)
 
     def is_made(self) -> bool:
         manifest = read_manifest(self.manifest)

@@ -58,7 +58,9 @@ def earlier_results(results: Path, own: Collection[str]) -> dict[str, str | None
 
 def _columns(figure: Settings) -> int:
     count = len(figure["panels"])
-    return count // len(figure["rows"]) if "rows" in figure else 2 if count == 4 else min(count, 3)
+    if "rows" in figure:
+        return count // len(figure["rows"])
+    return 2 if count == 4 else min(count, 3)
 
 
 def _panels(figure: Settings) -> tuple[Panel, ...]:
@@ -80,7 +82,9 @@ def _panels(figure: Settings) -> tuple[Panel, ...]:
 
 def _comparisons(experiments: Sequence[ExperimentSpec]) -> tuple[Comparison, ...]:
     groups: dict[tuple[object, ...], list[str]] = defaultdict(list)
-    for each in (each for each in experiments if each.fits):
+    for each in experiments:
+        if not each.fits:
+            continue
         fit = each.fit
         # Models that declare their data differently still fit the same data sets.
         simulation = replace(

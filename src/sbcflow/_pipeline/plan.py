@@ -124,7 +124,7 @@ def page_of(target: str) -> str:
 
 def _engine_problem(engine: str, reference: str | None) -> str | None:
     problem = ENGINES[engine].problem(reference)
-    return problem and f"The engine {engine} cannot run: {problem}"
+    return f"The engine {engine} cannot run: {problem}" if problem else None
 
 
 def _planned(by_key: Mapping[str, T], key: str) -> T:

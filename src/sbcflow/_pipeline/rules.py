@@ -99,12 +99,13 @@ class Bridge:
                     self._begin()
                 self._apply_budgets()
                 if node.file.on_disk not in self._nodes:
-                    self._admit(node)
+                    self._register(node)
                 self._inputs[node] = node.inputs(wait_for=lambda decider: None)
         return self._inputs[node]
 
     def timings(self, node: Node[Spec]) -> list[File]:
         """Those that may yet change its own batch, or the batches that it reads."""
+        # First, since the first call of `inputs` chooses the batching.
         makers = [file.maker for files in self.inputs(node).values() for file in files]
         if not self.plan.batching.times:
             return []
@@ -146,12 +147,15 @@ class Bridge:
             self.plan.batching = Batching(experiments, 1, promised)
             self.plan.cut(cuts.read_cuts(self.plan))
             return
-        has_budget = any(each.budget for each in experiments)
-        if jobs := workflow.cluster_jobs or has_budget * self.plan.batching.workers:
+        jobs = workflow.cluster_jobs
+        if not jobs and any(each.budget for each in experiments):
+            # A budget's N is worked out from timings, on one machine too.
+            jobs = self.plan.batching.workers
+        if jobs:
             self.plan.batching = TimedBatching(experiments, jobs, times=not workflow.stops_short)
         workflow.scheduler.arrange_with(self._arrange, on_failure=self._keep_finished)
 
-    def _admit(self, node: Node[Spec]) -> None:
+    def _register(self, node: Node[Spec]) -> None:
         """Only the jobs of the requested targets come here, so only their engines are required."""
         self._nodes |= {file.on_disk: node for file in node.files.values()}
         if not self.workflow.is_main_process:
@@ -241,6 +245,7 @@ class Step:
     def arguments(self, wildcards: Wildcards, input: Any, threads: int) -> str:
         """With absolute paths, so that the command can be pasted in any folder."""
         named = {name: [each] if isinstance(each, str) else each for name, each in input.items()}
+        # No script reads them, but a dry run still has them among a job's inputs.
         named.pop("timings", None)
         inputs = {name: [Path(path).absolute() for path in paths] for name, paths in named.items()}
         node = self._node(wildcards)

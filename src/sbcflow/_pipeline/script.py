@@ -39,7 +39,7 @@ def script_arguments(job: Job[Spec], log: Path) -> str:
         "label": job.label,
         "limits": job.limits,
         "threads": job.threads,
-        "manifest": job.manifest and str(job.manifest),
+        "manifest": str(job.manifest) if job.manifest else None,
     }
     # Inline data may be large, and every other step reads them from a file.
     text = to_json(settings, inline_data=isinstance(job.spec, DataSpec))
@@ -65,7 +65,8 @@ def run_script(main: Main) -> NoReturn:
         sys.exit("Interrupted.")
     except Exception as error:
         log.finish()
-        latest_run.note_problem(job.results, failure := job.failure(error))
+        failure = job.failure(error)
+        latest_run.note_problem(job.results, failure)
         with suppress(OSError):
             print(failure, file=sys.stderr)
             if terminal:
@@ -89,7 +90,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def _job(arguments: argparse.Namespace) -> Job[Spec]:
     inputs: dict[str, list[Path]] = defaultdict(list)
-    for name, _, path in (word.partition("=") for word in arguments.input):
+    for word in arguments.input:
+        name, _, path = word.partition("=")
         inputs[name].append(Path(path).absolute())
     outputs = (word.partition("=") for word in arguments.output)
     settings = from_json(sys.stdin.read())
@@ -101,7 +103,7 @@ def _job(arguments: argparse.Namespace) -> Job[Spec]:
         settings["label"],
         settings["limits"].usual,
         settings["threads"],
-        settings["manifest"] and Path(settings["manifest"]),
+        Path(settings["manifest"]) if settings["manifest"] else None,
         limits=settings["limits"],
     )
 
@@ -121,7 +123,8 @@ def _print(output: bytes) -> None:
 def _end_with_snakemake() -> None:
     """One that was killed cannot stop its jobs, and the next run will make them again."""
     try:
-        os.kill(pid := int(os.environ.pop(SNAKEMAKE_PROCESS)), 0)
+        pid = int(os.environ.pop(SNAKEMAKE_PROCESS))
+        os.kill(pid, 0)
     except (KeyError, ValueError, OSError):
         return  # The command was pasted, or runs in a container.
 

@@ -68,17 +68,21 @@ class Specifier:
             q for q in listed if spelt[q] not in derived and variable_of(spelt[q]) not in derived
         ]
         fit = self._fit(settings, tuple(own) or None)
-        training = training_size(checks["training"], fit.simulation.rows) * checks["data"]
         engine = ENGINES[fit.model.engine]
-        per_fit = (
-            engine.checks_per_fit(fit.model.reference, fit.model.compile) * checks["agreement"]
-        )
+        training = training_size(checks["training"], fit.simulation.rows) if checks["data"] else 0
+        per_fit, agreement, prior_agreement = 0, None, None
+        if checks["agreement"]:
+            per_fit = engine.checks_per_fit(fit.model.reference, fit.model.compile)
+        if per_fit:
+            agreement = AgreementSpec(fit.simulation, fit.filter, fit.model, fit.observed)
+            prior_agreement = _under_the_prior(fit) if engine.draws_apart else None
+        budget, derivation = seconds_in(settings.get("budget")), fit.simulation.derivation
         kept = {key: value for key, value in settings.items() if key not in _SCHEDULING}
         return ExperimentSpec(
             name=name,
             fit=fit,
             derived=self._derived(fit, settings),
-            limits=Limits.of(settings["timeout"], budget := seconds_in(settings.get("budget"))),
+            limits=Limits.of(settings["timeout"], budget),
             budget=budget,
             replications=settings["replications"],
             derived_quantities=tuple(spelt[stated] for stated in listed if stated not in own),
@@ -87,10 +91,8 @@ class Specifier:
             tests_data=checks["data"],
             training=replace(fit.simulation, purpose="training") if training else None,
             training_size=training,
-            agreement=AgreementSpec(fit.simulation, fit.filter, fit.model, fit.observed)
-            if per_fit
-            else None,
-            prior_agreement=_under_the_prior(fit) if per_fit and engine.draws_apart else None,
+            agreement=agreement,
+            prior_agreement=prior_agreement,
             checks_per_fit=per_fit,
             fits=settings["fit"],
             stop_level=settings["level"] if settings["stop_early"] else None,
@@ -99,7 +101,7 @@ class Specifier:
                 experiment_schema(kept),
                 lambda path: os.path.relpath(path, self._results / name),
             ),
-            derivation_text=derivation.text if (derivation := fit.simulation.derivation) else "",
+            derivation_text=derivation.text if derivation else "",
             target=settings["target"],
             batch_size=settings["batch_size"],
             resources=_resources(settings, algorithm_of(fit)),
@@ -128,9 +130,10 @@ class Specifier:
         simulation = self._simulation(settings, model, stated if named else None, options)
         if named and (derivation := simulation.derivation):
             model = replace(model, origin=derivation, role="model")
-        possible = ("step", "twin" if algorithm.markov else "density_ratio") * engine.has_target
+        sampler_checks = ["step"] if engine.has_target else []
         # The density of a user's guide is not known to be normal.
-        possible = possible[:1] if "guide" in settings else possible
+        if engine.has_target and "guide" not in settings:
+            sampler_checks.append("twin" if algorithm.markov else "density_ratio")
         return FitSpec(
             simulation=simulation,
             filter=self.function(settings["filter"], settings) if "filter" in settings else None,
@@ -142,7 +145,7 @@ class Specifier:
             observed=None if model.origin else tuple(settings.get("observed", ())) or None,
             quantities=quantities,
             log_density=settings["checks"]["log_density"],
-            sampler_checks=tuple(name for name in possible if settings["checks"].get(name)),
+            sampler_checks=tuple(name for name in sampler_checks if settings["checks"].get(name)),
             sampler=sampler,
             guide=self.function(settings["guide"], settings) if "guide" in settings else None,
         )
@@ -161,17 +164,16 @@ class Specifier:
         engine = ENGINES[source.engine]
         usual = _first_options(engine, options)
         if source.reference and engine.derives(source.reference):
-            observed, observe = tuple(settings.get("observed", ())), simulator if own else None
+            observed = tuple(settings.get("observed", ()))
+            observe = simulator if own else None
             derivation = DerivationSpec(data, source, truths, observed, observe, usual)
             model = replace(model, origin=derivation, role="first")
             simulator = observe or replace(source, origin=derivation, role="simulator")
         if engine.first_algorithm not in (None, algorithm):
             algorithm, options = engine.first_algorithm, usual
         elif engine.takes_model and algorithm and not engine.algorithms[algorithm].markov:
-            algorithm, options = (
-                usual_algorithm(),
-                _usual_options(engine.algorithms[usual_algorithm()]),
-            )
+            algorithm = usual_algorithm()
+            options = _usual_options(engine.algorithms[algorithm])
         given = tuple(map(self._file, settings.get("first_fit", ())))
         first = FirstFitSpec(
             data, model, algorithm, _with_chains(options), settings["max_thin"], seed, given
@@ -186,10 +188,11 @@ class Specifier:
 
     def data(self, settings: Settings) -> DataSpec:
         supplied = []
-        for given in (given for given in INPUTS.values() if given.setting in settings):
-            value = settings[given.setting]
-            value = value if value in given.built_in else self._file(value)
-            supplied.append(Supplied(given.setting, given.version, value))
+        for given in INPUTS.values():
+            if given.setting in settings:
+                value = settings[given.setting]
+                value = value if value in given.built_in else self._file(value)
+                supplied.append(Supplied(given.setting, given.version, value))
         sources = (
             self._file(s) if isinstance(s, str) else Inline(digest(s), s) for s in settings["data"]
         )
@@ -292,9 +295,10 @@ def _first_options(engine: Engine, options: Settings) -> Settings:
 def _with_chains(options: Settings) -> Settings:
     """Enough for R-hat. Not the fit's number, or compared algorithms would get other truths."""
     inits = options.get("inits")
-    chains = max(len(inits) if isinstance(inits, list) else 0, _FIRST_CHAINS)
-    each = {"inits": list(islice(cycle(inits), chains))} if isinstance(inits, list) else {}
-    return options | {"chains": chains} | each
+    if not isinstance(inits, list):
+        return options | {"chains": _FIRST_CHAINS}
+    chains = max(len(inits), _FIRST_CHAINS)
+    return options | {"chains": chains, "inits": list(islice(cycle(inits), chains))}
 
 
 def _resources(settings: Settings, algorithm: Algorithm) -> Resources:

@@ -33,7 +33,7 @@ def arrange(
         return arrangement
     apart = _spread_batches(nodes, tests_ahead)
     labels = {
-        job: (apart.get(job) or _users(node, keeps_going), tests_ahead[job], job.place)
+        job: (apart.get(job) or _experiments_served(node, keeps_going), tests_ahead[job], job.place)
         for job, node in nodes.items()
         if not job.has_started and not job.is_local
     }
@@ -63,31 +63,33 @@ def _tests_ahead(jobs: Sequence[OpenJob], nodes: Nodes) -> dict[OpenJob, int]:
 def _gathered(jobs: Sequence[OpenJob], labels: Mapping[OpenJob, Hashable]) -> list[list[OpenJob]]:
     """Jobs of one label go together, unless a checkpoint or another job must run between them."""
     # Each job's submission, and the submissions of each label in the order in which they run.
-    homes: dict[OpenJob, list[OpenJob]] = {}
+    submission_of: dict[OpenJob, list[OpenJob]] = {}
     by_label: dict[Hashable, list[list[OpenJob]]] = defaultdict(list)
     for job in reversed(jobs):
         alike = by_label[labels[job]] if job in labels else []
-        home = next((each for each in alike if _can_join(job, each, homes)), [])
-        if not home:
-            alike.append(home)
-        home.append(job)
-        homes[job] = home
+        members = next((each for each in alike if _can_join(job, each, submission_of)), [])
+        if not members:
+            alike.append(members)
+        members.append(job)
+        submission_of[job] = members
     return [members for alike in by_label.values() for members in alike]
 
 
-def _can_join(job: OpenJob, members: list[OpenJob], homes: Mapping[OpenJob, list[OpenJob]]) -> bool:
-    if any(need.is_checkpoint and homes[need] is members for need in job.needs):
+def _can_join(
+    job: OpenJob, members: list[OpenJob], submission_of: Mapping[OpenJob, list[OpenJob]]
+) -> bool:
+    if any(need.is_checkpoint and submission_of[need] is members for need in job.needs):
         return False
     # Nor may it wait for another submission that waits for this one.
-    pending = [need for need in job.needs if homes[need] is not members]
+    pending = [need for need in job.needs if submission_of[need] is not members]
     seen: set[OpenJob] = set()
     while pending:
-        home = homes[pending.pop()]
-        if home is members:
+        other = submission_of[pending.pop()]
+        if other is members:
             return False
-        if home[0] not in seen:
-            seen.add(home[0])
-            pending += [need for member in home for need in member.needs]
+        if other[0] not in seen:
+            seen.add(other[0])
+            pending += [need for member in other for need in member.needs]
     return True
 
 
@@ -128,7 +130,7 @@ def _in_short_jobs(batches: Sequence[OpenJob], nodes: Nodes) -> list[list[OpenJo
     return shares
 
 
-def _users(node: Node[Spec], keeps_going: bool) -> Hashable:
+def _experiments_served(node: Node[Spec], keeps_going: bool) -> Hashable:
     """A shared step goes with its first experiment, unless that one's failure must spare others."""
     if keeps_going and isinstance(node, CachedNode):
         return tuple(user.name for user in node.plan.users(node.wildcards["key"]))

@@ -96,8 +96,9 @@ class Scheduler:
             arrangement = arrange(self._open_jobs(started))
             self._held = {each._job for each in arrangement.held} if self._holds else set()
             for job in self._held:
-                # Or it would hold back the rest of a group that the user has made.
-                job.group = job.group and f"{job.group}-{job.jobid}"
+                if job.group:
+                    # Or it would hold back the rest of a group that the user has made.
+                    job.group = f"{job.group}-{job.jobid}"
             update_groups()
             self._local |= {each._job for each in arrangement.local}
             for job in self._local:
@@ -176,7 +177,9 @@ class Scheduler:
         self, submissions: Iterable[Submission], on_failure: Callable[[Sequence[str]], None]
     ) -> dict[Any, Any]:
         groups: dict[Any, Any] = {}
-        for submission in (each for each in submissions if len(each.jobs) > 1):
+        for submission in submissions:
+            if len(submission.jobs) == 1:
+                continue
             members = frozenset(each._job for each in submission.jobs)
             group = _group_class()(submission.name, members, self._workflow.global_resources)
             group.submission, group.on_failure = submission, on_failure

@@ -57,9 +57,10 @@ class Workflow:
     def adopt(self, start: Hook, succeed: Hook, fail: Hook) -> None:
         """Snakemake drops a module's hooks, but a deployed workflow has no others."""
         hooks = {"_onstart": start, "_onsuccess": succeed, "_onerror": fail}
-        unset = (getattr(self._workflow, name).__name__ == "<lambda>" for name in hooks)
-        for name, hook in hooks.items() if self.deployed_config and all(unset) else ():
-            setattr(self._workflow, name, lambda log, hook=hook: hook())
+        are_unset = all(getattr(self._workflow, name).__name__ == "<lambda>" for name in hooks)
+        if self.deployed_config and are_unset:
+            for name, hook in hooks.items():
+                setattr(self._workflow, name, lambda log, hook=hook: hook())
 
     def free_rule_names(self, names: Iterable[str]) -> list[str]:
         """None in a module of a larger workflow, whose later rules may have those names."""
@@ -186,9 +187,10 @@ class Workflow:
         register_running = dag.register_running
 
         def registering(jobs: Any) -> None:
-            for job in jobs if self.runs_jobs else ():
-                for member in members_of(job):
-                    prepare(self._planned(member))
+            if self.runs_jobs:
+                for job in jobs:
+                    for member in members_of(job):
+                        prepare(self._planned(member))
             register_running(jobs)
 
         dag.register_running = registering

@@ -89,7 +89,12 @@ def _add_origin(run: Run, job: Job[ExperimentSpec], stage: Stage) -> None:
     """Of the truths and the simulator, and what there is to say of a derived one."""
     simulation = job.spec.fit.simulation
     derivation = next(map(read_derivation, job.inputs["derivation"]), None)
-    kind = derivation.truths if derivation else "posterior" if simulation.first_fit else "prior"
+    if derivation:
+        kind = derivation.truths
+    elif simulation.first_fit:
+        kind = "posterior"
+    else:
+        kind = "prior"
     run["truths"] = run["settings"]["truths"] = kind
     if simulation.simulator.origin:
         run["simulator"] = run["settings"]["simulator"] = "derived"

@@ -1,6 +1,5 @@
 """Fills a job's batch, with records of earlier runs wherever they will do."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -51,9 +50,10 @@ def best_earlier(
     found: Iterable[Packed[Attempt]], timeout: float, rerun: float
 ) -> Packed[Attempt] | None:
     """None if the replication must be made again under these limits."""
-    whole = (r for r in found if not r.head.get("skipped_rerun", math.nan) <= rerun)
+    # A fit that left out a rerun is made again if these limits allow that rerun.
+    whole = (r for r in found if "skipped_rerun" not in r.head or r.head["skipped_rerun"] > rerun)
     usable = filter(None, (_under_limit(record, timeout) for record in whole))
-    return max(usable, key=_worth, default=None)
+    return max(usable, key=_preference, default=None)
 
 
 def recorded(outcome: Packed[Any] | LostError, limit: float) -> Packed[Any]:
@@ -81,7 +81,7 @@ def _chunks(
             chunk, size = [], 0
 
 
-def _worth(record: Packed[Attempt]) -> tuple[bool, bool]:
+def _preference(record: Packed[Attempt]) -> tuple[bool, bool]:
     return record.head["status"] == "ok", "skipped_rerun" not in record.head
 
 

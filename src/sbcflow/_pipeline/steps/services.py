@@ -24,20 +24,22 @@ from sbcflow._workers.service import Service
 def simulator(job: Job[Spec], spec: SimulationSpec, alone: bool) -> Service:
     blocks = list(job.inputs.get("truths", ()))
     name = "_workers.services.simulation:Simulation"
-    return _of(job, name, spec, "simulator", spec.simulator, blocks, alone=alone)
+    return _program_service(job, name, spec, "simulator", spec.simulator, blocks, alone=alone)
 
 
 def deriving(job: Job[DerivationSpec]) -> Service:
     model, observe = job.spec.model, job.spec.observe
-    program = observe and _program(job, "simulator", observe)
-    run = [model] if ENGINES[model.engine].traced else [observe] if observe else []
-    return service(job, "_workers.services.simulator_generation:Deriving", job.spec, run, program)
+    observer = _location(job, "simulator", observe) if observe else None
+    programs = [observe] if observe else []
+    if ENGINES[model.engine].traced:
+        programs = [model]
+    name = "_workers.services.simulator_generation:Deriving"
+    return service(job, name, job.spec, programs, observer)
 
 
 def first_fitter(job: Job[FirstFitSpec]) -> Service:
-    return _of(
-        job, "_workers.services.first_fit:FirstFit", job.spec, "model", job.spec.model, job.threads
-    )
+    name = "_workers.services.first_fit:FirstFit"
+    return _program_service(job, name, job.spec, "model", job.spec.model, job.threads)
 
 
 def data_filter(job: Job[Spec], function: Program, observed: list[str]) -> Service:
@@ -46,23 +48,17 @@ def data_filter(job: Job[Spec], function: Program, observed: list[str]) -> Servi
 
 def fitter(job: Job[Spec], spec: FitSpec, verbose: bool = False) -> Service:
     name = "_workers.services.replication:Fitting"
-    return _of(job, name, spec, "model", spec.model, job.threads, verbose)
+    return _program_service(job, name, spec, "model", spec.model, job.threads, verbose)
 
 
 def agreement(job: Job[AgreementSpec], plan: AgreementPlan) -> Service:
-    return _of(
-        job, "_workers.services.agreement:Agreement", job.spec, "model", job.spec.model, plan
-    )
+    name = "_workers.services.agreement:Agreement"
+    return _program_service(job, name, job.spec, "model", job.spec.model, plan)
 
 
 def deriver(job: Job[Spec], spec: DerivedSpec, observed: list[str]) -> Service:
-    return service(
-        job,
-        "_workers.services.derived_quantities:DerivedQuantities",
-        spec,
-        spec.functions,
-        observed,
-    )
+    name = "_workers.services.derived_quantities:DerivedQuantities"
+    return service(job, name, spec, spec.functions, observed)
 
 
 def service(
@@ -82,7 +78,7 @@ def service(
     purpose, others = None, [each.key for each in programs[:-1]]
     for program in programs:
         if program.source and ENGINES[program.engine].compiles and not alone:
-            purpose = digest(program.engine, program.source.digest, _setting(job), others)
+            purpose = digest(program.engine, program.source.digest, _shared_setting(job), others)
     everything = (spec, job.input("data"), *arguments)
     identity = digest(name, spec.key) if job.keeps_worker else None
     purpose = purpose or identity
@@ -91,7 +87,7 @@ def service(
     )
 
 
-def _setting(job: Job[Spec]) -> list[object]:
+def _shared_setting(job: Job[Spec]) -> list[object]:
     """What else the jobs that share a worker must have in common."""
     own = [spec.key for spec in job.spec.parts(SimulationSpec) if not spec.simulator.origin]
     # A model's constants must be the same in the process of a hand-written simulator. That is
@@ -100,7 +96,7 @@ def _setting(job: Job[Spec]) -> list[object]:
     return [job.input("data").name, own, bool(own) and is_batch]
 
 
-def _of(
+def _program_service(
     job: Job[Spec],
     name: str,
     spec: Spec,
@@ -111,15 +107,16 @@ def _of(
 ) -> Service:
     """For a service that also takes any derivation, and the program in that `role`."""
     derivations = list(job.inputs.get("derivation", ()))
-    place = _program(job, role, program)
-    own = (
-        (spec.sampler.function if spec.sampler else spec.guide)
-        if isinstance(spec, FitSpec)
-        else None
-    )
-    programs = [own, program] if own else [program]
+    place = _location(job, role, program)
+    programs = [program]
+    if isinstance(spec, FitSpec):
+        # The user's own function goes first, since the first program's file gets the trace.
+        own = spec.sampler.function if spec.sampler else spec.guide
+        if own:
+            programs = [own, program]
     return service(job, name, spec, programs, derivations, place, *arguments, alone=alone)
 
 
-def _program(job: Job[Spec], role: str, program: Program) -> str | None:
+def _location(job: Job[Spec], role: str, program: Program) -> str | None:
+    """The folder in which it was built, or else its source."""
     return str(built_folder(job.input(role))) if job.inputs.get(role) else program.reference

@@ -29,8 +29,9 @@ class Simulations:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for service in filter(None, [self._simulator, self._filter]):
-            service.stop()
+        self._simulator.stop()
+        if self._filter:
+            self._filter.stop()
 
     def filter_for(self, fit: Pairing, observed: list[str]) -> None:
         if fit.filter:
@@ -76,10 +77,12 @@ class Simulations:
         self, replication: int, first: Packed[SimulationRecord], purpose: str | None = None
     ) -> Packed[SimulationRecord]:
         """The first of the replication's simulations that any filter keeps."""
+        if not self._filter:
+            return first
         for attempt in range(MOST_REJECTIONS):
             simulation = self.draw(replication, attempt, purpose) if attempt else first
             try:
-                if not self._filter or self._filter.call("judge", simulation).head["kept"]:
+                if self._filter.call("judge", simulation).head["kept"]:
                     return simulation
             except LostError as error:
                 raise _lost(f"{self._filter_name} failed on", replication, error) from None

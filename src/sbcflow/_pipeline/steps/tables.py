@@ -1,6 +1,5 @@
 """Gathers an experiment's batches into its tables of ranks and fits."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
@@ -43,7 +42,8 @@ def write_tables(job: Job[ExperimentSpec], folder: Path, stage: Stage) -> Ranked
     ranked, spec = Ranked(), job.spec
     # Those that are not read below are needed only to go on, but a damaged one should be named now.
     simulated = range(max(stage.fits, stage.simulations))
-    deque(read_range(job.inputs["simulations"], simulated, SimulationRecord), 0)
+    for _ in read_range(job.inputs["simulations"], simulated, SimulationRecord):
+        pass
     with formats.table_writers(folder) as tables:
         if stage.fits:
             so_far = replace(job, spec=replace(spec, replications=stage.fits))
@@ -71,7 +71,7 @@ def _records(job: Job[ExperimentSpec], check: str, stage: Stage) -> Iterator[Agr
 
 
 def _rank_fits(job: Job[ExperimentSpec], tables: formats.Tables) -> Ranked:
-    roles, slow = _roles(job.spec, read_findings(job.input("preflight"))), _slow(job)
+    roles, slow = _roles(job.spec, read_findings(job.input("preflight"))), _slow_quantities(job)
     seed, data_check = job.spec.fit.simulation.seed, _data_check(job, roles)
     _, precisions = first_precisions(each.outcome for each in _replications(job, roles))
     evidence = roles.evidence if job.spec.tests_data else []
@@ -87,7 +87,8 @@ def _rank_fits(job: Job[ExperimentSpec], tables: formats.Tables) -> Ranked:
 def _roles(spec: ExperimentSpec, findings: Findings) -> Roles:
     roles, listed = Roles(**findings.roles), spec.derived_quantities
     whole = [n for each in spec.derived for n in each.names if n not in map(variable_of, listed)]
-    return replace(roles, ranked=[*([] if spec.only_derived else roles.ranked), *listed, *whole])
+    own = [] if spec.only_derived else roles.ranked
+    return replace(roles, ranked=[*own, *listed, *whole])
 
 
 def _data_check(job: Job[ExperimentSpec], roles: Roles) -> checks.DataCheck | None:
@@ -97,7 +98,7 @@ def _data_check(job: Job[ExperimentSpec], roles: Roles) -> checks.DataCheck | No
     return checks.DataCheck((entry.record.unpack()["values"] for entry in entries), roles)
 
 
-def _slow(job: Job[ExperimentSpec]) -> dict[str, int]:
+def _slow_quantities(job: Job[ExperimentSpec]) -> dict[str, int]:
     if job.spec.fit.thinning.thin != "auto" or not algorithm_of(job.spec.fit).markov:
         return {}
     first = range(min(job.spec.replications, FIRST_FEW))
