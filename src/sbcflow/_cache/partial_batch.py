@@ -20,8 +20,12 @@ from sbcflow._cache.layout import label_and_key
 from sbcflow._cache.record_types import Attempt
 from sbcflow._cache.records import Entry, frames, whole_entries
 
-# What follows a batch's name: a job writes or wrote it; it was set aside; so, less its failures.
-_PARTIAL, _SPARE, _RETRY = ".partial", ".spare", ".retry"
+# The endings of a batch's other files. A job is writing this one, or was killed as it did.
+_PARTIAL = ".partial"
+# It was set aside, and all its records may be used again.
+_SPARE = ".spare"
+# It was set aside, and only the records that worked may be used again.
+_RETRY = ".retry"
 
 
 @contextmanager
@@ -71,7 +75,8 @@ class Earlier:
         found = []
         while self._heap and self._heap[0][0] <= replication:
             index, path, entry, rest = heapq.heappop(self._heap)
-            found += [entry] if index == replication else []
+            if index == replication:
+                found.append(entry)
             self._advance(path, rest)
         return found
 
@@ -105,11 +110,9 @@ def reopen_failed(folder: Path, replications: int, limit: float) -> bool:
     """Has the records that failed, or passed the time limit, made again, and no others."""
     any_failed = False
     for path in _overlapping(folder / f"0-{replications}.rec"):
-        with path.open("rb") as file:
-            failed = not all(_worked(json.loads(header), limit) for _, header, _ in frames(file))
-        if failed:
+        if _has_failures(path, limit):
             path.replace(_beside(path, _RETRY))
-        any_failed |= failed
+            any_failed = True
     return any_failed
 
 
@@ -125,6 +128,15 @@ def _overlapping(batch: Path) -> list[Path]:
         for path in files
         if (held := batch_range(path)) and held.start < wanted.stop and wanted.start < held.stop
     ]
+
+
+def _has_failures(path: Path, limit: float) -> bool:
+    """Only the headers are read, with no checksum. One that is damaged counts as a failure."""
+    with path.open("rb") as file:
+        try:
+            return not all(_worked(json.loads(header), limit) for _, header, _ in frames(file))
+        except (ValueError, KeyError):
+            return True
 
 
 def _worked(head: Attempt, limit: float) -> bool:
@@ -144,6 +156,7 @@ def _remove_superseded(target: Path) -> None:
         if path.parent == target.parent and path.suffix != ".rec":
             position = batch_range(path).start
             for batch in finished:
-                position = batch.stop if position in batch else position
+                if position in batch:
+                    position = batch.stop
             if position >= batch_range(path).stop:
                 path.unlink(missing_ok=True)
