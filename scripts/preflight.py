@@ -67,7 +67,9 @@ def main(job: Job[PreflightSpec]) -> None:
             try_derived(each, deriver, produced, samples[index], trial)
     warnings += inspection.head["warnings"]
     if spec.shared_seed is not None:
-        warnings.append("Every fit has the same seed, so the ranks are not independent.")
+        warnings.append(
+            "`options` gives every fit the same seed, so the ranks are not independent."
+        )
     usual = ENGINES[spec.model.engine].label(spec.model.reference, algorithm_of(spec))
     label = inspection.head["title"] or usual
     if spec.sampler:

@@ -36,6 +36,6 @@ def test_a_pass_says_how_many_fits_were_unhealthy_and_names_the_worst():
     chunk |= {"replication": np.arange(20), "divergences": np.arange(20.0)}
     fits = tally_fits([chunk])
     row = {"kind": "quantity", "verdict": "pass", "replications": 20, "missed_bias": 0.1}
-    summary = {"verdict": "pass", "fits": fits, "limits": limits_of_a_pass([row], fits)}
+    summary = {"verdict": "pass", "fits": fits, "limits": limits_of_a_pass([row], fits, {})}
     assert scoped_verdict(summary) == "pass, but 15% of the fits were unhealthy"
     assert fits["worst"] == [3, 4, 2]

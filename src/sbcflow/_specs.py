@@ -332,6 +332,8 @@ class ExperimentSpec(Spec):
     settings: Mapping[str, Any]
     # That of any derivation, whose notes go into run.json.
     derivation_text: str
+    # The name of a simulator's file, if it still starts as `sbcflow derive` printed it.
+    copied_simulator: str
     target: str = field(compare=False)
     batch_size: Literal["auto"] | int = field(compare=False)
     resources: Resources = field(compare=False)
@@ -363,7 +365,9 @@ class ExperimentSpec(Spec):
     @cached_property
     def unnamed_key(self) -> str:
         """The same for experiments that differ only in their names, descriptions and cuts."""
-        return replace(self, name="", settings={}, derivation_text="", cut=None).key
+        return replace(
+            self, name="", settings={}, derivation_text="", copied_simulator="", cut=None
+        ).key
 
 
 @dataclass(frozen=True)

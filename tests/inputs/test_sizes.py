@@ -26,6 +26,12 @@ def found(declarations, **columns):
     }
 
 
+def test_a_column_that_two_programs_declare_is_named_once():
+    declared, notes = parse(f"data {{ {GROUPS} }}").data, []
+    worked_out([*declared, *declared], {"g": np.array([1, 2])}, True, notes)
+    assert notes[0].endswith("J = 2 from the largest value of g.")
+
+
 def test_sizes_and_codes():
     assert found(GROUPS, g=["b", "a", "b"]) == {"g": [2, 1, 2], "N": 3, "J": 2}
     assert found(GROUPS, g=[2, 1, 3], N=3) == {"J": 3}

@@ -143,6 +143,16 @@ def test_a_quantity_that_one_lacks_still_counts_against_the_others():
     assert comparison.lacking(partial, names) == "The coverage of partial leaves out b."
 
 
+def test_an_option_on_the_command_line_is_read_as_in_a_config(project):
+    project.sbcflow("init", ".")
+    flags = ("check", "model.stan", "--simulator", "simulate.stan", "--data", "data.json", "-n", 10)
+    project.sbcflow(*flags, "--option", "adapt_delta=0.99", "--option", "inits={mu: 1}")
+    options = project.experiment("model").provenance["settings"]["options"]
+    assert (options["adapt_delta"], options["inits"]) == (0.99, {"mu": 1})
+    assert "mean 'adapt_delta'?" in project.sbcflow(*flags, "--option", "adapt_dlta=1", status=2)
+    assert "as KEY=VALUE" in project.sbcflow(*flags, "--option", "adapt_delta", status=2)
+
+
 def test_names_and_options():
     assert list(experiments("m.stan", ["advi", "advi"], None, {})) == ["m"]
     written, derived = {"simulator": "s.stan"}, {"truths": "prior", "model": "m.stan"}

@@ -189,6 +189,11 @@ def test_the_printed_simulator_is_one_to_start_from(project):
     output = project.sbcflow("check", "flat.stan", *flags)
     assert "no proper prior for mu, sigma" in " ".join(output.split())
     assert project.experiment("flat").cause == "model"
+    copied = "pass, but the simulator was copied from the model"
+    assert copied in project.sbcflow("check", "proper.stan", *flags)
+    lines = (project.folder / "sim.stan").read_text().splitlines(keepends=True)
+    project.write("sim.stan", "".join(line for line in lines if not line.startswith("//")))
+    assert "copied" not in project.sbcflow("check", "proper.stan", *flags)
 
 
 @pytest.mark.slow

@@ -38,7 +38,7 @@ def test_earlier_methods_pass_the_exact_sampler_and_catch_their_faults(project):
 
 def test_the_paper_takes_a_smaller_number_of_data_sets(project):
     output = project.sbcflow("paper", "-n", 20, "--cores", 1, "--", "figure_03")
-    assert "20 of 20" in output
+    assert "20 of 20" in output and "Figure:  results/paper/figure_03.png" in output
     assert sorted(project.files("paper/*")) == ["paper/figure_03.pdf", "paper/figure_03.png"]
     assert "Nothing to be done" in project.sbcflow("paper", "-n", 20, "--", "paper/figure_03.pdf")
 

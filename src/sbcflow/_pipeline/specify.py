@@ -41,7 +41,7 @@ from sbcflow._specs import (
     Thinning,
 )
 from sbcflow._stages import training_size
-from sbcflow._stan.source import data_block
+from sbcflow._stan.source import data_block, has_derived_heading
 from sbcflow._types import Settings
 
 _SCHEDULING = ("batch_size", "resources", "target")
@@ -102,6 +102,7 @@ class Specifier:
                 lambda path: os.path.relpath(path, self._results / name),
             ),
             derivation_text=derivation.text if derivation else "",
+            copied_simulator=_copied_simulator(settings),
             target=settings["target"],
             batch_size=settings["batch_size"],
             resources=_resources(settings, algorithm_of(fit)),
@@ -263,6 +264,13 @@ def _may_be_a_table(source: str | Settings) -> bool:
     if isinstance(source, str):
         return not source.lower().endswith((".json", ".yaml", ".yml"))
     return bool(source) and all(isinstance(value, list) for value in source.values())
+
+
+def _copied_simulator(settings: Settings) -> str:
+    stated = settings.get("simulator") or settings.get("observe")
+    if stated and is_source(stated) and has_derived_heading(Path(stated)):
+        return Path(stated).name
+    return ""
 
 
 def _under_the_prior(fit: FitSpec) -> AgreementSpec | None:

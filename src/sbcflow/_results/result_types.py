@@ -126,6 +126,8 @@ class Run(TypedDict, total=False):
     seed: int
     truths: str
     simulator: str
+    # The name of its file, if that still starts as `sbcflow derive` printed it.
+    copied_simulator: str
     doubt: str
     distributions: dict[str, Distribution]
     findings: list[Finding]

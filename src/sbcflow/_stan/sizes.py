@@ -151,7 +151,8 @@ def _highest(
     for name in (each.name for each in bounded if each.name in levels):
         own = levels[name]
         return own if isinstance(own, Incomplete) else {f"the labels of {name}": len(own)}
-    indices = [each.name for each in bounded if each.type.bound("lower") == _ONE]
+    # The model and the simulator may both declare a column.
+    indices = list(dict.fromkeys(c.name for c in bounded if c.type.bound("lower") == _ONE))
     for name in (name for name in indices if isinstance(data[name], Incomplete)):
         return Incomplete(None, data[name].problem)
     if not indices or not all(isinstance(data[name], np.ndarray) for name in indices):

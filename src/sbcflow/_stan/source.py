@@ -25,6 +25,8 @@ _TOKEN = re.compile(
     |(?:(?!//|/\*)[^][(){},;"\#\ \t\r\n])+|.""",
     re.VERBOSE | re.DOTALL,
 )
+# How `sbcflow derive` starts what it prints. A long name moves the line's end.
+_DERIVED_HEADING = re.compile(r"\s*// Derived\b.{1,300}?whose[\s/]+mistakes[\s/]+it", re.DOTALL)
 _ELSEWHERE = "If it is in another folder, list that under `compile: {include_paths: }`."
 
 
@@ -133,3 +135,7 @@ def _lexer() -> Any:
     from lark import Lark
 
     return Lark(_DIRECTIVES, parser="lalr", lexer="basic")
+
+
+def has_derived_heading(path: Path) -> bool:
+    return bool(_DERIVED_HEADING.match(read_text(path, LARGEST_SOURCE_FILE)))

@@ -98,6 +98,8 @@ def _add_origin(run: Run, job: Job[ExperimentSpec], stage: Stage) -> None:
     run["truths"] = run["settings"]["truths"] = kind
     if simulation.simulator.origin:
         run["simulator"] = run["settings"]["simulator"] = "derived"
+    if job.spec.copied_simulator:
+        run["copied_simulator"] = job.spec.copied_simulator
     if derivation and derivation.doubt:
         run["doubt"] = derivation.doubt
     if derivation and derivation.distributions:

@@ -137,7 +137,7 @@ def _next_step(summary: Summary, run: Run) -> str:
     if is_provisional(summary):
         return "Run the same command again. It keeps the finished fits, and makes the rest."
     if summary["verdict"] == "pass":
-        return _after_a_pass(summary)
+        return _after_a_pass(summary, run)
     if summary["fits"]["failures"]:
         return (
             "Open one of the fits that failed, to see what went wrong in it. Fix that, and run "
@@ -180,9 +180,14 @@ def _after_a_failure(summary: Summary, run: Run) -> str:
     return f"{look}Several chains (`--chains 4`) or a longer warm-up may help."
 
 
-def _after_a_pass(summary: Summary) -> str:
+def _after_a_pass(summary: Summary, run: Run) -> str:
     if summary.get("findings"):
         return "Look at what was found in the model, below. It may not be what you meant."
+    if "copied_simulator" in run:
+        return (
+            f"Check each line of {run['copied_simulator']} against what you meant, or write it "
+            "afresh. Until then, it shares the model's mistakes."
+        )
     if is_unfitted(summary):
         return "Run the check with fits, to test the sampler too."
     if "scope" in summary:

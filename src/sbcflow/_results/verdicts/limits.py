@@ -3,15 +3,17 @@
 import math
 from collections.abc import Sequence
 
-from sbcflow._results.result_types import FitCounts, QuantityRow
+from sbcflow._results.result_types import FitCounts, QuantityRow, Run
 from sbcflow._results.verdicts.remarks import has_many_unhealthy
 
 # In posterior sds. Where so large a bias could be missed, only gross errors show.
 _GROSS = 0.5
 
 
-def limits_of_a_pass(rows: Sequence[QuantityRow], fits: FitCounts) -> list[str]:
+def limits_of_a_pass(rows: Sequence[QuantityRow], fits: FitCounts, run: Run) -> list[str]:
     limits, fitted = [], fits["statuses"].get("ok", 0)
+    if "copied_simulator" in run:
+        limits.append("the simulator was copied from the model")
     if has_many_unhealthy(fits):
         limits.append(f"{fits['unhealthy'] / fitted:.0%} of the fits were unhealthy")
     passed = [row for row in rows if row["verdict"] == "pass"]

@@ -85,6 +85,16 @@ def _of_a_derived_simulator(
     return result
 
 
+def copy_warnings(run: Run) -> list[str]:
+    if "copied_simulator" not in run:
+        return []
+    return [
+        f"{run['copied_simulator']} starts with the comment that `sbcflow derive` writes. A "
+        "mistake that was copied from the model is in both programs, and goes unseen. Once you "
+        "have checked each line against what you meant, delete that comment."
+    ]
+
+
 def first_fit_warnings(first: FirstFitRun | None, has_given: bool) -> list[str]:
     flags = first["flags"].items() if first else ()
     added = []

@@ -51,7 +51,7 @@ def summarize(folder: Path, spec: SummarySpec, read_fit: FitReader = lambda _: N
     found = with_sampler_checks(found, of_the_sampler, rows, run, fits)
     found = _with_label_switching(found, rows, tables.evidence)
     found = with_what_was_cut(found, rows, run, fits, of_the_sampler)
-    limits = limits_of_a_pass(rows, fits) if found["verdict"] == "pass" else []
+    limits = limits_of_a_pass(rows, fits, run) if found["verdict"] == "pass" else []
     if posterior := run.get("truths") == "posterior":
         # An error that is in both fits partly cancels, so the ranks would understate it.
         for row in rows:
@@ -67,6 +67,7 @@ def summarize(folder: Path, spec: SummarySpec, read_fit: FitReader = lambda _: N
         "fitted": fitted,
         "rejection_rate": fits["rejected"] / (fits["rejected"] + tried),
         "warnings": [
+            *scope.copy_warnings(run),
             *run["warnings"],
             *scope.first_fit_warnings(run.get("first_fit"), "first_fit" in run["settings"]),
             *fit_warnings(fits, outcome),
