@@ -16,17 +16,8 @@ _IF_A_FIT = " If it is a fit and not a model, it goes under 'algorithm', and nee
 
 def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     """Replaces `engine` with the names of the simulator's and the fit's engines."""
+    _settle_algorithm(experiment, keys)
     stated = experiment["algorithm"]
-    if "sampler" in experiment and stated != usual_algorithm():
-        raise SettingError(
-            (*keys, "sampler"),
-            "`sampler` needs a `model`, and takes the place of `algorithm`. Name a model, and "
-            "remove `algorithm`. To compare the two, give each an experiment of its own.",
-        )
-    if "guide" in experiment and stated not in (usual_algorithm(), "svi"):
-        raise SettingError((*keys, "guide"), "this is for the algorithm svi. Remove one of them.")
-    if "guide" in experiment:
-        stated = experiment["algorithm"] = "svi"
     fitting = [engine for engine in ENGINES.values() if engine.algorithm(stated)]
     if not fitting and "model" not in experiment:
         alone = (n for e in ENGINES.values() if not e.takes_model for n in e.algorithms)
@@ -39,8 +30,9 @@ def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     settle_truths(experiment, keys, fitting[0].takes_model)
     source = next(key for key in ("simulator", "observe", "model") if key in experiment)
     families = {"fit": _same_family(fitting[0])}
-    for key in (key for key in ("model", source) if key in experiment):
-        families[key] = _family(experiment[key], (*keys, key), is_model=key == "model")
+    for key in ("model", source):
+        if key in experiment:
+            families[key] = _family(experiment[key], (*keys, key), is_model=key == "model")
     fit = "model" if fitting[0].takes_model and "model" in experiment else "fit"
     chosen = config["engines"] | _override(experiment, [families[fit], families[source]], keys)
     simulator, fitter = (
@@ -73,13 +65,31 @@ def choose_engines(experiment: Settings, config: Settings, keys: Keys) -> None:
     _check_compile(experiment["compile"], (simulator, fitter), (*keys, "compile"))
 
 
+def _settle_algorithm(experiment: Settings, keys: Keys) -> None:
+    """`sampler` and `guide` each imply one."""
+    stated = experiment["algorithm"]
+    if "sampler" in experiment and stated != usual_algorithm():
+        raise SettingError(
+            (*keys, "sampler"),
+            "`sampler` needs a `model`, and takes the place of `algorithm`. Name a model, and "
+            "remove `algorithm`. To compare the two, give each an experiment of its own.",
+        )
+    if "guide" in experiment:
+        if stated not in (usual_algorithm(), "svi"):
+            raise SettingError(
+                (*keys, "guide"), "this is for the algorithm svi. Remove one of them."
+            )
+        experiment["algorithm"] = "svi"
+
+
 def _same_family(engine: Engine) -> Sequence[Engine]:
     return [other for other in ENGINES.values() if other.family == engine.family]
 
 
 def _family(reference: str, keys: Keys, is_model: bool = False) -> Sequence[Engine]:
     """The engines of the family that runs a program."""
-    if not (engines := engines_for(reference)):
+    engines = engines_for(reference)
+    if not engines:
         kinds = dict.fromkeys(engine.programs for engine in ENGINES.values() if engine.programs)
         raise SettingError(keys, f"no engine can run {reference}. Name {', or '.join(kinds)}.")
     engines = [engine for engine in engines if engine.takes_model or not is_model]
@@ -124,7 +134,7 @@ def _choose(
 
 def _require_runs(engine: Engine, reference: str, keys: Keys) -> None:
     if not engine.takes(reference):
-        _family(reference, keys)
+        _family(reference, keys)  # Raises if no engine at all can run it.
         other = engines_for(reference)[0]
         remedy = f"needs `engine: {other.choice}`" if other.choice else "goes under 'algorithm'"
         raise SettingError(
@@ -165,7 +175,7 @@ def _check_compile(stated: Settings, engines: Sequence[Engine], keys: Keys) -> N
             other = next(engine for engine in ENGINES.values() if key in engine.compile_keys)
             remedy = (
                 f"set `engine: {other.choice}`"
-                if engines[1].builds or engines[0].builds
+                if any(engine.builds for engine in engines)
                 else "name a program that is compiled"
             )
             raise SettingError(

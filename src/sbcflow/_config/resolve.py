@@ -69,12 +69,13 @@ def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> N
     # Again, for its options and for what it has inherited from the top level.
     visit_paths(experiment, experiment_schema(experiment), _require_path, keys)
     _check_lengths(experiment, keys)
-    _check_stock(experiment, keys)
+    _check_stored_simulations(experiment, keys)
     if experiment["stop_early"]:
         experiment["level"] = config["level"]
-    if not experiment["fit"] and not (
+    has_agreement = (
         experiment["checks"]["agreement"] and ENGINES[experiment["fit_engine"]].has_target
-    ):
+    )
+    if not experiment["fit"] and not has_agreement:
         raise SettingError(
             (*keys, "fit"),
             "without fits there is only the agreement check, which needs a model with a log "
@@ -84,13 +85,16 @@ def _resolve_experiment(experiment: Settings, config: Settings, keys: Keys) -> N
 
 
 def _require_path(reference: str, keys: Keys, schema: Schema) -> str:
-    try:
-        if schema["path"] == "file":
+    if schema["path"] == "file":
+        try:
             require_file(split_function(reference)[0])
-        elif not (Path.is_dir if schema["path"] == "folder" else Path.exists)(Path(reference)):
-            raise InputError(f"{reference} does not exist. {schema['description']}")
-    except InputError as error:
-        raise SettingError(keys, str(error)) from None
+        except InputError as error:
+            raise SettingError(keys, str(error)) from None
+        return reference
+    path = Path(reference)
+    exists = path.is_dir() if schema["path"] == "folder" else path.exists()
+    if not exists:
+        raise SettingError(keys, f"{reference} does not exist. {schema['description']}")
     return reference
 
 
@@ -111,15 +115,19 @@ def _check_lengths(experiment: Settings, keys: Keys) -> None:
             )
 
 
-def _check_stock(experiment: Settings, keys: Keys) -> None:
+def _check_stored_simulations(experiment: Settings, keys: Keys) -> None:
     reference = experiment.get("simulator") or experiment.get("observe")
-    if not reference or not (rows := ENGINES[experiment["simulator_engine"]].rows(reference)):
+    if not reference:
         return
-    for key in (key for key in ("observe", "filter") if key in experiment):
-        raise SettingError(
-            (*keys, key),
-            f"{reference} holds stored simulations, and cannot draw others. Remove this.",
-        )
+    rows = ENGINES[experiment["simulator_engine"]].rows(reference)
+    if not rows:
+        return
+    for key in ("observe", "filter"):
+        if key in experiment:
+            raise SettingError(
+                (*keys, key),
+                f"{reference} holds stored simulations, and cannot draw others. Remove this.",
+            )
     if experiment["replications"] > rows:
         raise SettingError(
             (*keys, "replications"),

@@ -10,7 +10,7 @@ import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
 from sbcflow._errors import SettingError, suggest
-from sbcflow._inputs.numbers import is_whole, parse_number
+from sbcflow._inputs.numbers import parse_number
 from sbcflow._resources import ROOT
 
 Schema = dict[str, Any]
@@ -50,9 +50,11 @@ def experiment_schema(settings: Mapping[str, Any] | None = None) -> Schema:
     """Given an experiment's settings, it covers the options of their algorithm too."""
     definitions = config_schema()["$defs"]
     schema: Schema = definitions["experiment"]
+    if not settings or "sampler" in settings:
+        return schema
     properties = schema["properties"]
-    named = settings and settings.get("algorithm", properties["algorithm"]["default"])
-    if named not in properties["algorithm"]["anyOf"][0]["enum"] or "sampler" in (settings or ()):
+    named = settings.get("algorithm", properties["algorithm"]["default"])
+    if named not in properties["algorithm"]["anyOf"][0]["enum"]:
         return schema
     return schema | {"properties": properties | {"options": definitions[named]}}
 
@@ -116,8 +118,8 @@ def _normalise(value: Any, schema: Schema) -> Any:
         if isinstance(number, float) and not math.isfinite(number):
             # As text it is refused; as NaN it would slip through every bound.
             return str(number)
-        if is_whole(number) and "integer" in types:
-            return int(number or 0)
+        if isinstance(number, float) and number.is_integer() and "integer" in types:
+            return int(number)
         return value if number is None else number
     return value
 

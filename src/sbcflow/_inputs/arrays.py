@@ -14,6 +14,8 @@ from sbcflow._inputs.binary import npy_header, reading
 from sbcflow._inputs.limits import MEGABYTE
 from sbcflow._types import Array
 
+Arrays = dict[str, Array]
+
 # So many distinct values in one column show that no two rows are alike by chance.
 _CONTINUOUS = 30
 # A share of copies that sways no test, and that single precision gives by chance.
@@ -38,7 +40,7 @@ def shapes_in(path: Path) -> dict[str, tuple[int, ...]]:
     return shapes
 
 
-def read_arrays(path: Path) -> dict[str, Array]:
+def read_arrays(path: Path) -> Arrays:
     names = shapes_in(path)
     with reading(path, "NumPy's npz"), np.load(path) as archive:
         return {name: archive[name] for name in names}
@@ -47,13 +49,13 @@ def read_arrays(path: Path) -> dict[str, Array]:
 def stored_rows(path: Path) -> int:
     shapes = shapes_in(path)
     lengths = {shape[:1] for shape in shapes.values()}
-    if len(lengths) != 1 or not math.prod(rows := lengths.pop() or (0,)):
+    if len(lengths) != 1 or lengths & {(), (0,)}:
         found = listing(f"{name} {shape}" for name, shape in shapes.items())
         raise InputError(
             f"{path} has the shapes {found}. Each array needs one row for each simulation, on "
             "axis 0; what is the same in all of them belongs in the fixed data."
         )
-    return int(rows[0])
+    return int(lengths.pop()[0])
 
 
 def repeated_rows(arrays: Iterable[Array]) -> str:

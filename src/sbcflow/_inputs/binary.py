@@ -73,7 +73,8 @@ def read_npz(archive: zipfile.ZipFile, path: Path) -> dict[str, Array]:
         count = 0
         for name in archive.namelist():
             with archive.open(name) as file:
-                require_few_values(path, count := count + _npy_size(file, path))
+                count += _npy_size(file, path)
+            require_few_values(path, count)
         files = ((name, archive.open(name)) for name in archive.namelist())
         return {name.removesuffix(".npy"): np.lib.format.read_array(file) for name, file in files}
 
@@ -85,9 +86,11 @@ def read_npy(raw: bytes, path: Path) -> Array:
 
 
 def npy_header(file: Any, path: Path) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    first = np.lib.format.read_magic(file)[0] == 1
-    header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
-    shape, _, dtype = header(file)
+    major_version, _ = np.lib.format.read_magic(file)
+    if major_version == 1:
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
     if dtype.hasobject:
         raise InputError(f"{path} holds pickled objects, which could run code. Save plain arrays.")
     return shape, dtype

@@ -61,37 +61,43 @@ def _named(values: Mapping[str, Any], where: str, from_r: bool) -> Values:
 
 
 def _convert(value: Any, where: str, from_r: bool, problems: list[str]) -> Any:
-    def inner(item: Any, place: str = where) -> Any:
-        return _convert(item, place, from_r, problems)
-
     if isinstance(value, Mapping):
-        return {name: inner(item, f"{where}: '{name}'") for name, item in value.items()}
+        return {
+            name: _convert(item, f"{where}: '{name}'", from_r, problems)
+            for name, item in value.items()
+        }
     if isinstance(value, np.ndarray):
-        value = value.item() if value.ndim == 0 or (from_r and value.shape == (1,)) else value
-        if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        if value.ndim == 0 or (from_r and value.shape == (1,)):
+            value = value.item()
+        elif value.dtype.kind in "biuf":
             return value
-        value = value.tolist() if isinstance(value, np.ndarray) else value
+        else:
+            value = value.tolist()
     if value is None or value == "NA":
         problems.append(f"{where} has a missing value (null or NA). Give a number, or NaN.")
         return np.nan
     if isinstance(value, str):
         number = parse_number(value)
         return value if number is None else number
-    if not isinstance(value, list):
-        return value if isinstance(value, int | float) else str(value)
-    if not all(type(item) in (int, float) for item in value):
-        if _is_text(value):
-            return value
-        value = [inner(item) for item in value]
-    if words := [item for item in value if isinstance(item, str)]:
+    if isinstance(value, list):
+        return _convert_list(value, where, from_r, problems)
+    return value if isinstance(value, int | float) else str(value)
+
+
+def _convert_list(items: list[Any], where: str, from_r: bool, problems: list[str]) -> Any:
+    if not all(type(item) in (int, float) for item in items):
+        if _is_text(items):
+            return items
+        items = [_convert(item, where, from_r, problems) for item in items]
+    if words := [item for item in items if isinstance(item, str)]:
         problems.append(f"{where} holds '{words[0]:.40}' among numbers. Give a number, or NaN.")
-        value = [np.nan if isinstance(item, str) else item for item in value]
+        items = [np.nan if isinstance(item, str) else item for item in items]
     try:
-        array = np.array(value)
+        array = np.array(items)
     except ValueError:
-        return value
+        return items
     # Lists of text, of mappings (Stan's tuples) or of rows that differ in length stay lists.
-    return array if array.dtype.kind in "biuf" else value
+    return array if array.dtype.kind in "biuf" else items
 
 
 def _is_text(items: list[Any]) -> bool:
@@ -129,8 +135,8 @@ def _total_rows(table: Table) -> list[str]:
             found = "is the sum of the others" if summed else "looks like a total"
             return [_total_warning(table, row, f", {cells[row]}, {found}")]
     others = [v for name, v in columns.items() if name not in summed and np.isfinite(v[-1:]).any()]
-    # Such as 1, 2, 3, a short column may end in its sum by chance.
     unlabelled = any(cells and not cells[-1] and all(cells[:-1]) for cells in table.cells.values())
+    # A short column, such as 1, 2, 3, may end in its sum by chance.
     if summed and (unlabelled or not others) and len(summed) * (len(table.lines) - 2) >= 2:
         return [_total_warning(table, -1, " is the sum of the others")]
     return []
@@ -138,7 +144,9 @@ def _total_rows(table: Table) -> list[str]:
 
 def _units_row(table: Table) -> list[str]:
     """One with a unit that is a number, as in `mg, 1`. One of words alone was refused."""
-    for name, (first, *rest) in ((n, c) for n, c in table.cells.items() if len(c) > 2):
+    if len(table.lines) <= 2:
+        return []
+    for name, (first, *rest) in table.cells.items():
         is_word = not (is_missing(first) or looks_numeric(first))
         if is_word and all(map(looks_numeric, rest)):
             return [

@@ -11,17 +11,16 @@ from pathlib import Path
 import numpy as np
 
 from sbcflow._errors import InputError, listing
+from sbcflow._inputs.arrays import Arrays
 from sbcflow._inputs.data import load_data
 from sbcflow._inputs.documents import parse_json
 from sbcflow._inputs.missing import Incomplete
 from sbcflow._inputs.numbered_files import by_number, require_one_kind, require_one_run
 from sbcflow._inputs.text import read_bytes
-from sbcflow._types import Array
 
-# What `sbcflow simulate` writes: one of the first, and a folder with the others for each data set.
+# What `sbcflow simulate` writes: one ABOUT, and for each data set a folder with DATA and TRUTH.
 ABOUT, DATA, TRUTH = "simulations.json", "data.json", "truth.json"
 
-Arrays = dict[str, Array]
 _NUMBERINGS = ("replication", "sim_id", "sim", "simulation", "dataset_id", "dataset", "rep", "id")
 _OF_DRAWS = re.compile(r"\.(csv|tsv|nc|netcdf|rds|rdata|rda|parquet|npz)(\.gz)?\Z", re.IGNORECASE)
 _OF_NO_FIT = re.compile(r"truth|diagnostic|profile|summary", re.IGNORECASE)
@@ -73,16 +72,7 @@ def fit_files(
             f"There are no fits in {listing(places, 3)}. Save them there as CmdStan's CSV files, "
             "NetCDF or RDS, or say where they are with --fits."
         )
-    homes = {file.parent.resolve(): number for number, file in data_sets.data_files.items()}
-    inside = {f: next((homes[p] for p in f.resolve().parents if p in homes), None) for f in files}
-    found: dict[int, list[Path]] = defaultdict(list)
-    if None in inside.values():
-        found = by_number(files, data_sets.truths)
-    else:
-        root = os.path.commonpath(list(homes))
-        require_one_kind(files, [os.path.relpath(file.resolve(), root) for file in files])
-        for file, number in inside.items():
-            found[number or 0].append(file)
+    found = _by_folder(files, data_sets.data_files) or by_number(files, data_sets.truths)
     usual = Counter(map(len, found.values())).most_common(1)[0][0]
     for own in found.values():
         require_one_run(own)
@@ -91,6 +81,20 @@ def fit_files(
                 f"{listing(own, 3)} are {len(own)} files of one fit, where most have {usual}. "
                 "Remove any that are left from another run."
             )
+    return found
+
+
+def _by_folder(files: Sequence[Path], data_files: Mapping[int, Path]) -> dict[int, list[Path]]:
+    """Empty unless each file lies in the folder of a data set."""
+    numbers = {file.parent.resolve(): number for number, file in data_files.items()}
+    found = defaultdict(list)
+    for file in files:
+        folder = next((parent for parent in file.resolve().parents if parent in numbers), None)
+        if folder is None:
+            return {}
+        found[numbers[folder]].append(file)
+    root = os.path.commonpath(list(numbers))
+    require_one_kind(files, [os.path.relpath(file.resolve(), root) for file in files])
     return dict(found)
 
 
@@ -115,8 +119,9 @@ def _files_in(folder: Path) -> Iterator[Path]:
 
 def _one_each(files: Sequence[Path]) -> dict[int, Path]:
     found = by_number(files)
-    for own in (own for own in found.values() if len(own) > 1):
-        raise InputError(f"{listing(own, 3)} have the same number. Keep one of them.")
+    for own in found.values():
+        if len(own) > 1:
+            raise InputError(f"{listing(own, 3)} have the same number. Keep one of them.")
     return {number: own[0] for number, own in found.items()}
 
 

@@ -50,7 +50,8 @@ def parse_table(raw: bytes, path: Path, of_ranks: bool = False) -> Table:
         text = text[stated.end() :]
     text = _NUMPY_HEADER.sub(_uncommented, text)
     delimiter = stated[1] if stated and stated[1] in _DELIMITERS else _delimiter(text, path)
-    table = table_of(path, list(_rows(text, delimiter, path)), ",."[delimiter != ";"], of_ranks)
+    decimal = "," if delimiter == ";" else "."
+    table = table_of(path, list(_rows(text, delimiter, path)), decimal, of_ranks)
     table.warnings.extend(warnings)
     return table
 

@@ -14,7 +14,6 @@ from sbcflow._inputs.limits import (
     DEEPEST_NESTING,
     LARGEST_DATA_FILE,
     LARGEST_SOURCE_FILE,
-    MOST_VALUES,
     MOST_YAML_VALUES,
     require_few_values,
 )
@@ -25,7 +24,7 @@ _JSON_STRING = r'"(?:[^"\\]|\\.)*+"?'
 _JSON_STRING_OR_WORD = re.compile(_JSON_STRING + r"|[-+\w.]++")
 _ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _CHUNK = 2**22
-_STEPS = {**dict.fromkeys(b"[{", 1), **dict.fromkeys(b"]}", -1)}
+_DEPTH_CHANGES = {**dict.fromkeys(b"[{", 1), **dict.fromkeys(b"]}", -1)}
 _YamlBase: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -54,8 +53,10 @@ def parse_json(raw: bytes, path: Path, warnings: list[str] | None = None) -> Any
         return mapping
 
     def respell(match: re.Match[str]) -> str:
+        if match[0] == "NA":
+            return "null"
         number = parse_number(match[0])
-        return "null" if match[0] == "NA" else match[0] if number is None else json.dumps(number)
+        return match[0] if number is None else json.dumps(number)
 
     _check_json_extent(raw, path)
     text = decoded(raw, path, warnings)
@@ -85,10 +86,11 @@ def _check_json_extent(raw: bytes, path: Path) -> None:
         pieces = chunk.translate(None, _ALL_BUT_STRUCTURE).split(b'"')
         structure = b"".join(pieces[quoted::2])
         quoted ^= len(pieces) % 2 == 0
-        require_few_values(path, brackets := brackets + len(structure), MOST_VALUES)
+        brackets += len(structure)
+        require_few_values(path, brackets)
         # Innermost lists are most of it, and can go at the cost of one level.
         outer = structure.replace(b"[]", b"")
-        depths = list(accumulate(map(_STEPS.__getitem__, outer), initial=depth))
+        depths = list(accumulate(map(_DEPTH_CHANGES.__getitem__, outer), initial=depth))
         if max(depths) + (len(outer) < len(structure)) > DEEPEST_NESTING:
             raise _too_deep(path)
         depth = depths[-1]
@@ -152,15 +154,16 @@ def _check_yaml_extent(text: str, path: Path) -> None:
             anchors[event.anchor] = (1, DEEPEST_NESTING + 1)
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, before, inner = opened.pop()
-            anchors[anchor], size, levels = (total - before, inner + 1), 0, inner + 1
+            size, levels = 0, inner + 1
+            anchors[anchor] = (total - before, levels)
         elif isinstance(event, yaml.AliasEvent):
             size, levels = anchors.get(event.anchor, (1, 0))
         if levels:
             opened[-1] = (*opened[-1][:2], max(opened[-1][2], levels))
         if len(opened) - 1 + levels > DEEPEST_NESTING:
             raise _too_deep(path)
-        if (total := total + size) > MOST_YAML_VALUES:
-            require_few_values(path, total, MOST_YAML_VALUES)
+        total += size
+        require_few_values(path, total, MOST_YAML_VALUES)
 
 
 def _too_deep(path: Path) -> InputError:

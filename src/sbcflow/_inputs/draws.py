@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sbcflow._errors import InputError, listing, suggest
-from sbcflow._inputs.arrays import read_arrays, repeated_rows, shapes_in
+from sbcflow._inputs.arrays import Arrays, read_arrays, repeated_rows, shapes_in
 from sbcflow._inputs.labelled import (
     Axis,
     Labelled,
@@ -21,13 +21,11 @@ from sbcflow._inputs.labelled import (
     require_replications_first,
 )
 from sbcflow._inputs.references import MOST_NAMED_ELEMENTS
-from sbcflow._types import Array
 
-Arrays = dict[str, Array]
 # Of the axes of the replications and of the draws.
 Places = tuple[int, int]
 _USUAL = (0, 1)
-AXES = {"replication,draw": _USUAL, "draw,replication": (1, 0)}
+_AXES = {"replication,draw": _USUAL, "draw,replication": (1, 0)}
 _WITH_CHAINS = ("replication", "chain", "draw")
 # Without `axes`, the most that an axis may have to be taken for that of the chains.
 _MOST_CHAINS = 64
@@ -120,12 +118,16 @@ def arranged(
     if names is not None:
         is_named = isinstance(truths, Mapping)
         true_values, drawn_values = _split(true_values, drawn_values, names, is_named)
-    for name in set(data_values) & set(true_values):
-        raise InputError(f"'{name}' is in both `data` and `truths`. Give only what the fit saw.")
+    for name in data_values:
+        if name in true_values:
+            raise InputError(
+                f"'{name}' is in both `data` and `truths`. Give only what the fit saw."
+            )
     if repeats := repeated_rows([*true_values.values(), *data_values.values()]):
         raise InputError(repeats)
-    unchecked = f"Not in both `truths` and `draws`, so not checked: {listing(unmatched)}."
-    warnings = [unchecked] * bool(unmatched)
+    warnings = []
+    if unmatched:
+        warnings.append(f"Not in both `truths` and `draws`, so not checked: {listing(unmatched)}.")
     own_axes = {name: each.axes for name, each in true.items()}
     return Replications(true_values, drawn_values, data_values, warnings, labels, chains, own_axes)
 
@@ -152,8 +154,8 @@ def _join_chains(
 ) -> tuple[int, Places | None]:
     """Of the draws whose axes have no names. Returns their number, and the places of the rest."""
     words = tuple(axes.replace(" ", "").split(",")) if axes else ()
-    if words and ",".join(words) not in AXES and sorted(words) != sorted(_WITH_CHAINS):
-        choices = [*AXES, *map(",".join, permutations(_WITH_CHAINS))]
+    if words and ",".join(words) not in _AXES and sorted(words) != sorted(_WITH_CHAINS):
+        choices = [*_AXES, *map(",".join, permutations(_WITH_CHAINS))]
         raise InputError(f"`axes` cannot be '{axes}'. {suggest(axes, choices)}")
     named = {
         name: each.values.shape[each.names.index("chain")]
@@ -164,7 +166,8 @@ def _join_chains(
     if not words and plain and all(_has_chains(truths[name], draws[name]) for name in plain):
         words = _WITH_CHAINS
     if len(words) < 3:
-        return max(named.values(), default=0) * (not plain), AXES.get(",".join(words))
+        chains = 0 if plain else max(named.values(), default=0)
+        return chains, _AXES.get(",".join(words))
     counts = set(named.values())
     for name in plain:
         if draws[name].values.ndim < 3:
@@ -189,32 +192,38 @@ def _has_chains(truth: Labelled, drawn: Labelled) -> bool:
 
 def _places(truths: Arrays, draws: Arrays, data: Arrays, stated: Places | None) -> Places:
     places = stated or _USUAL
+    several = len(truths) > 1
     shapes = "; ".join(
-        f"{f'{name}: ' * (len(truths) > 1)}truths {truth.shape}, draws {draws[name].shape}"
+        (f"{name}: " if several else "") + f"truths {truth.shape}, draws {draws[name].shape}"
         for name, truth in truths.items()
     )
     usual = _reading(truths, draws, places)
     if not usual:
-        is_swapped = _reading(truths, draws, places[::-1]) and not stated
-        raise InputError(
+        message = (
             f"The shapes do not match ({shapes}). They must be (N, ...) and (N, L, ...). For "
             "draws of (N, chains, L, ...), set `axes` to replication,chain,draw."
-            + " If the draws are (L, N, ...), set `axes` to draw,replication."
-            * bool(is_swapped)
         )
+        if not stated and _reading(truths, draws, places[::-1]):
+            message += " If the draws are (L, N, ...), set `axes` to draw,replication."
+        raise InputError(message)
     count = len(next(iter(truths.values())))
-    for name in (name for name, array in data.items() if len(array) != count):
-        raise InputError(
-            f"`data` must have a row for each of the {count:,} replications, but '{name}' has the "
-            f"shape {data[name].shape}. Leave out what is the same in all of them."
-        )
+    for name, array in data.items():
+        if len(array) != count:
+            raise InputError(
+                f"`data` must have a row for each of the {count:,} replications, but '{name}' has "
+                f"the shape {array.shape}. Leave out what is the same in all of them."
+            )
+    if stated:
+        return stated
     others = (_reading(truths, draws, each) for each in _OTHER_PLACES)
     square = data and all(array.ndim > 1 and array.shape[-1] == count for array in data.values())
-    if not stated and (square or any(other and other != usual for other in others)):
+    if square or any(other and other != usual for other in others):
+        if square:
+            shapes += ", and square data"
         raise InputError(
-            f"Two axes are equally long, so they could be read either way ({shapes}"
-            f"{', and square data' * bool(square)}). If all are (N, ...) and (N, L, ...), set "
-            "`axes` (--axes) to replication,draw; for draws of (L, N, ...), to draw,replication."
+            f"Two axes are equally long, so they could be read either way ({shapes}). If all are "
+            "(N, ...) and (N, L, ...), set `axes` (--axes) to replication,draw; for draws of "
+            "(L, N, ...), to draw,replication."
         )
     return places
 

@@ -29,7 +29,7 @@ _USUAL_DIGITS = 6
 
 
 @dataclass(frozen=True)
-class StanChain:
+class _StanChain:
     columns: list[str]
     # (draws, columns)
     table: Floats
@@ -152,7 +152,7 @@ def _from_table(raw: bytes, path: Path) -> Any:
     return frame.loc[:, is_usable]
 
 
-def _stan_chain(raw: bytes, path: Path, other_methods: Sequence[str] = ()) -> StanChain:
+def _stan_chain(raw: bytes, path: Path, other_methods: Sequence[str] = ()) -> _StanChain:
     text = raw.decode("utf-8-sig", errors="replace")
     settings = dict(_SETTING.findall(text[:20_000])[::-1])
     if (method := settings.get("method", "sample")) not in ("sample", *other_methods):
@@ -177,8 +177,10 @@ def _stan_chain(raw: bytes, path: Path, other_methods: Sequence[str] = ()) -> St
             f"{path} is not a whole CSV file of CmdStan's, nor NetCDF. If it was cut short, fit "
             "it again. Otherwise name one file for each chain, as CmdStan wrote it."
         )
-    # ADVI's first row is its mean.
-    return StanChain(columns, table[method == "variational" :], settings)
+    if method == "variational":
+        # ADVI's first row is its mean.
+        table = table[1:]
+    return _StanChain(columns, table, settings)
 
 
 def _digits(sig_figs: str) -> int | None:

@@ -58,13 +58,12 @@ def read_any(path: Path, warnings: list[str], of_ranks: bool = False) -> Any:
     if raw.startswith(b"\x93NUMPY"):
         return binary.read_npy(raw, path)
     if is_r_binary(raw):
-        return _from_r(read_r_objects(raw, path), of_several=raw.startswith(b"RD"))
+        return _from_r(read_r_objects(raw, path), is_rdata=raw.startswith(b"RD"))
     for mark, kind in _UNREAD.items():
         if raw.startswith(mark) and (b"\0" in raw[:4096] or mark != b"\x80"):
             raise InputError(f"{path} is {kind}.")
-    return _from_text(
-        raw, path, Path(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix, warnings, of_ranks
-    )
+    suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix
+    return _from_text(raw, path, suffix, warnings, of_ranks)
 
 
 def rows_as_columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
@@ -87,10 +86,12 @@ def _from_text(raw: bytes, path: Path, suffix: str, warnings: list[str], of_rank
     return parse_table(raw, path, of_ranks)
 
 
-def _from_r(objects: Any, of_several: bool) -> Any:
+def _from_r(objects: Any, is_rdata: bool) -> Any:
     # An RData file often holds one list or data frame of all the data.
-    if of_several and len(objects) == 1 and isinstance(lone := from_r(*objects.values()), dict):
-        return RValues(lone)
+    if is_rdata and len(objects) == 1:
+        lone = from_r(*objects.values())
+        if isinstance(lone, dict):
+            return RValues(lone)
     values = from_r(objects)
     is_table = hasattr(objects, "columns")
     return RValues(values) if isinstance(values, dict) and not is_table else values

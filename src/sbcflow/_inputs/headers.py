@@ -30,7 +30,7 @@ def table_of(path: Path, rows: list[Row], decimal: str, of_ranks: bool = False) 
             f"{path}: found no table. The file needs a row of column names, then rows of numbers."
         )
     header, sample = list(filled[0].cells), [row.cells for row in filled[1:_ROWS_TO_JUDGE_BY]]
-    if of_ranks and header[0].startswith("# "):
+    if of_ranks:
         header[0] = header[0].removeprefix("# ")
     if _lacks_name_for_row_names(header, sample):
         header.insert(0, "")
@@ -72,7 +72,7 @@ def _is_title(cells: list[str], below: list[list[str]], gap: bool) -> bool:
     if _is_value(cells[0]) or _lacks_name_for_row_names(cells, below):
         return False
     names_follow = not any(map(_is_value, below[0]))
-    if sum(map(bool, cells)) == 1 < max(map(_extent, below)):
+    if sum(map(bool, cells)) == 1 and max(map(_extent, below)) > 1:
         return bool(cells[0]) or names_follow
     stands_apart = gap or comment or len(cells) != len(below[0])
     return stands_apart and names_follow and any(any(map(_is_value, row)) for row in below[1:])
@@ -114,11 +114,13 @@ def _is_header(header: list[str], sample: list[list[str]], of_ranks: bool) -> bo
         rising = all(first < second for first, second in pairwise(labels))
         return rising and not any(value and 1800 <= value <= 2200 for value in below[: len(labels)])
     counting = labels == list(range(labels[0], labels[0] + len(labels))) and labels[0] <= 1
+    if not counting or words:
+        return False
+    if not header[0]:
+        return True
     # Data may well start so, but ranks hardly ever do.
     as_reals = any("." in cell for cells in sample[:1] for cell in cells)
-    return (
-        counting and not words and (not header[0] or (of_ranks and (len(labels) > 2 or as_reals)))
-    )
+    return of_ranks and (len(labels) > 2 or as_reals)
 
 
 def _holds_values(sample: list[list[str]], column: int) -> bool:
@@ -163,8 +165,9 @@ def _filled_in(table: Table, header: list[str], rows: list[Row], of_ranks: bool)
     if empty:
         table.warnings.append(f"{path.name}: left out the empty rows at line {listing(empty, 4)}.")
     # The first may hold row names.
-    for index in (i for i in range(1, width) if i not in named and any(r.cells[i] for r in kept)):
-        table.warnings.append(f"{path.name}: left out column {index + 1}, which has no name.")
+    for index in range(1, width):
+        if index not in named and any(row.cells[index] for row in kept):
+            table.warnings.append(f"{path.name}: left out column {index + 1}, which has no name.")
     table.cells.update({name: [row.cells[i] for row in kept] for i, name in named.items()})
     table.lines.extend(row.line for row in kept)
     return table

@@ -23,7 +23,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def per_run(function: F) -> F:
     """Caches what is found on disk, until the next run in this process starts."""
-    _run_caches.append(cached := cache(function))
+    cached = cache(function)
+    _run_caches.append(cached)
     return cast(F, cached)
 
 
@@ -67,7 +68,8 @@ def release(name: str) -> str:
     folder, _, module = name.rpartition("/")
     if module == "sbcflow":
         return __version__
-    for place in [Path(folder)] if folder else [*_python_path(), *_site_folders()]:
+    places = [Path(folder)] if folder else [*_python_path(), *_site_folders()]
+    for place in places:
         found = PathFinder.find_spec(module, [str(place)])
         if found and (owners := _owners(place, module)):
             return digest(owners)

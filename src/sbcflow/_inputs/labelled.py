@@ -46,6 +46,8 @@ class Labelled:
 
 
 Variables = dict[str, Labelled]
+# Of an axis: its part, such as `truths`, its variable, and its position.
+_Place = tuple[str, str, int]
 
 
 def by_names(truths: Variables, draws: Variables, data: Variables) -> list[str]:
@@ -96,8 +98,8 @@ def in_order_of(names: Sequence[str], each: Labelled) -> Labelled:
 def by_labels(truths: Variables, draws: Variables, data: Variables) -> None:
     """Puts each axis of these in the order of its first labels. Their axes must be in order."""
     parts = {"truths": truths, "draws": draws, "data": data}
-    # The axes that must match, as their part, their variable and their place.
-    groups: dict[Hashable, list[tuple[str, str, int]]] = {
+    # The axes that must match.
+    groups: dict[Hashable, list[_Place]] = {
         _REPLICATION: [(part, name, 0) for part, own in parts.items() for name in own]
     }
     for name, truth in truths.items():
@@ -106,7 +108,8 @@ def by_labels(truths: Variables, draws: Variables, data: Variables) -> None:
             group += [("truths", name, place), ("draws", name, place + 1)]
     for name, each in data.items():
         for place, axis in list(enumerate(each.axes))[1:]:
-            groups.get(("axis", axis.name), []).append(("data", name, place))
+            if ("axis", axis.name) in groups:
+                groups["axis", axis.name].append(("data", name, place))
     for group in groups.values():
         _align(parts, group)
 
@@ -142,10 +145,13 @@ def _with_chains_joined(drawn: Labelled, truth: Labelled) -> Labelled:
 def _replication(truths: list[Labelled], others: list[Labelled]) -> Hashable | None:
     """The name of their dimension."""
     shared = [dim for dim in truths[0].names if all(dim in each.names for each in truths)]
-    if not shared or _REPLICATION in shared:
-        return _REPLICATION if shared else None
+    if not shared:
+        return None
+    if _REPLICATION in shared:
+        return _REPLICATION
     orders = ([dim for dim in each.names if dim in shared] for each in (*truths, *others))
-    if len(candidates := dict.fromkeys(order[0] for order in orders if order)) > 1:
+    candidates = dict.fromkeys(order[0] for order in orders if order)
+    if len(candidates) > 1:
         raise InputError(
             "The dimensions of the inputs are in different orders, so the replications "
             f"could be any of {listing(candidates)}. {_NAME_THEM}"
@@ -164,20 +170,21 @@ def _require_no_swap(name: str, truth: Labelled, drawn: Labelled) -> None:
             )
 
 
-def _align(parts: Mapping[str, Variables], group: list[tuple[str, str, int]]) -> None:
-    axes = {each: parts[each[0]][each[1]].axes[each[2]] for each in group}
+def _comparable_labels(axes: Mapping[_Place, Axis]) -> dict[_Place, tuple[Hashable, ...]]:
+    """A coordinate may be another's index, but two of different names say different things."""
     known = {each: axis.labels for each, axis in axes.items() if axis.labels is not None}
+    indexes = [set(own) for each, own in known.items() if axes[each].coordinate is None]
+    if indexes:
+        return {each: own for each, own in known.items() if set(own) in indexes}
+    coordinate = next((axes[each].coordinate for each in known if axes[each].coordinate), None)
+    return {each: own for each, own in known.items() if axes[each].coordinate == coordinate}
+
+
+def _align(parts: Mapping[str, Variables], group: list[_Place]) -> None:
+    axes = {(part, name, place): parts[part][name].axes[place] for part, name, place in group}
+    known = _comparable_labels(axes)
     if not known:
         return
-    # A coordinate may be the other's index, but two of different names say different things.
-    coordinate = next((axes[each].coordinate for each in known if axes[each].coordinate), None)
-    indexed = [set(own) for each, own in known.items() if axes[each].coordinate is None]
-    known = {
-        each: own
-        for each, own in known.items()
-        if axes[each].coordinate is None
-        or (set(own) in indexed if indexed else axes[each].coordinate == coordinate)
-    }
     first, wanted = next(iter(known.items()))
     for (part, name, place), own in known.items():
         if list(map(repr, own)) == list(map(repr, wanted)) or own == wanted:

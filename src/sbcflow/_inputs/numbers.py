@@ -1,6 +1,5 @@
 """Numbers as people spell them."""
 
-import math
 import re
 
 # Possessive, or a long run of digits would be tried in every split.
@@ -20,12 +19,9 @@ def parse_number(text: str) -> int | float | None:
         return int(text)
     if not REAL.match(text):
         return None
+    # YAML writes `.inf` and `.nan`.
     return float(text.replace(".", "") if text[-1].isalpha() else text)
 
 
 def is_missing(text: str) -> bool:
     return text.lower() in _MISSING
-
-
-def is_whole(value: object) -> bool:
-    return isinstance(value, float) and math.isfinite(value) and value.is_integer()

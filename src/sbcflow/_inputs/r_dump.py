@@ -59,12 +59,14 @@ class _Parser:
         match = _TOKEN.match(self._text, self._end)
         assert match
         self._kind, self._end = match.lastgroup, match.end()
-        self._token, self._start = (
-            (match[self._kind], match.start(self._kind)) if self._kind else ("", self._end)
-        )
+        if self._kind:
+            self._token, self._start = match[self._kind], match.start(self._kind)
+        else:
+            self._token, self._start = "", self._end
 
     def _accept(self, sign: str) -> bool:
-        if found := self._kind == "sign" and self._token == sign:
+        found = self._kind == "sign" and self._token == sign
+        if found:
             self._advance()
         return found
 
@@ -89,9 +91,8 @@ class _Parser:
         if not self._accept(":"):
             return first
         start, stop = (self._whole(end) for end in (first, self._signed()))
-        return start + np.arange(self._reserve(abs(stop - start) + 1)) * (
-            1 if start <= stop else -1
-        )
+        step = 1 if start <= stop else -1
+        return start + step * np.arange(self._reserve(abs(stop - start) + 1))
 
     def _whole(self, value: Any) -> int:
         if (
@@ -149,9 +150,10 @@ class _Parser:
             self._fail(f"this call of {function}() cannot be read ({error})")
 
     def _arguments(self) -> list[tuple[str | None, Any]]:
-        if (depth := self._depth + 1) > DEEPEST_NESTING:
+        self._depth += 1
+        if self._depth > DEEPEST_NESTING:
             self._fail(f"values are nested more than {DEEPEST_NESTING} deep")
-        self._depth, arguments = depth, []
+        arguments = []
         self._advance()
         while not self._accept(")"):
             following = _TOKEN.match(self._text, self._end)
@@ -172,9 +174,8 @@ class _Parser:
         if function == "list":
             return given if len(given) == len(values) > 0 else values
         if function in _EMPTY:
-            return np.zeros(
-                self._reserve(self._whole(values[0]) if values else 0), _EMPTY[function]
-            )
+            length = self._whole(values[0]) if values else 0
+            return np.zeros(self._reserve(length), _EMPTY[function])
         if function == "structure":
             shape = given.get(".Dim", given.get("dim"))
             return values[0] if shape is None else values[0].reshape(shape.astype(int), order="F")

@@ -23,7 +23,8 @@ def read_r_objects(raw: bytes, path: Path, classes: Mapping[str, Any] | None = N
     def bounded(expand: Any) -> Any:
         def within_limit(state: Any) -> Any:
             nonlocal count
-            require_few_values(path, count := count + int(state.value[0]))
+            count += int(state.value[0])
+            require_few_values(path, count)
             kind, values = expand(state)
             # rdata 1.1 cuts a falling range short.
             length, start, step = state.value[:3]

@@ -14,6 +14,7 @@ _BINARY_SUFFIXES = (
     *(".safetensors", ".onnx", ".pt", ".pth", ".ckpt", ".tflite", ".gguf"),
     *(".rds", ".rda", ".rdata"),
 )
+_TRACED_SUFFIXES = (*CODE_SUFFIXES, *_BINARY_SUFFIXES)
 
 # Of a variable of the data, beyond which only its summaries are looked at.
 MOST_NAMED_ELEMENTS = 10
@@ -49,7 +50,9 @@ def labelled_elements(
             # Or z[2] could mean either the second element or the one that is labelled 2.
             texts = [f'"{text}"' for text in texts]
         shown.append(texts)
-    pairs = zip(product(*numbers), product(*shown), strict=True) if shown != numbers else ()
+    if shown == numbers:
+        return {}
+    pairs = zip(product(*numbers), product(*shown), strict=True)
     return {f"{variable}[{','.join(old)}]": f"{variable}[{','.join(new)}]" for old, new in pairs}
 
 
@@ -64,7 +67,7 @@ def variable_of(quantity: str) -> str:
 
 def files_named(text: str, folders: Iterable[Path]) -> list[Path]:
     """The code or binary data that a text in a user's function may be the name of."""
-    if not text.lower().endswith((*CODE_SUFFIXES, *_BINARY_SUFFIXES)):
+    if not text.lower().endswith(_TRACED_SUFFIXES):
         return []
     return [folder / text for folder in folders if os.path.isfile(folder / text)]  # noqa: PTH113
 
@@ -72,11 +75,13 @@ def files_named(text: str, folders: Iterable[Path]) -> list[Path]:
 def files_among(texts: Iterable[str], folders: Sequence[Path]) -> set[Path]:
     """As `files_named`, for the words of those texts, and in any folder that one of them names."""
     words = {word for text in texts for word in (text, *re.findall(r"[\w./-]{1,200}", text))}
-    names = [word for word in words if word.lower().endswith((*CODE_SUFFIXES, *_BINARY_SUFFIXES))]
+    names = [word for word in words if word.lower().endswith(_TRACED_SUFFIXES)]
     names = [name for name in names if not name.endswith(".py")]
+    if not names:
+        return set()
     places = set(folders)
     # A path may be joined from several parts.
-    for _ in range(_DEEPEST_JOIN if names else 0):
+    for _ in range(_DEEPEST_JOIN):
         joined = (place / word for place in places for word in words if word.strip("./"))
         places |= {place for place in joined if os.path.isdir(place)}  # noqa: PTH112
     return {path for name in names for path in files_named(name, places)}

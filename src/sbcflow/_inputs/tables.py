@@ -48,9 +48,10 @@ class Table:
                 "fields, decimal points and no thousands separators."
             )
         problem = None
-        for cell in (cell for cell, value in values.items() if value is None):
-            if problem is None and not (allow_missing and is_missing(cell)):
+        for cell, value in values.items():
+            if value is None and not (allow_missing and is_missing(cell)):
                 problem = f"{self.where(cells.index(cell))}: column '{column}' {_why_not(cell)}"
+                break
         return np.array([values[cell] for cell in cells], dtype=np.float64), problem
 
     def numbers(self, column: str, allow_missing: bool = False) -> Floats:
@@ -61,7 +62,9 @@ class Table:
 
     def integers(self, column: str) -> Ints:
         values = self.numbers(column)
-        for row in np.flatnonzero((values != np.floor(values)) | (np.abs(values) > 2**53))[:1]:
+        is_wrong = (values != np.floor(values)) | (np.abs(values) > 2**53)
+        if is_wrong.any():
+            row = int(is_wrong.argmax())
             raise InputError(
                 f"{self.where(row)}: column '{column}' holds '{self.cells[column][row]}'. "
                 "Write a whole number."

@@ -35,7 +35,8 @@ def _sheets(raw: bytes, path: Path) -> dict[str, list[Row]]:
         sheet.reset_dimensions()
         rows = []
         for values in sheet.iter_rows(values_only=True):
-            require_few_values(path, cells := cells + len(values) + 4, _MOST_CELLS)
+            cells += len(values) + 4
+            require_few_values(path, cells, _MOST_CELLS)
             rows.append([_text(value) for value in values])
             if any(isinstance(value, int | float) for value in values):
                 sheets[sheet.title] = rows

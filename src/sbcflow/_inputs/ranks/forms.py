@@ -34,19 +34,10 @@ def long_form(source: Columns, draws: int | None) -> tuple[dict[str, Array], Int
     """A row per replication and quantity, and where in the file each came from."""
     names, ranks = source.find(*_NAMES), source.find("rank", "ranks")
     # A wide file may have a parameter called `name`.
-    names = names if names in source.texts or ranks else None
-    if ranks and not names and source.texts:
-        others = [name for name in source.texts if plain(name) not in map(plain, _METHODS)]
-        repeated = [
-            name
-            for name in others
-            if 1 < len(set(source.texts[name])) <= len(source.texts[name]) / 2
-        ]
-        if repeated:
-            raise InputError(
-                f"{source.path}: it is not clear whether '{repeated[0]}' names the quantities. "
-                "If so, call it 'quantity'; if not, remove it."
-            )
+    if not ranks and names not in source.texts:
+        names = None
+    if ranks and not names:
+        _refuse_unclear_names(source)
     if names and not ranks:
         raise InputError(
             f"{source.path}: there is a column '{names}' but none called 'rank', only "
@@ -65,17 +56,29 @@ def long_form(source: Columns, draws: int | None) -> tuple[dict[str, Array], Int
     return columns, rows
 
 
+def _refuse_unclear_names(source: Columns) -> None:
+    """A column of repeated texts beside the ranks may name them, under a name we do not know."""
+    for name, texts in source.texts.items():
+        if plain(name) not in _METHODS and 1 < len(set(texts)) <= len(texts) / 2:
+            raise InputError(
+                f"{source.path}: it is not clear whether '{name}' names the quantities. "
+                "If so, call it 'quantity'; if not, remove it."
+            )
+
+
 def _long(source: Columns, names: str, ranks: str) -> tuple[dict[str, Array], Ints]:
     if ranks in source.texts:
         raise InputError(source.problems[ranks])
     quantity, columns = source.labels(names), {"rank": source.values(ranks)}
     used = {names, ranks, source.find("max_rank")}
     for name, spellings in _OPTIONAL.items():
-        used.add(found := source.find(*spellings))
+        found = source.find(*spellings)
+        used.add(found)
         if found in source.numbers:
             columns[name] = source.numbers[found]
-    for row in np.flatnonzero((quantity == "") & ~np.isnan(columns["rank"]))[:1]:
-        raise InputError(f"{source.where(row)}: the quantity has no name. Fill it in.")
+    unnamed = np.flatnonzero((quantity == "") & ~np.isnan(columns["rank"]))
+    if len(unnamed):
+        raise InputError(f"{source.where(unnamed[0])}: the quantity has no name. Fill it in.")
     others = [name for name in [*source.texts, *source.numbers] if name not in used]
     numbers = [n for n in others if n in source.numbers and not _is_element(source, n, quantity)]
     counters = [name for name in numbers if _counts_replications(source.numbers[name])]
@@ -88,7 +91,9 @@ def _long(source: Columns, names: str, ranks: str) -> tuple[dict[str, Array], In
 
 def _wide(source: Columns, draws: int | None) -> tuple[dict[str, Array], Ints]:
     known = set(map(plain, _REPLICATIONS + _ROW_NUMBERS))
-    known -= {plain(n) for n, v in source.numbers.items() if n in _ROW_NUMBERS and _is_jumbled(v)}
+    known -= {
+        plain(n) for n, v in source.numbers.items() if n in _ROW_NUMBERS and _falls_at_random(v)
+    }
     counters = [n for n, v in source.numbers.items() if plain(n) in known or _is_counter(v, draws)]
     named = source.find(*_REPLICATIONS)
     identity = named or next((n for n in counters if _counts_replications(source.numbers[n])), None)
@@ -101,13 +106,14 @@ def _wide(source: Columns, draws: int | None) -> tuple[dict[str, Array], Ints]:
     splitting = " ".join(set(groups))
     varying = [name for name in indices if len(set(source.labels(name))) > 1]
     skipped = [n for n in [*counters, *varying, *source.texts] if f"{n} = " not in splitting]
-    for name in (n for n in skipped if n in source.texts and _holds_some_ranks(source.texts[n])):
-        raise InputError(f"{source.problems[name]} For a fit that failed, write NA.")
+    for name in skipped:
+        if name in source.texts and _holds_some_ranks(source.texts[name]):
+            raise InputError(f"{source.problems[name]} For a fit that failed, write NA.")
     # A name such as `seed` may be a parameter's, unless no value comes twice.
-    plainly = [n for n in skipped if plain(n) in known and _identifies(source, n, identity)]
-    if skipped := [name for name in skipped if name not in plainly]:
+    doubtful = [n for n in skipped if not (plain(n) in known and _identifies(source, n, identity))]
+    if doubtful:
         source.warnings.append(
-            f"Left out {listing(skipped)}: text or row numbers, not ranks. If one holds ranks, "
+            f"Left out {listing(doubtful)}: text or row numbers, not ranks. If one holds ranks, "
             "rename it."
         )
     values = np.array([source.values(name) for name in wide]).T
@@ -120,7 +126,7 @@ def _is_index(name: str, values: Floats) -> bool:
     if plain(name) not in _METHODS and not _INDEX.fullmatch(name):
         return False
     counts = np.unique(values, return_counts=True)[1]
-    return not (_is_jumbled(values) and len(counts) >= 5 and counts.min() < counts.max() / 2)
+    return not (_falls_at_random(values) and len(counts) >= 5 and counts.min() < counts.max() / 2)
 
 
 def _is_element(source: Columns, name: str, quantity: Array) -> bool:
@@ -143,8 +149,8 @@ def _identifies(source: Columns, name: str, identity: str | None) -> bool:
     return name == identity or len(set(labels)) == len(labels)
 
 
-def _is_jumbled(values: Floats) -> bool:
-    """As row numbers are not, so that a parameter may be called `index`."""
+def _falls_at_random(values: Floats) -> bool:
+    """As row numbers do not, so that a parameter may be called `index`."""
     return bool(len(set(values)) < len(values) and (np.diff(values) < 0).mean() > 0.25)
 
 
@@ -155,9 +161,10 @@ def _is_counter(values: Floats, draws: int | None) -> bool:
     if not len(steps) or (values.min(), values.max()) == (0, draws):
         return False
     rising = (steps > 0).all() and (values % 1 == 0).all()
-    return bool(
-        rising and len(values) >= (4 if (steps == 1).all() else 12)
-    ) or _counts_replications(values)
+    fewest = 4 if (steps == 1).all() else 12
+    if rising and len(values) >= fewest:
+        return True
+    return _counts_replications(values)
 
 
 def _counts_replications(values: Floats) -> bool:
@@ -190,7 +197,7 @@ def _told_apart(
         pooled = "were judged together. If it tells runs apart, call it 'method'."
         source.warnings.extend(f"Rows that differ in '{name}' {pooled}" for name in ignored)
     else:
-        splitting += _against_repeats(source, quantity, identity, groups, splitting)
+        splitting += _separating_repeats(source, quantity, identity, groups, splitting)
     if not splitting:
         return quantity
     source.warnings.append(f"The rows were judged apart for each {listing(splitting)}.")
@@ -199,7 +206,7 @@ def _told_apart(
     return np.array([f"{n} ({', '.join(map(' = '.join, pairs))})" for n, pairs in labelled], object)
 
 
-def _against_repeats(
+def _separating_repeats(
     source: Columns, quantity: Array, identity: str, groups: dict[str, Array], splitting: list[str]
 ) -> list[str]:
     """The further columns that it takes for no replication to appear twice in a group."""
@@ -213,7 +220,8 @@ def _against_repeats(
             seen.add(key)
         return None
 
-    if (row := first_repeat([])) is None:
+    row = first_repeat([])
+    if row is None:
         return []
     fewest = sorted((n for n in groups if n not in splitting), key=lambda n: len(set(groups[n])))
     designed = [name for name in fewest if _is_balanced(quantity, groups[name])]

@@ -18,7 +18,7 @@ def to_counts(
 ) -> None:
     columns["max_rank"] = _max_ranks(columns, source, rows, draws)
     columns["rank"] = _from_fractions(columns["rank"], columns["max_rank"], source)
-    _check(columns, source, rows)
+    _require_counts(columns, source, rows)
     if above:
         columns["rank"] = columns["max_rank"] - columns["rank"]
     _to_one_scale(columns, source)
@@ -31,13 +31,15 @@ def _to_one_scale(columns: dict[str, Array], source: Columns) -> None:
     order, common = np.lexsort((stated, ~is_ranked, codes)), np.empty(len(stated))
     for rows in np.split(order, np.cumsum(np.bincount(codes))[:-1]):
         common[rows] = stated[rows[max(is_ranked[rows].sum() - 1, 0) // 2]]
-    if (varies := is_ranked & (stated != common)).any():
+    varies = is_ranked & (stated != common)
+    if varies.any():
         own = stated[is_ranked & (codes == codes[varies][0])]
         source.warnings.append(
             f"The fits have different numbers of draws, such as {own.min():,.0f} and "
             f"{own.max():,.0f}. Their ranks were spread at random onto one scale."
         )
-    if (large := common > _MOST_UNMERGED).any():
+    large = common > _MOST_UNMERGED
+    if large.any():
         source.warnings.append(
             f"The ranks among {common.max():,.0f} draws were merged into {_MERGED + 1:,} "
             "equal bins."
@@ -64,19 +66,22 @@ def _max_ranks(columns: dict[str, Array], source: Columns, rows: Ints, draws: in
         return np.full(len(rows), float(draws))
     stated = source.values(column)[rows]
     # A fit that failed has none.
-    known = dict(
-        zip(columns["quantity"][~np.isnan(stated)], stated[~np.isnan(stated)], strict=True)
-    )
-    for index in np.flatnonzero(
-        np.isnan(stated) & (np.isnan(columns["rank"]) | (draws is not None))
-    ):
-        stated[index] = draws or known.get(columns["quantity"][index], 1)
-    for index in np.flatnonzero(~((stated >= 1) & (stated <= MOST_DRAWS) & (stated % 1 == 0)))[:1]:
+    is_stated = ~np.isnan(stated)
+    if draws is None:
+        known = dict(zip(columns["quantity"][is_stated], stated[is_stated], strict=True))
+        for index in np.flatnonzero(~is_stated & np.isnan(columns["rank"])):
+            stated[index] = known.get(columns["quantity"][index], 1)
+    else:
+        stated[~is_stated] = draws
+    is_valid = (stated >= 1) & (stated <= MOST_DRAWS) & (stated % 1 == 0)
+    if not is_valid.all():
+        index = is_valid.argmin()
         raise InputError(
             f"{source.where(rows[index])}: max_rank is {stated[index]:g}. It must be the number of "
             f"draws, a whole number from 1 to {MOST_DRAWS:,}."
         )
-    for index in np.flatnonzero(stated != draws)[: draws is not None]:
+    if draws is not None and (stated != draws).any():
+        index = (stated != draws).argmax()
         raise InputError(
             f"{source.where(rows[index])}: max_rank is {stated[index]:g}, but --draws is {draws}. "
             "Leave out --draws, or correct the column."
@@ -94,13 +99,12 @@ def _from_fractions(rank: Floats, max_rank: Floats, source: Columns) -> Floats:
         "rank / (L + 1)": rank * (max_rank + 1),
         "(rank + 1) / (L + 1)": rank * (max_rank + 1) - 1,
     }
-    fitting = {
-        formula: counts.round()
-        for formula, counts in readings.items()
-        if (
-            (abs(counts - counts.round()) < _PRINTING) & (counts > -0.5) & (counts < max_rank + 0.5)
-        )[known].all()
-    }
+    fitting = {}
+    for formula, counts in readings.items():
+        is_whole = abs(counts - counts.round()) < _PRINTING
+        is_in_range = (counts > -0.5) & (counts < max_rank + 0.5)
+        if (is_whole & is_in_range)[known].all():
+            fitting[formula] = counts.round()
     if len(fitting) != 1:
         found = (
             f"could be {' or '.join(fitting)}"
@@ -116,12 +120,13 @@ def _from_fractions(rank: Floats, max_rank: Floats, source: Columns) -> Floats:
     return counts
 
 
-def _check(columns: dict[str, Array], source: Columns, rows: Ints) -> None:
+def _require_counts(columns: dict[str, Array], source: Columns, rows: Ints) -> None:
     rank, max_rank, quantity = columns["rank"], columns["max_rank"], columns["quantity"]
     wrong = np.flatnonzero(
         ~np.isnan(rank) & ((rank < 0) | (rank > max_rank) | (rank != rank.round()))
     )
-    for index in wrong[:1]:
+    if len(wrong):
+        index = wrong[0]
         others = f" ({len(wrong) - 1:,} more are wrong too)" if len(wrong) > 1 else ""
         remedy = "Check the number of draws, and remove any column that holds no ranks."
         if np.nanmin(rank) >= 1 and np.nanmax(rank - max_rank) == 1:

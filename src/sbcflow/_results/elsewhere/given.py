@@ -12,8 +12,8 @@ from sbcflow._engines.python.axes import Axes, as_draws
 from sbcflow._engines.python.containers import gather_elements, take_apart
 from sbcflow._engines.python.labels import Labels, require_same_order
 from sbcflow._errors import InputError, listing
-from sbcflow._inputs.arrays import repeated_rows
-from sbcflow._inputs.data_sets import Arrays, DataSets
+from sbcflow._inputs.arrays import Arrays, repeated_rows
+from sbcflow._inputs.data_sets import DataSets
 from sbcflow._inputs.draws import Replications
 from sbcflow._inputs.fits import FitFile, read_fit_file
 from sbcflow._inputs.references import labelled_elements
@@ -58,23 +58,26 @@ def from_fits(data_sets: DataSets, fits: Mapping[int, Any], axes: Mapping[str, L
     truths = {number: dict(values) for number, values in data_sets.truths.items()}
     for values in truths.values():
         gather_elements(values, (), "the true values")
-    for number in (number for number in fits if number not in truths):
-        raise InputError(
-            f"There is a fit {number}, but the data sets run from {min(truths)} to {max(truths)}. "
-            "Give each fit the number of the data set that it was made from."
-        )
+    for number in fits:
+        if number not in truths:
+            raise InputError(
+                f"There is a fit {number}, but the data sets run from {min(truths)} to "
+                f"{max(truths)}. Give each fit the number of the data set that it was made from."
+            )
     reader = _Reader(replace(data_sets, truths=truths), fits, axes)
     shared, labels = reader.survey()
     ranked = {n: _as_rounded(own, shared, reader.digits) for n, own in truths.items()}
     _require_no_copies(truths, shared)
     others = dict.fromkeys(n for own in truths.values() for n in own if n not in shared)
-    unchecked = f"The fits have no draws of {listing(others)}, so those were not checked."
+    warnings = list(data_sets.warnings)
+    if others:
+        warnings.append(f"The fits have no draws of {listing(others)}, so those were not checked.")
     return Given(
         sorted(truths),
         ranked.__getitem__,
         data_sets.data,
         reader.fit,
-        warnings=data_sets.warnings + [unchecked] * bool(others),
+        warnings=warnings,
         labels=labels,
     )
 
@@ -102,7 +105,7 @@ class _Reader:
         self._names = list(dict.fromkeys(n for own in data_sets.truths.values() for n in own))
         counts = Counter(len(fit) for fit in fits.values() if isinstance(fit, list))
         self._usual_files = counts.most_common(1)[0][0] if counts else 0
-        self._numbers = {_ending(file): n for n, file in data_sets.data_files.items()}
+        self._numbers = {_folder_and_name(file): n for n, file in data_sets.data_files.items()}
         # The fewest significant digits of any file that has been read.
         self.digits: int | None = None
 
@@ -117,10 +120,12 @@ class _Reader:
             except FitError as problem:
                 problems.append(problem)
                 continue
-            if (usable := usable + 1) == 10 or len(found) == len(self._names):
+            usable += 1
+            if usable == 10 or len(found) == len(self._names):
                 break
         if not usable:
-            raise InputError(f"None of the fits can be used. For one: {[*problems, 'none'][0]}")
+            example = problems[0] if problems else "none"
+            raise InputError(f"None of the fits can be used. For one: {example}")
         self._names = [name for name in self._names if name in found]
         labels: dict[str, str] = {}
         for name in self._names:
@@ -130,9 +135,8 @@ class _Reader:
 
     def fit(self, number: int) -> Draws:
         draws, truth = self._read(number), self._data_sets.truths[number]
-        if absent := [
-            name for name, _ in shapes_of(truth, self._names) if name not in draws.values
-        ]:
+        absent = [name for name, _ in shapes_of(truth, self._names) if name not in draws.values]
+        if absent:
             raise FitError(f"it has no draws of {listing(absent)}, as other fits have")
         return draws
 
@@ -157,7 +161,7 @@ class _Reader:
         return _joined(chains, fit)
 
     def _require_own_data(self, file: FitFile, path: Path, number: int) -> None:
-        fitted = self._numbers.get(_ending(Path(file.data_file)), number)
+        fitted = self._numbers.get(_folder_and_name(Path(file.data_file)), number)
         if fitted != number:
             raise InputError(
                 f"{path} is filed under data set {number}, but says that it was fitted to "
@@ -183,14 +187,16 @@ class _Reader:
         except InputError as error:
             raise FitError(str(error)) from None
         has = {*returned.chains, *returned.plain}
-        if not (names := [name for name in self._names if name in truth and name in has]):
+        names = [name for name in self._names if name in truth and name in has]
+        if not names:
             raise FitError(
                 f"{source} has draws of {listing(sorted(n for n in has if n.isprintable()))}, and "
                 f"the true values are those of {listing(truth)}. Name them alike."
             )
-        for name in (name for name in names if name in returned.labelled):
-            own = returned.labels(name)
-            require_same_order(name, self._axes.setdefault(name, own), own, source)
+        for name in names:
+            if name in returned.labelled:
+                own = returned.labels(name)
+                require_same_order(name, self._axes.setdefault(name, own), own, source)
         for arrays in (returned.chains, returned.plain):
             for name in set(arrays) - {*names, *returned.statistics.values()}:
                 del arrays[name]
@@ -200,7 +206,7 @@ class _Reader:
         return draws
 
 
-def _ending(file: Path) -> tuple[str, ...]:
+def _folder_and_name(file: Path) -> tuple[str, ...]:
     return file.parts[-2:]
 
 

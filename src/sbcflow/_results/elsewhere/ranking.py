@@ -10,7 +10,7 @@ import numpy as np
 from sbcflow._cache.record_types import FitRecord
 from sbcflow._cache.values import as_numpy
 from sbcflow._errors import InputError
-from sbcflow._inputs.data_sets import Arrays
+from sbcflow._inputs.arrays import Arrays
 from sbcflow._inputs.tracebacks import describe_exception
 from sbcflow._protocol import FitError
 from sbcflow._results.elsewhere.given import Given
@@ -52,10 +52,11 @@ class Ranker:
     def write(self, tables: Tables, seed: int) -> tuple[int, dict[str, Tail], list[str]]:
         """Returns how many were ranked, what run.json says of the tails, and warnings."""
         given, roles = self.given, self._roles()
-        for name in set(self.derived) & set(roles.shared):
-            raise InputError(f"The derived quantity '{name}' is also in `truths`. Rename it.")
+        for name in self.derived:
+            if name in roles.shared:
+                raise InputError(f"The derived quantity '{name}' is also in `truths`. Rename it.")
         # At random, since the rows may have been sorted by a parameter.
-        size = training_size(_MOST_TRAINING, len(given.numbers)) * bool(roles.evidence)
+        size = training_size(_MOST_TRAINING, len(given.numbers)) if roles.evidence else 0
         order = np.random.default_rng(seed).permutation(len(given.numbers))[:size]
         learnt = dict.fromkeys(given.numbers[index] for index in order)
         training = (given.truth(number) | given.data(number) for number in learnt)
@@ -81,7 +82,9 @@ class Ranker:
         ranking.flush()
         if self.choice.chains:
             tables.fits.write({c: [row.get(c) for row in rows] for c in FIT_COLUMNS.names})
-        warnings = [] if learnt else [TOO_FEW_TO_LEARN if roles.evidence else _NO_DATA]
+        warnings = []
+        if not learnt:
+            warnings.append(TOO_FEW_TO_LEARN if roles.evidence else _NO_DATA)
         return ranked, ranking.tails.result(), warnings
 
     def one_fit(self, number: int) -> OneFit:
@@ -92,10 +95,11 @@ class Ranker:
         first = list(islice(self.given.numbers, _MOST_SURVEYED))
         shared = list(dict.fromkeys(name for each in first for name in self.given.truth(each)))
         data = dict.fromkeys(name for each in first[:10] for name in self.given.data(each))
-        for name in (name for name in data if name in shared):
-            raise InputError(
-                f"'{name}' is in both the data and the true values. Keep it in only one."
-            )
+        for name in data:
+            if name in shared:
+                raise InputError(
+                    f"'{name}' is in both the data and the true values. Keep it in only one."
+                )
         return Roles([], list(data), shared, shared, [])
 
     def _judged(self, number: int) -> _Judged:
@@ -125,6 +129,7 @@ class Ranker:
 
 
 def _kept_in(taken: list[_Judged], each: Iterator[_Judged]) -> Iterator[Outcome]:
+    """Their outcomes. Those that are asked for go into `taken`, so that none is read twice."""
     for judged in each:
         taken.append(judged)
         yield judged.outcome

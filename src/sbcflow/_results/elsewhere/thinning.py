@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sbcflow._errors import InputError
-from sbcflow._inputs.data_sets import Arrays
+from sbcflow._inputs.arrays import Arrays
 from sbcflow._protocol import Draws, FitError
 from sbcflow._results.elsewhere.given import Given
 from sbcflow._specs import Thinning
@@ -18,7 +18,7 @@ from sbcflow._types import Floats
 from sbcflow._workers.services.chains import Thinned, thinned_draws
 from sbcflow._workers.services.quantities import Layout, layout, shapes_of
 
-USUAL_DRAWS, _FEWEST_DRAWS = 127, 7
+_USUAL_DRAWS, _FEWEST_DRAWS = 127, 7
 _SURVEYED, _MOST_COMPARED = 50, 20
 # Of the ESS that nine fits in ten reach, so that hardly any falls short of L.
 _MARGIN = 0.8
@@ -57,13 +57,13 @@ def choose(given: Given, stated: int | None) -> Choice:
     sizes, effective, medians = [], [], {}
     for number, fit in _sample(given):
         truth = given.truth(number)
-        thinned = _thinned(truth, fit, min(USUAL_DRAWS, math.prod(_size(fit))))
+        thinned = _thinned(truth, fit, min(_USUAL_DRAWS, math.prod(_size(fit))))
         sizes.append(_size(fit))
         effective.append(np.fmin(thinned.diagnostics["ess"], math.prod(_size(fit))))
         medians[number] = np.median(thinned.draws[:_MOST_COMPARED], axis=1)
     _require_no_shift(given, medians)
     chains, length = map(int, np.quantile(sizes, 0.5, axis=0, method="lower"))
-    least, wanted = float(np.quantile(effective, 0.1)), stated or USUAL_DRAWS
+    least, wanted = float(np.quantile(effective, 0.1)), stated or _USUAL_DRAWS
     if stated and stated > chains * length:
         raise InputError(
             f"The fits have {chains * length:,} draws each, too few to rank among {stated:,}. "
@@ -77,9 +77,13 @@ def choose(given: Given, stated: int | None) -> Choice:
     needed = length * wanted / (_MARGIN * max(least, 1))
     warning = (
         f"The chains are short: the effective sample size of many fits is about {rounded(least)}. "
-        + f"So ranks were taken among {draws:,} draws, which shows less than {wanted} would. "
-        * (draws < wanted)
-        + f"For {wanted:,} nearly independent draws, run each chain for about "
+    )
+    if draws < wanted:
+        warning += (
+            f"So ranks were taken among {draws:,} draws, which shows less than {wanted} would. "
+        )
+    warning += (
+        f"For {wanted:,} nearly independent draws, run each chain for about "
         f"{round(needed, 1 - int(math.log10(needed))):,.0f} draws, and not {length:,}."
     )
     return Choice(draws, chains, [warning])
@@ -93,7 +97,8 @@ def _sample(given: Given) -> Iterator[tuple[int, Draws]]:
             yield number, given.fit(number)
         except FitError:
             continue
-        if (found := found + 1) == _SURVEYED:
+        found += 1
+        if found == _SURVEYED:
             return
 
 
@@ -126,9 +131,10 @@ def _are_autocorrelated(given: Given) -> bool:
         are_sorted.append((is_monotone & steps.any(axis=1)).any())
         draws += size
         for name, own in zip(quantities.names, lag_correlations(table), strict=True):
-            correlations[name] += [own[:, :2]] * (own.shape[1] > 1)
+            if own.shape[1] > 1:
+                correlations[name].append(own[:, :2])
     # The total at lag 0 counts the fits in which an indicator varied.
-    totals = (np.sum(own, axis=0) for own in correlations.values() if own)
+    totals = (np.sum(own, axis=0) for own in correlations.values())
     noise = 3 / math.sqrt(draws)
     means = (total / np.maximum(total[:, :1], 1) - noise for total in totals)
     return bool(np.mean(are_sorted) < 0.9) and any(each[:, 1].max() > EXCESSIVE for each in means)
