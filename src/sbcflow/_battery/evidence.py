@@ -62,6 +62,9 @@ class Evidence:
         if not self.is_kernel and self.ess and runs[0]["scores"] == runs[1]["scores"]:
             self.outcome, self.diagnosis = "error", f"{IGNORES_RNG}."
             return
+        self._judge()
+
+    def _judge(self) -> None:
         is_last, slowness = len(self.runs) == LOOKS[-1], self._slowness()
         is_wrong = not slowness and self.p_value <= self.level
         if not slowness and not is_wrong and self._strays:
@@ -102,13 +105,13 @@ class Evidence:
     @property
     def p_value(self) -> float:
         """It allows for all scores, looks and lengths. Only whole runs count as independent."""
-        units = self._parts().reshape(-1, self._size) if self.is_kernel else self._means()
+        units = self._pooled_parts() if self.is_kernel else self._means()
         return min(_least_p(units) * len(LOOKS) * len(DRAWS), 1.0)
 
     @property
     def suspicion(self) -> float:
         """A bolder p-value, which only decides where to look further."""
-        return _least_p(self._parts().reshape(-1, self._size)) if self.runs else 1.0
+        return _least_p(self._pooled_parts()) if self.runs else 1.0
 
     @property
     def errors(self) -> tuple[float, float]:
@@ -120,7 +123,7 @@ class Evidence:
     @property
     def limits(self) -> tuple[float, float]:
         """Upper 95% limits of the largest bias, and of the largest relative error of an sd."""
-        parts, means = self._parts().reshape(-1, self._size), self._means()
+        parts, means = self._pooled_parts(), self._means()
         error = np.maximum(_standard_error(parts), _standard_error(means))
         bounds = np.abs(means.mean(axis=0)) + stdtrit(len(parts) - 1, 0.95) * error
         count = len(self.names)
@@ -130,14 +133,15 @@ class Evidence:
     def ess(self) -> float:
         return math.nan if self.is_kernel else sum(run["ess"] for run in self.runs)
 
-    @property
-    def _size(self) -> int:
-        return len(self.runs[0]["scores"][0])
-
     def _parts(self) -> Floats:
         """As (runs, parts, scores). A kernel's are scaled up to where it would end."""
         scores = np.array([run["scores"] for run in self.runs])
         return scores / self._movement().clip(_LEAST_MOVEMENT, 1) if self.is_kernel else scores
+
+    def _pooled_parts(self) -> Floats:
+        """As (parts of all runs, scores)."""
+        parts = self._parts()
+        return parts.reshape(-1, parts.shape[2])
 
     def _means(self) -> Floats:
         means: Floats = self._parts().mean(axis=1)
@@ -159,17 +163,18 @@ class Evidence:
         return bias < _LARGEST_BIAS and math.log1p(width) < _LARGEST_LOG_RATIO
 
     def _slowness(self) -> str:
-        if not self.is_kernel:
-            ess = self.ess / len(self.runs)
-            text = (
+        if self.is_kernel:
+            # A change is a fault however slowly it comes.
+            if self._movement().min() < _LEAST_MOVEMENT and self.p_value > self.level:
+                return f"It moves too little in {self.length} transitions to be judged."
+            return ""
+        ess = self.ess / len(self.runs)
+        if ess < _FEWEST_EFFECTIVE:
+            return (
                 f"It mixes too slowly to be judged: {self.length:,} draws, in the order given, "
                 f"have an ESS of {ess:.0f}."
             )
-            return text * (ess < _FEWEST_EFFECTIVE)
-        # A change is a fault however slowly it comes.
-        is_slow = self._movement().min() < _LEAST_MOVEMENT
-        text = f"It moves too little in {self.length} transitions to be judged."
-        return text * bool(is_slow and self.p_value > self.level)
+        return ""
 
     def _fades(self) -> bool:
         """Whether the clearest error is mostly in the first part of each run."""
@@ -177,7 +182,7 @@ class Evidence:
         return not self.is_kernel and abs(parts[1:].mean()) < abs(parts[0]) / 3
 
     def _worst(self) -> int:
-        return int(_t_values(self._parts().reshape(-1, self._size)).argmax())
+        return int(_t_values(self._pooled_parts()).argmax())
 
     def _worst_error(self) -> str:
         place, count = self._worst(), len(self.names)

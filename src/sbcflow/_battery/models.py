@@ -23,6 +23,9 @@ def file_of(name: str) -> Path:
 def chosen(names: Sequence[str] | str | None) -> list[str]:
     names = [names] if isinstance(names, str) else list(names or [_ALL_USUAL])
     known = (_ALL_USUAL, *USUAL, *HARD)
-    for name in (name for name in names if name not in known):
-        raise InputError(f"The battery has no model '{name}'. {suggest(str(name), known)}")
-    return [name for name in known[1:] if name in names or (name in USUAL and _ALL_USUAL in names)]
+    for name in names:
+        if name not in known:
+            raise InputError(f"The battery has no model '{name}'. {suggest(str(name), known)}")
+    if _ALL_USUAL in names:
+        names += USUAL
+    return [name for name in (*USUAL, *HARD) if name in names]

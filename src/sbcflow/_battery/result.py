@@ -33,32 +33,39 @@ class Battery:
     @property
     def verdict(self) -> str:
         """`pass`, `fail`, or `inconclusive` if it was too slow or broke on some model."""
-        if self._with("fail"):
+        if self._models_with("fail"):
             return "fail"
-        return "pass" if len(self._with("pass")) == len(self._request.counted) else "inconclusive"
+        return (
+            "pass"
+            if len(self._models_with("pass")) == len(self._request.counted)
+            else "inconclusive"
+        )
 
     @property
     def explanation(self) -> str:
         """The verdict in a sentence or two."""
         title, count = self._request.title, len(self._request.counted)
-        if failed := self._with("fail"):
-            rest = " That settles the verdict, so the unsettled models were not run further."
-            rest *= bool(self._with("unsettled"))
-            return f"{title} draws from a wrong distribution on {listing(failed, count)}.{rest}"
+        if failed := self._models_with("fail"):
+            text = f"{title} draws from a wrong distribution on {listing(failed, count)}."
+            if self._models_with("unsettled"):
+                text += " That settles the verdict, so the unsettled models were not run further."
+            return text
         if self.verdict == "pass":
-            unseen = " This says nothing of its warm-up or tuning." * self._request.is_kernel
             where = f"each of the {count} models" if count > 1 else "this model"
-            return (
+            text = (
                 f"On {where}, {title} has no mean that is off by 0.2 sd, and no sd that is off by "
-                f"10%.{unseen}"
+                "10%."
             )
+            if self._request.is_kernel:
+                text += " This says nothing of its warm-up or tuning."
+            return text
         clauses = [
             f"{words} {listing(names, count)}"
             for outcome, words in (("slow", "is too slow to be judged on"), ("error", "broke on"))
-            if (names := self._with(outcome))
+            if (names := self._models_with(outcome))
         ]
         text = f"No wrong distribution was found, but {title} {' and '.join(clauses)}."
-        if self._with("slow") and not self._request.is_kernel:
+        if self._models_with("slow") and not self._request.is_kernel:
             text += (
                 " A bug can be the cause. Test one transition as a kernel, which needs no mixing."
             )
@@ -87,7 +94,7 @@ class Battery:
             lines += self._table(apart)
         return as_printed("\n".join(lines))
 
-    def _with(self, outcome: str) -> list[str]:
+    def _models_with(self, outcome: str) -> list[str]:
         return [row["model"] for row in self._rows if row["counted"] and row["verdict"] == outcome]
 
     def _table(self, rows: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -106,7 +113,8 @@ class Battery:
 
 def _row(evidence: Evidence, nuts: float, is_counted: bool) -> dict[str, Any]:
     runs = evidence.runs
-    gradients, others = (sum(run[key] for run in runs) for key in ("gradients", "evaluations"))
+    gradients = sum(run["gradients"] for run in runs)
+    evaluations = gradients + sum(run["evaluations"] for run in runs)
     bias, ratio = evidence.errors if runs else (math.nan, math.nan)
     return {
         "model": evidence.model,
@@ -117,9 +125,7 @@ def _row(evidence: Evidence, nuts: float, is_counted: bool) -> dict[str, Any]:
         "sd_ratio": ratio,
         "runs": len(runs),
         "ess_per_gradient": evidence.ess / gradients if gradients else math.nan,
-        "ess_per_evaluation": evidence.ess / (gradients + others)
-        if gradients + others
-        else math.nan,
+        "ess_per_evaluation": evidence.ess / evaluations if evaluations else math.nan,
         "nuts_ess_per_gradient": nuts,
         "counted": is_counted,
     }

@@ -23,7 +23,7 @@ from sbcflow._types import Floats
 from sbcflow._workers.services.failures import describe_failure
 
 # Each run is cut into so many parts, whose spread shows how sure its means are.
-PARTS = 4
+_PARTS = 4
 # They leave an error of 0.4% in an sd, which the tolerance of the tests covers.
 _EXACT_DRAWS = 40_000
 _STARTS, _NUTS_WARMUP = 400, 1000
@@ -75,8 +75,9 @@ class Running:
     ) -> None:
         arguments = ("target", "x" if is_kernel else "draws", "rng")
         self._function = load_function(reference, *arguments, **options)
-        self._run, self._options = self._paired if is_kernel else self._chains, options
-        self._seed, self._model = seed, cache(lambda name: _Model(name, seed))
+        self._run = self._run_kernel if is_kernel else self._run_sampler
+        self._options, self._seed = options, seed
+        self._model = cache(lambda name: _Model(name, seed))
 
     def describe(self, name: str, draws: int) -> dict[str, Any]:
         """With what NUTS makes of it, its warm-up included."""
@@ -104,7 +105,7 @@ class Running:
             return {"error": describe_failure(error)}
         return found | {"gradients": target.gradients, "evaluations": target.evaluations}
 
-    def _chains(self, model: _Model, target: Target, draws: int, seed: int) -> dict[str, Any]:
+    def _run_sampler(self, model: _Model, target: Target, draws: int, seed: int) -> dict[str, Any]:
         points = sampled(self._function, target, draws, generator(seed), self._options)
         scores = model.scored(points)
         walkers = thinning.interleaved_chains(points.transpose(2, 0, 1)) if len(points) == 1 else 1
@@ -113,14 +114,14 @@ class Running:
             scores = whole.reshape(-1, walkers, whole.shape[1]).swapaxes(0, 1)
         in_time = scores.swapaxes(0, 1).reshape(-1, scores.shape[2])
         return {
-            "scores": [part.mean(axis=0).tolist() for part in np.array_split(in_time, PARTS)],
+            "scores": [part.mean(axis=0).tolist() for part in np.array_split(in_time, _PARTS)],
             "ess": _least_ess(scores, len(model.names)),
             "reach": model.scores.reach(in_time),
             # Earlier ones may only show where it started.
-            "strays": model.strays(points[:, points.shape[1] // PARTS :]),
+            "strays": model.strays(points[:, points.shape[1] // _PARTS :]),
         }
 
-    def _paired(self, model: _Model, target: Target, steps: int, seed: int) -> dict[str, Any]:
+    def _run_kernel(self, model: _Model, target: Target, steps: int, seed: int) -> dict[str, Any]:
         """A right kernel keeps exact draws exact, so it changes no score on average."""
         rng, starts = generator(seed), model.exact_points(_STARTS, seed)
         ends = starts.copy()
@@ -132,7 +133,7 @@ class Running:
                 end[:] = x
         changes = model.scored(ends) - model.scored(starts)
         return {
-            "scores": [part.mean(axis=0).tolist() for part in np.array_split(changes, PARTS)],
+            "scores": [part.mean(axis=0).tolist() for part in np.array_split(changes, _PARTS)],
             # 1 for a score that has forgotten its start.
             "movement": ((changes**2).mean(axis=0) / (2 * model.scores.variances)).tolist(),
             "strays": model.strays(ends),

@@ -51,19 +51,20 @@ def gather(request: Request) -> tuple[list[Evidence], dict[str, float]]:
             )
             runner.advance(evidence)
             if evidence.outcome == "error" and not found:
-                is_in_doubt = not request.is_kernel and IGNORES_RNG not in evidence.diagnosis
-                hint = "\nIf it is one transition, give it as a kernel (--kernel)." * is_in_doubt
-                raise InputError(
-                    f"{request.title} fails on the model '{name}': {evidence.diagnosis}{hint}"
-                )
+                message = f"{request.title} fails on the model '{name}': {evidence.diagnosis}"
+                if not request.is_kernel and IGNORES_RNG not in evidence.diagnosis:
+                    message += "\nIf it is one transition, give it as a kernel (--kernel)."
+                raise InputError(message)
             found.append(evidence)
             nuts[name] = described["nuts"]
         counted = [each for each in found if each.model in request.counted]
         # One sure failure settles the verdict, and spares the other models their further runs.
-        while (unsettled := _unsettled(counted)) and all(e.outcome != "fail" for e in counted):
-            runner.advance(min(unsettled, key=lambda each: each.suspicion))
-        while unsettled := _unsettled([each for each in found if each not in counted]):
-            runner.advance(unsettled[0])
+        while _unsettled(counted) and all(each.outcome != "fail" for each in counted):
+            runner.advance(min(_unsettled(counted), key=lambda each: each.suspicion))
+        for evidence in found:
+            if evidence.model not in request.counted:
+                while evidence.outcome == "unsettled":
+                    runner.advance(evidence)
     return found, nuts
 
 
@@ -72,7 +73,9 @@ def _unsettled(evidence: Sequence[Evidence]) -> list[Evidence]:
 
 
 class _Runner:
-    def __init__(self, request: Request, services: Sequence[Service], threads: Any) -> None:
+    def __init__(
+        self, request: Request, services: Sequence[Service], threads: ThreadPoolExecutor
+    ) -> None:
         self._request, self._threads = request, threads
         self._idle: SimpleQueue[Service] = SimpleQueue()
         for service in services:
@@ -82,19 +85,17 @@ class _Runner:
         return self._call(max(self._request.timeout, 60), "describe", name, DRAWS[0])
 
     def advance(self, evidence: Evidence) -> None:
-        limit = (
-            self._request.timeout * evidence.length / (STEPS if evidence.is_kernel else DRAWS)[0]
-        )
+        first_length = STEPS[0] if evidence.is_kernel else DRAWS[0]
+        limit = self._request.timeout * evidence.length / first_length
         errors: list[dict[str, Any]] = []
 
         def run(index: int) -> dict[str, Any]:
             # Others would only hang or break in the same way.
-            found = (
-                errors[0]
-                if errors
-                else self._call(limit, "run", evidence.model, index, evidence.length)
-            )
-            errors.extend([found] * ("error" in found))
+            if errors:
+                return errors[0]
+            found = self._call(limit, "run", evidence.model, index, evidence.length)
+            if "error" in found:
+                errors.append(found)
             return found
 
         evidence.add(list(self._threads.map(run, evidence.wanted)))
@@ -105,7 +106,7 @@ class _Runner:
             service.timeout = limit
             return dict(service.call(method, *arguments).head)
         except LostError as error:
-            remedy = " If it is only slow, raise `timeout`." * (error.status == "timeout")
+            remedy = " If it is only slow, raise `timeout`." if error.status == "timeout" else ""
             return {"error": f"{error}.{remedy}"}
         finally:
             self._idle.put(service)

@@ -27,10 +27,12 @@ def quantile(probability: float, n: int, chances: Floats) -> Ints:
     guess += (1 - 2 * chances) * (z * z - 1) / 6
     counts: Ints = np.clip(np.rint(guess), 0, n).astype(np.int64)
     # The skew-corrected guess is rarely off by more than one, so walking beats bisection.
-    moving = np.arange(len(counts))
-    while len(moving := moving[at_most(counts[moving], n, chances[moving]) < probability]):
-        counts[moving] += 1
-    moving = np.arange(len(counts))
-    while len(moving := moving[at_most(counts[moving] - 1, n, chances[moving]) >= probability]):
-        counts[moving] -= 1
+    low = np.flatnonzero(at_most(counts, n, chances) < probability)
+    while len(low):
+        counts[low] += 1
+        low = low[at_most(counts[low], n, chances[low]) < probability]
+    high = np.flatnonzero(at_most(counts - 1, n, chances) >= probability)
+    while len(high):
+        counts[high] -= 1
+        high = high[at_most(counts[high] - 1, n, chances[high]) >= probability]
     return counts

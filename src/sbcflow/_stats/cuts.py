@@ -57,8 +57,10 @@ def best_split(values: Floats, events: Array) -> Split | None:
     values, events = values[is_known], events[is_known]
     cuts = round_cuts(values, EVENT_LEVELS)
     total, size = int(events.sum()), len(events)
+    if not 0 < total < size:
+        return None
     splits = []
-    for cut in cuts[np.isfinite(cuts)].tolist() if 0 < total < size else ():
+    for cut in cuts[np.isfinite(cuts)].tolist():
         below = values < cut
         is_below = bool(events[below].sum() * size > total * below.sum())
         inside = below == is_below

@@ -34,8 +34,8 @@ _WORTH_MENTIONING = 0.25
 _VISIBLE_TILT = 1 / 3
 _UNLIKELY = 0.01
 # Past these the ranks hardly change, however much larger the error is.
-_PLAIN_BIAS = 0.8 * LARGEST_BIAS
-_PLAIN_RATIO = LARGEST_RATIO / 2
+_SATURATED_BIAS = 0.8 * LARGEST_BIAS
+_SATURATED_RATIO = LARGEST_RATIO / 2
 
 
 class Diagnosis(NamedTuple):
@@ -70,7 +70,7 @@ def diagnose(counts: Ints, advice: Advice, sized: bool = True) -> Diagnosis:
     shifted = model.fit(cells, bias=True, ratio=False)
     scaled = model.fit(cells, bias=False, ratio=True)
     best = simple = min(shifted, scaled, key=lambda fit: fit.deviance)
-    saturated = abs(simple.bias) >= _PLAIN_BIAS or simple.ratio <= 1 / _PLAIN_RATIO
+    saturated = abs(simple.bias) >= _SATURATED_BIAS or simple.ratio <= 1 / _SATURATED_RATIO
     # With one draw there are two cells, which cannot tell two errors apart.
     if len(cells) > 2 and not saturated:
         both = model.fit(cells, bias=True, ratio=True)
@@ -197,14 +197,17 @@ def _wrong_width(fit: Fit, advice: Advice, sized: bool) -> Diagnosis:
 
 
 def _one_spike(counts: Ints, at_zero: bool, advice: Advice) -> Diagnosis:
-    share, cause = counts[0 if at_zero else -1] / counts.sum(), advice.biased or advice.missed
-    return Diagnosis(
-        "biased_high" if at_zero else "biased_low",
-        math.nan,
-        f"The posterior misses {'low' if at_zero else 'high'} values: every draw is "
-        f"{'above' if at_zero else 'below'} the true value in {rounded(100 * share)}% of fits, "
-        f"where {rounded(100 / len(counts))}% is expected. {cause}".strip(),
+    if at_zero:
+        count, missed, side = counts[0], "low", "above"
+    else:
+        count, missed, side = counts[-1], "high", "below"
+    share = count / counts.sum()
+    finding = (
+        f"The posterior misses {missed} values: every draw is {side} the true value in "
+        f"{rounded(100 * share)}% of fits, where {rounded(100 / len(counts))}% is expected."
     )
+    shape: Shape = "biased_high" if at_zero else "biased_low"
+    return Diagnosis(shape, math.nan, _joined(finding, advice.biased or advice.missed))
 
 
 def _two_spikes(counts: Ints, advice: Advice) -> Diagnosis:
@@ -233,18 +236,21 @@ def _also_biased(fit: Fit, sized: bool) -> str:
 
 
 def bias_words(fit: Fit, sized: bool) -> str:
+    side = "too high" if fit.bias > 0 else "too low"
+    if not sized:
+        return side
     size = abs(fit.bias)
-    amount = f"about {rounded(size)}" if size < _PLAIN_BIAS else f"over {_PLAIN_BIAS:g}"
-    return f"{amount} sd " * sized + f"too {'high' if fit.bias > 0 else 'low'}"
+    amount = f"about {rounded(size)}" if size < _SATURATED_BIAS else f"over {_SATURATED_BIAS:g}"
+    return f"{amount} sd {side}"
 
 
 def width_words(fit: Fit, sized: bool) -> str:
     if not sized:
         return "too wide" if fit.ratio > 1 else "too narrow"
-    if fit.ratio < 1 / _PLAIN_RATIO:
-        return f"too narrow: its sd is under {1 / _PLAIN_RATIO:g} times the true one"
-    if fit.ratio > _PLAIN_RATIO:
-        return f"too wide: its sd is over {_PLAIN_RATIO:g} times the true one"
+    if fit.ratio < 1 / _SATURATED_RATIO:
+        return f"too narrow: its sd is under {1 / _SATURATED_RATIO:g} times the true one"
+    if fit.ratio > _SATURATED_RATIO:
+        return f"too wide: its sd is over {_SATURATED_RATIO:g} times the true one"
     if fit.ratio > 2:
         return f"too wide: its sd is about {rounded(fit.ratio)} times the true one"
     if fit.ratio > 1:

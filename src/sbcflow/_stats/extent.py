@@ -10,11 +10,11 @@ _REACH = 10
 
 def bulk(*samples: Floats) -> tuple[float, float]:
     """The least and the greatest value that is not far out in its own sample."""
-    kept = np.concatenate([_tame(sample[np.isfinite(sample)]) for sample in samples])
+    kept = np.concatenate([_without_outliers(sample[np.isfinite(sample)]) for sample in samples])
     return (float(kept.min()), float(kept.max())) if kept.size else (0.0, 0.0)
 
 
-def _tame(values: Floats) -> Floats:
+def _without_outliers(values: Floats) -> Floats:
     if not values.size:
         return values
     with np.errstate(over="ignore"):

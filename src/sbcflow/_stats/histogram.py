@@ -29,14 +29,16 @@ def rank_histogram(counts: Ints, edges: Ints, coverage: float) -> Histogram:
     n, widths = int(counts.sum()), np.diff(edges)
     usual = int(np.bincount(widths).argmax())
     lower, _, upper = histogram_band(n, edges, coverage)
-    per = f" per {usual} ranks" if usual > 1 else " per rank"
+    unit = "Count"
+    if np.ptp(widths):
+        unit += f" per {usual} ranks" if usual > 1 else " per rank"
     return Histogram(
         edges.astype(np.float64) - 0.5,
         bar_heights(counts, edges),
         lower * usual / widths,
         upper * usual / widths,
         n * usual / len(counts),
-        "Count" + per * bool(np.ptp(widths)),
+        unit,
     )
 
 

@@ -36,9 +36,9 @@ def diagnose_pattern(pattern: Pattern, histogram: Diagnosis | None, sized: bool)
     changes_sign = low.fit.bias * high.fit.bias < 0
     leads = histogram is None or (histogram.shape in _CUPS and _accounts_for_a_cup(pattern))
     if is_trend and changes_sign and pattern.strongest.role != "summary":
-        found = _pull(pattern, low, high, leads, sized)
+        found = _distance_from_prior(pattern, low, high, leads, sized)
     else:
-        found = _uneven(pattern, low, high, sized)
+        found = _regional_error(low, high, sized)
     if histogram and not leads:
         return histogram._replace(sentence=f"{histogram.sentence} {found.sentence}")
     return found
@@ -106,7 +106,9 @@ def _number(value: float, covariate: Covariate) -> str:
     return f"{float(f'{value:.{3 + max(int(shared), 0)}g}'):.12g}"
 
 
-def _pull(pattern: Pattern, low: _Region, high: _Region, leads: bool, sized: bool) -> Diagnosis:
+def _distance_from_prior(
+    pattern: Pattern, low: _Region, high: _Region, leads: bool, sized: bool
+) -> Diagnosis:
     location = rank_scores(pattern.ranks, pattern.max_rank)[0]
     known = pattern.strongest.bins < BINS
     is_close = np.cov(pattern.strongest.bins[known], location[known])[0, 1] < 0
@@ -117,7 +119,7 @@ def _pull(pattern: Pattern, low: _Region, high: _Region, leads: bool, sized: boo
         f"it is {', and '.join(sides)}."
     )
     if leads:
-        sentence += _also_the_width(pattern, sized)
+        sentence += _also_wrong_width(pattern, sized)
     sentence += (
         " Common causes are a prior that counts twice, data that count too little, and a missing "
         "Hastings term."
@@ -128,7 +130,7 @@ def _pull(pattern: Pattern, low: _Region, high: _Region, leads: bool, sized: boo
     return Diagnosis("too_close_to_prior" if is_close else "too_far_from_prior", size, sentence)
 
 
-def _uneven(pattern: Pattern, low: _Region, high: _Region, sized: bool) -> Diagnosis:
+def _regional_error(low: _Region, high: _Region, sized: bool) -> Diagnosis:
     # Not by the test that found the pattern: a large bias also shows in the ranks' spread.
     worst, other = sorted((low, high), key=lambda each: -each.error)
     score = int(worst.is_of_the_width)
@@ -165,7 +167,7 @@ def _accounts_for_a_cup(pattern: Pattern) -> bool:
     return not pattern.in_spread and between >= _MOST_OF_IT * (between + within - 1)
 
 
-def _also_the_width(pattern: Pattern, sized: bool) -> str:
+def _also_wrong_width(pattern: Pattern, sized: bool) -> str:
     """Only where the bias is too small to push the ranks against the ends."""
     between, within = _variances(pattern)
     error = math.sqrt(2 / int((pattern.strongest.bins < BINS).sum()))

@@ -88,12 +88,13 @@ def find_pattern(ranks: Ints, max_rank: int, covariates: Sequence[Covariate]) ->
         return None
     p_values, candidates = [], []
     for name, tests in families.items():
-        strength = np.abs(z)
         if name == "estimate":
             # Noise in the draws' mean looks like a posterior that is too far from the prior's.
-            strength = np.maximum(-z, 0)
+            strength, sides = np.maximum(-z, 0), 1
+        else:
+            strength, sides = np.abs(z), 2
         best = _Test(*map(int, np.argwhere(tests)[strength[tests].argmax()]))
-        searched = len(families) * int(tests.sum()) * (1 if name == "estimate" else 2)
+        searched = len(families) * int(tests.sum()) * sides
         p_value = 1.0
         # Most are far from significant, and need no exact tail.
         if searched * ndtr(-strength[best]) < 1 and strength[best] > _TILTS[0]:

@@ -58,6 +58,6 @@ def largest_errors(counts: Ints) -> tuple[float, float]:
     information = cells.sum() * (slopes**2 / model.chances(fit.bias, fit.ratio)).sum(axis=1)
     margins = 1.96 / np.sqrt(np.maximum(information, 1e-12))
     bias, log_ratio = np.abs([fit.bias, math.log(fit.ratio)]) + margins
-    return float(bias) if bias < 2 else math.inf, math.expm1(
-        log_ratio
-    ) if log_ratio < 0.7 else math.inf
+    largest_bias = float(bias) if bias < 2 else math.inf
+    largest_sd_error = math.expm1(log_ratio) if log_ratio < 0.7 else math.inf
+    return largest_bias, largest_sd_error

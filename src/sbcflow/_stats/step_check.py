@@ -101,7 +101,8 @@ def _choose(coordinates: Ints, variables: Sequence[str], rng: np.random.Generato
     """At random, with the variables taking turns."""
     taken: dict[str, int] = defaultdict(int)
     turns = []
-    for coordinate in (shuffled := rng.permutation(coordinates)):
+    shuffled = rng.permutation(coordinates)
+    for coordinate in shuffled:
         turns.append(taken[variables[coordinate]])
         taken[variables[coordinate]] += 1
     # Otherwise a large variable would always come first, and get the odd turn.
@@ -123,11 +124,11 @@ def _steps(reference: Floats, chosen: Ints, movable: Array, log_densities: LogDe
     candidates = [alone + (1 - w) * (following - alone) for w in (0, size / (size + count / 2), 1)]
     trial = reference[_evenly(0, count, _TUNING_SIZE)]
 
-    def freedom(steps: Floats) -> float:
+    def acceptance(steps: Floats) -> float:
         up, down = _chances(trial, steps[:_TUNING_SIZE], log_densities)
         return float(np.sqrt(up * down).mean())
 
-    best: Floats = max(candidates, key=freedom)
+    best: Floats = max(candidates, key=acceptance)
     return best
 
 

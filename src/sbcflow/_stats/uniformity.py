@@ -72,8 +72,10 @@ class ScoreTest:
 
         # By Chernoff's bound, sums outside this window have probability below exp(-35).
         limits = (self._cumulants + 35) / self._tilts
-        self._least = math.floor(limits[self._tilts < 0].max() if self.scores.any() else 0)
-        most = math.ceil(limits[self._tilts > 0].min() if self.scores.any() else 0)
+        self._least = most = 0
+        if self.scores.any():
+            self._least = math.floor(limits[self._tilts < 0].max())
+            most = math.ceil(limits[self._tilts > 0].min())
         size = next_fast_len(most - self._least + 1, real=True)
         one_rank = np.bincount(self.scores % size, chances, minlength=size)
         mass = np.roll(irfft(rfft(one_rank) ** n, size), -self._least)

@@ -101,7 +101,7 @@ def judge(
             bias, sd_error = detectable_errors(*_size(tally), single * _histogram_share(pattern))
             found = _pass(bias, sd_error, sized)
         else:
-            p_histogram = _TESTS * min(tests[index]) / _histogram_share(pattern)
+            p_histogram = _histogram_p_value(tests[index], pattern)
             rests_on_data = p_values[index] < min(p_histogram, 1)
             if not rests_on_data or p_histogram * len(tallies) <= level * share:
                 found = histogram = diagnose(tally, advice[index], sized)
@@ -162,9 +162,13 @@ def _histogram_share(pattern: Pattern | None) -> float:
     return 1 - _DATA_SHARE if pattern else 1
 
 
+def _histogram_p_value(tests: _PValues, pattern: Pattern | None) -> float:
+    return _TESTS * min(tests) / _histogram_share(pattern)
+
+
 def _combined(tests: _PValues, pattern: Pattern | None) -> float:
     of_data = pattern.p_value / _DATA_SHARE if pattern else 1
-    return min(_TESTS * min(tests) / _histogram_share(pattern), of_data, 1.0)
+    return min(_histogram_p_value(tests, pattern), of_data, 1.0)
 
 
 def _checked(counts: Ints, index: int) -> Ints:
