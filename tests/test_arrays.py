@@ -7,6 +7,7 @@ from project import REPO
 
 import sbcflow
 from sbcflow import InputError
+from sbcflow._cli.finished_fits import finished_fits
 
 
 def normal(n=400, draws=63, p=2, seed=0):
@@ -195,6 +196,17 @@ def test_xarrays_axes_are_matched_by_name_and_by_label(tmp_path):
     result = sbcflow.analyze(*(each.rename(run="replication") for each in inputs), out=tmp_path)
     pd.testing.assert_frame_equal(result.summary, usual.summary)
     assert result.verdict == "pass" and '"z[south]"' in (tmp_path / "report.html").read_text()
+
+
+def test_labels_move_with_the_values_that_are_put_in_order():
+    truths, draws = (each.z for each in list(labelled())[:2])
+    truths = {"z": truths, "w": (truths + 1).sortby("site")}
+    given = finished_fits(truths, {"z": draws, "w": draws + 1})
+    assert given.labels["w[1]"] == "w[south]"
+    assert given.truth(0)["w"][0] == truths["w"].sel(site="south")[0]
+    fits = [{"z": each, "w": (each + 1).sortby("site")} for each in draws]
+    with pytest.raises(InputError, match="in the order north, south"):
+        sbcflow.analyze(truths, fits)
 
 
 def test_labels_count_beside_plain_arrays_and_without_an_index():

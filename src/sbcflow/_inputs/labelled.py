@@ -1,7 +1,7 @@
 """Matches the axes of xarray's and pandas's objects by their names and labels."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sbcflow._errors import InputError, listing
@@ -204,4 +204,6 @@ def _align(parts: Mapping[str, Variables], group: list[_Place]) -> None:
             )
         positions, each = {label: i for i, label in enumerate(own)}, parts[part][name]
         order = [positions[label] for label in wanted]
-        parts[part][name] = replace(each, values=each.values.take(order, axis=place))
+        own_axes = list(each.axes)
+        own_axes[place] = own_axes[place]._replace(labels=wanted)
+        parts[part][name] = Labelled(each.values.take(order, axis=place), tuple(own_axes))
