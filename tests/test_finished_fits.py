@@ -312,6 +312,21 @@ def test_true_values_are_rounded_as_cmdstan_has_rounded_the_draws(project, rng):
     assert (result.verdict, set(result.ranks.truth % 1)) == ("pass", {0})
 
 
+def read_table_of_draws(tmp_path, text):
+    (tmp_path / "fit.csv").write_text(text)
+    return read_fit_file(tmp_path / "fit.csv", ()).content.to_dict("list")
+
+
+@pytest.mark.parametrize("text", ["a,b\n0.5,1,\n1.5,2,\n", '"a","b"\n"1",0.5,1\n"2",1.5,2\n'])
+def test_rows_that_are_wider_than_the_header_keep_their_columns(tmp_path, text):
+    assert read_table_of_draws(tmp_path, text) == {"a": [0.5, 1.5], "b": [1, 2]}
+
+
+def test_an_unquoted_comma_in_a_name_shifts_no_column(tmp_path):
+    with pytest.raises(InputError, match=r"fit.csv, line 2: .* 3 fields .* has 4.* quote fields"):
+        read_table_of_draws(tmp_path, "S[1,1],a,b\n7,0.5,1\n8,1.5,2\n")
+
+
 def test_odd_fits_are_judged_or_counted_but_never_overlooked(rng):
     mu, y = simulated(rng, 100)
     draws = chains(rng, y, (1, 600))[:, 0]

@@ -1,10 +1,12 @@
 """Reads the draws of a fit that was made elsewhere, from a file of any of the usual kinds."""
 
+import csv
 import io
 import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -141,15 +143,28 @@ def _from_table(raw: bytes, path: Path) -> Any:
     with binary.reading(path, "a table of draws"):
         if raw.startswith(b"PAR1"):
             frame = pd.read_parquet(io.BytesIO(raw))
-        elif re.search(rb"[;\t\0]", raw[:10_000]):
-            # It knows decimal commas and other encodings, but takes ten times as long.
-            frame = pd.DataFrame({n: np.asarray(v) for n, v in load_data([str(path)]).items()})
-        else:
+        elif _is_plain_csv(raw):
             frame = pd.read_csv(io.BytesIO(raw), comment="#", float_precision="round_trip")
+        else:
+            # It knows other delimiters and encodings, but takes ten times as long.
+            frame = pd.DataFrame({n: np.asarray(v) for n, v in load_data([str(path)]).items()})
     if len(frame) < 2 or (frame.iloc[-1].isna() & frame.iloc[-2].notna()).iloc[-1]:
         raise InputError(f"{path} is cut short. Fit that data set again.")
     is_usable = [each.kind in "biuf" or "chain" in str(n) for n, each in frame.dtypes.items()]
     return frame.loc[:, is_usable]
+
+
+def _is_plain_csv(raw: bytes) -> bool:
+    """Whether pandas may read it. Under a header of another width, it shifts the columns."""
+    if re.search(rb"[;\t\0]", raw[:10_000]):
+        return False
+    text = io.TextIOWrapper(io.BytesIO(raw), encoding="utf-8-sig", errors="replace")
+    lines = (line for line in text if line.strip() and not line.startswith("#"))
+    rows = list(islice(csv.reader(lines), 2))
+    if len(rows) < 2:
+        return True
+    header, first = rows
+    return len(header) == len(first)
 
 
 def _stan_chain(raw: bytes, path: Path, other_methods: Sequence[str] = ()) -> _StanChain:
