@@ -1,6 +1,7 @@
 """Fits that were made elsewhere: as arrays with chains, as objects, and as files."""
 
 import json
+import re
 import shutil
 import subprocess
 
@@ -325,6 +326,37 @@ def test_rows_that_are_wider_than_the_header_keep_their_columns(tmp_path, text):
 def test_an_unquoted_comma_in_a_name_shifts_no_column(tmp_path):
     with pytest.raises(InputError, match=r"fit.csv, line 2: .* 3 fields .* has 4.* quote fields"):
         read_table_of_draws(tmp_path, "S[1,1],a,b\n7,0.5,1\n8,1.5,2\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a S[1,2]\n0.5 1\n1.5 2\n",
+        "   a  S[1,2]\n 0.5       1\n 1.5       2\n",
+        '"a" "S[1,2]"\n"1" 0.5 1\n"2" 1.5 2\n',
+        "a|S[1,2]\n0.5|1\n1.5|2\n",
+        "a b\n0.5 1\n1.5 2\n",
+        "# a b\n0.5 1\n1.5 2\n",
+    ],
+)
+def test_draws_that_are_split_by_spaces_or_bars_are_read(tmp_path, text):
+    second = "S[1,2]" if "S" in text else "b"
+    assert read_table_of_draws(tmp_path, text) == {"a": [0.5, 1.5], second: [1, 2]}
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("a log b\n0.5 1\n1.5 2\n", "fit_1.csv has no column of numbers.* 'a log b'.* with commas"),
+        ("a,b\nx,y\nz,w\n", "fit_1.csv has no column of numbers.* 'a', 'b'"),
+        ("0.5 1\n1.5 2\n2.5 3\n", "fit_1.csv, line 1: this looks like a row of data"),
+    ],
+)
+def test_draws_whose_columns_are_in_doubt_are_refused(project, text, complaint):
+    project.write("truths.csv", "replication,a\n1,0.5\n")
+    project.write("fit_1.csv", text)
+    said = project.sbcflow("analyze", "truths.csv", "--fits", "fit_1.csv", status=2)
+    assert re.search(complaint, " ".join(said.split()))
 
 
 def test_odd_fits_are_judged_or_counted_but_never_overlooked(rng):

@@ -147,11 +147,24 @@ def _from_table(raw: bytes, path: Path) -> Any:
             frame = pd.read_csv(io.BytesIO(raw), comment="#", float_precision="round_trip")
         else:
             # It knows other delimiters and encodings, but takes ten times as long.
-            frame = pd.DataFrame({n: np.asarray(v) for n, v in load_data([str(path)]).items()})
+            columns = load_data([str(path)])
+            if len(columns) == 1 and not isinstance(next(iter(columns.values())), np.ndarray):
+                raise _no_numbers(path, columns)
+            frame = pd.DataFrame({name: np.asarray(each) for name, each in columns.items()})
     if len(frame) < 2 or (frame.iloc[-1].isna() & frame.iloc[-2].notna()).iloc[-1]:
         raise InputError(f"{path} is cut short. Fit that data set again.")
     is_usable = [each.kind in "biuf" or "chain" in str(n) for n, each in frame.dtypes.items()]
+    if not any(is_usable):
+        raise _no_numbers(path, frame.columns)
     return frame.loc[:, is_usable]
+
+
+def _no_numbers(path: Path, names: Collection[str]) -> InputError:
+    return InputError(
+        f"{path} has no column of numbers: its columns were read as "
+        f"{listing(map(repr, names), 3)}. Save the draws with commas between the columns, under "
+        "one row of names."
+    )
 
 
 def _is_plain_csv(raw: bytes) -> bool:
@@ -164,7 +177,8 @@ def _is_plain_csv(raw: bytes) -> bool:
     if len(rows) < 2:
         return True
     header, first = rows
-    return len(header) == len(first)
+    is_split_otherwise = len(first) == 1 and re.search("[ |]", first[0].strip())
+    return len(header) == len(first) and not is_split_otherwise
 
 
 def _stan_chain(raw: bytes, path: Path, other_methods: Sequence[str] = ()) -> _StanChain:
