@@ -1,10 +1,12 @@
 """Reads the draws of a fit that was made elsewhere, from a file of any of the usual kinds."""
 
+import csv
 import io
 import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +31,7 @@ _USUAL_DIGITS = 6
 
 
 @dataclass(frozen=True)
-class StanChain:
+class _StanChain:
     columns: list[str]
     # (draws, columns)
     table: Floats
@@ -141,18 +143,45 @@ def _from_table(raw: bytes, path: Path) -> Any:
     with binary.reading(path, "a table of draws"):
         if raw.startswith(b"PAR1"):
             frame = pd.read_parquet(io.BytesIO(raw))
-        elif re.search(rb"[;\t\0]", raw[:10_000]):
-            # It knows decimal commas and other encodings, but takes ten times as long.
-            frame = pd.DataFrame({n: np.asarray(v) for n, v in load_data([str(path)]).items()})
-        else:
+        elif _is_plain_csv(raw):
             frame = pd.read_csv(io.BytesIO(raw), comment="#", float_precision="round_trip")
+        else:
+            # It knows other delimiters and encodings, but takes ten times as long.
+            columns = load_data([str(path)])
+            if len(columns) == 1 and not isinstance(next(iter(columns.values())), np.ndarray):
+                raise _no_numbers(path, columns)
+            frame = pd.DataFrame({name: np.asarray(each) for name, each in columns.items()})
     if len(frame) < 2 or (frame.iloc[-1].isna() & frame.iloc[-2].notna()).iloc[-1]:
         raise InputError(f"{path} is cut short. Fit that data set again.")
     is_usable = [each.kind in "biuf" or "chain" in str(n) for n, each in frame.dtypes.items()]
+    if not any(is_usable):
+        raise _no_numbers(path, frame.columns)
     return frame.loc[:, is_usable]
 
 
-def _stan_chain(raw: bytes, path: Path, other_methods: Sequence[str] = ()) -> StanChain:
+def _no_numbers(path: Path, names: Collection[str]) -> InputError:
+    return InputError(
+        f"{path} has no column of numbers: its columns were read as "
+        f"{listing(map(repr, names), 3)}. Save the draws with commas between the columns, under "
+        "one row of names."
+    )
+
+
+def _is_plain_csv(raw: bytes) -> bool:
+    """Whether pandas may read it. Under a header of another width, it shifts the columns."""
+    if re.search(rb"[;\t\0]", raw[:10_000]):
+        return False
+    text = io.TextIOWrapper(io.BytesIO(raw), encoding="utf-8-sig", errors="replace")
+    lines = (line for line in text if line.strip() and not line.startswith("#"))
+    rows = list(islice(csv.reader(lines), 2))
+    if len(rows) < 2:
+        return True
+    header, first = rows
+    is_split_otherwise = len(first) == 1 and re.search("[ |]", first[0].strip())
+    return len(header) == len(first) and not is_split_otherwise
+
+
+def _stan_chain(raw: bytes, path: Path, other_methods: Sequence[str] = ()) -> _StanChain:
     text = raw.decode("utf-8-sig", errors="replace")
     settings = dict(_SETTING.findall(text[:20_000])[::-1])
     if (method := settings.get("method", "sample")) not in ("sample", *other_methods):
@@ -177,8 +206,10 @@ def _stan_chain(raw: bytes, path: Path, other_methods: Sequence[str] = ()) -> St
             f"{path} is not a whole CSV file of CmdStan's, nor NetCDF. If it was cut short, fit "
             "it again. Otherwise name one file for each chain, as CmdStan wrote it."
         )
-    # ADVI's first row is its mean.
-    return StanChain(columns, table[method == "variational" :], settings)
+    if method == "variational":
+        # ADVI's first row is its mean.
+        table = table[1:]
+    return _StanChain(columns, table, settings)
 
 
 def _digits(sig_figs: str) -> int | None:
