@@ -80,7 +80,20 @@ def test_tails_that_are_cut_short_do_not_pass(limit, verdict):
     def cut(target, draws, rng):
         return rng.standard_t(4, (draws, target.dim)).clip(-limit, limit)
 
-    assert battery(cut, ["heavy_tails"]).verdict == verdict
+    result = battery(cut, ["heavy_tails"])
+    assert result.verdict == verdict
+    assert ("hardly reaches the tails of heavy_tails" in result.explanation) == (verdict != "pass")
+
+
+def test_a_kernel_that_never_enters_the_far_tails_fails():
+    def cut(target, x, rng):
+        return 0.5 + rng.normal(size=3).clip(-2.6, 2.6)
+
+    result = battery(kernel=cut)
+    assert result.verdict == "fail"
+    assert (
+        result.summary.diagnosis[0] == "None of its draws lie in the far tails, where 0.6% should."
+    )
 
 
 @pytest.mark.slow

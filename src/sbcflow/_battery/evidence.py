@@ -6,10 +6,11 @@ from statistics import fmean
 from typing import Any, Literal
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import bdtr, stdtr, stdtrit
 
 from sbcflow._engines.python.target import IGNORES_RNG
 from sbcflow._stats.diagnosis import rounded
+from sbcflow._stats.exact_scores import TAIL_SHARE
 from sbcflow._types import Floats
 
 Outcome = Literal["pass", "fail", "slow", "unsettled", "error"]
@@ -17,6 +18,7 @@ Outcome = Literal["pass", "fail", "slow", "unsettled", "error"]
 # The numbers of runs after which they are judged, and the lengths that are tried for each kind.
 LOOKS = (4, 8, 16, 32)
 DRAWS, STEPS = (2000, 8000, 32000), (10, 40, 160)
+_TESTS = len(LOOKS) * len(DRAWS)
 # A pass rules out a bias of this many sds, and an sd that is off by this much in its log.
 _LARGEST_BIAS, _LARGEST_LOG_RATIO = 0.2, math.log(1.1)
 # No smaller error fails, since the exact means are themselves estimated.
@@ -27,6 +29,8 @@ _FEWEST_EFFECTIVE, _LEAST_MOVEMENT = 50, 0.2
 _SUSPICIOUS = 1e-3
 # Of the draws that belong far out in the tails, the share that a pass needs.
 _LEAST_REACH = 0.25
+# Of a model's level, for the test of a kernel's tails.
+_SHARE_OF_THE_TAILS = 0.1
 
 
 @dataclass
@@ -80,13 +84,10 @@ class Evidence:
         elif slowness:
             self.outcome, self.diagnosis = "slow", slowness
         elif is_wrong:
-            self.outcome, self.diagnosis = "fail", f"{self._worst_error()}."
-        elif not self._reaches_the_tails():
+            self.outcome, self.diagnosis = "fail", self._failure()
+        elif self.misses_the_tails:
             self.outcome = "slow" if is_last else "unsettled"
-            self.diagnosis = (
-                "It hardly ever reaches the outer 0.6% of the distribution. Either it cuts the "
-                "tails short, or it gets there too seldom to be judged."
-            )
+            self.diagnosis = self._tails()
         elif self._is_within_limits() and (is_last or self.suspicion > _SUSPICIOUS):
             bias, width = self.limits
             self.outcome = "pass"
@@ -105,13 +106,21 @@ class Evidence:
     @property
     def p_value(self) -> float:
         """It allows for all scores, looks and lengths. Only whole runs count as independent."""
-        units = self._pooled_parts() if self.is_kernel else self._means()
-        return min(_least_p(units) * len(LOOKS) * len(DRAWS), 1.0)
+        return min(self._p_of_the_scores(), self._p_of_the_tails(), 1.0)
 
     @property
     def suspicion(self) -> float:
         """A bolder p-value, which only decides where to look further."""
-        return _least_p(self._pooled_parts()) if self.runs else 1.0
+        if not self.runs:
+            return 1.0
+        return min(_least_p(self._pooled_parts()), self._p_of_crossings())
+
+    @property
+    def misses_the_tails(self) -> bool:
+        """A chain that hardly moves misses them too, but that is not its trouble."""
+        if not self.runs or self._slowness():
+            return False
+        return self._far_out() < _LEAST_REACH * TAIL_SHARE
 
     @property
     def errors(self) -> tuple[float, float]:
@@ -155,8 +164,26 @@ class Evidence:
     def _strays(self) -> int:
         return sum(run["strays"] for run in self.runs)
 
-    def _reaches_the_tails(self) -> bool:
-        return self.is_kernel or fmean(run["reach"] for run in self.runs) >= _LEAST_REACH
+    def _far_out(self) -> float:
+        return fmean(run["far_out"] for run in self.runs)
+
+    def _p_of_the_scores(self) -> float:
+        if self.is_kernel:
+            return _least_p(self._pooled_parts()) * _TESTS / (1 - _SHARE_OF_THE_TAILS)
+        return _least_p(self._means()) * _TESTS
+
+    def _p_of_the_tails(self) -> float:
+        return self._p_of_crossings() * _TESTS / _SHARE_OF_THE_TAILS
+
+    def _p_of_crossings(self) -> float:
+        """A right kernel takes as many chains into the tails as out of them, so this is exact.
+
+        A whole run has no such test, since a right chain may make a few long visits there.
+        """
+        if not self.is_kernel:
+            return 1.0
+        left, entered = np.sum([run["crossings"] for run in self.runs], axis=0)
+        return min(2 * float(bdtr(min(left, entered), left + entered, 0.5)), 1.0)
 
     def _is_within_limits(self) -> bool:
         bias, width = self.limits
@@ -180,6 +207,20 @@ class Evidence:
         """Whether the clearest error is mostly in the first part of each run."""
         parts = self._parts()[:, :, self._worst()].mean(axis=0)
         return not self.is_kernel and abs(parts[1:].mean()) < abs(parts[0]) / 3
+
+    def _failure(self) -> str:
+        if self._p_of_the_scores() > self.level:
+            return self._tails()
+        if self.misses_the_tails:
+            return f"{self._worst_error()}. {self._tails()}"
+        return f"{self._worst_error()}."
+
+    def _tails(self) -> str:
+        share = self._far_out()
+        found = f"{rounded(100 * share)}%" if share else "None"
+        return (
+            f"{found} of its draws lie in the far tails, where {rounded(100 * TAIL_SHARE)}% should."
+        )
 
     def _worst(self) -> int:
         return int(_t_values(self._pooled_parts()).argmax())

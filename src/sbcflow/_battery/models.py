@@ -6,13 +6,22 @@ from pathlib import Path
 from sbcflow._errors import InputError, suggest
 from sbcflow._resources import ROOT
 
+# Each with what it tests.
 # The first is so easy that a sampler which breaks on it is taken to be broken.
-USUAL = (
-    *("normal", "correlated", "scales", "skewed", "heavy_tails", "bounds", "simplex"),
-    *("hierarchy", "curved", "many_dimensions"),
-)
+USUAL = {
+    "normal": "mistakes that show anywhere",
+    "correlated": "how a sampler deals with correlated parameters",
+    "scales": "how a sampler deals with parameters of different scales",
+    "skewed": "mistakes that cancel in a symmetric density",
+    "heavy_tails": "whether a sampler reaches far into the tails",
+    "bounds": "parameters with bounds",
+    "simplex": "the parameters of a simplex",
+    "hierarchy": "a scale that changes from place to place",
+    "curved": "a direction that changes from place to place",
+    "many_dimensions": "small mistakes that add up over many parameters",
+}
 # Good samplers fail these.
-HARD = ("funnel", "modes")
+HARD = {"funnel": "a narrow neck", "modes": "two separate modes"}
 _ALL_USUAL = "usual"
 
 

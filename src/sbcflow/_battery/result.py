@@ -2,10 +2,11 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from sbcflow._battery.evidence import Evidence
+from sbcflow._battery.models import HARD, USUAL
 from sbcflow._battery.schedule import Request
 from sbcflow._errors import as_printed, listing
 
@@ -26,6 +27,11 @@ class Battery:
         self, request: Request, evidence: Sequence[Evidence], nuts: Mapping[str, float]
     ) -> None:
         self._request = request
+        self._missing_tails = [
+            each.model
+            for each in evidence
+            if each.model in request.counted and each.misses_the_tails
+        ]
         self._rows = [
             _row(each, nuts[each.model], each.model in request.counted) for each in evidence
         ]
@@ -44,32 +50,15 @@ class Battery:
     @property
     def explanation(self) -> str:
         """The verdict in a sentence or two."""
-        title, count = self._request.title, len(self._request.counted)
-        if failed := self._models_with("fail"):
-            text = f"{title} draws from a wrong distribution on {listing(failed, count)}."
-            if self._models_with("unsettled"):
-                text += " That settles the verdict, so the unsettled models were not run further."
-            return text
+        title, count = f"`{self._request.title}`", len(self._request.counted)
         if self.verdict == "pass":
-            where = f"each of the {count} models" if count > 1 else "this model"
-            text = (
-                f"On {where}, {title} has no mean that is off by 0.2 sd, and no sd that is off by "
-                "10%."
-            )
+            where = f"On each of the {count} models" if count > 1 else "On this model"
+            text = f"{where}, {title} gets every mean right to 0.2 sd, and every sd right to 10%."
             if self._request.is_kernel:
                 text += " This says nothing of its warm-up or tuning."
             return text
-        clauses = [
-            f"{words} {listing(names, count)}"
-            for outcome, words in (("slow", "is too slow to be judged on"), ("error", "broke on"))
-            if (names := self._models_with(outcome))
-        ]
-        text = f"No wrong distribution was found, but {title} {' and '.join(clauses)}."
-        if self._models_with("slow") and not self._request.is_kernel:
-            text += (
-                " A bug can be the cause. Test one transition as a kernel, which needs no mixing."
-            )
-        return text
+        sentences = self._of_a_failure(title) if self.verdict == "fail" else self._of_doubt(title)
+        return " ".join(sentences)
 
     @property
     def summary(self) -> "pd.DataFrame":
@@ -93,6 +82,30 @@ class Battery:
             lines += ["", "Hard models, which good samplers fail too. They are not in the verdict:"]
             lines += self._table(apart)
         return as_printed("\n".join(lines))
+
+    def _of_a_failure(self, title: str) -> Iterator[str]:
+        failed = self._models_with("fail")
+        yield f"{title} draws from a wrong distribution on {listing(failed, len(failed))}."
+        yield f"The model {failed[0]} tests {(USUAL | HARD)[failed[0]]}."
+        if len(self._missing_tails) > 1:
+            yield f"On {len(self._missing_tails)} models, it hardly reaches the tails."
+        if self._models_with("unsettled"):
+            yield "One failure is enough, so the models marked unsettled were not run to the end."
+
+    def _of_doubt(self, title: str) -> Iterator[str]:
+        undecided = self._models_with("slow")
+        models = {
+            "hardly reaches the tails of": [n for n in undecided if n in self._missing_tails],
+            "is too slow to be judged on": [n for n in undecided if n not in self._missing_tails],
+            "broke on": self._models_with("error"),
+        }
+        clauses = (f"{words} {listing(own, len(own))}" for words, own in models.items() if own)
+        yield f"No wrong distribution was found for certain, but {title} {' and '.join(clauses)}."
+        if undecided and not self._request.is_kernel:
+            yield (
+                "That can come from a bug, or just from slow mixing. To find out, test a single "
+                "transition with --kernel."
+            )
 
     def _models_with(self, outcome: str) -> list[str]:
         return [row["model"] for row in self._rows if row["counted"] and row["verdict"] == outcome]

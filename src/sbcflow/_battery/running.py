@@ -116,7 +116,7 @@ class Running:
         return {
             "scores": [part.mean(axis=0).tolist() for part in np.array_split(in_time, _PARTS)],
             "ess": _least_ess(scores, len(model.names)),
-            "reach": model.scores.reach(in_time),
+            "far_out": float(model.scores.far_out(in_time).mean()),
             # Earlier ones may only show where it started.
             "strays": model.strays(points[:, points.shape[1] // _PARTS :]),
         }
@@ -131,11 +131,16 @@ class Running:
                 for _ in range(steps):
                     x = _next_point(self._function(target, x, rng, **self._options), model.dim)
                 end[:] = x
-        changes = model.scored(ends) - model.scored(starts)
+        before, after = model.scored(starts), model.scored(ends)
+        changes, far_out = after - before, model.scores.far_out(after)
+        was_out, is_out = model.scores.far_out(before).any(axis=1), far_out.any(axis=1)
         return {
             "scores": [part.mean(axis=0).tolist() for part in np.array_split(changes, _PARTS)],
             # 1 for a score that has forgotten its start.
             "movement": ((changes**2).mean(axis=0) / (2 * model.scores.variances)).tolist(),
+            "far_out": float(far_out.mean()),
+            # The chains that have left the tails, and those that have entered them.
+            "crossings": [int((was_out & ~is_out).sum()), int((is_out & ~was_out).sum())],
             "strays": model.strays(ends),
         }
 

@@ -17,6 +17,12 @@ from sbcflow._workers.pool import WorkerPool, Workers
 from sbcflow._workers.service import Service
 from sbcflow._workers.worker import LostError
 
+_HOW_IT_IS_CALLED = """\
+sbcflow calls it as f(target, draws, rng). If yours takes other arguments, name a wrapper like this:
+  def sample(target, draws, rng):
+      return my_sampler(target.log_density, np.zeros(target.dim), draws, rng)
+If it makes only one transition, as step(target, x, rng), add --kernel."""
+
 
 @dataclass(frozen=True)
 class Request:
@@ -53,7 +59,7 @@ def gather(request: Request) -> tuple[list[Evidence], dict[str, float]]:
             if evidence.outcome == "error" and not found:
                 message = f"{request.title} fails on the model '{name}': {evidence.diagnosis}"
                 if not request.is_kernel and IGNORES_RNG not in evidence.diagnosis:
-                    message += "\nIf it is one transition, give it as a kernel (--kernel)."
+                    message += f"\n{_HOW_IT_IS_CALLED}"
                 raise InputError(message)
             found.append(evidence)
             nuts[name] = described["nuts"]

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from sbcflow._types import Floats
+from sbcflow._types import Array, Floats
 
 _KNOTS = np.linspace(-3, 3, 61)
 _LEVELS = list(map(NormalDist().cdf, _KNOTS))
@@ -12,6 +12,7 @@ _LEVELS = list(map(NormalDist().cdf, _KNOTS))
 _PER_LOG_SD = 1.94
 # Cutting off what lies beyond it takes nearly 10% off the sd of a t with 4 degrees of freedom.
 _FAR_OUT = 2.75
+TAIL_SHARE = 2 * NormalDist().cdf(-_FAR_OUT)
 
 
 class ExactScores:
@@ -44,10 +45,9 @@ class ExactScores:
         scores: Floats = np.hstack([z, *widths, *pooled]) - self._means
         return scores
 
-    def reach(self, scores: Floats) -> float:
-        """How often the draws lie far out in a tail, as a share of how often they should."""
-        z = scores[:, : len(self._quantiles)]
-        return float(np.mean(np.abs(z) > _FAR_OUT)) / (2 * NormalDist().cdf(-_FAR_OUT))
+    def far_out(self, scores: Floats) -> Array:
+        """As (draws, variables). A share `TAIL_SHARE` of exact draws is."""
+        return np.abs(scores[:, : len(self._quantiles)]) > _FAR_OUT
 
     def _normal(self, draws: Floats) -> Floats:
         columns = zip(draws.T, self._quantiles, strict=True)
