@@ -19,6 +19,11 @@ def distribution_of(node: t.Node) -> str | None:
     return node.function.rpartition("_")[0] if is_density and isinstance(node, t.Call) else None
 
 
+def variates_in(*nodes: t.Node) -> list[t.Expression]:
+    """Of the densities that they call."""
+    return [call.arguments[0] for call in t.find(t.Call, *nodes) if distribution_of(call)]
+
+
 def density_name(distribution: str, functions: Sequence[t.Function] = ()) -> str:
     own = (each.name for each in functions if each.name[:-5] == distribution)
     built_in = f"{distribution}_lp{'m' if distribution.startswith(_DISCRETE) else 'd'}f"

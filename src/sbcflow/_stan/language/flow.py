@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import TypeGuard
 
 from sbcflow._stan.language import tree as t
 
@@ -10,8 +11,6 @@ from sbcflow._stan.language import tree as t
 Graph = Mapping[str, set[str]]
 
 Test = Callable[[t.Statement], bool]
-
-LOOP_WORDS = ("break", "continue")
 
 
 @dataclass(frozen=True)
@@ -35,8 +34,8 @@ def leaves(
                 yield from leaves(then + otherwise, controls | t.names_in(condition))
             case t.For(_, head, inner) | t.While(head, inner):
                 exits = (
-                    (c for leaf, c in leaves(inner) if _leaves_loop(leaf))
-                    if _has_exit(inner)
+                    (c for leaf, c in leaves(inner) if is_loop_exit(leaf))
+                    if has_loop_exit(inner)
                     else ()
                 )
                 yield from leaves(inner, controls.union(t.names_in(head), *exits))
@@ -50,7 +49,7 @@ def draws_in(*nodes: t.Node) -> list[t.Call]:
     return [call for call in t.find(t.Call, *nodes) if call.function.endswith("_rng")]
 
 
-def is_term(statement: t.Node) -> bool:
+def is_term(statement: t.Node) -> TypeGuard[t.Assign]:
     return isinstance(statement, t.Assign) and statement.left == t.TARGET
 
 
@@ -159,11 +158,11 @@ def pruned(body: t.Body, keeps: Test) -> t.Body:
                     kept.append(t.If(*branches, at=each.at))
             case t.For() | t.While():
                 inner = pruned(each.body, keeps)
-                if not all(_leaves_loop(leaf) for leaf, _ in leaves(inner)):
+                if not all(is_loop_exit(leaf) for leaf, _ in leaves(inner)):
                     kept.append(replace(each, body=inner))
             case t.Block(inner):
                 kept += enclosed(pruned(inner, keeps))
-            case _ if keeps(each) or _leaves_loop(each):
+            case _ if keeps(each) or is_loop_exit(each):
                 kept.append(each)
     return tuple(kept)
 
@@ -190,9 +189,9 @@ def inside(statement: t.Statement, change: Callable[[t.Body], t.Body]) -> t.Stat
     return statement
 
 
-def _has_exit(body: t.Body) -> bool:
-    return any(map(_leaves_loop, t.find(t.Jump, *body)))
+def has_loop_exit(body: t.Body) -> bool:
+    return any(map(is_loop_exit, t.find(t.Jump, *body)))
 
 
-def _leaves_loop(leaf: t.Statement) -> bool:
-    return isinstance(leaf, t.Jump) and leaf.word in LOOP_WORDS
+def is_loop_exit(leaf: t.Statement) -> bool:
+    return isinstance(leaf, t.Jump) and leaf.word in ("break", "continue")

@@ -42,7 +42,7 @@ def read(source: Path, include_paths: Sequence[str] = ()) -> t.Tree:
         return _with_current_names(_tree(source, include_paths))
 
 
-def _tree(source: Path, include_paths: Sequence[str] = ()) -> t.Tree:
+def _tree(source: Path, include_paths: Sequence[str]) -> t.Tree:
     lines = included_lines(source, include_paths)
     places = [t.Place(str(path), number) for path, number, _ in lines]
     try:

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from sbcflow._stan.language import tree as t
 
-CONDITIONAL = ("_lpdf", "_lpmf", "_lupdf", "_lupmf", "_cdf", "_lcdf", "_lccdf")
+_CONDITIONAL = ("_lpdf", "_lpmf", "_lupdf", "_lupmf", "_cdf", "_lcdf", "_lccdf")
 
 # From the loosest to the tightest.
 _LEVELS = (
@@ -52,7 +52,7 @@ def text_of(node: t.Node | None) -> str:
             return ""
         case t.Name(text) | t.Literal(text):
             return text
-        case t.Call(function, (first, *rest)) if function.endswith(CONDITIONAL):
+        case t.Call(function, (first, *rest)) if function.endswith(_CONDITIONAL):
             return f"{function}({text_of(first)} |{' ' * bool(rest)}{_listed(rest)})"
         case t.Call(function, arguments):
             return f"{function}({_listed(arguments)})"

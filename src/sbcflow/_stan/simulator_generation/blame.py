@@ -67,8 +67,9 @@ def refusal_of(simulator: Simulator, failure: str | None, trials: TrialPrograms)
 
 def _incomplete(simulator: Simulator, element: str) -> Incomplete:
     reading, name = simulator.reading, variable_of(element)
-    at = next((draw.at for draw in draws_in(*reading.body) if name in draw.writes()), None)
-    refusal = Incomplete(at, f"no statement gives {element} a distribution")
+    refusal = Incomplete(
+        reading.place_of_draw(name), f"no statement gives {element} a distribution"
+    )
     # In a mixture it may be only the chosen component that leaves it out.
     is_only_drawn = name not in flow.used(*reading.body) and not reading.has_recipe("mixture")
     if name in reading.outcomes and is_only_drawn:
@@ -96,18 +97,21 @@ def _vague_prior(simulator: Simulator, trials: TrialPrograms) -> Refusal | None:
             share = np.mean([zero or bool(each) for zero, each in zip(zeros, found, strict=True)])
             if share < _OFTEN:
                 continue
-            worst = 0 if any(zeros) else max((each[name] for each in found if each), key=_orders)
+            worst = (
+                0
+                if any(zeros)
+                else max((each[name] for each in found if each), key=_orders_of_magnitude)
+            )
             what = "underflow" if abs(worst) < 1 else "overflow"
-            at = next((d.at for d in draws_in(*reading.body) if name in d.writes()), None)
             reason = (
                 f"the prior of {name} is so vague that computing with its draws will {what}: "
                 f"about {share:.0%} of them are too extreme, such as {worst:.1g}"
             )
-            return Refusal(at, reason, OWN_TRUTHS)
+            return Refusal(reading.place_of_draw(name), reason, OWN_TRUTHS)
     return None
 
 
-def _orders(value: float) -> float:
+def _orders_of_magnitude(value: float) -> float:
     return abs(float(np.log10(abs(value))))
 
 
@@ -132,7 +136,7 @@ def _suspect(simulator: Simulator, draws: list[Random]) -> Refusal:
         prior = next((draw for draw in own if draw.writes() & set(model.parameters)), None)
         if prior and len(names) > 1:
             return Refusal(prior.at, f"{' and '.join(names)} depend on each other", OWN_TRUTHS)
-        name = model.scope.plain(min(own[-1].writes()))
+        name = own[-1].shown_name(model.scope)
         reason = f"'{name}' depends on its own values, in no order in which they can be drawn"
         if set(step.names) & set(model.missing):
             reason += ", unless the data hold its first ones"
@@ -151,7 +155,7 @@ def _suspect(simulator: Simulator, draws: list[Random]) -> Refusal:
             for a in earlier.subjects
             for b in draw.subjects
         ):
-            reason = f"'{model.scope.plain(min(draw.writes()))}' is given a distribution twice"
+            reason = f"'{draw.shown_name(model.scope)}' is given a distribution twice"
             return Refusal(draw.at, reason, _remedy(draw, simulator))
     last = next(
         (d for d in reversed(draws) if d.writes() & reading.tainted),

@@ -80,14 +80,14 @@ def from_the_prior(simulator: Simulator, model: t.Tree, trials: TrialPrograms) -
         each
         for each in draws
         if np.isfinite(each[LOG_DENSITY])
-        and not any(np.isinf(values).any() for values in _among(each, outcomes).values())
+        and not any(np.isinf(values).any() for values in values_of(each, outcomes).values())
     ]
     if len(usable) < _USABLE * len(draws):
         raise FitError("values overflow, or are rounded onto a bound")
     exact, real = trials.fitter(without_jacobian(model)), trials.fitter(model)
     pairs = []
     for drawn in usable:
-        data, truth = trials.data | _among(drawn, outcomes), _among(drawn, parameters)
+        data, truth = trials.data | values_of(drawn, outcomes), values_of(drawn, parameters)
         # Only the model as it is knows the parameters' constraints.
         is_inside = np.isfinite(_densities(real, data, [truth])[0])
         density = _densities(exact, data, [truth])[0] if is_inside else np.nan
@@ -115,10 +115,13 @@ def from_the_posterior(simulator: Simulator, model: t.Tree, trials: TrialProgram
     for seed, (truth, first) in enumerate(zip(points, firsts, strict=True)):
         draws.append(drawn := _decoded(checked.observe(data, truth, seed)))
         (both,) = _densities(
-            trials.fitter(model), data | _among(drawn, simulator.new.values()), [truth]
+            trials.fitter(model), data | values_of(drawn, simulator.new.values()), [truth]
         )
         tolerance.require_zero(both, -first, -float(drawn[LOG_DENSITY]))
-        if seed and sum(_size(_among(d, simulator.new.values())) for d in draws) > _ENOUGH_VALUES:
+        if (
+            seed
+            and sum(_size(values_of(d, simulator.new.values())) for d in draws) > _ENOUGH_VALUES
+        ):
             break
     _require_chance(simulator, draws)
     if not any(each[LOG_DENSITY] for each in draws):
@@ -131,14 +134,14 @@ def from_the_posterior(simulator: Simulator, model: t.Tree, trials: TrialProgram
 
 
 def parameters_of(model: t.Tree, trials: TrialPrograms) -> list[Values]:
-    return [_among(point, t.declared(model.parameters)) for point in trials.points(model)]
+    return [values_of(point, t.declared(model.parameters)) for point in trials.points(model)]
 
 
 def require_symmetry(
     of_both: t.Tree, new: dict[str, str], drawn: Values, points: list[Values], trials: TrialPrograms
 ) -> None:
     """Old and new data may change places, if the model of both has the model's whole likelihood."""
-    fitter, values = trials.fitter(of_both), _among(drawn, new.values())
+    fitter, values = trials.fitter(of_both), values_of(drawn, new.values())
     usual = _densities(fitter, trials.data | values, points)
     swapped = {old: values[name] for old, name in new.items()}
     swapped |= {name: trials.data.get(old, np.empty(0)) for old, name in new.items()}
@@ -171,7 +174,7 @@ def _decoded(values: Values) -> Values:
     return {name: decode(value) for name, value in values.items()}
 
 
-def _among(values: Values, names: Iterable[str]) -> Values:
+def values_of(values: Values, names: Iterable[str]) -> Values:
     """Stan leaves out a variable of size zero."""
     return {name: values.get(name, np.empty(0)) for name in names}
 

@@ -16,6 +16,7 @@ from sbcflow._stan.simulator_generation.nodes import Random, Recipe, Site, draws
 from sbcflow._stan.simulator_generation.origins import Origins
 from sbcflow._stan.simulator_generation.refusal import OWN_TRUTHS, Refusal
 from sbcflow._stan.simulator_generation.supports import always
+from sbcflow._stan.simulator_generation.terms import ZERO
 
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=", "!", "&&", "||")
 # Like a comparison, these may hide that a value is not yet drawn.
@@ -45,7 +46,7 @@ Path = tuple[Condition, ...]
 class Conditions:
     def __init__(self, body: t.Body, model: Model, origins: Origins, tainted: set[str]) -> None:
         self._model, self._origins, self._tainted = model, origins, tainted
-        self._testing = _testing(model.program.functions)
+        self._testing_functions = _testing_functions(model.program.functions)
         self._whole, self._body = body, _without_lags(body)
         self._writers = flow.writers(self._body)
         # Some transformed data keep their real values, as those that size a parameter do.
@@ -74,7 +75,7 @@ class Conditions:
     def _marks_gaps(self, draw: Random, condition: Condition, own: set[str]) -> bool:
         """As `y[n] != -99` does. Each draw passes it, so the real data alone decide."""
         test, holds, _ = condition
-        rest = t.names_in(t.substitute(test, {each: t.Literal("0") for each in draw.subjects}))
+        rest = t.names_in(t.substitute(test, dict.fromkeys(draw.subjects, ZERO)))
         if holds is None or own.isdisjoint(t.names_in(test)) or rest & self._by_chance:
             return False
         # A value that failed it would have a probability of one, which the numerical check sees.
@@ -89,15 +90,22 @@ class Conditions:
     def _require_no_own_test(self, draw: Random, path: list[Condition], own: set[str]) -> None:
         tested = t.names_in(*(each.test for each in path))
         needed = flow.upstream(self._graph, draw.reads() | tested)
-        tested |= _tested(draw.arguments, self._testing) if isinstance(draw, Site) else set()
+        tested |= (
+            _names_tested(draw.arguments, self._testing_functions)
+            if isinstance(draw, Site)
+            else set()
+        )
         for leaf, controls in (
             each for n in needed if n in self._graph for each in self._writers[n]
         ):
             if not isinstance(leaf, Random):
-                tested |= controls | _tested((leaf,), self._testing)
+                tested |= controls | _names_tested((leaf,), self._testing_functions)
         if tested.isdisjoint(own):
             return
-        name, is_prior = self._name(draw), not draw.writes().isdisjoint(self._model.parameters)
+        name, is_prior = (
+            draw.shown_name(self._model.scope),
+            not draw.writes().isdisjoint(self._model.parameters),
+        )
         if not is_prior and (span := self._latent_range(draw, own)):
             reason = (
                 f"this sums over a latent count, whose range depends on {name} itself "
@@ -133,12 +141,9 @@ class Conditions:
         is_shared = any(opposite.isdisjoint(c[:2] for c in other) for other in others)
         for test, _, _ in uneven:
             if is_prior or is_shared or model.varies(test):
-                shown = model.scope.shown(test)
-                reason = f"`{shown}` decides how many distributions '{self._name(draw)}' has"
+                shown, name = model.scope.shown(test), draw.shown_name(model.scope)
+                reason = f"`{shown}` decides how many distributions '{name}' has"
                 raise Refusal(draw.at, reason, OWN_TRUTHS if is_prior else _ONCE)
-
-    def _name(self, draw: Random) -> str:
-        return self._model.scope.plain(min(draw.writes()))
 
     def _paths(self, body: t.Body, path: Path) -> Iterator[tuple[Random, Path]]:
         for each in body:
@@ -196,12 +201,12 @@ def _other_exits(body: t.Body) -> set[str]:
             case t.If(_, (t.Jump("continue"),), ()) | t.For() | t.While():
                 continue
         for leaf, controls in flow.leaves((each,)):
-            if isinstance(leaf, t.Jump) and leaf.word in flow.LOOP_WORDS:
+            if flow.is_loop_exit(leaf):
                 names |= controls
     return names
 
 
-def _tested(nodes: Collection[t.Node], testing: Collection[str]) -> set[str]:
+def _names_tested(nodes: Collection[t.Node], testing: Collection[str]) -> set[str]:
     found: list[t.Node] = []
     for node in t.walk(*nodes):
         match node:
@@ -212,12 +217,12 @@ def _tested(nodes: Collection[t.Node], testing: Collection[str]) -> set[str]:
     return t.names_in(*found)
 
 
-def _testing(functions: tuple[t.Function, ...]) -> set[str]:
+def _testing_functions(functions: tuple[t.Function, ...]) -> set[str]:
     """The operators and functions that test a value, with the model's own."""
     found = {*_COMPARISONS, *_SELECTIONS}
     for function in functions * 2:
         body = function.body or ()
-        if _tested(body, found) - {loop.name for loop in t.find(t.For, *body)}:
+        if _names_tested(body, found) - {loop.name for loop in t.find(t.For, *body)}:
             found.add(function.name)
     return found
 
@@ -237,4 +242,4 @@ def _without_lags(body: t.Body) -> t.Body:
         return False
 
     lagged = (e for e in t.find(t.Indexed, *body) if any(map(is_earlier, e.indices)))
-    return t.substitute(body, {each: t.Literal("0") for each in lagged if each not in written})
+    return t.substitute(body, {each: ZERO for each in lagged if each not in written})

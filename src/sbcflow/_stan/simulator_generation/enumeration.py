@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
-from sbcflow._stan.language.densities import distribution_of
+from sbcflow._stan.language.densities import variates_in
 from sbcflow._stan.language.kinds import INT
 from sbcflow._stan.simulator_generation.instruments import STEPS, TOTAL, UNCERTAIN, counted_step
 from sbcflow._stan.simulator_generation.nodes import Checked, Recipe
@@ -19,7 +19,7 @@ _MOST_SUMMED = 20_000
 def candidates(loop: t.For, sites: Sites) -> Iterator[tuple[t.Expression, int]]:
     """Each element that might be the outcome of one turn of that loop, and its least value."""
     model, inner = sites.model, {each.name for each in t.find(t.For, *loop.body)}
-    if any(jump.word in flow.LOOP_WORDS for jump in t.find(t.Jump, *loop.body)):
+    if flow.has_loop_exit(loop.body):
         return
     elements = [
         each
@@ -46,7 +46,7 @@ def enumerated(loop: t.For, subject: t.Expression, start: int, sites: Sites) -> 
             if ({subject} > {_LARGEST}) reject("the probabilities do not reach 1");"""
         )
         assert isinstance(repeat, t.While)
-        terms = redirected(scope.note(scope.apart(region)), mass)
+        terms = redirected(scope.copy(region), mass)
         turn = (*first, *terms, *scope.code(f"{count} exp({mass});"))
         return before, t.While(repeat.condition, (*turn, counted_step()))
 
@@ -64,9 +64,7 @@ def enumerated(loop: t.For, subject: t.Expression, start: int, sites: Sites) -> 
         adding = _total(subject, start, region, sites) + scope.code(f"{left} = 1e-300;")
         head += (Checked((), adding, is_total=True, at=at),)
     body = (*head, *walk(f"{left} > 0", f"{left} -="), Checked((subject,), check))
-    recipe = Recipe(
-        (subject,), as_terms(scope.note(scope.apart(region))), body, "enumeration", at=at
-    )
+    recipe = Recipe((subject,), as_terms(scope.copy(region)), body, "enumeration", at=at)
     rest = flow.pruned(loop.body, lambda leaf: not is_factor(leaf))
     match flow.pruned(loop.body, is_factor):
         # A value that has no term stands for a missing one, and stays.
@@ -80,17 +78,13 @@ def _is_sure_outcome(subject: t.Expression, region: t.Body, sites: Sites) -> boo
     """And whether those terms are of it alone. A covariate may be a candidate too."""
     model, name = sites.model, t.root_of(subject)
     as_written = [each.variate for each in t.find(t.Tilde, *model.program.model)]
-    as_written += _variates(*model.program.model)
+    as_written += variates_in(*model.program.model)
     is_named = name in (*model.missing, *model.stated, *map(t.root_of, as_written))
     # Only a count's own probability has its factorial.
     factorials = (c for c in t.find(t.Call, *region) if c.function in ("lgamma", "lchoose"))
     is_named |= subject in t.walk(*factorials)
-    others = (each for each in _variates(*region) if t.names_in(each) and each != subject)
+    others = (each for each in variates_in(*region) if t.names_in(each) and each != subject)
     return is_named and not any(others) and not t.find(t.Tilde, *region)
-
-
-def _variates(*nodes: t.Node) -> list[t.Expression]:
-    return [call.arguments[0] for call in t.find(t.Call, *nodes) if distribution_of(call)]
 
 
 def _total(subject: t.Expression, start: int, region: t.Body, sites: Sites) -> t.Body:
@@ -110,7 +104,7 @@ def _total(subject: t.Expression, start: int, region: t.Body, sites: Sites) -> t
         {{ {so_far} += exp({mass}); if ({ends}) {TOTAL} = {so_far}; }}"""
     )
     assert isinstance(loop, t.While)
-    terms = redirected(scope.note(scope.apart(region)), mass)
+    terms = redirected(scope.copy(region), mass)
     return *before, t.While(loop.condition, (turn, *terms, end))
 
 

@@ -8,8 +8,6 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
 from sbcflow._engines.base import Engine
 from sbcflow._errors import (
     OUT_OF_MEMORY,
@@ -331,6 +329,6 @@ def _elements_left_real(
         return [], []
     if reading.posterior:
         point = trials.points(reading.model.program)[0]
-    point = {name: point.get(name, np.empty(0)) for name in reading.model.parameters}
+    point = check.values_of(point, reading.model.parameters)
     drawn = [{old: each.get(new, ()) for old, new in simulator.new.items()} for each in draws]
     return unused_elements(reading, drawn, point, trials)

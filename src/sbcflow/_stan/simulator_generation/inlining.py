@@ -5,10 +5,16 @@ from dataclasses import replace
 
 from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
-from sbcflow._stan.language.densities import distribution_of
+from sbcflow._stan.language.densities import distribution_of, variates_in
 from sbcflow._stan.language.kinds import INT, REAL
 from sbcflow._stan.simulator_generation.scope import Scope
-from sbcflow._stan.simulator_generation.terms import Summand, summands, terms, total
+from sbcflow._stan.simulator_generation.terms import (
+    Summand,
+    summands,
+    summands_of_term,
+    terms,
+    total,
+)
 
 # A function that calls itself is left as a call at this depth.
 _DEEPEST = 8
@@ -58,12 +64,7 @@ class _Inliner:
         """Such as brms's `lprior`, or a `log_lik` that is summed. Their own statements stay."""
         leaves = [leaf for leaf, _ in flow.leaves(body)]
         readers = Counter(name for leaf in leaves for name in flow.reads(leaf) - flow.writes(leaf))
-        added = (
-            _summed(part)
-            for leaf in leaves
-            if isinstance(leaf, t.Assign) and flow.is_term(leaf)
-            for part in summands(leaf.value)
-        )
+        added = (_summed(part) for leaf in leaves for part in summands_of_term(leaf))
         found = set()
         for name in (name for name in added if name and readers[name] == 1):
             writers = [leaf for leaf in leaves if name in flow.writes(leaf)]
@@ -74,7 +75,7 @@ class _Inliner:
                 found.add(name)
 
         def change(node: t.Node) -> t.Node | t.Body:
-            if isinstance(node, t.Assign) and flow.is_term(node):
+            if flow.is_term(node):
                 return terms((p for p in summands(node.value) if _summed(p) not in found), node.at)
             if isinstance(node, t.Assign | t.Declare) and flow.writes(node) & found:
                 return node, *terms(_increment(node) or (), node.at)
@@ -102,7 +103,9 @@ class _Inliner:
         if not function or not body:
             return None
         locals_: list[t.Statement] = []
-        body = t.substitute(self._scope.apart(body), self._bound(function, call, locals_))
+        body = t.substitute(
+            self._scope.with_fresh_locals(body), self._bound(function, call, locals_)
+        )
         return flow.enclosed(self._scope.note((*locals_, *body)))
 
     def _bound(
@@ -172,7 +175,7 @@ def _increment(writer: t.Statement) -> list[Summand] | None:
 def _without_aliases(body: t.Body) -> t.Body:
     """A scalar local that only names a density or a variate gives way to what it names."""
     counts = Counter(name for leaf, _ in flow.leaves(body) for name in flow.writes(leaf))
-    variates = {call.arguments[0] for call in t.find(t.Call, *body) if distribution_of(call)}
+    variates = set(variates_in(*body))
 
     def within(inner: t.Body) -> t.Body:
         for index, each in enumerate(inner):

@@ -11,7 +11,7 @@ from sbcflow._stan.simulator_generation.findings import ModelFinding
 from sbcflow._stan.simulator_generation.inversion import RESHAPING
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.refusal import OWN_SIMULATOR
-from sbcflow._stan.simulator_generation.terms import summands
+from sbcflow._stan.simulator_generation.terms import summands_of_term
 
 _CURVES = (
     *("log", "log2", "log10", "log1p", "log1m", "log1p_exp", "exp", "exp2", "expm1", "pow"),
@@ -66,7 +66,7 @@ def _densities(model: Model) -> Iterator[tuple[t.Expression, t.Place | None]]:
     for leaf, _ in flow.leaves(model.body):
         if isinstance(leaf, t.Tilde) and model.varies(leaf.variate):
             yield leaf.variate, leaf.at
-        for added, part in _parts_of_target(leaf):
+        for added, part in summands_of_term(leaf):
             is_density = added and distribution_of(part)
             if is_density and isinstance(part, t.Call) and model.varies(part.arguments[0]):
                 yield part.arguments[0], part.at or leaf.at
@@ -76,13 +76,9 @@ def _adjustments(model: Model) -> Iterator[t.Node]:
     """All that may be a Jacobian term."""
     for leaf, _ in flow.leaves(model.body):
         yield from (c for c in t.find(t.Call, leaf) if c.function.endswith(("_lp", "_jacobian")))
-        for _, part in _parts_of_target(leaf):
+        for _, part in summands_of_term(leaf):
             if not any(map(distribution_of, t.walk(part))):
                 yield part
-
-
-def _parts_of_target(leaf: t.Statement) -> Iterable[tuple[bool, t.Expression]]:
-    return summands(leaf.value) if isinstance(leaf, t.Assign) and flow.is_term(leaf) else ()
 
 
 def _slope(value: t.Expression, name: str, model: Model, entered: set[str]) -> _Slope:

@@ -7,7 +7,7 @@ from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.parsing import expression
 from sbcflow._stan.simulator_generation.instruments import TOTAL
-from sbcflow._stan.simulator_generation.nodes import Checked, Random, Recipe, draws_in
+from sbcflow._stan.simulator_generation.nodes import Checked, Random, Recipe, draws_in, names_drawn
 from sbcflow._stan.simulator_generation.sites import Sites
 from sbcflow._stan.simulator_generation.terms import Summand, may_be_a_tail, summands, total
 
@@ -18,12 +18,12 @@ def mixture(summand: Summand, preceding: t.Body, original: t.Body, sites: Sites)
     if not added or not isinstance(call, t.Call) or call.function not in ("log_mix", "log_sum_exp"):
         return None
     scope = sites.model.scope
-    if len(listed := list(_listed(call, []))) > 1:
-        if not all(any(sites.of(part, (), True) for part in each) for each in listed):
+    if len(components := list(_components(call, []))) > 1:
+        if not all(any(sites.of(part, (), True) for part in each) for each in components):
             return None
         name = scope.fresh("parts")
-        lines = (f"{name}[{k}] = {total(each)};" for k, each in enumerate(listed, 1))
-        region = scope.code(f"vector[{len(listed)}] {name}; {''.join(lines)}")
+        lines = (f"{name}[{k}] = {total(each)};" for k, each in enumerate(components, 1))
+        region = scope.code(f"vector[{len(components)}] {name}; {''.join(lines)}")
         return _Mixture(sites, region, t.Name(name), t.Name(name)).recipe(original, call.at)
     *weights, parts = call.arguments
     whole = expression(f"log(to_vector({weights[0]})) + to_vector({parts})") if weights else parts
@@ -36,15 +36,15 @@ def mixture(summand: Summand, preceding: t.Body, original: t.Body, sites: Sites)
     return None
 
 
-def _listed(density: t.Expression, weights: list[Summand]) -> Iterator[list[Summand]]:
+def _components(density: t.Expression, weights: list[Summand]) -> Iterator[list[Summand]]:
     """The components of a mixture that is written as one expression."""
     match density:
         case t.Call("log_mix", (share, first, second)):
-            yield from _listed(first, [*weights, (True, t.Call("log", (share,)))])
-            yield from _listed(second, [*weights, (True, t.Call("log1m", (share,)))])
+            yield from _components(first, [*weights, (True, t.Call("log", (share,)))])
+            yield from _components(second, [*weights, (True, t.Call("log1m", (share,)))])
         case t.Call("log_sum_exp", (t.Collection(_, items),) | ((_, _) as items)):
             for item in items:
-                yield from _listed(item, weights)
+                yield from _components(item, weights)
         case _:
             yield [*weights, *summands(density)]
 
@@ -82,8 +82,7 @@ class _Mixture:
             f" + {weights}[{chosen}] - log_sum_exp({weights});"
         )
         first, second, third = (
-            flow.enclosed(scope.note(scope.apart(each)))
-            for each in (weighing, drawing, self._region + rest)
+            flow.enclosed(scope.copy(each)) for each in (weighing, drawing, self._region + rest)
         )
         # Their copies have new names for any loop variables.
         subjects = tuple(each for draw in draws_in(*second) or draws for each in draw.subjects)
@@ -96,7 +95,7 @@ class _Mixture:
         """Whether each component is a weight and a whole distribution, and nothing else."""
         assigned = [each for each in t.find(t.Assign, *self._region) if self._is_component(each)]
         with_draws = {each.left for each in assigned if self._split(each)[0]}
-        drawn = {name for draw in draws_in(*self._drawing()) for name in draw.writes()}
+        drawn = names_drawn(*self._drawing())
         needed = flow.upstream(self._sites.model.graph, t.names_in(*weighing), [self._part_name])
         is_whole = all(each.left in with_draws for each in assigned)
         return is_whole and drawn.isdisjoint(needed) and not may_be_a_tail(*weighing)

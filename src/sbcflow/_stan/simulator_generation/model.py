@@ -12,6 +12,7 @@ from sbcflow._stan.simulator_generation.inlining import exposed
 from sbcflow._stan.simulator_generation.nodes import rejection
 from sbcflow._stan.simulator_generation.refusal import Refusal
 from sbcflow._stan.simulator_generation.scope import Scope, free_name
+from sbcflow._stan.simulator_generation.terms import ZERO
 
 
 class Model:
@@ -35,15 +36,19 @@ class Model:
         self.transformed = t.declared(program.transformed_parameters)
         scope = self.scope = Scope(program.functions)
         scope.note(program.data + program.parameters)
-        before = scope.note(scope.apart(program.transformed_data, keep=True))
-        after = scope.apart(program.transformed_parameters, keep=True) + scope.apart(program.model)
-        functions, after = t.rewrite(program.functions, self._plain), t.rewrite(after, self._plain)
+        before = scope.note(scope.with_fresh_locals(program.transformed_data, only_inner=True))
+        after = scope.with_fresh_locals(program.transformed_parameters, only_inner=True)
+        after += scope.with_fresh_locals(program.model)
+        functions, after = (
+            t.rewrite(program.functions, self._standardised),
+            t.rewrite(after, self._standardised),
+        )
         functions = tuple(each for each in functions if each.name not in own_draws)
         after = exposed(scope.note(after), scope, functions if inlines else ())
         # The transformed data, with which the body starts.
-        self.before = t.rewrite(t.rewrite(before, self._plain), self._sized)
-        self.body = self.before + t.rewrite(after, self._sized)
-        self._require_no_chance()
+        self.before = t.rewrite(t.rewrite(before, self._standardised), self._with_declared_size)
+        self.body = self.before + t.rewrite(after, self._with_declared_size)
+        self._require_no_random_data()
 
     @cached_property
     def graph(self) -> flow.Graph:
@@ -76,7 +81,7 @@ class Model:
                 return variate
             case t.Assign(_, _, t.Call(_, (variate, *_)) as call) if distribution_of(call):
                 return variate
-        return t.Literal("0")
+        return ZERO
 
     def is_prior(self, factor: t.Statement) -> bool:
         return self.varies(self.variate(factor))
@@ -90,7 +95,8 @@ class Model:
         named = (n for n in t.walk(self.program) if isinstance(n, t.Declare | t.For | t.Function))
         return free_name(wanted, {each.name for each in named})
 
-    def _plain(self, node: t.Node) -> t.Node:
+    def _standardised(self, node: t.Node) -> t.Node:
+        """With one way to add to the target, and one way to reject."""
         match node:
             case t.Tilde(truncation=None):
                 return t.Assign(
@@ -104,7 +110,7 @@ class Model:
                 return rejection(self.scope, node.at)
         return normalised(node)
 
-    def _sized(self, node: t.Node) -> t.Node:
+    def _with_declared_size(self, node: t.Node) -> t.Node:
         """The size of a variable is known before its values are."""
         match node:
             case t.Call("size" | "num_elements" | "rows" | "cols" as asked, (t.Name(name),)):
@@ -117,7 +123,7 @@ class Model:
                     return shape[asked == "cols"]
         return node
 
-    def _require_no_chance(self) -> None:
+    def _require_no_random_data(self) -> None:
         used = flow.used(*flow.pruned(self.body, lambda leaf: not flow.writes(leaf)))
         needed = flow.upstream(self.graph, used | set(self.transformed))
         for leaf, _ in flow.leaves(self.body):

@@ -20,6 +20,10 @@ class Random(flow.Effect):
     def writes(self) -> set[str]:
         return set(filter(None, map(t.root_of, self.subjects)))
 
+    def shown_name(self, scope: Scope) -> str:
+        """What a message calls the variable that it draws."""
+        return scope.plain(min(self.writes()))
+
     def _besides_subjects(self, *nodes: t.Node) -> set[str]:
         indices = {each: t.Collection("{}", flow.indices_of(each)) for each in self.subjects}
         return t.names_in(*t.substitute(nodes, indices))
@@ -70,8 +74,12 @@ def draws_in(*body: t.Statement) -> list[Random]:
     return [leaf for leaf, _ in flow.leaves(body) if isinstance(leaf, Random)]
 
 
+def names_drawn(*body: t.Statement) -> set[str]:
+    return {name for draw in draws_in(*body) for name in draw.writes()}
+
+
 def rejection(scope: Scope, at: t.Place | None = None) -> t.Jump:
-    """Unlike any other."""
+    """With a fresh name in it, so that no two rejections are equal."""
     return t.Jump(_REJECT, t.Name(scope.fresh(_REJECT)), at=at)
 
 

@@ -43,7 +43,7 @@ class OldAndNewData:
         self.new = {old: model.free_name(f"{old}_new") for old in self.returned}
 
         def split(node: t.Node) -> t.Node | t.Body:
-            if isinstance(node, t.Assign) and flow.is_term(node):
+            if flow.is_term(node):
                 return tuple(terms([part], node.at)[0] for part in summands(node.value))
             return node
 

@@ -131,7 +131,7 @@ def _total(
 
     def adding(terms: t.Body, factor: str) -> t.Body:
         mass = scope.fresh("log_mass")
-        own = flow.enclosed(redirected(scope.note(scope.apart(terms)), mass))
+        own = flow.enclosed(redirected(scope.copy(terms), mass))
         return (
             *scope.code(f"real {mass} = 0;"),
             *own,
@@ -155,7 +155,7 @@ def _drawing(masses: list[Mass], subject: t.Expression, rest: t.Body, model: Mod
         )
         body = (
             *scope.code(f"real {mass} = 0; {subject} = {given};"),
-            *flow.enclosed(redirected(scope.note(scope.apart(terms)), mass)),
+            *flow.enclosed(redirected(scope.copy(terms), mass)),
             *scope.code(f"{so_far} += exp({mass});"),
             t.If(
                 t.Operation(">=", (t.Name(chance), t.Name(so_far))), body, (Checked((), checked),)

@@ -9,6 +9,7 @@ from sbcflow._errors import EngineFaultError, InputError, listing
 from sbcflow._protocol import FitError
 from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
+from sbcflow._stan.simulator_generation.check import values_of
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.refusal import Refusal
 from sbcflow._stan.simulator_generation.trial_programs import TrialPrograms
@@ -38,8 +39,8 @@ def _generated(
 ) -> tuple[list[str], t.Body, list[str]]:
     if not (names := _of_the_parameters(model, outcomes)):
         return [], (), []
-    program = replace(lifted(model, list(outcomes)), generated_quantities=_computing(model, names))
-    truth = {name: point.get(name, np.empty(0)) for name in model.parameters}
+    program = replace(lifted(model, outcomes), generated_quantities=_computing(model, names))
+    truth = values_of(point, model.parameters)
     data = trials.data | {name: point[name] for name in model.missing if name in point}
     try:
         values = trials.observer(program).observe(data, truth, 1)
@@ -58,7 +59,7 @@ def _of_the_parameters(model: Model, outcomes: Collection[str]) -> list[str]:
     """Not those that are random, or that read an outcome."""
     body, random = model.generated, set[str]()
     for each in t.find(t.Statement, *body):
-        if isinstance(each, t.While | t.For) and list(t.find(t.Jump, each)):
+        if isinstance(each, t.While | t.For) and t.find(t.Jump, each):
             # A draw may decide whether the loop skips the rest of its body.
             is_random = flow.draws_in(each)
         elif isinstance(each, t.If | t.While | t.For):

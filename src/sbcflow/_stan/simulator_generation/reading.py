@@ -6,7 +6,7 @@ from dataclasses import replace
 from sbcflow._errors import listing
 from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
-from sbcflow._stan.language.densities import distribution_of
+from sbcflow._stan.language.densities import variates_in
 from sbcflow._stan.simulator_generation import bounds
 from sbcflow._stan.simulator_generation.choices import Choices
 from sbcflow._stan.simulator_generation.conditions import Conditions
@@ -25,9 +25,7 @@ class Reading:
     def __init__(self, model: Model, posterior: bool, choices: Choices) -> None:
         self.model, self.posterior = model, posterior
         self._origins = Origins(model, posterior)
-        variates = t.names_in(
-            *(call.arguments[0] for call in t.find(t.Call, *model.body) if distribution_of(call))
-        )
+        variates = t.names_in(*variates_in(*model.body))
         if posterior and any(map(self._origins.has_choice, variates)):
             self._origins = Origins(model, posterior, choices.pick([False, True]))
         body = Recogniser(Sites(model, self._origins, not posterior), choices).body(model.body)
@@ -62,8 +60,12 @@ class Reading:
         if posterior:
             self._require_no_cut()
 
-    def is_tainted(self, *nodes: t.Node) -> bool:
+    def _is_tainted(self, *nodes: t.Node) -> bool:
         return not self.tainted.isdisjoint(t.names_in(*nodes))
+
+    def place_of_draw(self, name: str) -> t.Place | None:
+        """Of the first one that gives values to that variable."""
+        return next((draw.at for draw in draws_in(*self.body) if name in draw.writes()), None)
 
     def has_recipe(self, kind: str) -> bool:
         return any(recipe.kind == kind for recipe in t.find(Recipe, *self.body))
@@ -95,20 +97,20 @@ class Reading:
         for leaf, is_tainted in self._leftovers():
             if not self.posterior:
                 if not is_rejection(leaf):
-                    raise self.unread(leaf)
-            elif model.is_prior(leaf) and not self.is_tainted(model.variate(leaf)):
+                    raise self._refusal_of(leaf)
+            elif model.is_prior(leaf) and not self._is_tainted(model.variate(leaf)):
                 self.has_tainted_prior |= is_tainted
                 kept += [leaf] * (
                     is_tainted or model.holds_observations(t.names_in(model.variate(leaf)))
                 )
             elif is_tainted and not is_tail(leaf):
-                raise self.unread(leaf)
+                raise self._refusal_of(leaf)
             elif not is_rejection(leaf):
                 kept.append(leaf)
                 self.unexplained += [leaf] * (not is_tail(leaf))
         if self.posterior and not self.outcomes:
             of_data = [leaf for leaf in kept if self._reads_observations(leaf)]
-            raise self.unread(of_data[0]) if of_data else NoOutcome()
+            raise self._refusal_of(of_data[0]) if of_data else NoOutcome()
         for name in (n for n in (*model.missing, *model.stated) if n not in self.outcomes):
             if name in model.missing:
                 reason = f"'{name}' is not in the data, and no statement gives it a distribution"
@@ -133,7 +135,7 @@ class Reading:
                 "data that compute those from the real data are not part of the check."
             )
 
-    def unread(self, factor: t.Statement) -> Refusal:
+    def _refusal_of(self, factor: t.Statement) -> Refusal:
         model = self.model
         if is_rejection(factor):
             return Refusal(factor.at, "what it rejects depends on both a parameter and an outcome")
@@ -172,7 +174,7 @@ class Reading:
     def _require_fixed_sizes(self) -> None:
         model = self.model
         for each in (*model.data.values(), *(model.fixed[name] for name in self.promoted)):
-            if each.name in (*model.data, *self.outcomes) and self.is_tainted(*each.type.shape):
+            if self._is_tainted(*each.type.shape):
                 raise Refusal(each.at, f"the size of '{each.name}' depends on an outcome")
         if not self.posterior and (reader := model.declaration_reading(self.outcomes)):
             reason = f"the declaration of '{reader.name}' depends on the outcomes"

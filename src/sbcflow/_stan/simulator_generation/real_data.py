@@ -15,12 +15,11 @@ from sbcflow._stan.language.densities import distribution_of
 from sbcflow._stan.simulator_generation.distributions import is_discrete
 from sbcflow._stan.simulator_generation.findings import ModelFinding
 from sbcflow._stan.simulator_generation.model import Model
-from sbcflow._stan.simulator_generation.nodes import draws_in
 from sbcflow._stan.simulator_generation.reading import Reading
 from sbcflow._stan.simulator_generation.recognition import with_normalisers
 from sbcflow._stan.simulator_generation.refusal import Refusal
 from sbcflow._stan.simulator_generation.sites import scaled_by
-from sbcflow._stan.simulator_generation.terms import summands
+from sbcflow._stan.simulator_generation.terms import summands_of_term
 from sbcflow._stan.simulator_generation.trial_programs import TrialPrograms
 from sbcflow._stan.simulator_generation.variants import lifted, unconstrained, used_functions
 from sbcflow._types import Array, Ints, Values
@@ -107,7 +106,7 @@ def unused_elements(
 
 
 def never_used(elements: list[str], outcome: str, reading: Reading) -> ModelFinding:
-    at = next((draw.at for draw in draws_in(*reading.body) if outcome in draw.writes()), None)
+    at = reading.place_of_draw(outcome)
     if len(elements) == 1:
         brief = fact = f"{elements[0]} is never used"
     else:
@@ -150,13 +149,12 @@ def _is_given(value: t.Node, model: Model) -> bool:
 def _truncations(statement: t.Statement) -> Iterator[_Truncation]:
     if isinstance(statement, t.Tilde) and statement.truncation:
         yield _Truncation(statement.at, statement.variate, statement.truncation, False)
-    if isinstance(statement, t.Assign) and flow.is_term(statement):
-        parts = list(summands(statement.value))
-        for added, call in parts:
-            span = next(filter(None, (scaled_by(call, other) for other in parts)), None)
-            if added and span and isinstance(call, t.Call):
-                is_whole = is_discrete(str(distribution_of(call)))
-                yield _Truncation(statement.at, call.arguments[0], span, is_whole)
+    parts = summands_of_term(statement)
+    for added, call in parts:
+        span = next(filter(None, (scaled_by(call, other) for other in parts)), None)
+        if added and span and isinstance(call, t.Call):
+            is_whole = is_discrete(str(distribution_of(call)))
+            yield _Truncation(statement.at, call.arguments[0], span, is_whole)
 
 
 def _count(truncation: _Truncation, row: int, model: Model) -> t.Body:

@@ -9,7 +9,7 @@ from sbcflow._stan.language.densities import density_call
 from sbcflow._stan.simulator_generation import bounds, enumeration
 from sbcflow._stan.simulator_generation.choices import Choices
 from sbcflow._stan.simulator_generation.mixtures import mixture
-from sbcflow._stan.simulator_generation.nodes import Site, draws_in
+from sbcflow._stan.simulator_generation.nodes import Site, names_drawn
 from sbcflow._stan.simulator_generation.point_masses import point_masses
 from sbcflow._stan.simulator_generation.refusal import Refusal
 from sbcflow._stan.simulator_generation.sites import Sites, scaled_by, truncated
@@ -52,7 +52,7 @@ class Recogniser:
             for leaf, _ in flow.leaves(body)
         )
         if unread:
-            drawn = {name for draw in draws_in(*body) for name in draw.writes()}
+            drawn = names_drawn(*body)
             found = enumeration.candidates(loop, self._sites)
             fitting = [each for each in found if drawn <= {t.root_of(each[0])}]
             if chosen := self._choices.pick([*fitting, None]):

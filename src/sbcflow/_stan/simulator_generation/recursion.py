@@ -9,8 +9,9 @@ from dataclasses import replace
 from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.parsing import expression
-from sbcflow._stan.simulator_generation.nodes import Random, draws_in
+from sbcflow._stan.simulator_generation.nodes import Random, draws_in, names_drawn
 from sbcflow._stan.simulator_generation.scope import Scope
+from sbcflow._stan.simulator_generation.terms import ZERO
 
 # From the statements, and the variables that take part in the recursion.
 Order = Callable[[t.Body, Collection[str], Scope], t.Body]
@@ -70,7 +71,7 @@ def refreshed(body: t.Body, cycle: Collection[str], scope: Scope) -> t.Body:
     def refreshing(inner: t.Body) -> t.Body:
         inner = tuple(flow.inside(each, refreshing) for each in inner)
         is_drawing = any(isinstance(each, Random) for each in inner)
-        return scope.note(scope.apart(computing)) + inner if is_drawing else inner
+        return scope.copy(computing) + inner if is_drawing else inner
 
     drawing = flow.sliced(body, lambda leaf: isinstance(leaf, Random), declared)
     return (
@@ -82,8 +83,7 @@ def refreshed(body: t.Body, cycle: Collection[str], scope: Scope) -> t.Body:
 
 
 def _takes_part(statement: t.Statement, cycle: Collection[str]) -> bool:
-    drawn = {name for draw in draws_in(statement) for name in draw.writes()}
-    return not (flow.used(statement) | drawn).isdisjoint(cycle)
+    return not (flow.used(statement) | names_drawn(statement)).isdisjoint(cycle)
 
 
 def _flattened(body: t.Body) -> t.Body:
@@ -129,7 +129,7 @@ def _in_order(steps: list[_Step]) -> list[_Step]:
         lagged = [
             e for e in t.find(t.Indexed, reader) if any(_is_before(i, time) for i in e.indices)
         ]
-        current = flow.used(t.substitute(reader, {e: t.Literal("0") for e in lagged}))
+        current = flow.used(t.substitute(reader, dict.fromkeys(lagged, ZERO)))
         comes_first = earlier < later or (draws_in(writer) and not draws_in(reader))
         return bool(comes_first and current & flow.written(writer))
 

@@ -42,10 +42,13 @@ class Scope:
     def code(self, text: str) -> t.Body:
         return self.note(statements(text))
 
-    def apart(self, body: t.Body, keep: bool = False) -> t.Body:
-        """With new names for its locals; `keep` spares those of its outermost level."""
-        spared = set(t.declared(body)) if keep else set()
+    def with_fresh_locals(self, body: t.Body, only_inner: bool = False) -> t.Body:
+        spared = set(t.declared(body)) if only_inner else set()
         return _renamed(body, lambda name, _: self.fresh(name), {}, set(), spared)
+
+    def copy(self, body: t.Body) -> t.Body:
+        """With locals of its own, so that it can stand beside the original."""
+        return self.note(self.with_fresh_locals(body))
 
     def local(self, name: str, like: t.Expression) -> t.Declare | None:
         """A new variable of that expression's type and size, where those can be written."""

@@ -111,7 +111,7 @@ class Simulator:
         drawn = retried(
             tuple(each for step in steps for each in self._written(step)), self._outputs, model
         )
-        constants = () if posterior else (Checked((), self._constants(hidden)),)
+        constants = () if posterior else (Checked((), self._constants()),)
         outer, inner = (
             tuple(t.Declare(self._type(name), name) for name in names)
             for names in (self._outputs, hidden)
@@ -138,7 +138,7 @@ class Simulator:
             *(instruments.all_drawn(name, model) for name in own),
         )
 
-    def _constants(self, hidden: list[str]) -> t.Body:
+    def _constants(self) -> t.Body:
         """The terms that depend on the outcomes alone, such as a Jacobian."""
         body, tainted = self.reading.body, self.reading.tainted
         wanted = [
@@ -146,5 +146,5 @@ class Simulator:
             for leaf, controls in flow.leaves(body)
             if flow.is_term(leaf) and tainted & (flow.reads(leaf) | controls)
         ]
-        known = {*self._given, *self._outputs, *hidden}
+        known = {*self._given, *self._outputs, *self._hidden}
         return flow.enclosed(unconstrained(flow.sliced(body, wanted.__contains__, known)))

@@ -23,7 +23,7 @@ class Sites:
     def __init__(self, model: Model, origins: Origins, with_priors: bool) -> None:
         self.model, self.origins, self._with_priors = model, origins, with_priors
 
-    def of(self, summand: Summand, original: t.Body, varies: bool = False) -> Random | None:
+    def of(self, summand: Summand, original: t.Body, varies: bool) -> Random | None:
         """`varies` if a parameter decides whether it is reached."""
         added, call = summand
         name = distribution_of(call)

@@ -11,7 +11,7 @@ _NEGATED = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
 
 
-def always(site: Site, test: t.Expression, holds: bool = True) -> bool:
+def always(site: Site, test: t.Expression, holds: bool) -> bool:
     """Whether that test of its subject always `holds`, or never does."""
     (subject,) = site.subjects
     match test:

@@ -6,7 +6,7 @@ from functools import partial
 from sbcflow._errors import listing
 from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
-from sbcflow._stan.language.densities import distribution_of
+from sbcflow._stan.language.densities import variates_in
 from sbcflow._stan.language.parsing import statements
 from sbcflow._stan.language.printing import program_text
 from sbcflow._stan.simulator_generation.model import Model
@@ -63,7 +63,7 @@ def _outcomes(model: Model) -> list[str]:
     """As far as the text tells. The user has the last word."""
     likely, read = {*model.missing, *model.stated}, set[str]()
     for leaf, controls in flow.leaves(model.body):
-        variates = [c.arguments[0] for c in t.find(t.Call, leaf) if distribution_of(c)]
+        variates = variates_in(leaf)
         variates += [leaf.variate] if isinstance(leaf, t.Tilde) else []
         if tails := censoring_in(leaf, model):
             # An indicator of censoring changes with the values.

@@ -25,6 +25,11 @@ def summands(expression: t.Expression, added: bool = True) -> Iterator[Summand]:
             yield added, expression
 
 
+def summands_of_term(statement: t.Statement) -> list[Summand]:
+    """What it adds to the target. Any other statement has none."""
+    return list(summands(statement.value)) if flow.is_term(statement) else []
+
+
 def total(parts: Iterable[Summand]) -> t.Expression:
     result: t.Expression | None = None
     for added, part in parts:

@@ -38,7 +38,7 @@ def wrong_totals(simulator: Simulator, trials: TrialPrograms) -> Iterator[ModelF
         totals = np.ravel([run[name] for run in runs if name in run])
         totals = totals[np.isfinite(totals)]
         if (np.abs(totals - 1) > _TOLERANCE).any():
-            outcome = reading.model.scope.plain(min(recipe.writes()))
+            outcome = recipe.shown_name(reading.model.scope)
             yield _finding(recipe.at, outcome, totals.min(), totals.max())
 
 

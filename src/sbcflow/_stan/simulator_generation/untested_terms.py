@@ -8,7 +8,7 @@ from sbcflow._stan.simulator_generation.distributions import is_discrete
 from sbcflow._stan.simulator_generation.findings import ModelFinding
 from sbcflow._stan.simulator_generation.model import Model
 from sbcflow._stan.simulator_generation.refusal import OWN_DATA
-from sbcflow._stan.simulator_generation.terms import summands
+from sbcflow._stan.simulator_generation.terms import summands_of_term
 
 
 def untested_term(term: t.Statement, model: Model) -> ModelFinding | None:
@@ -40,9 +40,8 @@ def censored_reals(model: Model) -> list[ModelFinding]:
 
 def censoring_in(term: t.Statement, model: Model) -> list[t.Call]:
     """The calls by which it adds the chance that an observation lies beyond a limit."""
-    parts = summands(term.value) if isinstance(term, t.Assign) and flow.is_term(term) else ()
     found = []
-    for added, part in parts:
+    for added, part in summands_of_term(term):
         calls = t.find(t.Call, part)
         if added and model.varies(part) and not any(map(distribution_of, calls)):
             tails = (c for c in calls if c.function.endswith("cdf"))

@@ -1,5 +1,6 @@
 """The model itself, rewritten to be fitted or compared."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from sbcflow._stan.language import flow
@@ -10,7 +11,7 @@ from sbcflow._stan.simulator_generation.nodes import Random
 from sbcflow._stan.simulator_generation.terms import is_factor
 
 
-def lifted(model: Model, outcomes: list[str]) -> t.Tree:
+def lifted(model: Model, outcomes: Collection[str]) -> t.Tree:
     """Without the bounds that simulated outcomes could break: their density knows of none."""
     tainted = model.following(outcomes)
 
@@ -39,7 +40,7 @@ def likelihood_of(body: t.Body) -> t.Body:
 
 def with_new_data(model: Model, likelihood: t.Body, new: dict[str, str]) -> t.Tree:
     """The model with each of those terms once more, for new outcomes under the `new` names."""
-    scope, program = model.scope, lifted(model, list(new))
+    scope, program = model.scope, lifted(model, new)
     tainted = model.following(new)
     own = {*model.fixed, *model.transformed}
     known = own - tainted | set(new)
