@@ -23,11 +23,9 @@ def flat_parameters(program: t.Tree) -> list[str]:
             return t.Assign(t.TARGET, "+=", call)
         # With a number on its left, a density says something of its arguments.
         if isinstance(node, t.Call) and distribution_of(node) and t.names_in(node.arguments[0]):
-            return (
-                node
-                if node.function in own and _hides_a_prior(node, program)
-                else node.arguments[0]
-            )
+            if node.function in own and _hides_a_prior(node, program):
+                return node
+            return node.arguments[0]
         return node
 
     body = t.rewrite(program.transformed_parameters + program.model, variates_only)

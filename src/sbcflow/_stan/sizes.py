@@ -41,9 +41,11 @@ def worked_out(
     columns = [each for each in given if each.type.base == "int" and len(each.type.shape) == 1]
     levels = _levels([each for each in columns if _are_labels(data[each.name])], data)
     found: Values = {}
-    for name, own in levels.items() if codes_labels else ():
-        found[name] = own
-        if isinstance(own, list):
+    if codes_labels:
+        for name, own in levels.items():
+            if isinstance(own, Incomplete):
+                found[name] = own
+                continue
             codes = {label: code for code, label in enumerate(own, 1)}
             found[name] = np.array([codes[label] for label in data[name]])
             shown = listing(f"{label} = {code}" for label, code in codes.items())
@@ -92,7 +94,11 @@ def _levels(columns: Sequence[t.Declare], data: Values) -> dict[str, list[str] |
         one, other = own[first.name], own[second.name]
         are_joined = _upper(first) is not None and _upper(first) == _upper(second)
         is_unbounded = not (_upper(first) and _upper(second))
-        if one.isdisjoint(other) if are_joined else is_unbounded and one != other and one & other:
+        if are_joined:
+            is_unclear = one.isdisjoint(other)
+        else:
+            is_unclear = is_unbounded and one != other and not one.isdisjoint(other)
+        if is_unclear:
             problem = (
                 f"It is not clear whether '{first.name}' and '{second.name}' have labels of the "
                 "same things. Give both columns as numbers."
@@ -102,11 +108,12 @@ def _levels(columns: Sequence[t.Declare], data: Values) -> dict[str, list[str] |
 
 
 def _problem(column: t.Declare, labels: set[Any], data: Values) -> str:
-    for label in (label for label in labels if not isinstance(label, str) or is_missing(label)):
-        return (
-            f"has the label {label!r}, which is read as a missing value. Fill it in or rename it, "
-            "or remove that row."
-        )
+    for label in labels:
+        if not isinstance(label, str) or is_missing(label):
+            return (
+                f"has the label {label!r}, which is read as a missing value. Fill it in or rename "
+                "it, or remove that row."
+            )
     if column.type.bound("lower") not in (None, _ONE):
         return (
             f"holds labels ({listing(sorted(labels), 3)}), but is not declared to start at 1, so "
@@ -148,12 +155,14 @@ def _highest(
 ) -> dict[str, int] | Incomplete:
     """The number of groups, from the columns that say which group each row is in."""
     bounded = [each for each in columns if _upper(each) == size]
-    for name in (each.name for each in bounded if each.name in levels):
-        own = levels[name]
-        return own if isinstance(own, Incomplete) else {f"the labels of {name}": len(own)}
+    for each in bounded:
+        if each.name in levels:
+            own = levels[each.name]
+            return own if isinstance(own, Incomplete) else {f"the labels of {each.name}": len(own)}
     indices = [each.name for each in bounded if each.type.bound("lower") == _ONE]
-    for name in (name for name in indices if isinstance(data[name], Incomplete)):
-        return Incomplete(None, data[name].problem)
+    for name in indices:
+        if isinstance(data[name], Incomplete):
+            return Incomplete(None, data[name].problem)
     if not indices or not all(isinstance(data[name], np.ndarray) for name in indices):
         return {}
     codes = np.unique(np.concatenate([data[name].ravel() for name in indices]))

@@ -90,17 +90,24 @@ def included_lines(source: Path, include_paths: Sequence[str] = ()) -> list[tupl
 
     def lines(names: tuple[str, ...]) -> Iterator[tuple[Path, int, str]]:
         file, start = files[names[-1]], 0
-        for name, stop, end in [*_includes(file.text), ("", len(file.text), 0)]:
-            first = file.text.count("\n", 0, start) + 1
-            for number, text in enumerate(file.text[start:stop].split("\n"), first):
-                yield file.path, number, text
-            if end and (name not in files or name in names):
+        for name, stop, end in _includes(file.text):
+            before = _lines_between(file, start, stop)
+            if name not in files or name in names:
+                _, number, _ = before[-1]
                 problem = f"{name} includes itself." if name in files else f"there is no {name}."
                 raise InputError(f"{file.path}, line {number}: {problem} {_ELSEWHERE}")
-            yield from lines((*names, name)) if end else ()
+            yield from before
+            yield from lines((*names, name))
             start = end
+        yield from _lines_between(file, start, len(file.text))
 
     return list(lines((source.name,)))
+
+
+def _lines_between(file: SourceFile, start: int, stop: int) -> list[tuple[Path, int, str]]:
+    first = file.text.count("\n", 0, start) + 1
+    texts = file.text[start:stop].split("\n")
+    return [(file.path, number, text) for number, text in enumerate(texts, first)]
 
 
 def stage(

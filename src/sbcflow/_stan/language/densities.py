@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from sbcflow._stan.language import tree as t
 
-_SUFFIXES = ("_lpdf", "_lpmf", "_lupdf", "_lupmf")
+_UNNORMALISED = ("_lupdf", "_lupmf")
+_SUFFIXES = ("_lpdf", "_lpmf", *_UNNORMALISED)
 _DISCRETE = (
     *("bernoulli", "beta_binomial", "beta_neg_binomial", "binomial", "categorical"),
     *("dirichlet_multinomial", "discrete_range", "hypergeometric", "multinomial"),
@@ -15,8 +16,9 @@ _DISCRETE = (
 
 def distribution_of(node: t.Node) -> str | None:
     """If it is a call of a density."""
-    is_density = isinstance(node, t.Call) and node.function.endswith(_SUFFIXES)
-    return node.function.rpartition("_")[0] if is_density and isinstance(node, t.Call) else None
+    if isinstance(node, t.Call) and node.function.endswith(_SUFFIXES):
+        return node.function.rpartition("_")[0]
+    return None
 
 
 def variates_in(*nodes: t.Node) -> list[t.Expression]:
@@ -37,10 +39,10 @@ def density_call(statement: t.Tilde, functions: Sequence[t.Function] = ()) -> t.
 
 def normalised(node: t.Node) -> t.Node:
     """A density that may leave out its constants, as one that does not."""
-    if isinstance(node, t.Call) and node.function.endswith(_SUFFIXES[2:]):
+    if isinstance(node, t.Call) and node.function.endswith(_UNNORMALISED):
         return replace(node, function=f"{node.function[:-6]}_lp{node.function[-2:]}")
     # As the first argument of `reduce_sum`.
-    if isinstance(node, t.Name) and node.name.endswith(_SUFFIXES[2:]):
+    if isinstance(node, t.Name) and node.name.endswith(_UNNORMALISED):
         return replace(node, name=f"{node.name[:-6]}_lp{node.name[-2:]}")
     return node
 

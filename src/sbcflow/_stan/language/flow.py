@@ -33,11 +33,9 @@ def leaves(
             case t.If(condition, then, otherwise):
                 yield from leaves(then + otherwise, controls | t.names_in(condition))
             case t.For(_, head, inner) | t.While(head, inner):
-                exits = (
-                    (c for leaf, c in leaves(inner) if is_loop_exit(leaf))
-                    if has_loop_exit(inner)
-                    else ()
-                )
+                exits = []
+                if has_loop_exit(inner):
+                    exits = [deciding for leaf, deciding in leaves(inner) if is_loop_exit(leaf)]
                 yield from leaves(inner, controls.union(t.names_in(head), *exits))
             case t.Block(inner):
                 yield from leaves(inner, controls)
@@ -114,7 +112,8 @@ def upstream(graph: Graph, names: Iterable[str], ends: Collection[str] = ()) -> 
     found: set[str] = set()
     pending = list(names)
     while pending:
-        if (name := pending.pop()) not in found and name not in ends:
+        name = pending.pop()
+        if name not in found and name not in ends:
             found.add(name)
             pending += graph.get(name, ())
     return found
@@ -149,13 +148,10 @@ def pruned(body: t.Body, keeps: Test) -> t.Body:
         match each:
             case t.If(condition, then, otherwise):
                 then, otherwise = pruned(then, keeps), pruned(otherwise, keeps)
-                if then or otherwise:
-                    branches = (
-                        (condition, then, otherwise)
-                        if then
-                        else (t.Operation("!", (condition,)), otherwise, ())
-                    )
-                    kept.append(t.If(*branches, at=each.at))
+                if then:
+                    kept.append(t.If(condition, then, otherwise, at=each.at))
+                elif otherwise:
+                    kept.append(t.If(t.Operation("!", (condition,)), otherwise, at=each.at))
             case t.For() | t.While():
                 inner = pruned(each.body, keeps)
                 if not all(is_loop_exit(leaf) for leaf, _ in leaves(inner)):

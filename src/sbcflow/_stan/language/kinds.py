@@ -53,13 +53,13 @@ class Kinds:
             return self.variables[expression.name]
         used = t.names_in(expression)
         arguments = tuple(t.Argument(k, n, True) for n, k in self.variables.items() if n in used)
-        calls = t.find(t.Call, expression)
+        functions = self._functions if t.find(t.Call, expression) else ()
         # The suffix decides what a function may call.
         name = "sbcflow_rng" if draws_in(expression) else "sbcflow_lp"
         value = t.rewrite(expression, normalised)
         probe = t.Function(_IMPOSSIBLE, name, arguments, (t.Jump("return", value),))
         try:
-            stanli.stan_to_mir(program_text(t.Tree((*self._functions * bool(calls), probe))))
+            stanli.stan_to_mir(program_text(t.Tree((*functions, probe))))
         except RuntimeError as error:
             if answer := _ANSWER.search(str(error)):
                 return parse_kind(answer[1])

@@ -29,7 +29,8 @@ def refusing_depth(source: Path, include_paths: Sequence[str]) -> Iterator[None]
         deepest = (0, str(source))
         while pending:
             depth, node = pending.pop()
-            deepest = max(deepest, (depth, str(node.at))) if node.at else deepest
+            if node.at:
+                deepest = max(deepest, (depth, str(node.at)))
             pending += [(depth + 1, child) for child in t.children(node)]
         raise InputError(
             f"{deepest[1]}: this is nested {deepest[0]:,} levels deep, and sbcflow can read about "

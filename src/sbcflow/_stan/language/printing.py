@@ -53,7 +53,8 @@ def text_of(node: t.Node | None) -> str:
         case t.Name(text) | t.Literal(text):
             return text
         case t.Call(function, (first, *rest)) if function.endswith(_CONDITIONAL):
-            return f"{function}({text_of(first)} |{' ' * bool(rest)}{_listed(rest)})"
+            given = f" {_listed(rest)}" if rest else ""
+            return f"{function}({text_of(first)} |{given})"
         case t.Call(function, arguments):
             return f"{function}({_listed(arguments)})"
         case t.Operation():
@@ -69,14 +70,14 @@ def text_of(node: t.Node | None) -> str:
         case t.Constraint(key, value):
             return f"{key}={_operand(value, _LEVEL['+'])}"
         case t.Kind(base, dimensions, members):
-            array = f"array[{',' * (dimensions - 1)}] " * bool(dimensions)
+            array = f"array[{',' * (dimensions - 1)}] " if dimensions else ""
             return f"{array}{base}{_around('()', members)}"
         case t.Type(base, sizes, dimensions, constraints, members):
-            array = f"array[{_listed(dimensions)}] " * bool(dimensions)
+            array = f"array[{_listed(dimensions)}] " if dimensions else ""
             inner = _around("()", members) + _around("<>", constraints) + _around("[]", sizes)
             return f"{array}{base}{inner}"
         case t.Argument(kind, name, data_only):
-            return f"{'data ' * data_only}{kind} {name}"
+            return f"data {kind} {name}" if data_only else f"{kind} {name}"
     assert isinstance(node, t.Statement)
     return " ".join(text for _, text, _ in _lines((node,), 0) if not text.startswith("//"))
 
@@ -86,7 +87,7 @@ def _listed(nodes: Iterable[t.Node]) -> str:
 
 
 def _around(brackets: str, nodes: tuple[t.Node, ...]) -> str:
-    lone = "," * (brackets == "()" and len(nodes) == 1)
+    lone = "," if brackets == "()" and len(nodes) == 1 else ""
     return f"{brackets[0]}{_listed(nodes)}{lone}{brackets[1]}" if nodes else ""
 
 
@@ -106,9 +107,10 @@ def _operation(node: t.Operation) -> str:
         case (only,):
             return f"{only}'" if operator == "'" else operator + _operand(only, level + 1)
         case (left, right):
-            from_right = level == _LEVEL["^"]
-            sides = _operand(left, level + from_right), _operand(right, level + 1 - from_right)
-            return f" {operator} ".join(sides)
+            # Only powers group from the right.
+            if level == _LEVEL["^"]:
+                return f"{_operand(left, level + 1)} {operator} {_operand(right, level)}"
+            return f"{_operand(left, level)} {operator} {_operand(right, level + 1)}"
     return "{} ? {} : {}".format(*(_operand(each, level + 1) for each in node.operands))
 
 
@@ -134,7 +136,8 @@ def _lines(body: t.Body, depth: int) -> Iterator[Line]:
             case t.For(name, over, inner):
                 yield from _braced(f"for ({name} in {text_of(over)}) ", inner, depth, node.at)
             case t.Block(inner, profile):
-                yield from _braced(f"profile({profile}) " * bool(profile), inner, depth, node.at)
+                head = f"profile({profile}) " if profile else ""
+                yield from _braced(head, inner, depth, node.at)
             case t.Function(returns, name, arguments, inner):
                 head = f"{returns} {name}({_listed(arguments)})"
                 if inner is None:
@@ -167,7 +170,7 @@ def _branches(node: t.If, depth: int, before: str) -> Iterator[Line]:
 def _simple(node: t.Statement) -> str:
     match node:
         case t.Declare(stated, name, value):
-            return f"{stated} {name}" + f" = {text_of(value)}" * bool(value)
+            return f"{stated} {name} = {text_of(value)}" if value else f"{stated} {name}"
         case t.Assign(left, operator, value):
             return f"{left} {operator} {text_of(value)}"
         case t.Tilde(variate, distribution, arguments, cut):

@@ -102,7 +102,11 @@ class Kind(Node):
     @property
     def rank(self) -> int:
         """How many indices lead to a scalar."""
-        return self.dimensions + self.base.endswith("vector") + 2 * self.base.endswith("matrix")
+        if self.base.endswith("matrix"):
+            return self.dimensions + 2
+        if self.base.endswith("vector"):
+            return self.dimensions + 1
+        return self.dimensions
 
 
 @dataclass(frozen=True)
@@ -122,8 +126,12 @@ class Type(Node):
 
     @property
     def kind(self) -> Kind:
-        is_plain = self.base in _PLAIN or self.base.startswith("complex")
-        base = self.base if is_plain else "vector" if self.base in _VECTORS else "matrix"
+        if self.base in _PLAIN or self.base.startswith("complex"):
+            base = self.base
+        elif self.base in _VECTORS:
+            base = "vector"
+        else:
+            base = "matrix"
         return Kind(base, len(self.dimensions), tuple(member.kind for member in self.members))
 
     @property
@@ -249,7 +257,8 @@ def walk(*roots: Node) -> Iterator[Node]:
     """In the order of the source."""
     pending = list(roots[::-1])
     while pending:
-        yield (node := pending.pop())
+        node = pending.pop()
+        yield node
         pending += children(node)[::-1]
 
 

@@ -13,7 +13,7 @@ from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.shapes import Shape
 from sbcflow._stan.simulator_generation.instruments import TOO_SLOW, UNDRAWN
-from sbcflow._stan.simulator_generation.nodes import Random, Recipe, draws_in
+from sbcflow._stan.simulator_generation.nodes import Random, Recipe, Site, draws_in
 from sbcflow._stan.simulator_generation.real_data import never_used
 from sbcflow._stan.simulator_generation.refusal import (
     OWN_DATA,
@@ -24,6 +24,7 @@ from sbcflow._stan.simulator_generation.refusal import (
     Refusal,
 )
 from sbcflow._stan.simulator_generation.retries import EXHAUSTED
+from sbcflow._stan.simulator_generation.schedule import Step
 from sbcflow._stan.simulator_generation.simulators import Simulator
 from sbcflow._stan.simulator_generation.summaries import Summaries
 from sbcflow._stan.simulator_generation.trial_programs import TrialPrograms
@@ -55,10 +56,10 @@ def refusal_of(simulator: Simulator, failure: str | None, trials: TrialPrograms)
         return vague
     has_recipe = any(isinstance(draw, Recipe) for draw in draws)
     if failure and is_plain and not (has_recipe and "_rng" not in failure):
-        cause = (_CAUSE.findall(failure)[-1:] or [failure])[0].strip()
-        at = next(
-            (d.at for d in draws if cause.startswith(f"{getattr(d, 'distribution', '?')}_")), None
-        )
+        causes = _CAUSE.findall(failure)
+        cause = (causes[-1] if causes else failure).strip()
+        sites = (draw for draw in draws if isinstance(draw, Site))
+        at = next((site.at for site in sites if cause.startswith(f"{site.distribution}_")), None)
         if reading.posterior:
             return Overflowing(at, f"drawing new data fails ({cause:.200})")
         return Refusal(at, f"its priors give values too extreme to use ({cause:.200})", OWN_TRUTHS)
@@ -119,9 +120,11 @@ def _improper(simulator: Simulator, undrawn: list[str], data: Values) -> Imprope
     parameters = simulator.reading.model.parameters
 
     def is_flat(element: str) -> bool:
-        stated = getattr(parameters.get(variable_of(element)), "type", None)
-        is_bounded = stated and stated.bound("lower") and stated.bound("upper")
-        return bool(stated and not is_bounded and not Shape.of(stated).is_empty(data))
+        if variable_of(element) not in parameters:
+            return False
+        stated = parameters[variable_of(element)].type
+        is_bounded = stated.bound("lower") and stated.bound("upper")
+        return not is_bounded and not Shape.of(stated).is_empty(data)
 
     names = list(filter(is_flat, flat_parameters(simulator.reading.model.program)))
     names = names or list(filter(is_flat, undrawn))
@@ -129,43 +132,50 @@ def _improper(simulator: Simulator, undrawn: list[str], data: Values) -> Imprope
 
 
 def _suspect(simulator: Simulator, draws: list[Random]) -> Refusal:
-    reading, model = simulator.reading, simulator.reading.model
-    for step in (step for step in simulator.steps if step.order):
-        own = [draw for draw in draws if draw.writes() & set(step.names)]
-        names = sorted({model.scope.plain(name) for draw in own for name in draw.writes()})
-        prior = next((draw for draw in own if draw.writes() & set(model.parameters)), None)
-        if prior and len(names) > 1:
-            return Refusal(prior.at, f"{' and '.join(names)} depend on each other", OWN_TRUTHS)
-        name = own[-1].shown_name(model.scope)
-        reason = f"'{name}' depends on its own values, in no order in which they can be drawn"
-        if set(step.names) & set(model.missing):
-            reason += ", unless the data hold its first ones"
-        remedy = _remedy(own[-1], simulator)
-        if summary := Summaries(model, reading.outcomes).behind(*own[-1].original):
-            remedy = (
-                f"If `{model.scope.shown(summary)}` is fixed by the real data, pass it as data. "
-            )
-            remedy += "If not, write a simulator (--simulator)."
-        return Refusal(own[-1].at, reason, remedy)
-    for recipe in (draw for draw in draws if isinstance(draw, Recipe)):
-        return Refusal(recipe.at, "sbcflow cannot read this part of the target as a distribution")
+    reading = simulator.reading
+    for step in simulator.steps:
+        if step.order:
+            return _circular(simulator, step, draws)
+    for draw in draws:
+        if isinstance(draw, Recipe):
+            return Refusal(draw.at, "sbcflow cannot read this part of the target as a distribution")
     for earlier, draw in combinations(draws, 2):
-        if any(
-            a in (b, t.Name(str(t.root_of(b)))) or b == t.Name(str(t.root_of(a)))
-            for a in earlier.subjects
-            for b in draw.subjects
-        ):
-            reason = f"'{draw.shown_name(model.scope)}' is given a distribution twice"
+        if any(_overlap(one, other) for one in earlier.subjects for other in draw.subjects):
+            reason = f"'{draw.shown_name(reading.model.scope)}' is given a distribution twice"
             return Refusal(draw.at, reason, _remedy(draw, simulator))
-    last = next(
-        (d for d in reversed(draws) if d.writes() & reading.tainted),
-        draws[-1] if draws else t.Node(),
-    )
+    suspects = [draw for draw in draws if draw.writes() & reading.tainted] or draws
     return Refusal(
-        last.at,
+        suspects[-1].at if suspects else None,
         "draws from its statements do not have the model's density, as when one value is used "
         "twice or a normaliser is wrong",
     )
+
+
+def _circular(simulator: Simulator, step: Step, draws: list[Random]) -> Refusal:
+    """Of a step whose variables are drawn from their own values."""
+    reading, model = simulator.reading, simulator.reading.model
+    own = [draw for draw in draws if draw.writes() & set(step.names)]
+    names = sorted({model.scope.plain(name) for draw in own for name in draw.writes()})
+    prior = next((draw for draw in own if draw.writes() & set(model.parameters)), None)
+    if prior and len(names) > 1:
+        return Refusal(prior.at, f"{' and '.join(names)} depend on each other", OWN_TRUTHS)
+    name = own[-1].shown_name(model.scope)
+    reason = f"'{name}' depends on its own values, in no order in which they can be drawn"
+    if set(step.names) & set(model.missing):
+        reason += ", unless the data hold its first ones"
+    remedy = _remedy(own[-1], simulator)
+    if summary := Summaries(model, reading.outcomes).behind(*own[-1].original):
+        remedy = (
+            f"If `{model.scope.shown(summary)}` is fixed by the real data, pass it as data. "
+            "If not, write a simulator (--simulator)."
+        )
+    return Refusal(own[-1].at, reason, remedy)
+
+
+def _overlap(one: t.Expression, other: t.Expression) -> bool:
+    """Whether they are the same, or one is the whole variable that the other is a part of."""
+    is_whole = isinstance(one, t.Name) or isinstance(other, t.Name)
+    return one == other or (is_whole and t.root_of(one) == t.root_of(other))
 
 
 def _remedy(draw: Random, simulator: Simulator) -> str:

@@ -47,8 +47,10 @@ def envelope(value: t.Expression | None, side: str, model: Model) -> t.Expressio
             return next(filter(None, (envelope(each, side, model) for each in parts)), None)
         case t.Operation("+", operands):
             sides = [side] * len(operands)
-        case t.Operation("-", operands):
-            sides = [side, other][-len(operands) :]
+        case t.Operation("-", (_,)):
+            sides = [other]
+        case t.Operation("-", (_, _)):
+            sides = [side, other]
         case t.Operation("*" | "/" as sign, (left, right)):
             if (number(right) or 0) > 0 or (sign == "*" and (number(left) or 0) > 0):
                 sides = [side, side]
@@ -63,10 +65,11 @@ def always_holds(name: str, side: str, model: Model) -> bool:
     limit = number(model.scope.types[name].bound(side))
     writers = [leaf for leaf, _ in flow.leaves(model.body) if name in flow.writes(leaf)]
     values = [each.value for each in writers if isinstance(each, t.Assign | t.Declare)]
-    if limit is None or any(getattr(each, "operator", "") == "-=" for each in writers):
+    operators = {each.operator for each in writers if isinstance(each, t.Assign)}
+    if limit is None or "-=" in operators:
         return False
     if side == UPPER:
-        is_plain = all(getattr(each, "operator", "=") == "=" for each in writers)
+        is_plain = operators <= {"="}
         is_share = all(isinstance(v, t.Call) and v.function in _SHARES for v in values if v)
         return limit >= 1 and is_plain and is_share
     return limit <= 0 and all(_is_positive(value, model) for value in values if value)
@@ -77,7 +80,9 @@ def open_constraints(name: str, model: Model) -> list[str]:
     stated = model.transformed[name].type
     sides = (side for side in (LOWER, UPPER) if bound_of(stated, side))
     open_ = [side for side in sides if not always_holds(name, side, model)]
-    return open_ + [ORDER] * stated.base.endswith("ordered")
+    if stated.base.endswith("ordered"):
+        open_.append(ORDER)
+    return open_
 
 
 def joint_constraints(model: Model, tainted: Collection[str]) -> Iterator[tuple[t.Declare, str]]:
@@ -138,7 +143,7 @@ def rejections(declaration: t.Declare, side: str, model: Model) -> t.Body:
         broken = expression(f"{value} {sign} {bound_at(bound, part, model)}")
         return (t.If(broken, (rejection(model.scope, declaration.at),)),)
 
-    return for_each(declaration, model, test, spared=not kinds.of(bound).rank)
+    return for_each(declaration, model, test, spared=0 if kinds.of(bound).rank else 1)
 
 
 def _disorder(declaration: t.Declare, model: Model) -> t.Body:

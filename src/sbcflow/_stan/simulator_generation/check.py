@@ -39,7 +39,7 @@ _EXACT, _SOLVED = (1e-5, 1e-10), (0.05, 1e-4)
 
 
 class MismatchError(Exception):
-    """The simulator's density is not the model's. It has a message if it often is."""
+    """The simulator's density is not the model's. It has a message if most draws agree."""
 
 
 @dataclass(frozen=True)
@@ -94,11 +94,10 @@ def from_the_prior(simulator: Simulator, model: t.Tree, trials: TrialPrograms) -
         pairs.append((density, float(drawn[LOG_DENSITY])))
     tolerance = Tolerance.of(model)
     agreeing = max(sum(tolerance.is_zero(a, -b, -c, d) for a, b in pairs) for c, d in pairs)
+    if 2 * agreeing < len(pairs):
+        raise MismatchError
     if agreeing < len(pairs):
-        raise MismatchError(
-            f"model and simulator agree in only {agreeing} of {len(pairs)} draws"
-            * (2 * agreeing >= len(pairs))
-        )
+        raise MismatchError(f"model and simulator agree in only {agreeing} of {len(pairs)} draws")
     plain = partial(trials.simulator(simulator.program()).simulate, given)
     _require_same(_decoded(plain(0)), draws[0])
     work = _size(draws[0]) * np.mean([each[ATTEMPTS] for each in draws])
@@ -113,7 +112,8 @@ def from_the_posterior(simulator: Simulator, model: t.Tree, trials: TrialProgram
     checked, draws = trials.observer(simulator.program(with_checks)), []
     firsts = _densities(trials.fitter(reading.model.program), data, points)
     for seed, (truth, first) in enumerate(zip(points, firsts, strict=True)):
-        draws.append(drawn := _decoded(checked.observe(data, truth, seed)))
+        drawn = _decoded(checked.observe(data, truth, seed))
+        draws.append(drawn)
         (both,) = _densities(
             trials.fitter(model), data | values_of(drawn, simulator.new.values()), [truth]
         )

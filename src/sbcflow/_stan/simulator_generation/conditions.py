@@ -90,22 +90,16 @@ class Conditions:
     def _require_no_own_test(self, draw: Random, path: list[Condition], own: set[str]) -> None:
         tested = t.names_in(*(each.test for each in path))
         needed = flow.upstream(self._graph, draw.reads() | tested)
-        tested |= (
-            _names_tested(draw.arguments, self._testing_functions)
-            if isinstance(draw, Site)
-            else set()
-        )
-        for leaf, controls in (
-            each for n in needed if n in self._graph for each in self._writers[n]
-        ):
-            if not isinstance(leaf, Random):
-                tested |= controls | _names_tested((leaf,), self._testing_functions)
+        if isinstance(draw, Site):
+            tested |= _names_tested(draw.arguments, self._testing_functions)
+        for variable in needed & self._graph.keys():
+            for leaf, controls in self._writers[variable]:
+                if not isinstance(leaf, Random):
+                    tested |= controls | _names_tested((leaf,), self._testing_functions)
         if tested.isdisjoint(own):
             return
-        name, is_prior = (
-            draw.shown_name(self._model.scope),
-            not draw.writes().isdisjoint(self._model.parameters),
-        )
+        name = draw.shown_name(self._model.scope)
+        is_prior = not draw.writes().isdisjoint(self._model.parameters)
         if not is_prior and (span := self._latent_range(draw, own)):
             reason = (
                 f"this sums over a latent count, whose range depends on {name} itself "
@@ -220,6 +214,7 @@ def _names_tested(nodes: Collection[t.Node], testing: Collection[str]) -> set[st
 def _testing_functions(functions: tuple[t.Function, ...]) -> set[str]:
     """The operators and functions that test a value, with the model's own."""
     found = {*_COMPARISONS, *_SELECTIONS}
+    # Twice, since a function may call one that is defined after it.
     for function in functions * 2:
         body = function.body or ()
         if _names_tested(body, found) - {loop.name for loop in t.find(t.For, *body)}:

@@ -104,20 +104,22 @@ class Drawing:
         is_scalar = known.ranks or site.truncation or may_overflow or wrapping
         if self.is_vectorised(site) and is_scalar:
             drawn = self.written_out(self.one_by_one(replace(site, finish="{}")))
-            finished = statements(f"{subject} = {site.finish.format(subject)};")
-            return drawn + finished * (site.finish != "{}")
+            if site.finish == "{}":
+                return drawn
+            return drawn + statements(f"{subject} = {site.finish.format(subject)};")
         density = f"{t.Call(density_name(site.distribution), (subject, *site.arguments))}"
         before: t.Body = ()
         if site.truncation:
             generator, mass = self.truncations.calls(site)
             density += f" - {mass}"
-            before = self._unless_out_of_range(site.arguments[0]) if may_overflow else ()
+            if may_overflow:
+                before = self._rejecting_overflow(site.arguments[0])
         elif may_overflow:
             rate = self._scope.fresh("rate")
             before = self._scope.code(
                 f"real {rate} = {_RATES[site.distribution].format(*site.arguments)};"
             )
-            before += self._unless_out_of_range(t.Name(rate))
+            before += self._rejecting_overflow(t.Name(rate))
             generator = f"poisson_rng(fmax({rate}, 1e-300))"
         else:
             generator = self._generator(site)
@@ -129,23 +131,22 @@ class Drawing:
         checked = Checked(site.subjects, statements(f"target += {density};"))
         return flow.enclosed((*before, *statements(code), checked))
 
-    def _unless_out_of_range(self, rate: t.Expression) -> t.Body:
+    def _rejecting_overflow(self, rate: t.Expression) -> t.Body:
         """The model rejects a negative one. The limit selects on the count, as a filter may."""
         is_out = expression(f"!({rate} >= 0 && {rate} <= {_LARGEST_RATE})")
         return (t.If(is_out, (rejection(self._scope),)),)
 
     def _through_its_variate(self, site: Site) -> t.Body:
         local = self._scope.local("drawn", site.variate)
-        name = t.Name(local.name if local else "")
-        found = (
-            s for s in solutions(site.variate, name, self._model) if s.subject in site.subjects
-        )
-        if not local or not (solution := next(found, None)):
-            shown = self._scope.shown(site.variate)
-            raise Refusal(site.at, f"`{shown}` cannot be drawn one element at a time")
-        draw = self._draw(replace(site, subjects=(name,), variate=name))
-        undone = solution.statements(self._model)
-        return (t.Block((local, *draw, *undone, Checked(site.subjects, ()))),)
+        if local:
+            name = t.Name(local.name)
+            for solution in solutions(site.variate, name, self._model):
+                if solution.subject in site.subjects:
+                    draw = self._draw(replace(site, subjects=(name,), variate=name))
+                    undone = solution.statements(self._model)
+                    return (t.Block((local, *draw, *undone, Checked(site.subjects, ()))),)
+        shown = self._scope.shown(site.variate)
+        raise Refusal(site.at, f"`{shown}` cannot be drawn one element at a time")
 
     def _generator(self, site: Site) -> str:
         name, kinds, arguments = site.distribution, self._scope.kinds, list(site.arguments)

@@ -21,13 +21,13 @@ def candidates(loop: t.For, sites: Sites) -> Iterator[tuple[t.Expression, int]]:
     model, inner = sites.model, {each.name for each in t.find(t.For, *loop.body)}
     if flow.has_loop_exit(loop.body):
         return
-    elements = [
-        each
-        for each in dict.fromkeys(t.find(t.Indexed, *_region(loop.body)))
-        if loop.name in (indices := t.names_in(*each.indices)) and indices.isdisjoint(inner)
-        if (root := t.root_of(each)) in model.data and sites.is_outcome({str(root)}, True)
-        if model.scope.kinds.of(each) == INT
-    ]
+    elements = []
+    for each in dict.fromkeys(t.find(t.Indexed, *_sliced_to_terms(loop.body))):
+        indices, root = t.names_in(*each.indices), t.root_of(each)
+        is_of_this_turn = loop.name in indices and indices.isdisjoint(inner)
+        is_outcome = root in model.data and sites.is_outcome({str(root)}, True)
+        if is_of_this_turn and is_outcome and model.scope.kinds.of(each) == INT:
+            elements.append(each)
     for each in [e for e in elements if t.root_of(e) in model.missing] or elements:
         lower = model.data[str(t.root_of(each))].type.bound("lower")
         starts = [int(lower.text)] if isinstance(lower, t.Literal) else [0, 1]
@@ -36,7 +36,7 @@ def candidates(loop: t.For, sites: Sites) -> Iterator[tuple[t.Expression, int]]:
 
 def enumerated(loop: t.For, subject: t.Expression, start: int, sites: Sites) -> t.Body:
     """The new body of the loop."""
-    scope, region = sites.model.scope, _region(loop.body)
+    scope, region = sites.model.scope, _sliced_to_terms(loop.body)
     left, mass, total, drawn = map(scope.fresh, ("left", "log_mass", "total", "drawn"))
 
     def walk(condition: str, count: str) -> t.Body:
@@ -108,7 +108,7 @@ def _total(subject: t.Expression, start: int, region: t.Body, sites: Sites) -> t
     return *before, t.While(loop.condition, (turn, *terms, end))
 
 
-def _region(body: t.Body) -> t.Body:
+def _sliced_to_terms(body: t.Body) -> t.Body:
     """The terms, and the locals that they need."""
     own = {each.name for each in t.find(t.Declare, *body)}
     return flow.sliced(body, is_factor, set(flow.graph_of(body)) - own)

@@ -20,10 +20,12 @@ class ModelFinding:
     def stored(self, source: Path) -> Finding:
         """Without a path, since the cache and the results may move."""
         line = f"line {self.at.line}" if self.at else "a line"
-        is_included = self.at is not None and Path(self.at.file).name != source.name
-        file = Path(self.at.file).name if self.at and is_included else "the model"
+        where, file = line, "the model"
+        if self.at and Path(self.at.file).name != source.name:
+            file = Path(self.at.file).name
+            where = f"{line} of {file}"
         return Finding(
-            brief=self.brief.replace("{line}", f"{line} of {file}" if is_included else line),
+            brief=self.brief.replace("{line}", where),
             text=f"{line.capitalize()} of {file}: {self.sentences}",
         )
 

@@ -63,10 +63,10 @@ def derive(program: t.Tree, request: Request, engines: Sequence[Engine]) -> Deri
     source, declared = request.source, t.declared(program.data)
     absent = (each for name, each in declared.items() if name not in request.data)
     missing = [each.name for each in absent if not Shape.of(each.type).is_empty(request.data)]
-    for name in (name for name in request.observed if name not in declared):
-        raise InputError(
-            f"`observed` lists '{name}', which {source} does not read. {suggest(name, declared)}"
-        )
+    for name in request.observed:
+        if name not in declared:
+            hint = suggest(name, declared)
+            raise InputError(f"`observed` lists '{name}', which {source} does not read. {hint}")
     if missing and request.truths == "posterior":
         raise InputError(
             f"{source}: posterior SBC needs the real data, which lack {listing(missing)}. "
@@ -74,7 +74,7 @@ def derive(program: t.Tree, request: Request, engines: Sequence[Engine]) -> Deri
         )
     posterior = request.truths == "posterior" or not (request.truths or missing)
     try:
-        return _on_any(program, request, engines, missing, posterior)
+        return _on_any_engine(program, request, engines, missing, posterior)
     except Refusal as refusal:
         if isinstance(refusal, NoOutcome) and not request.truths:
             return derive(program, replace(request, truths="prior"), engines)
@@ -103,21 +103,27 @@ def _explained(
     message, advice = refusal.message(str(request.source), posterior), refusal.advice(posterior)
     if posterior and not request.observe and not isinstance(refusal, NoOutcome):
         with suppress(Refusal, UntypedError, InputError, EngineFaultError):
-            other = _on_any(program, request, engines[:1], missing, posterior=False)
+            other = _on_any_engine(program, request, engines[:1], missing, posterior=False)
             if len(other.findings) >= len(in_order(refusal.findings)):
                 return f"{message} Or use --truths prior, for which one can be derived."
     if refusal.remedy == OWN_TRUTHS or not ("simulator" in advice or "`observe`" in advice):
         return message
     with suppress(Refusal, UntypedError):
         model = Model(program, missing, request.observed, inlines=True)
-        can_observe = "`observe`" in advice and not missing and not request.observe
-        message += f"\n{(observe_template if can_observe else simulator_template)(model)}"
+        if "`observe`" in advice and not missing and not request.observe:
+            message += f"\n{observe_template(model)}"
+        else:
+            message += f"\n{simulator_template(model)}"
     return message
 
 
 def _out_of_memory(program: t.Tree, request: Request) -> str:
-    blocks = (program.data, program.transformed_data, program.parameters)
-    declared = t.declared(sum(blocks, program.transformed_parameters))
+    declared = t.declared(
+        program.transformed_parameters
+        + program.data
+        + program.transformed_data
+        + program.parameters
+    )
     sizes = {name: Shape.of(each.type).elements(request.data) for name, each in declared.items()}
     largest = max(sizes, key=lambda name: sizes[name] or 0)
     return (
@@ -127,7 +133,7 @@ def _out_of_memory(program: t.Tree, request: Request) -> str:
     )
 
 
-def _on_any(
+def _on_any_engine(
     program: t.Tree,
     request: Request,
     engines: Sequence[Engine],
@@ -140,7 +146,7 @@ def _on_any(
             f"{request.source} has no parameters. If it is a simulator, name the model first."
         )
     opaque = with_generators(program.functions, only_opaque=True) if not request.observe else ()
-    model = Model(program, missing, request.observed, not request.observe, opaque)
+    model = Model(program, missing, request.observed, inlines=not request.observe, own_draws=opaque)
     findings = list(missing_jacobians(model))
     try:
         with tempfile.TemporaryDirectory(prefix="sbcflow-") as scratch:
@@ -166,11 +172,11 @@ def _on_any(
         if not others:
             raise
     except (InputError, FitError) as error:
-        _require_memory(error)
+        _raise_if_out_of_memory(error)
         named = str(error).startswith(str(request.source))
         message = str(error) if named else f"{request.source}: {error}"
         raise InputError(after_findings(findings, str(request.source), message)) from None
-    return _on_any(program, request, others, missing, posterior)
+    return _on_any_engine(program, request, others, missing, posterior)
 
 
 def _observed(model: Model, request: Request, trials: TrialPrograms) -> Derivation:
@@ -237,7 +243,7 @@ def _derived(
     raise first
 
 
-def _require_memory(error: Exception) -> None:
+def _raise_if_out_of_memory(error: Exception) -> None:
     if OUT_OF_MEMORY in str(error) or "bad_alloc" in str(error):
         raise MemoryError
 
@@ -247,7 +253,8 @@ def _has_new_data(model: Model) -> bool:
     choices = Choices()
     for _ in islice(choices.ways(), _MOST_WAYS):
         with suppress(Refusal):
-            return bool(Reading(model, True, choices))
+            Reading(model, True, choices)
+            return True
     return False
 
 
@@ -268,7 +275,7 @@ def _checked(
     try:
         draws = checking(simulator, programs["model"], trials)
     except (FitError, EngineGapError, check.MismatchError) as error:
-        _require_memory(error)
+        _raise_if_out_of_memory(error)
         # stanli gives up on generated quantities that fail at the points where it tries them.
         if isinstance(error, EngineGapError) and (error.function or "unsupported" in str(error)):
             raise

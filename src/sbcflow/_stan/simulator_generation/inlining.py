@@ -48,16 +48,19 @@ class _Inliner:
             case t.Call() if function := self._definition(node):
                 match function.body:
                     case (t.Jump("return", t.Expression() as value),):
-                        return t.substitute(value, self._bound(function, node, None))
+                        return t.substitute(value, self._argument_values(function, node, None))
             case t.Do(t.Call() as call):
                 return self._body_of(call) or node
             case t.Assign(t.TARGET, _, value):
-                parts = [
-                    (p, p[0] and isinstance(p[1], t.Call) and self._body_of(p[1]))
-                    for p in summands(value)
-                ]
-                if bodies := [each for _, body in parts for each in body or ()]:
-                    return (*bodies, *terms((part for part, body in parts if not body), node.at))
+                bodies: t.Body = ()
+                others = []
+                for added, part in summands(value):
+                    if added and isinstance(part, t.Call) and (body := self._body_of(part)):
+                        bodies += body
+                    else:
+                        others.append((added, part))
+                if bodies:
+                    return bodies + terms(others, node.at)
         return node
 
     def without_accumulators(self, body: t.Body) -> t.Body:
@@ -66,12 +69,13 @@ class _Inliner:
         readers = Counter(name for leaf in leaves for name in flow.reads(leaf) - flow.writes(leaf))
         added = (_summed(part) for leaf in leaves for part in summands_of_term(leaf))
         found = set()
-        for name in (name for name in added if name and readers[name] == 1):
+        for name in added:
+            if not name or readers[name] != 1:
+                continue
             writers = [leaf for leaf in leaves if name in flow.writes(leaf)]
             mixes = any(c.function in ("log_mix", "log_sum_exp") for c in t.find(t.Call, *writers))
-            if (mixes or self._has_density(*writers)) and all(
-                _increment(w) is not None for w in writers
-            ):
+            only_adds = all(_increment(writer) is not None for writer in writers)
+            if (mixes or self._has_density(*writers)) and only_adds:
                 found.add(name)
 
         def change(node: t.Node) -> t.Node | t.Body:
@@ -99,38 +103,36 @@ class _Inliner:
 
     def _body_of(self, call: t.Call) -> t.Body | None:
         function = self._definition(call)
-        body = function and _with_terms_for_returns(function.body or ())
-        if not function or not body:
+        if not function:
+            return None
+        body = _with_terms_for_returns(function.body or ())
+        if not body:
             return None
         locals_: list[t.Statement] = []
         body = t.substitute(
-            self._scope.with_fresh_locals(body), self._bound(function, call, locals_)
+            self._scope.with_fresh_locals(body), self._argument_values(function, call, locals_)
         )
         return flow.enclosed(self._scope.note((*locals_, *body)))
 
-    def _bound(
+    def _argument_values(
         self, function: t.Function, call: t.Call, locals_: list[t.Statement] | None
     ) -> dict[t.Node, t.Expression]:
         """What each argument stands for; a computed one goes into `locals_`, if that is given."""
         values: dict[t.Node, t.Expression] = {}
         for argument, value in zip(function.arguments, call.arguments, strict=True):
             if argument.kind == REAL and self._scope.kinds.of(value) == INT:
-                is_number = isinstance(value, t.Literal)
-                value = (
-                    t.Literal(f"{value}.0")
-                    if is_number
-                    else t.Operation("*", (t.Literal("1.0"), value))
-                )
+                if isinstance(value, t.Literal):
+                    value = t.Literal(f"{value}.0")
+                else:
+                    value = t.Operation("*", (t.Literal("1.0"), value))
             is_computed = (
                 not t.root_of(value) and argument.kind.rank and argument != function.arguments[0]
             )
-            if (
-                locals_ is not None
-                and is_computed
-                and (local := self._scope.local(argument.name, value))
-            ):
-                locals_.append(replace(local, value=value))
-                value = t.Name(local.name)
+            if locals_ is not None and is_computed:
+                local = self._scope.local(argument.name, value)
+                if local:
+                    locals_.append(replace(local, value=value))
+                    value = t.Name(local.name)
             values[t.Name(argument.name)] = value
         return values
 
@@ -148,9 +150,8 @@ def _with_terms_for_returns(body: t.Body) -> t.Body | None:
                 ending = _with_terms_for_returns(inner + rest)
             case t.If(condition, then, otherwise):
                 yes, no = (_with_terms_for_returns(branch + rest) for branch in (then, otherwise))
-                ending = (
-                    None if yes is None or no is None else (t.If(condition, yes, no, at=each.at),)
-                )
+                if yes is not None and no is not None:
+                    ending = (t.If(condition, yes, no, at=each.at),)
         return None if ending is None else body[:index] + ending
     return body
 

@@ -98,10 +98,8 @@ def _steps(so_far: Solution, model: Model) -> Iterator[tuple[Solution, tuple[t.E
         case t.Call(name, (inner,)) if name in RESHAPING:
             kind = kinds.of(inner)
             if kind == t.Kind("matrix") and name != "to_array_1d":
-                yield (
-                    then(inner, f"to_matrix({value}, rows({inner}), cols({inner}))", moves=True),
-                    (),
-                )
+                reshaped = f"to_matrix({value}, rows({inner}), cols({inner}))"
+                yield then(inner, reshaped, moves=True), ()
             elif kind.rank == 1 and kind.base != "int":
                 back = "to_array_1d" if kind.dimensions else f"to_{kind.base}"
                 yield then(inner, f"{back}({value})", moves=True), ()
@@ -117,7 +115,10 @@ def _steps(so_far: Solution, model: Model) -> Iterator[tuple[Solution, tuple[t.E
             kinds.of(so_far.subject).base != "int"
         ):
             undo = sign[:-1] + ("*" if sign.endswith("/") else "/")
-            for inner, factor in [(left, right), (right, left)][: 1 + sign.endswith("*")]:
+            pairs = [(left, right)]
+            if sign.endswith("*"):
+                pairs.append((right, left))
+            for inner, factor in pairs:
                 if not model.varies(factor) and (sign[0] == "." or not kinds.of(factor).rank):
                     yield then(inner, f"{value} {undo} {factor}"), (factor,)
 

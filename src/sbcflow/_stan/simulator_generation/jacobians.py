@@ -121,7 +121,7 @@ def _slope_of_variable(variable: str, name: str, model: Model, entered: set[str]
     for leaf, controls in flow.leaves(model.body):
         if variable not in flow.writes(leaf):
             continue
-        is_plain = getattr(leaf, "operator", "=") in ("=", "+=", "-=")
+        is_plain = not isinstance(leaf, t.Assign) or leaf.operator in ("=", "+=", "-=")
         if not is_plain or controls & model.unknown:
             return _Slope.UNKNOWN
         if isinstance(leaf, t.Assign | t.Declare) and leaf.value:

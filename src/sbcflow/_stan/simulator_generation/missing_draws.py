@@ -27,7 +27,9 @@ def lines_for(program: t.Tree, absent: Collection[str], observed: Collection[str
         whole = program.parameters + program.transformed_parameters + program.model
         body = flow.pruned(whole, lambda leaf: _is_about(leaf, absent))
     lines = program_text(t.Tree(generated_quantities=body)).strip().splitlines()[1:-1]
-    return "\n".join(lines[:_MOST_LINES] + ["  ..."] * (len(lines) > _MOST_LINES))
+    if len(lines) > _MOST_LINES:
+        lines = [*lines[:_MOST_LINES], "  ..."]
+    return "\n".join(lines)
 
 
 def _is_about(leaf: t.Statement, names: Collection[str]) -> bool:

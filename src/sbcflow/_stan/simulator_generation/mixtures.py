@@ -18,7 +18,8 @@ def mixture(summand: Summand, preceding: t.Body, original: t.Body, sites: Sites)
     if not added or not isinstance(call, t.Call) or call.function not in ("log_mix", "log_sum_exp"):
         return None
     scope = sites.model.scope
-    if len(components := list(_components(call, []))) > 1:
+    components = list(_components(call, []))
+    if len(components) > 1:
         if not all(any(sites.of(part, (), True) for part in each) for each in components):
             return None
         name = scope.fresh("parts")
@@ -28,8 +29,8 @@ def mixture(summand: Summand, preceding: t.Body, original: t.Body, sites: Sites)
     *weights, parts = call.arguments
     whole = expression(f"log(to_vector({weights[0]})) + to_vector({parts})") if weights else parts
     for _, part in summands(parts):
-        if (root := t.root_of(part)) in flow.written(*preceding) and scope.kinds.of(part).rank == 1:
-            assert root
+        root = t.root_of(part)
+        if root and root in flow.written(*preceding) and scope.kinds.of(part).rank == 1:
             region = _filling(root, preceding, scope.types[root])
             if recipe := _Mixture(sites, region, part, whole).recipe(original, call.at):
                 return recipe
@@ -70,7 +71,9 @@ class _Mixture:
         if not draws_in(*self._drawing()):
             self._by_tables = True
         scope, chosen, weights = self._scope, self._chosen, self._weights
-        if not (draws := draws_in(*(drawing := self._drawing()))):
+        drawing = self._drawing()
+        draws = draws_in(*drawing)
+        if not draws:
             return None
         declared = scope.code(f"vector[{scope.length(self._part)}] {weights};")
         weighing = t.rewrite(self._region, self._without_draws)
@@ -87,7 +90,9 @@ class _Mixture:
         # Their copies have new names for any loop variables.
         subjects = tuple(each for draw in draws_in(*second) or draws for each in draw.subjects)
         adding = scope.code(f"{TOTAL} = exp(log_sum_exp({weights}));")
-        summing = (Checked((), adding, is_total=True, at=at),) * self._has_plain_weights(weighing)
+        summing: t.Body = ()
+        if self._has_plain_weights(weighing):
+            summing = (Checked((), adding, is_total=True, at=at),)
         body = (*declared, *first, *summing, *choosing, *second, Checked((), third))
         return Recipe(subjects, original, body, "mixture", at=at)
 
@@ -113,8 +118,10 @@ class _Mixture:
             is_single = self._is_component(node) and node.operator in ("=", "+=")
             for part in summands(node.value):
                 draw = self._sites.of(self._as_density(part), (), True) if is_single else None
-                draws += [draw] if draw else []
-                others += [] if draw else [part]
+                if draw:
+                    draws.append(draw)
+                else:
+                    others.append(part)
         return draws, others
 
     def _as_density(self, part: Summand) -> Summand:
@@ -133,7 +140,8 @@ class _Mixture:
 
     def _drawing(self) -> t.Body:
         def change(node: t.Node) -> t.Node:
-            if (draws := self._split(node)[0]) and isinstance(node, t.Assign):
+            draws, _ = self._split(node)
+            if draws and isinstance(node, t.Assign):
                 component = flow.indices_of(node.left)[-1]
                 return t.If(expression(f"{self._chosen} == {component}"), tuple(draws))
             return node

@@ -120,7 +120,7 @@ class Model:
                 if stated and not stated.type.dimensions and asked in ("rows", "cols"):
                     one, shape = (expression("1"),), stated.type.shape
                     shape = one + shape if stated.type.base == "row_vector" else shape + one
-                    return shape[asked == "cols"]
+                    return shape[1] if asked == "cols" else shape[0]
         return node
 
     def _require_no_random_data(self) -> None:

@@ -43,18 +43,19 @@ def narrowed(
     for name, side, bound in _candidates(model, new):
         candidate = _with_bound(of_both, name, side, bound)
         within = trials.densities(candidate, data_sets, points)
-        if (cut := np.isnan(within) & ~np.isnan(densities)).any() and (
-            densities[cut] == -np.inf
-        ).all():
+        cut = np.isnan(within) & ~np.isnan(densities)
+        if cut.any() and (densities[cut] == -np.inf).all():
             of_both, densities = candidate, within
             stay.remove((name, side))
+    if not stay:
+        return of_both, []
     note = f"The bounds of {listing(dict(stay))} see only the real data."
     if (densities == -np.inf).any():
         note += (
             " New data rule out values within them, so divergences and failed fits may not be the "
             "sampler's fault."
         )
-    return of_both, [note] * bool(stay)
+    return of_both, [note]
 
 
 def require_stated_edges(

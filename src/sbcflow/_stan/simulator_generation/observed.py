@@ -56,23 +56,21 @@ class OldAndNewData:
     def program(self) -> t.Tree:
         model, sure, doubtful = self._model, [], []
         tainted = model.following(self.new)
-        is_symmetric = self.new.keys() <= model.data.keys() and not model.declaration_reading(
-            self.new
-        )
+        are_all_data = self.new.keys() <= model.data.keys()
+        is_symmetric = are_all_data and not model.declaration_reading(self.new)
         for leaf, controls in flow.leaves(self._body):
             names = flow.reads(leaf) | controls
-            if is_factor(leaf) and names & model.unknown:
-                is_prior = model.is_prior(leaf) and tainted.isdisjoint(
-                    t.names_in(model.variate(leaf))
-                )
-                if names & tainted and not is_prior:
-                    self._require_no_summary(leaf)
-                    sure.append(leaf)
-                elif is_prior and self._summaries.are_all_behind(leaf) and not controls & tainted:
-                    is_symmetric &= not names & tainted
-                elif names & tainted or not (is_prior or is_rejection(leaf)):
-                    doubtful.append(leaf)
-                    is_symmetric &= not names & tainted
+            if not is_factor(leaf) or not names & model.unknown:
+                continue
+            is_prior = model.is_prior(leaf) and tainted.isdisjoint(t.names_in(model.variate(leaf)))
+            if names & tainted and not is_prior:
+                self._require_no_summary(leaf)
+                sure.append(leaf)
+            elif is_prior and self._summaries.are_all_behind(leaf) and not controls & tainted:
+                is_symmetric &= not names & tainted
+            elif names & tainted or not (is_prior or is_rejection(leaf)):
+                doubtful.append(leaf)
+                is_symmetric &= not names & tainted
         if not sure and not doubtful:
             raise InputError(
                 f"no part of the target reads {listing(self.new)}, which `observe` draws."
@@ -80,7 +78,9 @@ class OldAndNewData:
         if unchanged := self._reading_only_copies(sure):
             sure = [leaf for leaf in sure if all(leaf is not each for each in unchanged)]
             doubtful, is_symmetric = doubtful + unchanged, False
-        of_both = self._with(sure + (self._of_the_likelihood(sure, doubtful) if doubtful else []))
+        if doubtful:
+            sure += self._of_the_likelihood(sure, doubtful)
+        of_both = self._program_with(sure)
         if is_symmetric:
             points = check.parameters_of(model.program, self._trials)
             try:
@@ -115,13 +115,14 @@ class OldAndNewData:
             return not all(np.array_equal(decode(each[name]), value) for each in samples)
 
         for old in model.data:
-            for name in (n for n in (old, f"{old}_new") if n in samples[0]):
-                is_other = name == old or name not in model.data
-                if is_other and differs(name, self._trials.data.get(old, ())):
+            for name in (old, f"{old}_new"):
+                may_be_its_name = name in samples[0] and (name == old or name not in model.data)
+                if may_be_its_name and differs(name, self._trials.data.get(old, ())):
                     found[old] = name
         # A transformed outcome, such as a standardised one.
         for old in model.fixed:
-            is_drawn = (name := f"{old}_new") in samples[0] and old not in model.following(found)
+            name = f"{old}_new"
+            is_drawn = name in samples[0] and old not in model.following(found)
             if is_drawn and differs(name, decode(samples[0][name])):
                 found[old] = name
         if not found:
@@ -146,16 +147,19 @@ class OldAndNewData:
             return []
         # A slope may be constant though its term reads the value, as a uniform density's is.
         data_sets, found = [*map(self._draw, range(len(self._samples))), spoilt], []
-        for factor in (each for each in factors if not is_rejection(each)):
+        for factor in factors:
+            if is_rejection(factor):
+                continue
             with suppress(FitError, InputError):
                 (slopes,) = self._slopes([[factor]], data_sets)
-                found += [factor] * bool((slopes == slopes[0]).all())
+                if (slopes == slopes[0]).all():
+                    found.append(factor)
         return found
 
     def _draw(self, seed: int) -> Values:
         return self.draw(self._points[0], seed)
 
-    def _with(self, factors: list[t.Statement]) -> t.Tree:
+    def _program_with(self, factors: list[t.Statement]) -> t.Tree:
         chosen = set(map(id, factors))
         body = flow.pruned(self._body, lambda leaf: not is_factor(leaf) or id(leaf) in chosen)
         return with_new_data(self._model, as_terms(body), self.new)
@@ -180,7 +184,8 @@ class OldAndNewData:
             rivals = np.flatnonzero(matters & (misfits < misfits[best] + _DECISIVE))
             if not len(rivals):
                 return list(compress(doubtful, subsets[best]))
-            if (count := 4 * count) > _MOST_SAMPLES:
+            count *= 4
+            if count > _MOST_SAMPLES:
                 raise self._undecided(doubtful[(subsets[rivals[0]] != subsets[best]).argmax()])
 
     def _has_edge(self, factors: list[t.Statement]) -> bool:
@@ -189,7 +194,8 @@ class OldAndNewData:
             return True
         drawn = [self.draw(truth, seed) for seed, truth in enumerate(self._points)]
         points = check.parameters_of(self._model.program, self._trials)
-        return bool(np.isneginf(self._trials.densities(self._with(factors), drawn, points)).any())
+        densities = self._trials.densities(self._program_with(factors), drawn, points)
+        return bool(np.isneginf(densities).any())
 
     def _slopes(self, groups: list[list[t.Statement]], drawn: list[Values]) -> list[Floats]:
         """Of each group's terms, in each of those new data sets."""
@@ -204,7 +210,7 @@ class OldAndNewData:
             return np.array(found)
 
         first = slopes(self._model.program, [{}])
-        return [slopes(self._with(group), drawn) - first for group in groups]
+        return [slopes(self._program_with(group), drawn) - first for group in groups]
 
     def _undecided(self, factor: t.Statement) -> Refusal:
         shown = self._model.scope.shown(factor.value if isinstance(factor, t.Assign) else factor)

@@ -34,7 +34,7 @@ class Origins:
             return {name}
         found = {n for each in self._reversal(name).values() for n in self.sources(_root(each))}
         is_data = self._posterior and name in model.fixed and model.holds_observations([name])
-        return found or ({name} if is_data else set())
+        return {name} if is_data and not found else found
 
     def has_choice(self, name: str) -> bool:
         return name in self._model.fixed and bool(self._reversal(name))
@@ -43,7 +43,8 @@ class Origins:
         """All that lie between those variables and their sources."""
         found: Reversal = {}
         for name in names:
-            found |= (own := self._reversal(name)) | self.reversals(map(_root, own.values()))
+            own = self._reversal(name)
+            found |= own | self.reversals(map(_root, own.values()))
         return found
 
     def is_linear(self, name: str) -> bool:

@@ -53,4 +53,6 @@ def doubt_of(body: t.Body) -> str:
     """The numerical check compares densities, and cannot see whether these match theirs."""
     recipes = (each for each in t.find(Recipe, *body) if each.kind == "own")
     called = dict.fromkeys(c.function for each in recipes for c in flow.draws_in(*each.body))
-    return f"the program's {listing(called)} does not draw from its own density" * bool(called)
+    if not called:
+        return ""
+    return f"the program's {listing(called)} does not draw from its own density"

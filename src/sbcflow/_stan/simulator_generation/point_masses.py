@@ -74,7 +74,10 @@ def _split(statement: t.Statement) -> tuple[Mass, t.Body] | None:
 
 
 def _tests_sign(statement: t.Statement) -> bool:
-    return isinstance(statement, t.If) and getattr(statement.condition, "operator", "") == ">"
+    match statement:
+        case t.If(t.Operation(">")):
+            return True
+    return False
 
 
 def _is_about(tested: t.Expression, site: Site, model: Model) -> bool:
@@ -104,7 +107,7 @@ def _not_zero(site: Site, model: Model) -> t.Body:
     return start, t.While(loop.condition, (again, site))
 
 
-def _each(value: t.Literal, subject: t.Expression, model: Model) -> str:
+def _repeated(value: t.Literal, subject: t.Expression, model: Model) -> str:
     is_many = model.scope.kinds.of(subject).rank
     return f"rep_array({value}, {model.scope.length(subject)})" if is_many else f"{value}"
 
@@ -124,7 +127,7 @@ def _total(
         if may_be_a_tail(*weight, *(each for _, _, terms in masses for each in terms)):
             return ()
     elif not site.truncation:
-        zero = expression(_each(ZERO, subject, model))
+        zero = expression(_repeated(ZERO, subject, model))
         share = f"-expm1({t.Call(density_name(site.distribution), (zero, *site.arguments))})"
     elif not compares(site, ">", ZERO):
         return ()
@@ -140,7 +143,7 @@ def _total(
 
     body = scope.code(f"{TOTAL} = 0;") + adding(weight, share)
     for _, value, terms in masses:
-        body += scope.code(f"{subject} = {_each(value, subject, model)};") + adding(terms, "1")
+        body += scope.code(f"{subject} = {_repeated(value, subject, model)};") + adding(terms, "1")
     return (Checked((), body, is_total=True, at=at),)
 
 
@@ -149,7 +152,7 @@ def _drawing(masses: list[Mass], subject: t.Expression, rest: t.Body, model: Mod
     chance, so_far = scope.fresh("chance"), scope.fresh("so_far")
     body = (*rest, Checked((), scope.code(f"target += log1m({so_far});")))
     for _, value, terms in reversed(masses):
-        mass, given = scope.fresh("log_mass"), _each(value, subject, model)
+        mass, given = scope.fresh("log_mass"), _repeated(value, subject, model)
         checked = scope.code(
             f'if ({so_far} > 1 + 1e-9) reject("a probability exceeds 1"); target += {mass};'
         )

@@ -34,17 +34,14 @@ def constrained(body: t.Body, model: Model, fills: bool) -> t.Body:
     changed: dict[t.Statement, t.Statement] = {}
     for name, declaration in model.parameters.items():
         parameter = _Parameter(declaration, model)
-        before[:0] = parameter.uniform(bool(writers[name])) if fills or not writers[name] else ()
+        if fills or not writers[name]:
+            before[:0] = parameter.uniform(is_drawn=bool(writers[name]))
         changed |= {each: parameter.within(each) for each, _ in writers[name]}
         after += _rejections(declaration, parameter.unmet, model)
     body = (*before, *t.substitute(body, changed), *after)
     for name, each in model.transformed.items():
         body += _rejections(each, set(bounds.open_constraints(name, model)), model)
     return body
-
-
-def _is_ordered(stated: t.Type) -> bool:
-    return stated.base.endswith("ordered")
 
 
 def _rejections(declaration: t.Declare, unmet: set[str], model: Model) -> t.Body:
@@ -56,7 +53,9 @@ class _Parameter:
     def __init__(self, declaration: t.Declare, model: Model) -> None:
         self._declaration, self._type, self._model = declaration, declaration.type, model
         self._bounds = {s: b for s in (LOWER, UPPER) if (b := bound_of(self._type, s))}
-        self._constraints = {*self._bounds, *[ORDER] * _is_ordered(self._type)}
+        self._constraints = set(self._bounds)
+        if self._type.base.endswith("ordered"):
+            self._constraints.add(ORDER)
         self.unmet: set[str] = set()
 
     def _refusal(self, at: t.Place | None, reason: str) -> Refusal:
@@ -68,11 +67,10 @@ class _Parameter:
         """Nothing if it is improper, which the numerical check tells from an empty variable."""
         model, stated = self._model, self._type
         if stated.base in _UNIFORM:
-            call = expression(_UNIFORM[stated.base][0].format(stated.sizes[0]))
+            distribution, finish = _UNIFORM[stated.base]
+            call = expression(distribution.format(stated.sizes[0]))
             assert isinstance(call, t.Call)
-            draw = Site(
-                (), (), call, call.function, call.arguments, finish=_UNIFORM[stated.base][1]
-            )
+            draw = Site((), (), call, call.function, call.arguments, finish=finish)
             spared = len(stated.shape) - len(stated.dimensions)
             return bounds.for_each(
                 self._declaration,
@@ -96,10 +94,8 @@ class _Parameter:
         return bounds.for_each(self._declaration, model, uniform, spared=1)
 
     def within(self, writer: t.Statement) -> t.Statement:
-        base, is_direct = (
-            self._type.base,
-            isinstance(writer, Site) and writer.variate in writer.subjects,
-        )
+        base = self._type.base
+        is_direct = isinstance(writer, Site) and writer.variate in writer.subjects
         for site in t.find(Site, writer):
             self._require_support(site, is_direct)
         if not is_direct or not isinstance(writer, Site):
@@ -147,9 +143,10 @@ class _Parameter:
         is_fixed = is_plain and not model.varies(*site.arguments, *open_.values())
         is_centred = known.centre is not None and number(site.arguments[known.centre]) == 0
         if is_plain and is_centred and not (is_fixed and len(open_) == 2):
-            for side in [side for side in open_ if number(open_[side]) == 0][:1]:
-                self.unmet |= set(open_) - {side}
-                return replace(site, finish="abs({})" if side == LOWER else "-abs({})")
+            for side, bound in open_.items():
+                if number(bound) == 0:
+                    self.unmet |= set(open_) - {side}
+                    return replace(site, finish="abs({})" if side == LOWER else "-abs({})")
         if open_ and is_fixed:
             return truncated(site, t.Span(open_.get(LOWER), open_.get(UPPER)))
         self.unmet |= set(open_)
@@ -161,11 +158,15 @@ def _is_implied(site: Site, side: str, bound: t.Expression) -> bool:
     own = known.low if is_low else known.high
     ends = [expression(own)] if own else []
     if site.distribution == "uniform":
-        ends.append(site.arguments[not is_low])
-    if site.truncation and (end := site.truncation.low if is_low else site.truncation.high):
-        ends.append(end)
+        ends.append(site.arguments[0] if is_low else site.arguments[1])
+    if site.truncation:
+        end = site.truncation.low if is_low else site.truncation.high
+        if end:
+            ends.append(end)
+    if bound in ends:
+        return True
     limit = number(bound)
+    if limit is None:
+        return False
     numbers = (each for each in map(number, ends) if each is not None)
-    return bound in ends or (
-        limit is not None and any(each >= limit if is_low else each <= limit for each in numbers)
-    )
+    return any(each >= limit if is_low else each <= limit for each in numbers)

@@ -92,34 +92,53 @@ class Reading:
                 yield leaf, bool(names & self.tainted)
 
     def _review(self) -> None:
-        model, kept = self.model, list[t.Statement]()
         self._require_fixed_sizes()
+        kept = self._kept_as_prior()
+        if self.posterior and not self.outcomes:
+            for leaf in kept:
+                if self._reads_observations(leaf):
+                    raise self._refusal_of(leaf)
+            raise NoOutcome
+        self._require_named_outcomes()
+        self._add_notes(kept)
+
+    def _kept_as_prior(self) -> list[t.Statement]:
+        """The leftovers that a user should hear of. It refuses any that may not stay."""
+        model, kept = self.model, []
         for leaf, is_tainted in self._leftovers():
+            variate = model.variate(leaf)
             if not self.posterior:
                 if not is_rejection(leaf):
                     raise self._refusal_of(leaf)
-            elif model.is_prior(leaf) and not self._is_tainted(model.variate(leaf)):
+            elif model.is_prior(leaf) and not self._is_tainted(variate):
                 self.has_tainted_prior |= is_tainted
-                kept += [leaf] * (
-                    is_tainted or model.holds_observations(t.names_in(model.variate(leaf)))
-                )
+                if is_tainted or model.holds_observations(t.names_in(variate)):
+                    kept.append(leaf)
             elif is_tainted and not is_tail(leaf):
                 raise self._refusal_of(leaf)
             elif not is_rejection(leaf):
                 kept.append(leaf)
-                self.unexplained += [leaf] * (not is_tail(leaf))
-        if self.posterior and not self.outcomes:
-            of_data = [leaf for leaf in kept if self._reads_observations(leaf)]
-            raise self._refusal_of(of_data[0]) if of_data else NoOutcome()
-        for name in (n for n in (*model.missing, *model.stated) if n not in self.outcomes):
-            if name in model.missing:
+                if not is_tail(leaf):
+                    self.unexplained.append(leaf)
+        return kept
+
+    def _require_named_outcomes(self) -> None:
+        """What the data lack, or the user states, must be drawn."""
+        model = self.model
+        for name in model.missing:
+            if name not in self.outcomes:
                 reason = f"'{name}' is not in the data, and no statement gives it a distribution"
                 remedy = "Add it to `data`, which may be several files: --data a.csv --data b.json."
                 raise Refusal(model.data[name].at, reason, remedy)
-            raise Refusal(model.data[name].at, f"no statement gives '{name}' a distribution")
-        for leaf in self.waived[:1]:
+        for name in model.stated:
+            if name not in self.outcomes:
+                raise Refusal(model.data[name].at, f"no statement gives '{name}' a distribution")
+
+    def _add_notes(self, kept: list[t.Statement]) -> None:
+        if self.waived:
+            at = self.waived[0].at
             self.notes.append(
-                f"What line {leaf.at.line if leaf.at else '?'} of the model rejects is not part "
+                f"What line {at.line if at else '?'} of the model rejects is not part "
                 "of a density, so simulated data need not keep to it. If they should, truncate "
                 "their distribution with T[ , ]."
             )

@@ -1,8 +1,9 @@
 """What a model does with its real data, where that may well be a mistake."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -77,6 +78,9 @@ def unused_elements(
             return (fitter.log_density(trials.data | changed, [point], 1) or [np.nan])[0]
         return np.nan
 
+    def is_read(name: str, real: Array, places: Ints) -> bool:
+        return any(density({name: each}) != usual for each in _changed(real, places))
+
     usual, findings, partly_real = density({}), [], []
     for name in reading.outcomes:
         if name not in reading.model.data or name not in trials.data:
@@ -84,19 +88,10 @@ def unused_elements(
             continue
         real = np.asarray(trials.data[name])
         stays = np.all([(each[name] == real) | (real != real) for each in drawn], axis=0)
-
-        def is_read(places: Ints, name: str = name, real: Array = real) -> bool:
-            return any(density({name: each}) != usual for each in _changed(real, places))
-
-        pending, unused = [np.flatnonzero(stays)] * bool(stays.any()), list[int]()
-        for _ in range(_MOST_EVALUATIONS * bool(np.isfinite(usual))):
-            if not pending:
-                break
-            if not is_read(places := pending.pop()):
-                unused += places.tolist()
-            elif len(places) > 1:
-                pending += np.array_split(places, 2)
-        indices = (tuple(map(int, np.unravel_index(p, real.shape))) for p in sorted(unused))
+        unused = []
+        if stays.any() and np.isfinite(usual):
+            unused = _unread_among(np.flatnonzero(stays), partial(is_read, name, real))
+        indices = (tuple(map(int, np.unravel_index(p, real.shape))) for p in unused)
         elements = [element_name(name, index) for index in indices]
         if elements:
             findings.append(never_used(elements, name, reading))
@@ -116,22 +111,41 @@ def never_used(elements: list[str], outcome: str, reading: Reading) -> ModelFind
     return ModelFinding(at, brief, f"{fact} by the model. {advice}")
 
 
+def _unread_among(places: Ints, is_read: Callable[[Ints], bool]) -> list[int]:
+    """In order. They are found by halving each group in which some are read."""
+    pending, unread = [places], []
+    for _ in range(_MOST_EVALUATIONS):
+        if not pending:
+            break
+        group = pending.pop()
+        if not is_read(group):
+            unread += group.tolist()
+        elif len(group) > 1:
+            pending += np.array_split(group, 2)
+    return sorted(unread)
+
+
 def _changed(real: Array, places: Ints) -> Iterator[Array]:
     """In several ways, since a density may be flat nearby, or only compare a value with another."""
-    for step in (1, -1_000_003, 1_000_003, *[np.nan] * (real.dtype.kind == "f")):
+    steps: list[float] = [1, -1_000_003, 1_000_003]
+    if real.dtype.kind == "f":
+        steps.append(np.nan)
+    for step in steps:
         changed = real.astype(np.result_type(real, np.int64))
         changed.flat[places] = np.nan_to_num(changed.flat[places]) + step
         yield changed
 
 
-def _counting(body: t.Body, model: Model, found: list[_Truncation], free: bool = True) -> t.Body:
+def _counting(body: t.Body, model: Model, found: list[_Truncation]) -> t.Body:
     """With a count beside each truncation of real data, if those alone decide that it runs."""
     done: list[t.Statement] = []
     for each in with_normalisers(body):
-        head = getattr(each, "condition", getattr(each, "over", None))
-        is_free = free and (head is None or _is_given(head, model))
-        done.append(flow.inside(each, lambda b, own=is_free: _counting(b, model, found, own)))  # type: ignore[misc]
-        for truncation in _truncations(each) if free else ():
+        match each:
+            case t.If(head) | t.While(head) | t.For(_, head) if not _is_given(head, model):
+                done.append(each)
+                continue
+        done.append(flow.inside(each, lambda inner: _counting(inner, model, found)))
+        for truncation in _truncations(each):
             variate, span = truncation.variate, truncation.span
             # A density over its own tail is a hazard.
             is_hazard = t.root_of(variate) in t.names_in(span)
@@ -176,8 +190,7 @@ def _count(truncation: _Truncation, row: int, model: Model) -> t.Body:
 def _outside(
     truncation: _Truncation, model: Model, share: str, value: float, limit: float
 ) -> ModelFinding:
-    name = model.scope.shown(truncation.variate)
-    name = model.scope.plain(t.root_of(truncation.variate) or name)
+    name = model.scope.plain(t.root_of(truncation.variate) or model.scope.shown(truncation.variate))
     side = "starts" if value < limit else "ends"
     advice = "Check the limits, and the data."
     if truncation.may_be_off_by_one and value == limit - 1:

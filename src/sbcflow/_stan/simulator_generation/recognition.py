@@ -65,10 +65,11 @@ class Recogniser:
         while parts:
             part = parts.pop(0)
             scaling = next((other for other in parts if scaled_by(part[1], other)), None)
-            original = terms([part, *filter(None, [scaling])], term.at)
+            original = terms([part, scaling] if scaling else [part], term.at)
             draw = self._sites.of(part, original, varies or self._model.varies(*original))
             own = terms([part], term.at)
-            if scaling and isinstance(draw, Site) and (span := scaled_by(part[1], scaling)):
+            span = scaled_by(part[1], scaling) if scaling else None
+            if scaling and span and isinstance(draw, Site):
                 if self._is_cut(draw, span, term.at):
                     parts.remove(scaling)
                     draw = truncated(draw, span)
@@ -83,11 +84,13 @@ class Recogniser:
         model = self._model
         if not self._sites.origins.sources(*site.writes()).isdisjoint(model.parameters):
             declared = model.parameters.get(str(t.root_of(site.variate)))
+            if not declared:
+                return False
             ends = {bounds.LOWER: span.low, bounds.UPPER: span.high}
-            return bool(declared) and all(
+            return all(
                 bounds.are_equal(end, bounds.bound_of(declared.type, side))
                 for side, end in ends.items()
-                if declared and end
+                if end
             )
         # A shift that is in the value and in the bound alike leaves the cut where it is.
         cuts = [site.variate, *filter(None, (span.low, span.high))]

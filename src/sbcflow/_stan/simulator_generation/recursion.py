@@ -93,8 +93,12 @@ def _flattened(body: t.Body) -> t.Body:
 
 def _time_of(statement: t.Statement) -> t.Expression | None:
     """As 1 is that of `error[j, 1] = ...`."""
-    lefts = statement.subjects if isinstance(statement, Random) else ()
-    lefts = (statement.left,) if isinstance(statement, t.Assign) else lefts
+    if isinstance(statement, Random):
+        lefts = statement.subjects
+    elif isinstance(statement, t.Assign):
+        lefts = (statement.left,)
+    else:
+        return None
     indices = (index for left in lefts for index in flow.indices_of(left))
     return next((index for index in indices if isinstance(index, t.Literal)), None)
 
@@ -110,7 +114,8 @@ def _guarded(step: _Step, time: t.Name, whole: t.Span) -> t.Statement:
     statement, _, span = step
     ends = ((span.low, whole.low, ">="), (span.high, whole.high, "<="))
     tests = [f"{time} {sign} {end}" for end, outer, sign in ends if end != outer]
-    tests = [f"{time} == {span.low}"] if span.low == span.high else tests
+    if span.low == span.high:
+        tests = [f"{time} == {span.low}"]
     return t.If(expression(" && ".join(tests)), (statement,)) if tests else statement
 
 
@@ -136,6 +141,7 @@ def _in_order(steps: list[_Step]) -> list[_Step]:
     left, done = list(range(len(steps))), []
     while left:
         ready = (i for i in left if not any(waits(i, other) for other in left if other != i))
-        left.remove(index := next(ready, left[0]))
+        index = next(ready, left[0])
+        left.remove(index)
         done.append(steps[index])
     return done

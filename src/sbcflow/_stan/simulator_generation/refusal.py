@@ -19,15 +19,19 @@ class Refusal(Exception):
         self.findings: list[ModelFinding] = []
 
     def advice(self, posterior: bool) -> str:
-        remedies = {
-            OWN_DATA: "Write `observe`, which draws new data given the parameters (--observe), "
-            "or a whole simulator (--simulator)."
-            if posterior
-            else "Write a simulator (--simulator), or with real data `observe` (--observe).",
-            OWN_TRUTHS: "Use posterior SBC, which takes its true values from a fit to real data "
-            "(--truths posterior), or write a simulator (--simulator).",
-        }
-        return remedies.get(self.remedy, self.remedy)
+        if self.remedy == OWN_DATA and posterior:
+            return (
+                "Write `observe`, which draws new data given the parameters (--observe), "
+                "or a whole simulator (--simulator)."
+            )
+        if self.remedy == OWN_DATA:
+            return "Write a simulator (--simulator), or with real data `observe` (--observe)."
+        if self.remedy == OWN_TRUTHS:
+            return (
+                "Use posterior SBC, which takes its true values from a fit to real data "
+                "(--truths posterior), or write a simulator (--simulator)."
+            )
+        return self.remedy
 
     def message(self, file: str, posterior: bool) -> str:
         own = f"no simulator can be derived, since {self.reason}. {self.advice(posterior)}"

@@ -50,7 +50,7 @@ def out_of_bounds(simulator: Simulator, draws: list[Values]) -> Iterator[str]:
         stated = simulator.reading.model.scope.types[old]
         low, high = (number(stated.bound(side)) for side in (LOWER, UPPER))
         values = np.concatenate([np.ravel(each.get(new, ())) for each in draws])
-        if (low is not None and (values < low).any()) or (
-            high is not None and (values > high).any()
-        ):
+        is_below = low is not None and (values < low).any()
+        is_above = high is not None and (values > high).any()
+        if is_below or is_above:
             yield old

@@ -25,7 +25,7 @@ def retried(body: t.Body, drawn: Sequence[str], model: Model) -> t.Body:
         done: list[t.Statement] = []
         for each in inner:
             if is_rejection(each):
-                done += scope.code(f"{kept} = 0;" * (word == "break") + f"{word};")
+                done += scope.code(f"{kept} = 0; break;" if word == "break" else "continue;")
             elif isinstance(each, t.For | t.While) and any(map(is_rejection, t.walk(each))):
                 done.append(flow.inside(each, lambda nested: leaving(nested, "break")))
                 done += scope.code(f"if (!{kept}) {word};")
@@ -35,7 +35,8 @@ def retried(body: t.Body, drawn: Sequence[str], model: Model) -> t.Body:
 
     turn = leaving(body, "continue")
     start = scope.code(f'if ({attempt} == {MOST_ATTEMPTS}) reject("{EXHAUSTED}");')
-    start += scope.code(f"int {kept} = 1;") if kept in t.names_in(*turn) else ()
+    if kept in t.names_in(*turn):
+        start += scope.code(f"int {kept} = 1;")
     size = " + ".join(f"num_elements({name})" if scope.types[name].shape else "1" for name in drawn)
     hopeless = f"{attempt} > {MOST_ATTEMPTS // 5} || ({attempt} - 20.0) * ({size}) > {_MOST_VALUES}"
     checking = f'target = 0; {ATTEMPTS} = {attempt}; if ({hopeless}) reject("{EXHAUSTED}");'

@@ -88,8 +88,9 @@ class Schedule:
             return isinstance(leaf, Random) and completes(leaf) and cycle.isdisjoint(leaf.reads())
 
         def singly(node: t.Node) -> t.Node | t.Body:
-            is_many = isinstance(node, Site) and drawing.is_vectorised(node)
-            return drawing.one_by_one(node, cycle) if is_many and isinstance(node, Site) else node
+            if isinstance(node, Site) and drawing.is_vectorised(node):
+                return drawing.one_by_one(node, cycle)
+            return node
 
         whole = sliced(completes)
         if not cycle or not draws_in(*whole):

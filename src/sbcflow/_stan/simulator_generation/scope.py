@@ -55,11 +55,14 @@ class Scope:
         kind = self.kinds.of(like)
         if kind.rank > 2 or (kind.dimensions and kind.rank > 1):
             return None
-        sizes = (self.length(like),)[: kind.rank]
+        sizes: tuple[t.Expression, ...] = ()
         if kind.base == "matrix":
             sizes = (expression(f"rows({like})"), expression(f"cols({like})"))
+        elif kind.rank:
+            sizes = (self.length(like),)
         stated = t.Type(kind.base, (), sizes) if kind.dimensions else t.Type(kind.base, sizes)
-        self.note((declaration := t.Declare(stated, self.fresh(name)),))
+        declaration = t.Declare(stated, self.fresh(name))
+        self.note((declaration,))
         return declaration
 
     def length(self, container: t.Expression) -> t.Expression:

@@ -35,8 +35,11 @@ class Simulator:
         self._stand_ins = {name: self._scope.fresh(name) for name in real}
         self._drawing = Drawing(model, self._stand_ins, redraws=not posterior)
         unknown = [*model.parameters, *model.transformed]
-        self._given = {*model.data, *model.fixed, *unknown * posterior} - reading.tainted
-        self._outputs = [*unknown * (not posterior), *self.new]
+        given = {*model.data, *model.fixed}
+        if posterior:
+            given.update(unknown)
+        self._given = given - reading.tainted
+        self._outputs = [*self.new] if posterior else [*unknown, *self.new]
         self._hidden = [name for name in reading.forward_names if name not in self._outputs]
         shared = [*self._outputs, *self._hidden]
         schedule = Schedule(unconstrained(self._statements()), shared, self._given, self._scope)

@@ -84,7 +84,9 @@ class Sites:
         scope.note((loop,))
         single = (*(expression(f"{each}[{index}]") for each in (variate, rows)), *rest)
         site = self.of((True, replace(call, arguments=single)), (), varies)
-        return site and Recipe(site.subjects, original, (replace(loop, body=(site,)),), at=call.at)
+        if not site:
+            return None
+        return Recipe(site.subjects, original, (replace(loop, body=(site,)),), at=call.at)
 
 
 def truncated(site: Site, span: t.Span) -> Site:

@@ -2,7 +2,7 @@
 
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.parsing import expression
-from sbcflow._stan.simulator_generation.bounds import number
+from sbcflow._stan.simulator_generation.bounds import are_equal, number
 from sbcflow._stan.simulator_generation.distributions import DISTRIBUTIONS, is_discrete
 from sbcflow._stan.simulator_generation.nodes import Site
 from sbcflow._stan.simulator_generation.terms import ZERO
@@ -34,10 +34,10 @@ def compares(site: Site, sign: str, limit: t.Expression) -> bool:
     is_low, may_touch = sign[0] == ">", sign.endswith("=") or not is_whole
     for end in _ends(site, is_low):
         own, other = number(end), number(limit)
-        if own is None or other is None or own == other:
-            if may_touch and (end == limit or own == other is not None):
+        if own is not None and other is not None and own != other:
+            if (own > other) == is_low:
                 return True
-        elif (own > other) == is_low:
+        elif may_touch and are_equal(end, limit):
             return True
     return False
 
@@ -45,7 +45,7 @@ def compares(site: Site, sign: str, limit: t.Expression) -> bool:
 def _ends(site: Site, is_low: bool) -> list[t.Expression]:
     """Limits to its subject on one side."""
     if site.variate not in site.subjects:
-        return [ZERO] * (is_low and site.variate == t.Call("log", site.subjects))
+        return [ZERO] if is_low and site.variate == t.Call("log", site.subjects) else []
     known, span = DISTRIBUTIONS[site.distribution], site.truncation or t.Span(None, None)
     own, cut = (known.low, span.low) if is_low else (known.high, span.high)
     return list(filter(None, [expression(own) if own else None, cut]))

@@ -64,7 +64,8 @@ def _outcomes(model: Model) -> list[str]:
     likely, read = {*model.missing, *model.stated}, set[str]()
     for leaf, controls in flow.leaves(model.body):
         variates = variates_in(leaf)
-        variates += [leaf.variate] if isinstance(leaf, t.Tilde) else []
+        if isinstance(leaf, t.Tilde):
+            variates.append(leaf.variate)
         if tails := censoring_in(leaf, model):
             # An indicator of censoring changes with the values.
             indicators = controls | set(filter(partial(_is_binary, model=model), flow.reads(leaf)))

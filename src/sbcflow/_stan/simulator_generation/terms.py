@@ -33,14 +33,19 @@ def summands_of_term(statement: t.Statement) -> list[Summand]:
 def total(parts: Iterable[Summand]) -> t.Expression:
     result: t.Expression | None = None
     for added, part in parts:
-        operands = (part,) if result is None else (result, part)
-        result = part if added and result is None else t.Operation("+" if added else "-", operands)
+        if result is not None:
+            result = t.Operation("+" if added else "-", (result, part))
+        elif added:
+            result = part
+        else:
+            result = t.Operation("-", (part,))
     return result or ZERO
 
 
 def terms(parts: Iterable[Summand], at: t.Place | None) -> t.Body:
     """A statement that adds them to the target, unless there are none."""
-    return (t.Assign(t.TARGET, "+=", total(given), at=at),) if (given := list(parts)) else ()
+    given = list(parts)
+    return (t.Assign(t.TARGET, "+=", total(given), at=at),) if given else ()
 
 
 def is_factor(leaf: t.Statement) -> bool:

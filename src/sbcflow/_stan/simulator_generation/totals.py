@@ -59,9 +59,8 @@ def _measured(simulator: Simulator, trials: TrialPrograms) -> list[Values]:
     with suppress(InputError, Refusal):
         if simulator.reading.posterior:
             observer = trials.observer(program)
-            for seed, point in enumerate(
-                check.parameters_of(simulator.reading.model.program, trials)
-            ):
+            points = check.parameters_of(simulator.reading.model.program, trials)
+            for seed, point in enumerate(points):
                 with suppress(FitError):
                     runs.append(observer.observe(trials.data, point, seed))
         else:

@@ -71,10 +71,12 @@ class TrialPrograms:
         return found
 
     def _build(self, program: t.Tree) -> str:
-        if (text := program_text(program)) not in self._built:
+        text = program_text(program)
+        if text not in self._built:
             folder = self.scratch / f"{self.engine.name}{len(self._built)}"
             folder.mkdir(exist_ok=True)
-            (source := folder / self.source.name).write_text(text, encoding="utf-8")
+            source = folder / self.source.name
+            source.write_text(text, encoding="utf-8")
             try:
                 self.engine.build(source, folder, self.compile)
             except EngineGapError:

@@ -83,33 +83,36 @@ class Truncations:
 
     def calls(self, site: Site) -> tuple[str, str]:
         """The draw, and the log of the probability that is left."""
-        name, span, discrete = site.distribution, site.truncation, is_discrete(site.distribution)
+        name, span = site.distribution, site.truncation
         assert span
-        known = DISTRIBUTIONS[name]
-        low, high = (
-            ("0", _LARGEST_INT) if discrete else ("negative_infinity()", "positive_infinity()")
-        )
+        if is_discrete(name):
+            low, high = "0", _LARGEST_INT
+        else:
+            low, high = "negative_infinity()", "positive_infinity()"
         if name not in self._functions:
-            given = "abcd"[: len(site.arguments)]
-            counts = name.endswith("binomial") and not name.startswith(("neg", "beta_neg"))
-            types = (
-                "int" if (counts and each == "a") or name == "discrete_range" else "real"
-                for each in given
-            )
-            declared = ", ".join(f"{kind} {each}" for kind, each in zip(types, given, strict=True))
-            least, most = _ENDS.get(name, (known.low, known.high))
-            text = (_DISCRETE if discrete else _CONTINUOUS).format(
-                name=name,
-                declared=declared,
-                given=", ".join(given),
-                largest=_LARGEST_INT,
-                least=least or low,
-                most=most or high,
-                wrapping=f"x = {WRAPPED[name].format('x')};" if name in WRAPPED else "",
-            )
-            self._functions[name] = parse(text).functions
-        low = f"{site.arguments[0]}" if name == "discrete_range" else low
+            self._functions[name] = _functions_for(name, len(site.arguments), low, high)
+        if name == "discrete_range":
+            low = f"{site.arguments[0]}"
         arguments = ", ".join(
             f"{each}" for each in (*site.arguments, span.low or low, span.high or high)
         )
         return f"{name}_between_rng({arguments})", f"{name}_log_mass({arguments})"
+
+
+def _functions_for(name: str, arity: int, low: str, high: str) -> tuple[t.Function, ...]:
+    """`low` and `high` stand in for the ends that its support lacks."""
+    known, given = DISTRIBUTIONS[name], "abcd"[:arity]
+    types = ["int" if name == "discrete_range" else "real"] * arity
+    if name in ("binomial", "beta_binomial"):
+        types[0] = "int"
+    least, most = _ENDS.get(name, (known.low, known.high))
+    text = (_DISCRETE if is_discrete(name) else _CONTINUOUS).format(
+        name=name,
+        declared=", ".join(f"{kind} {each}" for kind, each in zip(types, given, strict=True)),
+        given=", ".join(given),
+        largest=_LARGEST_INT,
+        least=least or low,
+        most=most or high,
+        wrapping=f"x = {WRAPPED[name].format('x')};" if name in WRAPPED else "",
+    )
+    return parse(text).functions
