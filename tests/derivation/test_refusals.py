@@ -159,6 +159,25 @@ def test_a_test_inside_a_function_is_found(project):
     assert "a test of its own value" in refusal(project, code, Y, "posterior")
 
 
+def test_a_test_is_found_behind_functions_that_are_defined_later(project):
+    functions = (
+        "real first(real y, real a) { return second(y, a); } "
+        "real second(real y, real a) { return third(y, a); } "
+        "real third(real y, real a) { if (y > 40) return 0; return a; }"
+    )
+    likelihood = f"{EACH} {{ real m = first(y[n], a); y[n] ~ normal(m, s); }}"
+    code = program(DATA, PARAMETERS, PRIORS + likelihood, functions=functions)
+    assert "a test of its own value" in refusal(project, code, Y, "posterior")
+
+
+@pytest.mark.parametrize("word", ["if", "while"])
+def test_a_test_without_a_comparison_is_found_inside_a_function(project, word):
+    functions = f"real rate_of(int k, real a) {{ {word} (k) return 3 + a / 10; return 0; }}"
+    likelihood = f"{EACH} {{ real m = rate_of(k[n], a); k[n] ~ poisson_log(m); }}"
+    code = program(DATA, PARAMETERS, PRIORS + likelihood, functions=functions)
+    assert "a test of its own value" in refusal(project, code, Y, "posterior")
+
+
 def test_a_bound_may_not_cut_new_data(project):
     def code(likelihood):
         residuals = "vector<lower=0>[3] r = y + 3 - a;"

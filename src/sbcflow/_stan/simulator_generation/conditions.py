@@ -204,7 +204,7 @@ def _names_tested(nodes: Collection[t.Node], testing: Collection[str]) -> set[st
     found: list[t.Node] = []
     for node in t.walk(*nodes):
         match node:
-            case t.Operation("?", (test, *_)):
+            case t.Operation("?", (test, *_)) | t.If(test) | t.While(test):
                 found.append(test)
             case t.Operation(name) | t.Call(name) if name in testing:
                 found.append(node)
@@ -214,12 +214,15 @@ def _names_tested(nodes: Collection[t.Node], testing: Collection[str]) -> set[st
 def _testing_functions(functions: tuple[t.Function, ...]) -> set[str]:
     """The operators and functions that test a value, with the model's own."""
     found = {*_COMPARISONS, *_SELECTIONS}
-    # Twice, since a function may call one that is defined after it.
-    for function in functions * 2:
-        body = function.body or ()
-        if _names_tested(body, found) - {loop.name for loop in t.find(t.For, *body)}:
-            found.add(function.name)
-    return found
+    # A function may call one that is defined after it.
+    while True:
+        count = len(found)
+        for function in functions:
+            body = function.body or ()
+            if _names_tested(body, found) - {loop.name for loop in t.find(t.For, *body)}:
+                found.add(function.name)
+        if len(found) == count:
+            return found
 
 
 def _without_lags(body: t.Body) -> t.Body:
