@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import TypeGuard
 
 from sbcflow._stan.language import tree as t
 
@@ -10,8 +11,6 @@ from sbcflow._stan.language import tree as t
 Graph = Mapping[str, set[str]]
 
 Test = Callable[[t.Statement], bool]
-
-LOOP_WORDS = ("break", "continue")
 
 
 @dataclass(frozen=True)
@@ -34,11 +33,9 @@ def leaves(
             case t.If(condition, then, otherwise):
                 yield from leaves(then + otherwise, controls | t.names_in(condition))
             case t.For(_, head, inner) | t.While(head, inner):
-                exits = (
-                    (c for leaf, c in leaves(inner) if _leaves_loop(leaf))
-                    if _has_exit(inner)
-                    else ()
-                )
+                exits = []
+                if has_loop_exit(inner):
+                    exits = [deciding for leaf, deciding in leaves(inner) if is_loop_exit(leaf)]
                 yield from leaves(inner, controls.union(t.names_in(head), *exits))
             case t.Block(inner):
                 yield from leaves(inner, controls)
@@ -50,7 +47,7 @@ def draws_in(*nodes: t.Node) -> list[t.Call]:
     return [call for call in t.find(t.Call, *nodes) if call.function.endswith("_rng")]
 
 
-def is_term(statement: t.Node) -> bool:
+def is_term(statement: t.Node) -> TypeGuard[t.Assign]:
     return isinstance(statement, t.Assign) and statement.left == t.TARGET
 
 
@@ -115,7 +112,8 @@ def upstream(graph: Graph, names: Iterable[str], ends: Collection[str] = ()) -> 
     found: set[str] = set()
     pending = list(names)
     while pending:
-        if (name := pending.pop()) not in found and name not in ends:
+        name = pending.pop()
+        if name not in found and name not in ends:
             found.add(name)
             pending += graph.get(name, ())
     return found
@@ -150,20 +148,17 @@ def pruned(body: t.Body, keeps: Test) -> t.Body:
         match each:
             case t.If(condition, then, otherwise):
                 then, otherwise = pruned(then, keeps), pruned(otherwise, keeps)
-                if then or otherwise:
-                    branches = (
-                        (condition, then, otherwise)
-                        if then
-                        else (t.Operation("!", (condition,)), otherwise, ())
-                    )
-                    kept.append(t.If(*branches, at=each.at))
+                if then:
+                    kept.append(t.If(condition, then, otherwise, at=each.at))
+                elif otherwise:
+                    kept.append(t.If(t.Operation("!", (condition,)), otherwise, at=each.at))
             case t.For() | t.While():
                 inner = pruned(each.body, keeps)
-                if not all(_leaves_loop(leaf) for leaf, _ in leaves(inner)):
+                if not all(is_loop_exit(leaf) for leaf, _ in leaves(inner)):
                     kept.append(replace(each, body=inner))
             case t.Block(inner):
                 kept += enclosed(pruned(inner, keeps))
-            case _ if keeps(each) or _leaves_loop(each):
+            case _ if keeps(each) or is_loop_exit(each):
                 kept.append(each)
     return tuple(kept)
 
@@ -190,9 +185,9 @@ def inside(statement: t.Statement, change: Callable[[t.Body], t.Body]) -> t.Stat
     return statement
 
 
-def _has_exit(body: t.Body) -> bool:
-    return any(map(_leaves_loop, t.find(t.Jump, *body)))
+def has_loop_exit(body: t.Body) -> bool:
+    return any(map(is_loop_exit, t.find(t.Jump, *body)))
 
 
-def _leaves_loop(leaf: t.Statement) -> bool:
-    return isinstance(leaf, t.Jump) and leaf.word in LOOP_WORDS
+def is_loop_exit(leaf: t.Statement) -> bool:
+    return isinstance(leaf, t.Jump) and leaf.word in ("break", "continue")

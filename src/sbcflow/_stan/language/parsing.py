@@ -29,7 +29,8 @@ def refusing_depth(source: Path, include_paths: Sequence[str]) -> Iterator[None]
         deepest = (0, str(source))
         while pending:
             depth, node = pending.pop()
-            deepest = max(deepest, (depth, str(node.at))) if node.at else deepest
+            if node.at:
+                deepest = max(deepest, (depth, str(node.at)))
             pending += [(depth + 1, child) for child in t.children(node)]
         raise InputError(
             f"{deepest[1]}: this is nested {deepest[0]:,} levels deep, and sbcflow can read about "
@@ -42,7 +43,7 @@ def read(source: Path, include_paths: Sequence[str] = ()) -> t.Tree:
         return _with_current_names(_tree(source, include_paths))
 
 
-def _tree(source: Path, include_paths: Sequence[str] = ()) -> t.Tree:
+def _tree(source: Path, include_paths: Sequence[str]) -> t.Tree:
     lines = included_lines(source, include_paths)
     places = [t.Place(str(path), number) for path, number, _ in lines]
     try:

@@ -39,7 +39,7 @@ _EXACT, _SOLVED = (1e-5, 1e-10), (0.05, 1e-4)
 
 
 class MismatchError(Exception):
-    """The simulator's density is not the model's. It has a message if it often is."""
+    """The simulator's density is not the model's. It has a message if most draws agree."""
 
 
 @dataclass(frozen=True)
@@ -80,25 +80,24 @@ def from_the_prior(simulator: Simulator, model: t.Tree, trials: TrialPrograms) -
         each
         for each in draws
         if np.isfinite(each[LOG_DENSITY])
-        and not any(np.isinf(values).any() for values in _among(each, outcomes).values())
+        and not any(np.isinf(values).any() for values in values_of(each, outcomes).values())
     ]
     if len(usable) < _USABLE * len(draws):
         raise FitError("values overflow, or are rounded onto a bound")
     exact, real = trials.fitter(without_jacobian(model)), trials.fitter(model)
     pairs = []
     for drawn in usable:
-        data, truth = trials.data | _among(drawn, outcomes), _among(drawn, parameters)
+        data, truth = trials.data | values_of(drawn, outcomes), values_of(drawn, parameters)
         # Only the model as it is knows the parameters' constraints.
         is_inside = np.isfinite(_densities(real, data, [truth])[0])
         density = _densities(exact, data, [truth])[0] if is_inside else np.nan
         pairs.append((density, float(drawn[LOG_DENSITY])))
     tolerance = Tolerance.of(model)
     agreeing = max(sum(tolerance.is_zero(a, -b, -c, d) for a, b in pairs) for c, d in pairs)
+    if 2 * agreeing < len(pairs):
+        raise MismatchError
     if agreeing < len(pairs):
-        raise MismatchError(
-            f"model and simulator agree in only {agreeing} of {len(pairs)} draws"
-            * (2 * agreeing >= len(pairs))
-        )
+        raise MismatchError(f"model and simulator agree in only {agreeing} of {len(pairs)} draws")
     plain = partial(trials.simulator(simulator.program()).simulate, given)
     _require_same(_decoded(plain(0)), draws[0])
     work = _size(draws[0]) * np.mean([each[ATTEMPTS] for each in draws])
@@ -113,12 +112,16 @@ def from_the_posterior(simulator: Simulator, model: t.Tree, trials: TrialProgram
     checked, draws = trials.observer(simulator.program(with_checks)), []
     firsts = _densities(trials.fitter(reading.model.program), data, points)
     for seed, (truth, first) in enumerate(zip(points, firsts, strict=True)):
-        draws.append(drawn := _decoded(checked.observe(data, truth, seed)))
+        drawn = _decoded(checked.observe(data, truth, seed))
+        draws.append(drawn)
         (both,) = _densities(
-            trials.fitter(model), data | _among(drawn, simulator.new.values()), [truth]
+            trials.fitter(model), data | values_of(drawn, simulator.new.values()), [truth]
         )
         tolerance.require_zero(both, -first, -float(drawn[LOG_DENSITY]))
-        if seed and sum(_size(_among(d, simulator.new.values())) for d in draws) > _ENOUGH_VALUES:
+        if (
+            seed
+            and sum(_size(values_of(d, simulator.new.values())) for d in draws) > _ENOUGH_VALUES
+        ):
             break
     _require_chance(simulator, draws)
     if not any(each[LOG_DENSITY] for each in draws):
@@ -131,14 +134,14 @@ def from_the_posterior(simulator: Simulator, model: t.Tree, trials: TrialProgram
 
 
 def parameters_of(model: t.Tree, trials: TrialPrograms) -> list[Values]:
-    return [_among(point, t.declared(model.parameters)) for point in trials.points(model)]
+    return [values_of(point, t.declared(model.parameters)) for point in trials.points(model)]
 
 
 def require_symmetry(
     of_both: t.Tree, new: dict[str, str], drawn: Values, points: list[Values], trials: TrialPrograms
 ) -> None:
     """Old and new data may change places, if the model of both has the model's whole likelihood."""
-    fitter, values = trials.fitter(of_both), _among(drawn, new.values())
+    fitter, values = trials.fitter(of_both), values_of(drawn, new.values())
     usual = _densities(fitter, trials.data | values, points)
     swapped = {old: values[name] for old, name in new.items()}
     swapped |= {name: trials.data.get(old, np.empty(0)) for old, name in new.items()}
@@ -171,7 +174,7 @@ def _decoded(values: Values) -> Values:
     return {name: decode(value) for name, value in values.items()}
 
 
-def _among(values: Values, names: Iterable[str]) -> Values:
+def values_of(values: Values, names: Iterable[str]) -> Values:
     """Stan leaves out a variable of size zero."""
     return {name: values.get(name, np.empty(0)) for name in names}
 

@@ -7,7 +7,7 @@ from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.parsing import expression
 from sbcflow._stan.simulator_generation.instruments import TOTAL
-from sbcflow._stan.simulator_generation.nodes import Checked, Random, Recipe, draws_in
+from sbcflow._stan.simulator_generation.nodes import Checked, Random, Recipe, draws_in, names_drawn
 from sbcflow._stan.simulator_generation.sites import Sites
 from sbcflow._stan.simulator_generation.terms import Summand, may_be_a_tail, summands, total
 
@@ -18,33 +18,34 @@ def mixture(summand: Summand, preceding: t.Body, original: t.Body, sites: Sites)
     if not added or not isinstance(call, t.Call) or call.function not in ("log_mix", "log_sum_exp"):
         return None
     scope = sites.model.scope
-    if len(listed := list(_listed(call, []))) > 1:
-        if not all(any(sites.of(part, (), True) for part in each) for each in listed):
+    components = list(_components(call, []))
+    if len(components) > 1:
+        if not all(any(sites.of(part, (), True) for part in each) for each in components):
             return None
         name = scope.fresh("parts")
-        lines = (f"{name}[{k}] = {total(each)};" for k, each in enumerate(listed, 1))
-        region = scope.code(f"vector[{len(listed)}] {name}; {''.join(lines)}")
+        lines = (f"{name}[{k}] = {total(each)};" for k, each in enumerate(components, 1))
+        region = scope.code(f"vector[{len(components)}] {name}; {''.join(lines)}")
         return _Mixture(sites, region, t.Name(name), t.Name(name)).recipe(original, call.at)
     *weights, parts = call.arguments
     whole = expression(f"log(to_vector({weights[0]})) + to_vector({parts})") if weights else parts
     for _, part in summands(parts):
-        if (root := t.root_of(part)) in flow.written(*preceding) and scope.kinds.of(part).rank == 1:
-            assert root
+        root = t.root_of(part)
+        if root and root in flow.written(*preceding) and scope.kinds.of(part).rank == 1:
             region = _filling(root, preceding, scope.types[root])
             if recipe := _Mixture(sites, region, part, whole).recipe(original, call.at):
                 return recipe
     return None
 
 
-def _listed(density: t.Expression, weights: list[Summand]) -> Iterator[list[Summand]]:
+def _components(density: t.Expression, weights: list[Summand]) -> Iterator[list[Summand]]:
     """The components of a mixture that is written as one expression."""
     match density:
         case t.Call("log_mix", (share, first, second)):
-            yield from _listed(first, [*weights, (True, t.Call("log", (share,)))])
-            yield from _listed(second, [*weights, (True, t.Call("log1m", (share,)))])
+            yield from _components(first, [*weights, (True, t.Call("log", (share,)))])
+            yield from _components(second, [*weights, (True, t.Call("log1m", (share,)))])
         case t.Call("log_sum_exp", (t.Collection(_, items),) | ((_, _) as items)):
             for item in items:
-                yield from _listed(item, weights)
+                yield from _components(item, weights)
         case _:
             yield [*weights, *summands(density)]
 
@@ -70,7 +71,9 @@ class _Mixture:
         if not draws_in(*self._drawing()):
             self._by_tables = True
         scope, chosen, weights = self._scope, self._chosen, self._weights
-        if not (draws := draws_in(*(drawing := self._drawing()))):
+        drawing = self._drawing()
+        draws = draws_in(*drawing)
+        if not draws:
             return None
         declared = scope.code(f"vector[{scope.length(self._part)}] {weights};")
         weighing = t.rewrite(self._region, self._without_draws)
@@ -82,13 +85,14 @@ class _Mixture:
             f" + {weights}[{chosen}] - log_sum_exp({weights});"
         )
         first, second, third = (
-            flow.enclosed(scope.note(scope.apart(each)))
-            for each in (weighing, drawing, self._region + rest)
+            flow.enclosed(scope.copy(each)) for each in (weighing, drawing, self._region + rest)
         )
         # Their copies have new names for any loop variables.
         subjects = tuple(each for draw in draws_in(*second) or draws for each in draw.subjects)
         adding = scope.code(f"{TOTAL} = exp(log_sum_exp({weights}));")
-        summing = (Checked((), adding, is_total=True, at=at),) * self._has_plain_weights(weighing)
+        summing: t.Body = ()
+        if self._has_plain_weights(weighing):
+            summing = (Checked((), adding, is_total=True, at=at),)
         body = (*declared, *first, *summing, *choosing, *second, Checked((), third))
         return Recipe(subjects, original, body, "mixture", at=at)
 
@@ -96,7 +100,7 @@ class _Mixture:
         """Whether each component is a weight and a whole distribution, and nothing else."""
         assigned = [each for each in t.find(t.Assign, *self._region) if self._is_component(each)]
         with_draws = {each.left for each in assigned if self._split(each)[0]}
-        drawn = {name for draw in draws_in(*self._drawing()) for name in draw.writes()}
+        drawn = names_drawn(*self._drawing())
         needed = flow.upstream(self._sites.model.graph, t.names_in(*weighing), [self._part_name])
         is_whole = all(each.left in with_draws for each in assigned)
         return is_whole and drawn.isdisjoint(needed) and not may_be_a_tail(*weighing)
@@ -114,8 +118,10 @@ class _Mixture:
             is_single = self._is_component(node) and node.operator in ("=", "+=")
             for part in summands(node.value):
                 draw = self._sites.of(self._as_density(part), (), True) if is_single else None
-                draws += [draw] if draw else []
-                others += [] if draw else [part]
+                if draw:
+                    draws.append(draw)
+                else:
+                    others.append(part)
         return draws, others
 
     def _as_density(self, part: Summand) -> Summand:
@@ -134,7 +140,8 @@ class _Mixture:
 
     def _drawing(self) -> t.Body:
         def change(node: t.Node) -> t.Node:
-            if (draws := self._split(node)[0]) and isinstance(node, t.Assign):
+            draws, _ = self._split(node)
+            if draws and isinstance(node, t.Assign):
                 component = flow.indices_of(node.left)[-1]
                 return t.If(expression(f"{self._chosen} == {component}"), tuple(draws))
             return node

@@ -9,8 +9,9 @@ from dataclasses import replace
 from sbcflow._stan.language import flow
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.parsing import expression
-from sbcflow._stan.simulator_generation.nodes import Random, draws_in
+from sbcflow._stan.simulator_generation.nodes import Random, draws_in, names_drawn
 from sbcflow._stan.simulator_generation.scope import Scope
+from sbcflow._stan.simulator_generation.terms import ZERO
 
 # From the statements, and the variables that take part in the recursion.
 Order = Callable[[t.Body, Collection[str], Scope], t.Body]
@@ -70,7 +71,7 @@ def refreshed(body: t.Body, cycle: Collection[str], scope: Scope) -> t.Body:
     def refreshing(inner: t.Body) -> t.Body:
         inner = tuple(flow.inside(each, refreshing) for each in inner)
         is_drawing = any(isinstance(each, Random) for each in inner)
-        return scope.note(scope.apart(computing)) + inner if is_drawing else inner
+        return scope.copy(computing) + inner if is_drawing else inner
 
     drawing = flow.sliced(body, lambda leaf: isinstance(leaf, Random), declared)
     return (
@@ -82,8 +83,7 @@ def refreshed(body: t.Body, cycle: Collection[str], scope: Scope) -> t.Body:
 
 
 def _takes_part(statement: t.Statement, cycle: Collection[str]) -> bool:
-    drawn = {name for draw in draws_in(statement) for name in draw.writes()}
-    return not (flow.used(statement) | drawn).isdisjoint(cycle)
+    return not (flow.used(statement) | names_drawn(statement)).isdisjoint(cycle)
 
 
 def _flattened(body: t.Body) -> t.Body:
@@ -93,8 +93,12 @@ def _flattened(body: t.Body) -> t.Body:
 
 def _time_of(statement: t.Statement) -> t.Expression | None:
     """As 1 is that of `error[j, 1] = ...`."""
-    lefts = statement.subjects if isinstance(statement, Random) else ()
-    lefts = (statement.left,) if isinstance(statement, t.Assign) else lefts
+    if isinstance(statement, Random):
+        lefts = statement.subjects
+    elif isinstance(statement, t.Assign):
+        lefts = (statement.left,)
+    else:
+        return None
     indices = (index for left in lefts for index in flow.indices_of(left))
     return next((index for index in indices if isinstance(index, t.Literal)), None)
 
@@ -110,7 +114,8 @@ def _guarded(step: _Step, time: t.Name, whole: t.Span) -> t.Statement:
     statement, _, span = step
     ends = ((span.low, whole.low, ">="), (span.high, whole.high, "<="))
     tests = [f"{time} {sign} {end}" for end, outer, sign in ends if end != outer]
-    tests = [f"{time} == {span.low}"] if span.low == span.high else tests
+    if span.low == span.high:
+        tests = [f"{time} == {span.low}"]
     return t.If(expression(" && ".join(tests)), (statement,)) if tests else statement
 
 
@@ -129,13 +134,14 @@ def _in_order(steps: list[_Step]) -> list[_Step]:
         lagged = [
             e for e in t.find(t.Indexed, reader) if any(_is_before(i, time) for i in e.indices)
         ]
-        current = flow.used(t.substitute(reader, {e: t.Literal("0") for e in lagged}))
+        current = flow.used(t.substitute(reader, dict.fromkeys(lagged, ZERO)))
         comes_first = earlier < later or (draws_in(writer) and not draws_in(reader))
         return bool(comes_first and current & flow.written(writer))
 
     left, done = list(range(len(steps))), []
     while left:
         ready = (i for i in left if not any(waits(i, other) for other in left if other != i))
-        left.remove(index := next(ready, left[0]))
+        index = next(ready, left[0])
+        left.remove(index)
         done.append(steps[index])
     return done

@@ -23,7 +23,7 @@ class Sites:
     def __init__(self, model: Model, origins: Origins, with_priors: bool) -> None:
         self.model, self.origins, self._with_priors = model, origins, with_priors
 
-    def of(self, summand: Summand, original: t.Body, varies: bool = False) -> Random | None:
+    def of(self, summand: Summand, original: t.Body, varies: bool) -> Random | None:
         """`varies` if a parameter decides whether it is reached."""
         added, call = summand
         name = distribution_of(call)
@@ -84,7 +84,9 @@ class Sites:
         scope.note((loop,))
         single = (*(expression(f"{each}[{index}]") for each in (variate, rows)), *rest)
         site = self.of((True, replace(call, arguments=single)), (), varies)
-        return site and Recipe(site.subjects, original, (replace(loop, body=(site,)),), at=call.at)
+        if not site:
+            return None
+        return Recipe(site.subjects, original, (replace(loop, body=(site,)),), at=call.at)
 
 
 def truncated(site: Site, span: t.Span) -> Site:
