@@ -126,7 +126,7 @@ class DataSpec(Spec):
 class DerivationSpec(Spec):
     """With `observe`, only the model of old and new data is derived."""
 
-    VERSION: ClassVar[int] = 4
+    VERSION: ClassVar[int] = 5
     data: DataSpec
     model: Program
     # None leaves it to the data.

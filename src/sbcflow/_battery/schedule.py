@@ -12,7 +12,7 @@ from typing import Any
 from sbcflow._battery.evidence import DRAWS, STEPS, Evidence
 from sbcflow._battery.models import HARD
 from sbcflow._engines.python.target import IGNORES_RNG
-from sbcflow._errors import InputError
+from sbcflow._errors import InputError, SbcflowError
 from sbcflow._workers.pool import WorkerPool, Workers
 from sbcflow._workers.service import Service
 from sbcflow._workers.worker import LostError
@@ -88,7 +88,10 @@ class _Runner:
             self._idle.put(service)
 
     def describe(self, name: str) -> dict[str, Any]:
-        return self._call(max(self._request.timeout, 60), "describe", name, DRAWS[0])
+        found = self._call(max(self._request.timeout, 60), "describe", name, DRAWS[0])
+        if "error" in found:
+            raise SbcflowError(f"The model '{name}' could not be set up: {found['error']}")
+        return found
 
     def advance(self, evidence: Evidence) -> None:
         first_length = STEPS[0] if evidence.is_kernel else DRAWS[0]

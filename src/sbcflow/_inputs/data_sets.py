@@ -174,9 +174,10 @@ def numbered_rows(columns: Arrays, source: str, otherwise: Sequence[int] | None)
     numbers = np.asarray(columns[name] if name else otherwise)
     is_whole = numbers.ndim == 1 and (numbers % 1 == 0).all() and (numbers >= 0).all()
     if not is_whole or {len(each) for each in columns.values()} != {len(set(numbers.tolist()))}:
+        place = f"'{name}'" if name else "its index"
         raise InputError(
             f"{source} must have one row for each data set, with its own whole number in "
-            f"'{name}', and a column for each true value."
+            f"{place}, and a column for each true value."
         )
     values = {other: each for other, each in columns.items() if other != name}
     rows = enumerate(numbers.astype(np.int64).tolist())
