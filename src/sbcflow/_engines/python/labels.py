@@ -24,6 +24,6 @@ def require_same_order(name: str, truth: Labels, drawn: Labels, reference: str) 
     for simulated, fitted in pairs:
         if simulated != fitted and sorted(simulated) == sorted(fitted):
             raise InputError(
-                f"{reference} returns '{name}' in the order {listing(fitted, 4)}, and the "
-                f"simulator in the order {listing(simulated, 4)}. Put both in the same order."
+                f"{reference} returns '{name}' in the order {listing(fitted, 4)}, but its true "
+                f"values are in the order {listing(simulated, 4)}. Put both in the same order."
             )
