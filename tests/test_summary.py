@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from sbcflow._cli import main
+from sbcflow._cli.console.outcomes import _table
 from sbcflow._results.formats import FIT_COLUMNS
 from sbcflow._results.verdicts.conclusion import conclude
 from sbcflow._results.verdicts.limits import limits_of_a_pass
@@ -39,3 +40,13 @@ def test_a_pass_says_how_many_fits_were_unhealthy_and_names_the_worst():
     summary = {"verdict": "pass", "fits": fits, "limits": limits_of_a_pass([row], fits, {})}
     assert scoped_verdict(summary) == "pass, but 15% of the fits were unhealthy"
     assert fits["worst"] == [3, 4, 2]
+
+
+def test_a_table_with_a_long_verdict_is_split_in_two():
+    fits = {"statuses": {"ok": 40}}
+    summary = {"experiment": "m", "verdict": "pass", "engine": "e" * 50, "fits": fits}
+    summary |= {"fitted": 40, "replications": 40}
+    assert len(_table([summary], compared=False)) == 2
+    lines = _table([summary | {"limits": ["x" * 60]}], compared=False)
+    assert lines[1].split() == ["m", "pass,", "but", "x" * 60]
+    assert lines[4].split() == ["m", "40", "of", "40", "e" * 50]

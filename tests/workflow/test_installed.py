@@ -72,6 +72,12 @@ def test_check_works(installed, origin, project):
     assert "Pathfinder" in project.experiment("model").summary.engine[0]
 
 
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_the_battery_works(installed, origin, project):
+    sampler = f"{REPO}/examples/new_sampler/hmc.py:fixed"
+    installed[origin].sbcflow(project, "battery", sampler, "--models", "normal", "--strict")
+
+
 def test_the_quick_paper_draws_every_figure(paper):
     for number in range(1, 14):
         assert (paper.results / f"paper/figure_{number:02}.pdf").read_bytes().startswith(b"%PDF")

@@ -17,7 +17,8 @@ from sbcflow._specs import ReportSpec
 _MOST_FAILED, _MOST_CAUSES = 4, 4
 # The details of more experiments would push the table off the screen; the report has them.
 _MOST_DETAILED = 3
-_WIDTH = 100
+# In characters: of the sentences, and of a table that is not split in two.
+_WIDTH, _WIDEST_TABLE = 100, 120
 
 
 def outcomes_text(
@@ -80,7 +81,7 @@ def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
         columns["per fit"] = list(map(comparison.cost, summaries))
     columns["engine"] = [summary["engine"] for summary in summaries]
     lines = _aligned(columns)
-    if len(summaries) <= _MOST_DETAILED and max(map(len, lines)) > _WIDTH:
+    if len(summaries) <= _MOST_DETAILED and max(map(len, lines)) > _WIDEST_TABLE:
         rest = ["experiment", *(title for title in columns if title not in judged)]
         first, second = ({title: columns[title] for title in part} for part in (judged, rest))
         lines = [*_aligned(first), "", *_aligned(second)]
