@@ -45,7 +45,7 @@ def test_a_pass_says_how_many_fits_were_unhealthy_and_names_the_worst():
 def test_a_table_with_a_long_verdict_is_split_in_two():
     fits = {"statuses": {"ok": 40}}
     summary = {"experiment": "m", "verdict": "pass", "engine": "e" * 50, "fits": fits}
-    summary |= {"fitted": 40, "replications": 40}
+    summary |= {"fitted": 40, "replications": 40, "quantities": []}
     assert len(_table([summary], compared=False)) == 2
     lines = _table([summary | {"limits": ["x" * 60]}], compared=False)
     assert lines[1].split() == ["m", "pass,", "but", "x" * 60]

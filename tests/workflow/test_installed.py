@@ -8,6 +8,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from project import REPO
 
 pytestmark = pytest.mark.slow
 

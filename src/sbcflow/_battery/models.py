@@ -6,22 +6,25 @@ from pathlib import Path
 from sbcflow._errors import InputError, suggest
 from sbcflow._resources import ROOT
 
-# Each with what it tests.
+# Each with what a failure on it suggests.
 # The first is so easy that a sampler which breaks on it is taken to be broken.
 USUAL = {
-    "normal": "mistakes that show anywhere",
-    "correlated": "how a sampler deals with correlated parameters",
-    "scales": "how a sampler deals with parameters of different scales",
-    "skewed": "mistakes that cancel in a symmetric density",
-    "heavy_tails": "whether a sampler reaches far into the tails",
-    "bounds": "parameters with bounds",
-    "simplex": "the parameters of a simplex",
-    "hierarchy": "a scale that changes from place to place",
-    "curved": "a direction that changes from place to place",
-    "many_dimensions": "small mistakes that add up over many parameters",
+    "normal": "is the simplest, so check the proposal and the acceptance ratio first",
+    "correlated": "has correlated parameters, so check any metric or preconditioner",
+    "scales": "has parameters of different scales, so check any metric or preconditioner",
+    "skewed": "is skewed, so look for a mistake that cancels in a symmetric density",
+    "heavy_tails": "has heavy tails, so look for anything that limits how far a draw can go",
+    "bounds": "has bounded parameters, so check that your draws are on the unconstrained scale",
+    "simplex": "is a simplex, so check that your draws are on the unconstrained scale",
+    "hierarchy": "has a scale that changes from place to place, so check any adaptation",
+    "curved": "has a direction that changes from place to place, so check any adaptation",
+    "many_dimensions": "has 30 parameters, so look for a small mistake that adds up over them",
 }
 # Good samplers fail these.
-HARD = {"funnel": "a narrow neck", "modes": "two separate modes"}
+HARD = {
+    "funnel": "has a narrow neck, which good samplers miss too",
+    "modes": "has two separate modes, which good samplers miss too",
+}
 _ALL_USUAL = "usual"
 
 

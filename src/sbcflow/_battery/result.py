@@ -86,7 +86,7 @@ class Battery:
     def _of_a_failure(self, title: str) -> Iterator[str]:
         failed = self._models_with("fail")
         yield f"{title} draws from a wrong distribution on {listing(failed, len(failed))}."
-        yield f"The model {failed[0]} tests {(USUAL | HARD)[failed[0]]}."
+        yield f"The model `{failed[0]}` {(USUAL | HARD)[failed[0]]}."
         if len(self._missing_tails) > 1:
             yield f"On {len(self._missing_tails)} models, it hardly reaches the tails."
         if self._models_with("unsettled"):

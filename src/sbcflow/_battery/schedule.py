@@ -21,6 +21,7 @@ _HOW_IT_IS_CALLED = """\
 sbcflow calls it as f(target, draws, rng). If yours takes other arguments, name a wrapper like this:
   def sample(target, draws, rng):
       return my_sampler(target.log_density, np.zeros(target.dim), draws, rng)
+For a gradient, pass target.log_density_gradient, which returns the density too.
 If it makes only one transition, as step(target, x, rng), add --kernel."""
 
 

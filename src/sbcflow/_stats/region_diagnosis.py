@@ -121,8 +121,8 @@ def _distance_from_prior(
     if leads:
         sentence += _also_wrong_width(pattern, sized)
     sentence += (
-        " Common causes are a prior that counts twice, data that count too little, and a missing "
-        "Hastings term."
+        " Common causes are a prior that is too narrow or counts twice, and data that count too "
+        "little. In a sampler of your own, look for a missing Hastings term."
         if is_close
         else " Common causes are a prior that is left out, and data that count twice."
     )
@@ -146,7 +146,7 @@ def _regional_error(low: _Region, high: _Region, sized: bool) -> Diagnosis:
     if abs(other.departures[int(other.is_of_the_width)]) <= _NOTICEABLE:
         sentence += f" No such error shows {other.words}."
     elif is_alike and other.departures[score] * worst.departures[score] > 0:
-        sentence += f" It is less so {other.words}."
+        sentence += f" The error is smaller {other.words}."
     else:
         sentence += f" It is {words(other)}."
     return Diagnosis("depends_on_data", math.nan, sentence)

@@ -229,7 +229,8 @@ def _news(work: _Work) -> list[str]:
     work.seconds.append(findings.seconds)
     left = rank.spec.replications if rank.spec.budget else work.size
     at_once = max(rank.plan.batching.workers // rank.spec.resources.threads, 1)
-    news = [f"Warning: {warning}" for warning in findings.warnings]
-    if text := forecast(rank.spec, findings.seconds, left, at_once):
-        news.append(f"{work.name}: {text}" if len(rank.plan.experiments) > 1 else text)
-    return news
+    if not (text := forecast(rank.spec, findings.seconds, left, at_once)):
+        # The run is short, and will soon give its warnings with the verdict.
+        return []
+    news = [*(f"Warning: {warning}" for warning in findings.warnings), text]
+    return [f"{work.name}: {each}" for each in news] if len(rank.plan.experiments) > 1 else news

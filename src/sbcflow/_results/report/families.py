@@ -71,6 +71,9 @@ def _finding(title: str, rows: list[QuantityRow], said: dict[str, str]) -> Itera
         return
     name = name_within_family(worst)
     if len(rows) > 1 and worst["verdict"] == "fail":
+        # The agreement check has several rows for a variable, and a mistake often fails them all.
+        if "variable" in worst and count > 1:
+            name = worst["variable"]
         yield f"{count:,} of {len(rows):,} fail{'s' * (count == 1)}. The worst is {name}."
     elif len(rows) > 1:
         yield f"{count:,} of {len(rows):,} could not be tested."

@@ -138,15 +138,20 @@ def _disagreement(failed: list[QuantityRow], check: AgreementRun) -> str:
     name = check["rows"][first["quantity"]]["name"]
     rest = list(dict.fromkeys(r["variable"] for r in others if r["variable"] != first["variable"]))
     less = f", and less so about {listing(rest)}" if rest else ""
-    compare = (
-        "its bounds"
-        if first["outside_support"]
-        else "its prior, and the parts of the likelihood that use it,"
-    )
-    return (
-        f"The model and the simulator disagree about {name}{less}. {first['diagnosis']} Compare "
-        f"{compare} in both programs."
-    )
+    variable = first["variable"]
+    if first["outside_support"]:
+        advice = f"Compare the bounds of {variable} in both programs."
+    elif len(rest) >= 2:
+        advice = (
+            f"Compare every line that uses {variable} in both programs, starting with those that "
+            "use these parameters together."
+        )
+    else:
+        advice = (
+            f"Compare the prior of {variable}, and the parts of the likelihood that use it, in "
+            "both programs."
+        )
+    return f"The model and the simulator disagree about {name}{less}. {first['diagnosis']} {advice}"
 
 
 def _bent(rows: Sequence[QuantityRow], check: AgreementRun) -> list[str]:

@@ -111,7 +111,8 @@ def lead(summaries: Sequence[Summary], source: str, figures: Sequence[Caption]) 
         ],
     }
     lines = [text.format(listing(names)) for text, names in notes.items() if names]
-    return Lead(headline, [*lines, *map(_small_note, small[:1])])
+    passed = [summary for summary in small if summary["verdict"] == "pass"]
+    return Lead(headline, [*lines, *map(_small_note, passed[:1])])
 
 
 def _is_small(summary: Summary) -> bool:

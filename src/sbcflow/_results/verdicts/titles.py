@@ -28,7 +28,8 @@ _CHECKS = {
         "Agreement check",
         "Each true value is ranked in the model's own density, given the data and the other true "
         "values. These ranks run from 0 to 511. They need no fit, so they test the model and not "
-        "the sampler.",
+        "the sampler, and can fail where a variable's own ranks still pass. The rows on the "
+        "width of a prior are aimed at that, but a wrong likelihood can fail them too.",
     ),
     "data__": Family(
         "Data check",
@@ -91,6 +92,8 @@ def title_of(row: QuantityRow, with_subject: bool = True) -> str:
     if check == "agreement__":
         article = "the " if name.startswith("width of") else ""
         return f"the agreement on {article}{name}"
+    if check in _OF_CORRELATIONS and not with_subject:
+        return "the dependence checks"
     if check == "data__" and with_subject:
         return f"{_WHOLE_CHECKS[check]} on {name}"
     return _WHOLE_CHECKS.get(check, name)
