@@ -197,8 +197,8 @@ def _after_a_pass(summary: Summary, run: Run) -> str:
         )
     if "worst_fits" in summary:
         return (
-            "A few fits had trouble: see the worst ones below. Your real fit may have the same, "
-            "so check its diagnostics too."
+            "Look at the worst fits below, which had some trouble. Your real fit may have it "
+            "too, so check its diagnostics."
         )
     if summary.get("limits"):
         return "Raise N, which keeps these fits, to rule out smaller errors too."
