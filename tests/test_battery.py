@@ -85,6 +85,19 @@ def test_tails_that_are_cut_short_do_not_pass(limit, verdict):
     assert ("hardly reaches the tails of heavy_tails" in result.explanation) == (verdict != "pass")
 
 
+def test_a_kernel_that_moves_along_one_line_does_not_pass():
+    def along(target, x, rng):
+        return x - (x - 0.5).mean() + rng.normal() / np.sqrt(3)
+
+    result = battery(kernel=along)
+    assert result.verdict == "inconclusive" and "some direction" in result.summary.diagnosis[0]
+
+
+def test_more_effort_finds_a_smaller_error():
+    assert battery(independent, options={"ratio": 0.97}).verdict == "pass"
+    assert battery(independent, options={"ratio": 0.97}, effort=10).verdict == "fail"
+
+
 def test_a_kernel_that_never_enters_the_far_tails_fails():
     def cut(target, x, rng):
         return 0.5 + rng.normal(size=3).clip(-2.6, 2.6)

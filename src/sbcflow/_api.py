@@ -143,6 +143,7 @@ def battery(
     seed: int = 1,
     cores: int | None = None,
     timeout: float = 60,
+    effort: int = 1,
 ) -> Battery:
     """Check a sampler on ten shipped models. It prints nothing, and leaves no file behind.
 
@@ -156,6 +157,7 @@ def battery(
         seed: The source of all random numbers.
         cores: How many cores to use. The default is all, up to 4.
         timeout: The seconds that one call for 2,000 draws may take.
+        effort: Takes this many times as many draws, to find smaller errors.
 
     Example:
         sbcflow.battery(sample).assert_passes()
@@ -163,7 +165,7 @@ def battery(
     if (sampler is None) == (kernel is None):
         raise InputError("Give `battery` either a sampler or a `kernel`.")
     function, is_kernel = (kernel, True) if sampler is None else (sampler, False)
-    settings = {"level": level, "seed": seed, "cores": cores, "timeout": timeout}
+    settings = {"level": level, "seed": seed, "cores": cores, "timeout": timeout, "effort": effort}
     return run_battery(function, is_kernel, models, options or {}, **settings)
 
 

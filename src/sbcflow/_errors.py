@@ -12,6 +12,8 @@ DISK_FULL = (
     "The disk is full, or a quota is used up. Finished fits are kept: "
     "free some space and run the same command again."
 )
+# Starts a warning that only says what was done, and so is shown as a plain remark.
+NOTE = "Note: "
 OUT_OF_MEMORY = "memory ran out"
 # In a message, the `sbcflow` command puts what the user typed in its place.
 SAME_COMMAND = "sbcflow ..."

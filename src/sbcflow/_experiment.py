@@ -75,7 +75,7 @@ class Experiment:
     def warnings(self) -> list[str]:
         """What is odd in the model, and what may limit the verdict, such as divergent fits."""
         findings = [each["text"] for each in self._summary.get("findings", ())]
-        return findings + self._summary["warnings"]
+        return findings + self._summary.get("notes", []) + self._summary["warnings"]
 
     @property
     def provenance(self) -> dict[str, Any]:

@@ -73,5 +73,6 @@ def test_a_csv_file_is_enough_for_a_verdict(project):
     project.write("d.csv", "g,y\nnorth,0.1\nsouth,1.2\nnorth,-0.4\n")
     said = project.sbcflow("check", "m.stan", "--data", "d.csv", "-n", 15, "--cores", 1, "--strict")
     assert "north = 1, south = 2" in said and "N = 3 from" in said
+    assert "Warning: The data" not in said and "Note:" not in said
     project.write("d.csv", "g,y\n1,0.1\n3,1.2\n")
     assert "without gaps" in project.sbcflow("derive", "m.stan", "--data", "d.csv", status=2)

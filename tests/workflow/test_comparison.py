@@ -150,6 +150,7 @@ def test_an_option_on_the_command_line_is_read_as_in_a_config(project):
     options = project.experiment("model").provenance["settings"]["options"]
     assert (options["adapt_delta"], options["inits"]) == (0.99, {"mu": 1})
     assert "mean 'adapt_delta'?" in project.sbcflow(*flags, "--option", "adapt_dlta=1", status=2)
+    assert "Keep one" in project.sbcflow(*flags, "--option", "chains=2", "--chains", 3, status=2)
     assert "as KEY=VALUE" in project.sbcflow(*flags, "--option", "adapt_delta", status=2)
 
 

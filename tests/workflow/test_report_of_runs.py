@@ -45,7 +45,7 @@ EXPERIMENTS = {
     },
 }
 OPENINGS = {
-    "passing": ("The check passes.", "Nothing needs fixing."),
+    "passing": ("The check passes.", "Nothing was found to fix."),
     "failing": ("The check fails, most clearly for mu.", "Look at the worst fits."),
     "inconclusive": ("The check is inconclusive.", "Do not count this as a pass."),
     "stopped": ("The check fails, most clearly for mu.", "Look at the worst fits."),

@@ -25,6 +25,8 @@ _LARGEST_BIAS, _LARGEST_LOG_RATIO = 0.2, math.log(1.1)
 _TOLERANCE = 0.02
 # What a run needs for its mean to be nearly normal and free of its start.
 _FEWEST_EFFECTIVE, _LEAST_MOVEMENT = 50, 0.2
+# Lower, since the least of many directions is underestimated.
+_LEAST_IN_ANY_DIRECTION = 0.02
 # An error that is this sure is looked into further, though it is small enough to pass.
 _SUSPICIOUS = 1e-3
 # Of the draws that belong far out in the tails, the share that a pass needs.
@@ -48,10 +50,13 @@ class Evidence:
     runs: list[dict[str, Any]] = field(default_factory=list)
     outcome: Outcome = "unsettled"
     diagnosis: str = ""
+    effort: int = 1
 
     @property
     def length(self) -> int:
-        return (STEPS if self.is_kernel else DRAWS)[self.lengthened]
+        if self.is_kernel:
+            return STEPS[self.lengthened]
+        return DRAWS[self.lengthened] * self.effort
 
     @property
     def wanted(self) -> range:
@@ -192,8 +197,12 @@ class Evidence:
     def _slowness(self) -> str:
         if self.is_kernel:
             # A change is a fault however slowly it comes.
-            if self._movement().min() < _LEAST_MOVEMENT and self.p_value > self.level:
+            if self.p_value <= self.level:
+                return ""
+            if self._movement().min() < _LEAST_MOVEMENT:
                 return f"It moves too little in {self.length} transitions to be judged."
+            if fmean(run["least_movement"] for run in self.runs) < _LEAST_IN_ANY_DIRECTION:
+                return "In some direction it hardly moves at all, so it cannot reach every point."
             return ""
         ess = self.ess / len(self.runs)
         if ess < _FEWEST_EFFECTIVE:

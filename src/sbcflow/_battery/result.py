@@ -50,15 +50,8 @@ class Battery:
     @property
     def explanation(self) -> str:
         """The verdict in a sentence or two."""
-        title, count = f"`{self._request.title}`", len(self._request.counted)
-        if self.verdict == "pass":
-            where = f"On each of the {count} models" if count > 1 else "On this model"
-            text = f"{where}, {title} gets every mean right to 0.2 sd, and every sd right to 10%."
-            if self._request.is_kernel:
-                text += " This says nothing of its warm-up or tuning."
-            return text
-        sentences = self._of_a_failure(title) if self.verdict == "fail" else self._of_doubt(title)
-        return " ".join(sentences)
+        sentences = {"pass": self._of_a_pass, "fail": self._of_a_failure}
+        return " ".join(sentences.get(self.verdict, self._of_doubt)(f"`{self._request.title}`"))
 
     @property
     def summary(self) -> "pd.DataFrame":
@@ -82,6 +75,19 @@ class Battery:
             lines += ["", "Hard models, which good samplers fail too. They are not in the verdict:"]
             lines += self._table(apart)
         return as_printed("\n".join(lines))
+
+    def _of_a_pass(self, title: str) -> Iterator[str]:
+        count = len(self._request.counted)
+        where = f"any of the {count} models" if count > 1 else "this model"
+        yield f"No error of {title} was found on {where}."
+        yield "A bias of up to 0.2 sd, or an sd that is off by up to 10%, could have been missed."
+        if self._request.effort == 1:
+            yield "To look for smaller errors, add --effort 10."
+        if self._request.is_kernel:
+            yield (
+                "This shows only that the transition keeps a right distribution as it is. Check "
+                "your whole sampler too, with its warm-up and tuning."
+            )
 
     def _of_a_failure(self, title: str) -> Iterator[str]:
         failed = self._models_with("fail")

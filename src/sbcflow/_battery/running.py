@@ -71,12 +71,17 @@ class Running:
     """Each method returns the mean `scores` in each part of a run, and what else it has seen."""
 
     def __init__(
-        self, reference: str, is_kernel: bool, options: Mapping[str, Any], seed: int
+        self,
+        reference: str,
+        is_kernel: bool,
+        options: Mapping[str, Any],
+        seed: int,
+        effort: int = 1,
     ) -> None:
         arguments = ("target", "x" if is_kernel else "draws", "rng")
         self._function = load_function(reference, *arguments, **options)
         self._run = self._run_kernel if is_kernel else self._run_sampler
-        self._options, self._seed = options, seed
+        self._options, self._seed, self._effort = options, seed, effort
         self._model = cache(lambda name: _Model(name, seed))
 
     def describe(self, name: str, draws: int) -> dict[str, Any]:
@@ -123,7 +128,7 @@ class Running:
 
     def _run_kernel(self, model: _Model, target: Target, steps: int, seed: int) -> dict[str, Any]:
         """A right kernel keeps exact draws exact, so it changes no score on average."""
-        rng, starts = generator(seed), model.exact_points(_STARTS, seed)
+        rng, starts = generator(seed), model.exact_points(_STARTS * self._effort, seed)
         ends = starts.copy()
         with np.errstate(all="ignore"):
             for end in ends:
@@ -138,11 +143,19 @@ class Running:
             "scores": [part.mean(axis=0).tolist() for part in np.array_split(changes, _PARTS)],
             # 1 for a score that has forgotten its start.
             "movement": ((changes**2).mean(axis=0) / (2 * model.scores.variances)).tolist(),
+            "least_movement": _least_movement(starts, ends),
             "far_out": float(far_out.mean()),
             # The chains that have left the tails, and those that have entered them.
             "crossings": [int((was_out & ~is_out).sum()), int((is_out & ~was_out).sum())],
             "strays": model.strays(ends),
         }
+
+
+def _least_movement(starts: Floats, ends: Floats) -> float:
+    """Over all directions. It is 1 where the chains have forgotten their starts."""
+    scale = np.linalg.cholesky(np.atleast_2d(np.cov(starts.T)))
+    moves = np.linalg.solve(scale, (ends - starts).T)
+    return float(np.linalg.svd(moves, compute_uv=False).min() ** 2 / (2 * len(starts)))
 
 
 def _next_point(returned: Any, dim: int) -> Floats:

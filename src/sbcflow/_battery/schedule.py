@@ -9,7 +9,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from sbcflow._battery.evidence import DRAWS, STEPS, Evidence
+from sbcflow._battery.evidence import DRAWS, Evidence
 from sbcflow._battery.models import HARD
 from sbcflow._engines.python.target import IGNORES_RNG
 from sbcflow._errors import InputError, SbcflowError
@@ -38,6 +38,8 @@ class Request:
     cores: int
     # For a run of the first length.
     timeout: float
+    # Multiplies the draws of a run, or a kernel's chains.
+    effort: int
 
     @property
     def counted(self) -> list[str]:
@@ -54,7 +56,12 @@ def gather(request: Request) -> tuple[list[Evidence], dict[str, float]]:
             described = runner.describe(name)
             level = request.level / (len(request.counted) if name in request.counted else 1)
             evidence = Evidence(
-                name, described["names"], described["axes"], request.is_kernel, level
+                name,
+                described["names"],
+                described["axes"],
+                request.is_kernel,
+                level,
+                effort=request.effort,
             )
             runner.advance(evidence)
             if evidence.outcome == "error" and not found:
@@ -95,8 +102,8 @@ class _Runner:
         return found
 
     def advance(self, evidence: Evidence) -> None:
-        first_length = STEPS[0] if evidence.is_kernel else DRAWS[0]
-        limit = self._request.timeout * evidence.length / first_length
+        growth = DRAWS[evidence.lengthened] / DRAWS[0]
+        limit = self._request.timeout * growth * self._request.effort
         errors: list[dict[str, Any]] = []
 
         def run(index: int) -> dict[str, Any]:
@@ -124,7 +131,13 @@ class _Runner:
 
 @contextmanager
 def _runner(request: Request) -> Iterator[_Runner]:
-    arguments = (request.reference, request.is_kernel, request.options, request.seed)
+    arguments = (
+        request.reference,
+        request.is_kernel,
+        request.options,
+        request.seed,
+        request.effort,
+    )
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sbcflow-")))
         pool = stack.enter_context(WorkerPool(folder))

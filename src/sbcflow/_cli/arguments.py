@@ -179,6 +179,12 @@ def _battery(add: _Add) -> None:
         metavar="NAME",
         help="the models to run (default: usual, which is all but the hard ones, funnel and modes)",
     )
+    add(
+        "--effort",
+        default=1,
+        metavar="K",
+        help="take K times as many draws, to find smaller errors (default: 1)",
+    )
     add("--strict", action="store_true", help="exit with status 3 unless the sampler passes")
     _with_default(add, "level", "P", _LEVEL)
     _with_default(add, "seed", "K", _SEED)

@@ -26,10 +26,14 @@ def run_battery(
     options: Mapping[str, Any],
     **settings: Any,
 ) -> Battery:
-    """`settings` are the `level`, the `seed`, the `cores` and the `timeout`."""
+    """`settings` are the `level`, the `seed`, the `cores`, the `timeout` and the `effort`."""
     require_main_process("battery")
     role = "kernel" if is_kernel else "sampler"
-    schemas = {"cores": CORES, "timeout": {"type": "number", "exclusiveMinimum": 0}}
+    schemas = {
+        "effort": {"type": "integer", "minimum": 1, "maximum": 100},
+        "cores": CORES,
+        "timeout": {"type": "number", "exclusiveMinimum": 0},
+    }
     if not isinstance(options, Mapping) or not all(isinstance(key, str) for key in options):
         raise InputError("`options` must be a dict of the sampler's keyword arguments.")
     if settings["cores"] is None:

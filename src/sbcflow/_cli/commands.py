@@ -116,7 +116,9 @@ def _check(arguments: argparse.Namespace) -> list[Summary]:
 def _battery(arguments: argparse.Namespace) -> list[dict[str, str]]:
     from sbcflow._cli.battery import run_battery
 
-    settings = {key: getattr(arguments, key) for key in ("level", "seed", "cores", "timeout")}
+    settings = {
+        key: getattr(arguments, key) for key in ("level", "seed", "cores", "timeout", "effort")
+    }
     result = run_battery(arguments.sampler, arguments.kernel, arguments.models, {}, **settings)
     print(result)
     return [{"verdict": result.verdict}]
@@ -144,6 +146,8 @@ def _experiment_flags(arguments: argparse.Namespace) -> dict[str, Any]:
         flags["derived"] = dict(flags["derived"])
     if "options" in flags:
         flags["options"] = dict(flags["options"])
+        if arguments.chains and "chains" in flags["options"]:
+            raise InputError("--chains and --option both give the number of chains. Keep one.")
     return flags
 
 

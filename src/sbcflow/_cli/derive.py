@@ -8,7 +8,7 @@ from pathlib import Path
 from sbcflow._cache.fixed import read_warnings
 from sbcflow._cache.generated_simulator import read_derivation
 from sbcflow._config.load import load_config
-from sbcflow._errors import InputError, as_printed
+from sbcflow._errors import NOTE, InputError, as_printed
 from sbcflow._pipeline.graph import DeriveSimulator
 from sbcflow._pipeline.local import LocalRun
 from sbcflow._pipeline.plan import Plan
@@ -59,4 +59,4 @@ def _derived(stated: Settings) -> Derivation:
 
 def say_note(text: str) -> None:
     for line in text.replace(f"{Path.cwd()}/", "").split("\n"):
-        print(as_printed(f"Note: {line}"), file=sys.stderr)
+        print(as_printed(NOTE + line.removeprefix(NOTE)), file=sys.stderr)

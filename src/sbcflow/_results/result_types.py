@@ -304,6 +304,8 @@ class Summary(Conclusion):
     where: NotRequired[list[Place]]
     worst_fits: NotRequired[list[WorstFit]]
     findings: NotRequired[list[Finding]]
+    # What was worked out from the data, such as their sizes.
+    notes: NotRequired[list[str]]
     # Clauses that qualify a pass, the gravest first.
     limits: NotRequired[list[str]]
     truths: NotRequired[str]

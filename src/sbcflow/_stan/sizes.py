@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sbcflow._errors import InputError, listing
+from sbcflow._errors import NOTE, InputError, listing
 from sbcflow._inputs.missing import Incomplete
 from sbcflow._inputs.numbers import is_missing
 from sbcflow._stan.language import tree as t
@@ -49,7 +49,7 @@ def worked_out(
             codes = {label: code for code, label in enumerate(own, 1)}
             found[name] = np.array([codes[label] for label in data[name]])
             shown = listing(f"{label} = {code}" for label, code in codes.items())
-            notes.append(f"The labels of {name} were coded in alphabetical order: {shown}.")
+            notes.append(f"{NOTE}The labels of {name} were coded in alphabetical order: {shown}.")
     scalars = (each for each in declared if each.type.base == "int" and not each.type.shape)
     said = []
     for size in dict.fromkeys(each.name for each in scalars if each.name not in data):
@@ -64,7 +64,7 @@ def worked_out(
             said.append(f"{size} = {found[size]:,} from {reason}")
     if said:
         sizes = listing(said, 20)
-        notes.append(f"The data do not give every size, so the model was given {sizes}.")
+        notes.append(f"{NOTE}The data do not give every size, so the model was given {sizes}.")
     return found
 
 

@@ -14,6 +14,7 @@ from sbcflow._cache.partial_batch import partial_files
 from sbcflow._cache.record_types import FitRecord
 from sbcflow._cache.records import frames
 from sbcflow._cli.console.forecast import duration, forecast
+from sbcflow._errors import NOTE
 from sbcflow._limits import USUAL_SECONDS
 from sbcflow._pipeline.graph import Agreement, Fit, Preflight, Rank
 from sbcflow._pipeline.node import Node
@@ -232,5 +233,6 @@ def _news(work: _Work) -> list[str]:
     if not (text := forecast(rank.spec, findings.seconds, left, at_once)):
         # The run is short, and will soon give its warnings with the verdict.
         return []
-    news = [*(f"Warning: {warning}" for warning in findings.warnings), text]
+    news = [f"Warning: {each}" for each in findings.warnings if not each.startswith(NOTE)]
+    news.append(text)
     return [f"{work.name}: {each}" for each in news] if len(rank.plan.experiments) > 1 else news

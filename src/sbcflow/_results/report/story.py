@@ -202,4 +202,9 @@ def _after_a_pass(summary: Summary, run: Run) -> str:
         )
     if summary.get("limits"):
         return "Raise N, which keeps these fits, to rule out smaller errors too."
-    return "Nothing needs fixing. Whether the model suits your real data is a separate question."
+    if "simulations" in summary:
+        return (
+            "Nothing was found to fix. To look for smaller mistakes in the model, add `--no-fit -n "
+            "20000`, or try a much smaller data set, in which the prior counts for more."
+        )
+    return "Nothing was found to fix. A larger N would show smaller errors."

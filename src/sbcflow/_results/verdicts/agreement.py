@@ -147,4 +147,7 @@ def describe(row: QuantityRow, tally: Tally, line: AgreementLine, level: float) 
 def missed(shift: float) -> str:
     if math.isinf(shift):
         return "even a large error could have been missed"
-    return f"an error that moves a parameter by up to {rounded(shift)} sd could have been missed"
+    return (
+        f"an error that moves a parameter's posterior by up to {rounded(shift)} of its sd could "
+        "have been missed"
+    )

@@ -62,8 +62,8 @@ def explain(
     unexplained = symptoms or not markov or any(_is_beyond(row, check, shift) for row in covered)
     if not gap and covered and unexplained:
         text = (
-            f"{agree}, so this points to the sampler. The exception is a posterior with separate "
-            "modes, which the model might weight wrongly."
+            f"{agree}, so this points to the sampler. Only if the posterior has separate modes "
+            "could the model still be at fault, by weighting them wrongly."
         )
         if "divergences" in symptoms:
             text += DIVERGED
@@ -148,8 +148,8 @@ def _disagreement(failed: list[QuantityRow], check: AgreementRun) -> str:
         )
     else:
         advice = (
-            f"Compare the prior of {variable}, and the parts of the likelihood that use it, in "
-            "both programs."
+            f"Compare how both programs treat {variable}: its prior, any Jacobian term, and the "
+            "parts of the likelihood that use it."
         )
     return f"The model and the simulator disagree about {name}{less}. {first['diagnosis']} {advice}"
 

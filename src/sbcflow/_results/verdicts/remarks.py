@@ -84,6 +84,7 @@ def remarks(summary: Summary) -> list[str]:
         if not is_posterior:
             text += " Sizes of errors are rough at that N, and may be overstated."
         found.append(text)
+    found += summary.get("notes", ())
     return [text for text in found if text]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sbcflow._cache import layout
+from sbcflow._errors import NOTE
 from sbcflow._results import formats
 from sbcflow._results.result_types import Conclusion, QuantityRow, Run, Summary
 from sbcflow._results.verdicts import cause, scope
@@ -68,7 +69,7 @@ def summarize(folder: Path, spec: SummarySpec, read_fit: FitReader = lambda _: N
         "rejection_rate": fits["rejected"] / (fits["rejected"] + tried),
         "warnings": [
             *scope.copy_warnings(run),
-            *run["warnings"],
+            *(text for text in run["warnings"] if not text.startswith(NOTE)),
             *scope.first_fit_warnings(run.get("first_fit"), "first_fit" in run["settings"]),
             *fit_warnings(fits, outcome),
             *sampler_warnings(sampler, of_the_sampler, found["verdict"] == "fail"),
@@ -96,6 +97,8 @@ def summarize(folder: Path, spec: SummarySpec, read_fit: FitReader = lambda _: N
 
 
 def _copy_from_run(summary: Summary, run: Run) -> None:
+    if notes := [text.removeprefix(NOTE) for text in run["warnings"] if text.startswith(NOTE)]:
+        summary["notes"] = notes
     if "findings" in run:
         summary["findings"] = run["findings"]
     if run.get("truths") == "posterior":
