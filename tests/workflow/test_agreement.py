@@ -118,7 +118,7 @@ def test_without_fits_a_pass_says_what_it_has_not_seen(project, check):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("sigma ~ lognormal(0,", "sigma ~ lognormal(0.4,", "about sigma. For the same"),
+        ("sigma ~ lognormal(0,", "sigma ~ lognormal(0.4,", "about sigma. With the data"),
         ("mu ~ normal(0, 2)", "mu ~ normal(0, 1)", "as a narrower prior would"),
         ("real mu;", "real<lower=-1> mu;", "about mu. The model rules out"),
     ],

@@ -79,7 +79,7 @@ def test_the_summary_says_what_the_verdict_covers_and_groups_the_causes(output, 
     assert f"{(faults > 4).sum()} of 100" in output
     assert f"{(faults == 0).sum()} not fitted (error): ValueError: no luck" in output
     assert f"{(faults < 5).sum()} of 100 fits failed" in output
-    assert "unranked for nu" in output
+    assert "no rank for nu" in output
 
 
 def test_a_failed_fit_has_data_but_no_draws(shared_project, faults):

@@ -121,7 +121,7 @@ def _distance_from_prior(
     if leads:
         sentence += _also_wrong_width(pattern, sized)
     sentence += (
-        " Common causes are a prior that is too narrow or counts twice, and data that count too "
+        " Common causes are a prior that is too tight or counts twice, and data that count too "
         "little. In a sampler of your own, look for a missing Hastings term."
         if is_close
         else " Common causes are a prior that is left out, and data that count twice."
