@@ -5,7 +5,7 @@ import errno
 import re
 import shutil
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 DISK_FULL = (
@@ -100,6 +100,13 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     items = [str(name) for name in names]
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return (", ".join(items[:most]) or "none") + rest
+
+
+def aligned(columns: Mapping[str, Sequence[str]]) -> list[str]:
+    """The lines of a table, from its cells by their titles."""
+    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def as_printed(text: str) -> str:

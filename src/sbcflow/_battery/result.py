@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sbcflow._battery.evidence import Evidence
 from sbcflow._battery.models import HARD, USUAL
 from sbcflow._battery.schedule import Request
-from sbcflow._errors import as_printed, listing
+from sbcflow._errors import aligned, as_printed, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,8 +50,12 @@ class Battery:
     @property
     def explanation(self) -> str:
         """The verdict in a sentence or two."""
-        sentences = {"pass": self._of_a_pass, "fail": self._of_a_failure}
-        return " ".join(sentences.get(self.verdict, self._of_doubt)(f"`{self._request.title}`"))
+        title = f"`{self._request.title}`"
+        if self.verdict == "pass":
+            return " ".join(self._of_a_pass(title))
+        if self.verdict == "fail":
+            return " ".join(self._of_a_failure(title))
+        return " ".join(self._of_doubt(title))
 
     @property
     def summary(self) -> "pd.DataFrame":
@@ -125,9 +129,7 @@ class Battery:
             columns[f"ESS/{unit}"] = [_number(row[f"ess_per_{unit}"]) for row in rows]
             columns["NUTS: ESS/gradient"] = [_number(row["nuts_ess_per_gradient"]) for row in rows]
         columns["finding"] = [" ".join(row["diagnosis"].split()) for row in rows]
-        widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
-        table = [list(columns), *zip(*columns.values(), strict=True)]
-        return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        return aligned(columns)
 
 
 def _row(evidence: Evidence, nuts: float, is_counted: bool) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from sbcflow._cache import layout
-from sbcflow._errors import as_printed, listing
+from sbcflow._errors import aligned, as_printed, listing
 from sbcflow._results.result_types import MADE_ELSEWHERE, QuantityRow, Summary
 from sbcflow._results.verdicts import comparison
 from sbcflow._results.verdicts.expectations import AGREES, lead, standing
@@ -80,19 +80,13 @@ def _table(summaries: Sequence[Summary], compared: bool) -> list[str]:
             columns[f"in {interval}%"] = [f"{share.mean:.0%}" if share else "" for share in shares]
         columns["per fit"] = list(map(comparison.cost, summaries))
     columns["engine"] = [summary["engine"] for summary in summaries]
-    lines = _aligned(columns)
+    lines = aligned(columns)
     if len(summaries) <= _MOST_DETAILED and max(map(len, lines)) > _WIDEST_TABLE:
         rest = ["experiment", *(title for title in columns if title not in judged)]
         first, second = ({title: columns[title] for title in part} for part in (judged, rest))
-        lines = [*_aligned(first), "", *_aligned(second)]
+        lines = [*aligned(first), "", *aligned(second)]
     names = comparison.quantities(summaries) if compared else []
     return [*lines, *filter(None, (comparison.lacking(summary, names) for summary in summaries))]
-
-
-def _aligned(columns: Mapping[str, list[str]]) -> list[str]:
-    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
-    rows = [list(columns), *zip(*columns.values(), strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _in_brief(summary: Summary) -> Iterator[str]:
