@@ -85,6 +85,7 @@ def test_tails_that_are_cut_short_do_not_pass(limit, verdict):
     assert ("hardly reaches the tails of heavy_tails" in result.explanation) == (verdict != "pass")
 
 
+@pytest.mark.slow
 def test_a_kernel_that_moves_along_one_line_does_not_pass():
     def along(target, x, rng):
         return x - (x - 0.5).mean() + rng.normal() / np.sqrt(3)
@@ -140,7 +141,12 @@ def test_a_hard_model_is_reported_apart():
 
 
 @pytest.mark.parametrize(
-    ("options", "verdict"), [({}, "pass"), ({"power": 0.8}, "fail"), ({"step": 0}, "inconclusive")]
+    ("options", "verdict"),
+    [
+        ({}, "pass"),
+        ({"power": 0.8}, "fail"),
+        pytest.param({"step": 0}, "inconclusive", marks=pytest.mark.slow),
+    ],
 )
 def test_a_kernel(options, verdict):
     assert battery(kernel=metropolis, options=options).verdict == verdict

@@ -163,6 +163,7 @@ def test_without_a_model_the_data_must_be_named(project):
     ]
 
 
+@pytest.mark.slow
 def test_files_from_arviz(sims, rng):
     arviz = pytest.importorskip("arviz")
     project, y = sims

@@ -26,7 +26,10 @@ def with_new_data(project, model, function=observe, **blocks):
     "model",
     [
         "a ~ normal(0, 1); target += -3 * log(s) - dot_self(y - a) / (2 * s^2); s ~ gamma(2, 2);",
-        "target += -square(a - 3) / 2 - 2 * s - dot_self(y - a) / (2 * s^2) - 3 * log(s);",
+        pytest.param(
+            "target += -square(a - 3) / 2 - 2 * s - dot_self(y - a) / (2 * s^2) - 3 * log(s);",
+            marks=pytest.mark.slow,
+        ),
         "a ~ normal(mean(y) + 1, 1); s ~ exponential(1); y ~ normal(a, s);",
         "a ~ normal(mean(y), 1); s ~ exponential(1); y ~ normal(a, s);",
     ],
@@ -42,6 +45,7 @@ def test_terms_are_told_apart_by_their_slopes(project, model):
     assert densities[0] - densities[1] == pytest.approx(exact)
 
 
+@pytest.mark.slow
 def test_a_term_that_could_be_either_is_refused(project):
     model = "a ~ normal(0, 1); s ~ exponential(1); y ~ normal(a, s); target += 0.07 * a;"
     with pytest.raises(InputError, match=r"line 6: .* `0.07 \* a` may be prior or likelihood"):

@@ -84,7 +84,13 @@ def refusal(project, code, data, truths):
 
 
 @pytest.mark.parametrize("truths", ["prior", "posterior"])
-@pytest.mark.parametrize("name", LIKELIHOODS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow if name == "no normaliser" else ())
+        for name in LIKELIHOODS
+    ],
+)
 def test_a_likelihood_that_is_no_recipe_for_data(project, name, truths):
     likelihood, reason = LIKELIHOODS[name]
     message = refusal(project, program(DATA, PARAMETERS, PRIORS + likelihood), Y, truths)

@@ -74,6 +74,7 @@ def test_a_slow_function_is_called_once_for_each_data_set(held):
     assert held.experiment("m").fits.seconds.min() >= 0.12
 
 
+@pytest.mark.slow
 def test_a_rerun_that_a_budget_cannot_afford_is_made_by_a_later_run(project):
     project.sampler(
         "s.py",

@@ -216,7 +216,7 @@ def test_without_a_proper_prior_it_prints_an_observe(project):
         (PYTHON | {"observe": "f.py:without_count"}, 2, "reads 'N', which matches the length"),
         (PYTHON | {"algorithm": "f.py:with_residuals"}, 2, "one value for each row"),
         (PYTHON | {"data": {"N": 6}}, 2, "reads 'y', which is not in the real data"),
-        (STUCK, 1, "does not explore"),
+        pytest.param(STUCK, 1, "does not explore", marks=pytest.mark.slow),
     ],
 )
 def test_what_is_refused(project, experiment, status, message):

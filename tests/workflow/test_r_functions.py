@@ -91,6 +91,7 @@ flipped <- function(params) t(params$B)
 """
 
 
+@pytest.mark.slow
 def test_a_generator_of_the_package_sbc_with_a_filter_and_derived_quantities(project, need):
     need("r", R().problem())
     project.write("g.R", GENERATOR)
