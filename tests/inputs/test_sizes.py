@@ -44,7 +44,8 @@ def test_sizes_and_codes():
     ("declarations", "columns", "name", "complaint"),
     [
         ("int N; vector[N] x, y;", {"x": [1, 2], "y": [1]}, "N", "2 by the length of x, 1 by"),
-        (GROUPS, {"g": [101, 205]}, "J", "without gaps"),
+        (GROUPS, {"g": [101, 205]}, "J", "without gaps. They were read as 101, 205."),
+        (GROUPS, {"g": [True, False]}, "J", "read as 0, 1, as F and T would be"),
         (GROUPS, {"g": ["a", "b"], "J": 3}, "g", "may go up to 3"),
         (GROUPS, {"g": ["a", "NA"]}, "g", "missing value"),
         (GROUPS, {"g": ["a", "A"]}, "J", "differ only in case"),

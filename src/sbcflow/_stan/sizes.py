@@ -169,8 +169,11 @@ def _highest(
     codes = np.unique(np.concatenate([data[name].ravel() for name in indices]))
     if len(codes) and np.array_equal(codes, np.arange(len(codes)) + 1):
         return {f"the largest value of {listing(indices)}": len(codes)}
+    found = f"They were read as {listing(f'{code:g}' for code in codes)}"
+    if np.array_equal(codes, [0, 1]):
+        found += ", as F and T would be too"
     return Incomplete(
         None,
         f"{size} is not in the data, and the values of {listing(indices)} do not count from 1 "
-        f"without gaps. Number the groups so, or give {size} in another --data file.",
+        f"without gaps. {found}. Number the groups from 1, or give {size} in another --data file.",
     )
