@@ -8,7 +8,7 @@ from project import REPO
 
 import sbcflow
 from sbcflow._battery import models
-from sbcflow._battery.running import _Model
+from sbcflow._battery.running import _Model, _shares_cut_off
 
 HMC = f"{REPO}/benchmarks/planted/samplers.py:hmc"
 
@@ -150,6 +150,43 @@ def test_a_hard_model_is_reported_apart():
 )
 def test_a_kernel(options, verdict):
     assert battery(kernel=metropolis, options=options).verdict == verdict
+
+
+def afresh(target, x, rng, wall=np.inf):
+    """Exact on the model `normal`, but its second coordinate never crosses the wall."""
+    new = rng.normal(0.5, 1, target.dim)
+    if (new[1] > wall) != (x[1] > wall):
+        new[1] = x[1]
+    return new
+
+
+@pytest.mark.parametrize("wall", [0.5, pytest.param(2.3, marks=pytest.mark.slow)])
+def test_a_kernel_that_never_crosses_some_value_does_not_pass(wall):
+    result = battery(kernel=afresh, options={"wall": wall})
+    assert result.verdict == "inconclusive"
+    assert "from the low values of x[2] to the high ones" in result.summary.diagnosis[0]
+
+
+def test_the_share_that_is_cut_off():
+    starts = np.arange(10.0)[:, None].repeat(3, axis=1)
+    ends = np.column_stack([[2, 0, 1, 9, 8, 7, 6, 5, 4, 3], np.arange(10)[::-1], np.arange(10)])
+    assert list(_shares_cut_off(starts, ends)) == [0.3, 0, 0.5]
+
+
+def test_a_kernel_that_returns_the_largest_numbers_fails():
+    result = battery(kernel=lambda target, x, rng: np.full(target.dim, 1e308), models=["simplex"])
+    assert result.verdict == "fail" and "where the model has no mass" in result.explanation
+
+
+def test_a_models_clue_is_left_out_where_simpler_models_had_trouble():
+    def stuck_then_wrong(target, draws, rng):
+        if target.dim == 3:
+            return np.zeros((draws, 3))
+        return rng.normal(0.5, 0.5, (draws, target.dim))
+
+    result = battery(stuck_then_wrong, ["normal", "many_dimensions"])
+    assert result.verdict == "fail" and "adds up" not in result.explanation
+    assert "--kernel" in result.explanation
 
 
 @pytest.mark.parametrize(

@@ -58,3 +58,9 @@ def test_a_terminal_gets_a_bar_for_the_running_experiment(project, program):
 def test_a_log_gets_plain_lines(project):
     seen = watch(project, "sbcflow", os.pipe(), rb"[89] of 12 replications done")
     assert "\x1b" not in seen and "\r" not in seen
+
+
+@pytest.mark.slow
+def test_a_fit_that_takes_far_longer_than_the_others_is_remarked_on_once(project):
+    seen = watch(project, "sbcflow", os.pipe(), rb"No fit has ended for")
+    assert seen.count("stop and set --timeout") == 1

@@ -77,3 +77,12 @@ def test_a_csv_file_is_enough_for_a_verdict(project):
     assert "Warning: The data" not in said and "Note:" not in said
     project.write("d.csv", "g,y\n1,0.1\n3,1.2\n")
     assert "without gaps" in project.sbcflow("derive", "m.stan", "--data", "d.csv", status=2)
+
+
+def test_a_python_simulator_that_breaks_on_labels_is_told_of_them(project):
+    model = "parameters { vector[J] a; } model { a ~ normal(0, 1); y ~ normal(a[g], 1); }"
+    project.write("m.stan", f"data {{ {GROUPS} vector[N] y; }} {model}")
+    project.write("d.csv", "g,y\nnorth,0.1\nsouth,1.2\n")
+    project.write("s.py", "def simulate(rng, data):\n    return {'y': data['g'] - 1}\n")
+    flags = ("--data", "d.csv", "--simulator", "s.py:simulate", "--no-fit", "--cores", 1)
+    assert "It gets g as text" in project.sbcflow("check", "m.stan", *flags, status=2)

@@ -27,6 +27,8 @@ _TOLERANCE = 0.02
 _FEWEST_EFFECTIVE, _LEAST_MOVEMENT = 50, 0.2
 # Lower, since the least of many directions is underestimated.
 _LEAST_IN_ANY_DIRECTION = 0.02
+# A kernel that keeps a larger share of its chains apart from the others does not pass.
+_MOST_CUT_OFF = 0.01
 # An error that is this sure is looked into further, though it is small enough to pass.
 _SUSPICIOUS = 1e-3
 # Of the draws that belong far out in the tails, the share that a pass needs.
@@ -76,10 +78,10 @@ class Evidence:
     def _judge(self) -> None:
         is_last, slowness = len(self.runs) == LOOKS[-1], self._slowness()
         is_wrong = not slowness and self.p_value <= self.level
-        if not slowness and not is_wrong and self._strays:
+        if not slowness and not is_wrong and self.strays:
             self.outcome = "fail"
             self.diagnosis = (
-                f"{self._strays:,} of its draws lie far beyond any that the model would give."
+                f"{self.strays:,} of its draws lie far beyond any that the model would give."
             )
             return
         if is_wrong and self._fades():
@@ -166,7 +168,7 @@ class Evidence:
         return movement
 
     @property
-    def _strays(self) -> int:
+    def strays(self) -> int:
         return sum(run["strays"] for run in self.runs)
 
     def _far_out(self) -> float:
@@ -197,19 +199,27 @@ class Evidence:
     def _slowness(self) -> str:
         if self.is_kernel:
             # A change is a fault however slowly it comes.
-            if self.p_value <= self.level:
-                return ""
-            if self._movement().min() < _LEAST_MOVEMENT:
-                return f"It moves too little in {self.length} transitions to be judged."
-            if fmean(run["least_movement"] for run in self.runs) < _LEAST_IN_ANY_DIRECTION:
-                return "In some direction it hardly moves at all, so it cannot reach every point."
-            return ""
+            return "" if self.p_value <= self.level else self._lack_of_reach()
         ess = self.ess / len(self.runs)
         if ess < _FEWEST_EFFECTIVE:
             return (
                 f"It mixes too slowly to be judged: {self.length:,} draws, in the order given, "
                 f"have an ESS of {ess:.0f}."
             )
+        return ""
+
+    def _lack_of_reach(self) -> str:
+        movement, steps = self._movement(), f"{self.length} transitions"
+        if movement.max() < _LEAST_MOVEMENT:
+            return f"It moves too little in {steps} to be judged."
+        cut_off = np.mean([run["cut_off"] for run in self.runs], axis=0)
+        if cut_off.max() > _MOST_CUT_OFF:
+            name = self.names[cut_off.argmax()]
+            return f"In {steps}, no chain gets from the low values of {name} to the high ones."
+        if movement.min() < _LEAST_MOVEMENT:
+            return f"After {steps}, its points still depend too much on their starts to be judged."
+        if fmean(run["least_movement"] for run in self.runs) < _LEAST_IN_ANY_DIRECTION:
+            return "In some direction it hardly moves at all, so it cannot reach every point."
         return ""
 
     def _fades(self) -> bool:

@@ -9,6 +9,7 @@ from sbcflow._battery.evidence import Evidence
 from sbcflow._battery.models import HARD, USUAL
 from sbcflow._battery.schedule import Request
 from sbcflow._errors import aligned, as_printed, listing
+from sbcflow._stats.diagnosis import rounded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,11 +28,7 @@ class Battery:
         self, request: Request, evidence: Sequence[Evidence], nuts: Mapping[str, float]
     ) -> None:
         self._request = request
-        self._missing_tails = [
-            each.model
-            for each in evidence
-            if each.model in request.counted and each.misses_the_tails
-        ]
+        self._counted = [each for each in evidence if each.model in request.counted]
         self._rows = [
             _row(each, nuts[each.model], each.model in request.counted) for each in evidence
         ]
@@ -81,32 +78,50 @@ class Battery:
         return as_printed("\n".join(lines))
 
     def _of_a_pass(self, title: str) -> Iterator[str]:
-        count = len(self._request.counted)
-        where = f"any of the {count} models" if count > 1 else "this model"
+        count = len(self._counted)
+        where = {1: "this model", 2: "either model"}.get(count, f"any of the {count} models")
         yield f"No error of {title} was found on {where}."
-        yield "A bias of up to 0.2 sd, or an sd that is off by up to 10%, could have been missed."
+        biases, widths = zip(*(each.limits for each in self._counted), strict=True)
+        yield (
+            f"A bias of up to {rounded(max(biases))} sd, or an sd that is off by up to "
+            f"{rounded(100 * max(widths))}%, could have been missed."
+        )
         if self._request.effort == 1:
             yield "To look for smaller errors, add --effort 10."
         if self._request.is_kernel:
             yield (
-                "This shows only that the transition keeps a right distribution as it is. Check "
-                "your whole sampler too, with its warm-up and tuning."
+                "This shows only that the transition keeps a right distribution as it is. It does "
+                "not show that a chain reaches every region, so check your whole sampler too, with "
+                "its warm-up and tuning."
             )
 
     def _of_a_failure(self, title: str) -> Iterator[str]:
         failed = self._models_with("fail")
         yield f"{title} draws from a wrong distribution on {listing(failed, len(failed))}."
-        yield f"The model `{failed[0]}` {(USUAL | HARD)[failed[0]]}."
-        if len(self._missing_tails) > 1:
-            yield f"On {len(self._missing_tails)} models, it hardly reaches the tails."
+        yield from self._clue(self._request.counted.index(failed[0]))
+        if (count := sum(each.misses_the_tails for each in self._counted)) > 1:
+            yield f"On {count} models, it hardly reaches the tails."
         if self._models_with("unsettled"):
             yield "One failure is enough, so the models marked unsettled were not run to the end."
 
+    def _clue(self, place: int) -> Iterator[str]:
+        """What is special about a model says nothing if simpler ones had trouble too."""
+        failed, simpler = self._counted[place], self._counted[:place]
+        if failed.strays:
+            yield "Some draws lie where the model has no mass, so check that it rejects such moves."
+        elif not any(each.lengthened or each.outcome == "error" for each in simpler):
+            yield f"The model `{failed.model}` {(USUAL | HARD)[failed.model]}."
+        elif not self._request.is_kernel:
+            yield (
+                "It had trouble on simpler models too. To find the mistake, test a single "
+                "transition with --kernel."
+            )
+
     def _of_doubt(self, title: str) -> Iterator[str]:
-        undecided = self._models_with("slow")
+        undecided = [each for each in self._counted if each.outcome == "slow"]
         models = {
-            "hardly reaches the tails of": [n for n in undecided if n in self._missing_tails],
-            "is too slow to be judged on": [n for n in undecided if n not in self._missing_tails],
+            "hardly reaches the tails of": [e.model for e in undecided if e.misses_the_tails],
+            "is too slow to be judged on": [e.model for e in undecided if not e.misses_the_tails],
             "broke on": self._models_with("error"),
         }
         clauses = (f"{words} {listing(own, len(own))}" for words, own in models.items() if own)
@@ -118,7 +133,7 @@ class Battery:
             )
 
     def _models_with(self, outcome: str) -> list[str]:
-        return [row["model"] for row in self._rows if row["counted"] and row["verdict"] == outcome]
+        return [each.model for each in self._counted if each.outcome == outcome]
 
     def _table(self, rows: Sequence[Mapping[str, Any]]) -> list[str]:
         columns = {"model": [row["model"] for row in rows]}

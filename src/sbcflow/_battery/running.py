@@ -62,9 +62,12 @@ class _Model(Density):
         densities = services.log_densities(self.stan, points.reshape(-1, self.dim))
         return int((~(densities > self._least_density)).sum())
 
+    def values(self, points: Floats) -> Floats:
+        """As (points, variables)."""
+        return np.nan_to_num([self.constrain(point) for point in points.reshape(-1, self.dim)])
+
     def scored(self, points: Floats) -> Floats:
-        values = [self.constrain(point) for point in points.reshape(-1, self.dim)]
-        return self.scores.of(np.nan_to_num(values)).reshape(*points.shape[:-1], -1)
+        return self.scores.of(self.values(points)).reshape(*points.shape[:-1], -1)
 
 
 class Running:
@@ -136,7 +139,8 @@ class Running:
                 for _ in range(steps):
                     x = _next_point(self._function(target, x, rng, **self._options), model.dim)
                 end[:] = x
-        before, after = model.scored(starts), model.scored(ends)
+        first, last = model.values(starts), model.values(ends)
+        before, after = model.scores.of(first), model.scores.of(last)
         changes, far_out = after - before, model.scores.far_out(after)
         was_out, is_out = model.scores.far_out(before).any(axis=1), far_out.any(axis=1)
         return {
@@ -144,6 +148,7 @@ class Running:
             # 1 for a score that has forgotten its start.
             "movement": ((changes**2).mean(axis=0) / (2 * model.scores.variances)).tolist(),
             "least_movement": _least_movement(starts, ends),
+            "cut_off": _shares_cut_off(first, last).tolist(),
             "far_out": float(far_out.mean()),
             # The chains that have left the tails, and those that have entered them.
             "crossings": [int((was_out & ~is_out).sum()), int((is_out & ~was_out).sum())],
@@ -154,8 +159,21 @@ class Running:
 def _least_movement(starts: Floats, ends: Floats) -> float:
     """Over all directions. It is 1 where the chains have forgotten their starts."""
     scale = np.linalg.cholesky(np.atleast_2d(np.cov(starts.T)))
-    moves = np.linalg.solve(scale, (ends - starts).T)
+    # Longer moves would overflow.
+    moves = np.linalg.solve(scale, (ends - starts).T.clip(-1e100, 1e100))
     return float(np.linalg.svd(moves, compute_uv=False).min() ** 2 / (2 * len(starts)))
+
+
+def _shares_cut_off(starts: Floats, ends: Floats) -> Floats:
+    """For each variable, the largest share of the chains that none of the others has crossed."""
+    count = len(starts)
+    ordered = np.take_along_axis(ends, starts.argsort(axis=0), axis=0)
+    highest_below = np.maximum.accumulate(ordered)[:-1]
+    lowest_above = np.minimum.accumulate(ordered[::-1])[::-1][1:]
+    below = np.arange(1, count)[:, None]
+    smaller_side = np.minimum(below, count - below) / count
+    shares: Floats = np.where(highest_below < lowest_above, smaller_side, 0).max(axis=0)
+    return shares
 
 
 def _next_point(returned: Any, dim: int) -> Floats:

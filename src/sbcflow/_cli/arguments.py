@@ -147,7 +147,7 @@ def _fit_flags(add: _Add) -> None:
         "--timeout",
         type=_setting("timeout"),
         metavar="S",
-        help="seconds allowed per fit (default: adapts to the first fit)",
+        help="seconds allowed per fit (default: 30 times what the first took, and at least 300)",
     )
     add(
         "--no-fit",
@@ -183,7 +183,7 @@ def _battery(add: _Add) -> None:
         "--effort",
         default=1,
         metavar="K",
-        help="take K times as many draws, to find smaller errors (default: 1)",
+        help="take K times as many draws, to find smaller errors (1 to 100, default: 1)",
     )
     add("--strict", action="store_true", help="exit with status 3 unless the sampler passes")
     _with_default(add, "level", "P", _LEVEL)

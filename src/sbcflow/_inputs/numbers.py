@@ -25,3 +25,7 @@ def parse_number(text: str) -> int | float | None:
 
 def is_missing(text: str) -> bool:
     return text.lower() in _MISSING
+
+
+def are_labels(value: object) -> bool:
+    return isinstance(value, list) and any(isinstance(item, str) for item in value)

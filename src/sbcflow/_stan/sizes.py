@@ -12,7 +12,7 @@ import numpy as np
 
 from sbcflow._errors import NOTE, InputError, listing
 from sbcflow._inputs.missing import Incomplete
-from sbcflow._inputs.numbers import is_missing
+from sbcflow._inputs.numbers import are_labels, is_missing
 from sbcflow._stan.language import tree as t
 from sbcflow._stan.language.parsing import read
 from sbcflow._types import Values
@@ -39,7 +39,7 @@ def worked_out(
     """What to add to the data. Where two readings fit, that is a value that cannot be read."""
     given = [each for each in declared if each.name in data]
     columns = [each for each in given if each.type.base == "int" and len(each.type.shape) == 1]
-    levels = _levels([each for each in columns if _are_labels(data[each.name])], data)
+    levels = _levels([each for each in columns if are_labels(data[each.name])], data)
     found: Values = {}
     if codes_labels:
         for name, own in levels.items():
@@ -66,10 +66,6 @@ def worked_out(
         sizes = listing(said, 20)
         notes.append(f"{NOTE}The data do not give every size, so the model was given {sizes}.")
     return found
-
-
-def _are_labels(value: Any) -> bool:
-    return isinstance(value, list) and any(isinstance(item, str) for item in value)
 
 
 def _upper(column: t.Declare) -> str | None:

@@ -24,6 +24,8 @@ from sbcflow._workers.tracer.sitecustomize import signature
 
 # Work of each experiment whose time is read, and the cost per replication outside the fit.
 _TIMED_FITS, _OVERHEAD_SECONDS = 200, 0.001
+# A wait for the next fit is remarked on once it is over both.
+_LONG_WAIT_SECONDS, _LONG_WAIT_IN_FITS = 30, 20
 
 
 @dataclass
@@ -67,6 +69,11 @@ class _Work:
     def cost(self) -> float:
         return _OVERHEAD_SECONDS + sum(self.seconds) / max(len(self.seconds), 1)
 
+    @property
+    def is_under_way(self) -> bool:
+        """A batch that waits in a cluster's queue has no file yet."""
+        return any(batch.partial and batch.done < batch.size for batch in self.batches)
+
     def note(self, replication: int, record: FitRecord) -> None:
         if len(self.seconds) < _TIMED_FITS:
             self.seconds.append(record["seconds"])
@@ -102,7 +109,9 @@ class Progress:
     ) -> None:
         """Of the batches that each experiment lacks."""
         self._deadline, self._lock = deadline, threading.Lock()
-        self._has_waited_at = time.monotonic() + USUAL_SECONDS
+        # The counts when they last changed, and when that was.
+        self._last_change: tuple[list[int], float] = ([], time.monotonic())
+        self._has_told_of_a_wait = False
         self._folders: dict[Path, _Work] = {}
         self._origin: tuple[float, list[int]] | None = None
         self.follow(missing)
@@ -163,7 +172,10 @@ class Progress:
         total = None if self._deadline else sum(folder.size for folder, _ in shown)
         news = [text for folder in self._folders.values() for text in _news(folder)]
         outlook = ", ".join(filter(None, [*self._troubles(), self._outlook(done)]))
-        return Status(sum(n for _, n in shown), total, unit, running, outlook, news + self._wait())
+        if not self._has_told_of_a_wait and (wait := self._long_wait(done)):
+            news.append(wait)
+            self._has_told_of_a_wait = True
+        return Status(sum(n for _, n in shown), total, unit, running, outlook, news)
 
     def _troubles(self) -> list[str]:
         failed = sum(len(work.failed) for work in self._folders.values())
@@ -171,12 +183,20 @@ class Progress:
         counts = {"failed": failed, "diverged": diverged}
         return [f"{count:,} {trouble}" for trouble, count in counts.items() if count]
 
-    def _wait(self) -> list[str]:
+    def _long_wait(self, done: list[int]) -> str:
+        if done != self._last_change[0]:
+            self._last_change = (done, time.monotonic())
+        waited = time.monotonic() - self._last_change[1]
         fits = [work for work in self._folders.values() if work.preflight]
-        if not fits or any(w.is_announced for w in fits) or time.monotonic() < self._has_waited_at:
-            return []
-        self._has_waited_at = math.inf
-        return ["No fit has ended yet. If they should be quicker, stop and set --timeout."]
+        if fits and not any(work.is_announced for work in fits) and waited > USUAL_SECONDS:
+            return "No fit has ended yet. If they should be quicker, stop and set --timeout."
+        usual = max((work.cost for work in fits if work.is_under_way), default=math.inf)
+        if waited > max(_LONG_WAIT_SECONDS, _LONG_WAIT_IN_FITS * usual):
+            return (
+                f"No fit has ended for {duration(waited)}, which is far longer than usual. To give "
+                "up on such fits sooner, stop and set --timeout."
+            )
+        return ""
 
     def _outlook(self, done: list[int]) -> str:
         if self._deadline and (left := self._deadline - time.monotonic()) > 0:

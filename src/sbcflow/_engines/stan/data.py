@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import reprlib
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
@@ -74,7 +75,7 @@ def conformed(name: str, value: Any, variable: Variable) -> Any:
     except ValueError:
         raise InputError(f"'{name}' has rows of different lengths. Make it rectangular.") from None
     if array.dtype.kind not in "biufc":
-        message = f"'{name}' holds text, {value!r:.40}. Give it numbers."
+        message = f"'{name}' holds text, {reprlib.repr(array.tolist())}. Give it numbers."
         if variable.integer:
             message += " A simulator may also return its codes under that name."
         raise InputError(message)

@@ -12,6 +12,7 @@ from sbcflow._digests import derive_seed
 from sbcflow._engines.python.values import generator, own_copy
 from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, listing
+from sbcflow._inputs.numbers import are_labels
 from sbcflow._inputs.references import whole_of
 from sbcflow._protocol import MissingData
 from sbcflow._specs import BESIDE_POSTERIOR, Program, SimulationSpec
@@ -114,6 +115,12 @@ class Simulation:
                 otherwise = " To go without them, set `checks: {data: false}` in a config."
             elif purpose == "pilot":
                 which = "one of the extra data sets on which the agreement check is planned"
+            labels = [name for name, value in self._fixed.items() if are_labels(value)]
+            if labels and not self._simulator.declarations:
+                otherwise += (
+                    f" It gets {listing(labels)} as text. If the model needs codes from 1, make "
+                    "them in the simulator, and return them under the same name."
+                )
             raise InputError(
                 f"{source} failed to simulate {which}: {describe_failure(error)}\nCorrect the "
                 f"simulator, its priors or its data; it must succeed every time.{otherwise}"
