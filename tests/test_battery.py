@@ -190,6 +190,32 @@ def test_a_models_clue_is_left_out_where_simpler_models_had_trouble():
 
 
 @pytest.mark.parametrize(
+    ("ratio", "clue"), [(1, "It passes on `normal`"), (1.1, "`normal` is the simplest")]
+)
+def test_the_simplest_model_is_settled_before_another_gets_the_blame(ratio, clue):
+    def worse_in_many_dimensions(target, draws, rng):
+        if target.dim > 3:
+            return rng.normal(0.5, 0.5, (draws, target.dim))
+        # Repeated draws leave the first look in doubt.
+        return independent(target, draws // 16, rng, ratio=ratio).repeat(16, axis=0)
+
+    result = battery(worse_in_many_dimensions, ["normal", "many_dimensions"])
+    assert result.summary.runs[0] > 4
+    assert result.verdict == "fail" and clue in result.explanation
+    assert ("adds up" in result.explanation) == (ratio == 1)
+
+
+def test_the_command_shows_its_progress_and_the_function_prints_nothing(
+    project, monkeypatch, capsys
+):
+    monkeypatch.setattr("sbcflow._cli.console.display._LINE_PAUSES", (0.01, 0.01, 0))
+    said = project.sbcflow("battery", HMC, "--models", "normal", "--cores", 1)
+    assert "0 of 1 models done, now runs 1 to 4 on normal" in said
+    battery(independent)
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize(
     ("sampler", "message"),
     [
         (lambda target, draws, rng: 1 / 0, "ZeroDivisionError"),

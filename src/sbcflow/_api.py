@@ -166,7 +166,7 @@ def battery(
         raise InputError("Give `battery` either a sampler or a `kernel`.")
     function, is_kernel = (kernel, True) if sampler is None else (sampler, False)
     settings = {"level": level, "seed": seed, "cores": cores, "timeout": timeout, "effort": effort}
-    return run_battery(function, is_kernel, models, options or {}, **settings)
+    return run_battery(function, is_kernel, models, options or {}, shows_progress=False, **settings)
 
 
 def analyze(

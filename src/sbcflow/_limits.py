@@ -6,7 +6,7 @@ from dataclasses import dataclass
 # With no stated `timeout`, for anything but a fit, and the least that a fit gets.
 USUAL_SECONDS = 300.0
 # Then also for the first try at a fit, and how many times that fit's time the others get.
-_FIRST_FIT_SECONDS, _TIMES_THE_FIRST = 3600.0, 30
+_FIRST_FIT_SECONDS, TIMES_THE_FIRST = 3600.0, 30
 # The share of a budget that one rerun of a fit may take.
 _RERUN_SHARE = 0.1
 _AUTO, _RERUN = "auto", "_rerun"
@@ -43,7 +43,7 @@ class Limits:
         return self.timeout or _FIRST_FIT_SECONDS
 
     def for_fits(self, first_seconds: float) -> float:
-        return self.timeout or max(USUAL_SECONDS, math.ceil(_TIMES_THE_FIRST * first_seconds))
+        return self.timeout or max(USUAL_SECONDS, math.ceil(TIMES_THE_FIRST * first_seconds))
 
 
 def seconds_in(duration: str | None) -> float | None:

@@ -27,11 +27,8 @@ class Battery:
     def __init__(
         self, request: Request, evidence: Sequence[Evidence], nuts: Mapping[str, float]
     ) -> None:
-        self._request = request
+        self._request, self._evidence, self._nuts = request, evidence, nuts
         self._counted = [each for each in evidence if each.model in request.counted]
-        self._rows = [
-            _row(each, nuts[each.model], each.model in request.counted) for each in evidence
-        ]
 
     @property
     def verdict(self) -> str:
@@ -59,7 +56,7 @@ class Battery:
         """A row for each model."""
         import pandas as pd
 
-        return pd.DataFrame(self._rows)
+        return pd.DataFrame(self._rows(self._evidence))
 
     def assert_passes(self) -> None:
         """Raises AssertionError with the explanation, unless the verdict is a pass."""
@@ -71,8 +68,8 @@ class Battery:
 
     def __str__(self) -> str:
         lines = [textwrap.fill(f"Verdict: {self.verdict}. {self.explanation}", 100), ""]
-        lines += self._table([row for row in self._rows if row["counted"]])
-        if apart := [row for row in self._rows if not row["counted"]]:
+        lines += self._table(self._counted)
+        if apart := [each for each in self._evidence if each.model not in self._request.counted]:
             lines += ["", "Hard models, which good samplers fail too. They are not in the verdict:"]
             lines += self._table(apart)
         return as_printed("\n".join(lines))
@@ -98,22 +95,25 @@ class Battery:
     def _of_a_failure(self, title: str) -> Iterator[str]:
         failed = self._models_with("fail")
         yield f"{title} draws from a wrong distribution on {listing(failed, len(failed))}."
-        yield from self._clue(self._request.counted.index(failed[0]))
+        yield from self._clue(next(each for each in self._counted if each.outcome == "fail"))
         if (count := sum(each.misses_the_tails for each in self._counted)) > 1:
             yield f"On {count} models, it hardly reaches the tails."
         if self._models_with("unsettled"):
             yield "One failure is enough, so the models marked unsettled were not run to the end."
 
-    def _clue(self, place: int) -> Iterator[str]:
-        """What is special about a model says nothing if simpler ones had trouble too."""
-        failed, simpler = self._counted[place], self._counted[:place]
+    def _clue(self, failed: Evidence) -> Iterator[str]:
+        """What is special about a model says nothing unless the simplest one has passed."""
+        simplest = self._counted[0]
+        special = f"The model `{failed.model}` {(USUAL | HARD)[failed.model]}."
         if failed.strays:
             yield "Some draws lie where the model has no mass, so check that it rejects such moves."
-        elif not any(each.lengthened or each.outcome == "error" for each in simpler):
-            yield f"The model `{failed.model}` {(USUAL | HARD)[failed.model]}."
+        elif failed is simplest:
+            yield special
+        elif simplest.outcome == "pass":
+            yield f"It passes on `{simplest.model}`, so start with what differs. {special}"
         elif not self._request.is_kernel:
             yield (
-                "It had trouble on simpler models too. To find the mistake, test a single "
+                f"It had trouble on `{simplest.model}` too. To find the mistake, test a single "
                 "transition with --kernel."
             )
 
@@ -135,11 +135,16 @@ class Battery:
     def _models_with(self, outcome: str) -> list[str]:
         return [each.model for each in self._counted if each.outcome == outcome]
 
-    def _table(self, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    def _rows(self, evidence: Sequence[Evidence]) -> list[dict[str, Any]]:
+        counted = self._request.counted
+        return [_row(each, self._nuts[each.model], each.model in counted) for each in evidence]
+
+    def _table(self, evidence: Sequence[Evidence]) -> list[str]:
+        rows = self._rows(evidence)
         columns = {"model": [row["model"] for row in rows]}
         columns["result"] = [row["verdict"] for row in rows]
         if not self._request.is_kernel:
-            has_gradients = any(row["ess_per_gradient"] > 0 for row in self._rows)
+            has_gradients = any(row["ess_per_gradient"] > 0 for row in self._rows(self._evidence))
             unit = "gradient" if has_gradients else "evaluation"
             columns[f"ESS/{unit}"] = [_number(row[f"ess_per_{unit}"]) for row in rows]
             columns["NUTS: ESS/gradient"] = [_number(row["nuts_ess_per_gradient"]) for row in rows]

@@ -1,7 +1,7 @@
 """Runs a sampler on each model until it is settled, the most suspicious first."""
 
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -47,9 +47,18 @@ class Request:
         return [name for name in self.models if name not in HARD] or list(self.models)
 
 
-def gather(request: Request) -> tuple[list[Evidence], dict[str, float]]:
+# Is given a model's evidence before each further set of its runs.
+Watch = Callable[[Evidence], None]
+
+
+def gather(request: Request, watch: Watch) -> tuple[list[Evidence], dict[str, float]]:
     """The evidence on each model, and the effective draws that NUTS gets from each gradient."""
     with _runner(request) as runner:
+
+        def advance(evidence: Evidence) -> None:
+            watch(evidence)
+            runner.advance(evidence)
+
         found: list[Evidence] = []
         nuts = {}
         for name in request.models:
@@ -63,7 +72,7 @@ def gather(request: Request) -> tuple[list[Evidence], dict[str, float]]:
                 level,
                 effort=request.effort,
             )
-            runner.advance(evidence)
+            advance(evidence)
             if evidence.outcome == "error" and not found:
                 message = f"{request.title} fails on the model '{name}': {evidence.diagnosis}"
                 if not request.is_kernel and IGNORES_RNG not in evidence.diagnosis:
@@ -74,11 +83,16 @@ def gather(request: Request) -> tuple[list[Evidence], dict[str, float]]:
         counted = [each for each in found if each.model in request.counted]
         # One sure failure settles the verdict, and spares the other models their further runs.
         while _unsettled(counted) and all(each.outcome != "fail" for each in counted):
-            runner.advance(min(_unsettled(counted), key=lambda each: each.suspicion))
+            advance(min(_unsettled(counted), key=lambda each: each.suspicion))
+        # Only a pass on the simplest model shows that a failure has to do with its own model.
+        # Runs that had to be lengthened cost too much for that.
+        simplest = counted[0]
+        while simplest.outcome == "unsettled" and not simplest.lengthened:
+            advance(simplest)
         for evidence in found:
             if evidence.model not in request.counted:
                 while evidence.outcome == "unsettled":
-                    runner.advance(evidence)
+                    advance(evidence)
     return found, nuts
 
 

@@ -12,9 +12,11 @@ from sbcflow._engines.registry import ENGINES
 from sbcflow._errors import InputError, SettingError
 from sbcflow._inputs.documents import parse_yaml
 from sbcflow._inputs.limits import MOST_DRAWS
+from sbcflow._limits import TIMES_THE_FIRST, USUAL_SECONDS
 
 # The subcommands that run the workflow, and so can be resumed, and handed to Snakemake.
 WORKFLOWS = ("check", "run", "paper")
+EFFORT = {"type": "integer", "minimum": 1, "maximum": 100}
 CORES = {"type": "integer", "minimum": 1}
 
 _LEVEL = "the greatest chance of a false alarm"
@@ -147,7 +149,8 @@ def _fit_flags(add: _Add) -> None:
         "--timeout",
         type=_setting("timeout"),
         metavar="S",
-        help="seconds allowed per fit (default: 30 times what the first took, and at least 300)",
+        help=f"seconds allowed per fit (default: {TIMES_THE_FIRST} times what the first took, and "
+        f"at least {USUAL_SECONDS:g})",
     )
     add(
         "--no-fit",
@@ -183,7 +186,8 @@ def _battery(add: _Add) -> None:
         "--effort",
         default=1,
         metavar="K",
-        help="take K times as many draws, to find smaller errors (1 to 100, default: 1)",
+        help="take K times as many draws, to find smaller errors "
+        f"(1 to {EFFORT['maximum']}, default: 1)",
     )
     add("--strict", action="store_true", help="exit with status 3 unless the sampler passes")
     _with_default(add, "level", "P", _LEVEL)

@@ -1,15 +1,18 @@
 """`sbcflow battery`, and the function of that name."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from sbcflow._battery import models
-from sbcflow._battery.evidence import LOOKS
+from sbcflow._battery.evidence import LOOKS, Evidence
 from sbcflow._battery.result import Battery
 from sbcflow._battery.schedule import Request, gather
-from sbcflow._cli.arguments import CORES
+from sbcflow._cli.arguments import CORES, EFFORT
+from sbcflow._cli.console.display import Display, print_now
+from sbcflow._cli.console.progress import Status
 from sbcflow._cli.from_python import passing, require_main_process, valid_argument
 from sbcflow._cli.locally import usable_cores
 from sbcflow._config.paths import at_home
@@ -24,13 +27,14 @@ def run_battery(
     is_kernel: bool,
     names: Sequence[str] | None,
     options: Mapping[str, Any],
+    shows_progress: bool,
     **settings: Any,
 ) -> Battery:
     """`settings` are the `level`, the `seed`, the `cores`, the `timeout` and the `effort`."""
     require_main_process("battery")
     role = "kernel" if is_kernel else "sampler"
     schemas = {
-        "effort": {"type": "integer", "minimum": 1, "maximum": 100},
+        "effort": EFFORT,
         "cores": CORES,
         "timeout": {"type": "number", "exclusiveMinimum": 0},
     }
@@ -47,4 +51,35 @@ def run_battery(
         require_file(file := at_home(file))
         reference = f"{file.absolute()}:{name}"
         request = Request(reference, str(name), is_kernel, options, models.chosen(names), **checked)
-        return Battery(request, *gather(request))
+        progress = _Progress(len(request.models))
+        with _shown(progress) if shows_progress else nullcontext():
+            return Battery(request, *gather(request, progress.watch))
+
+
+class _Progress:
+    def __init__(self, total: int) -> None:
+        self.total = total
+        self._begun: dict[str, Evidence] = {}
+        self._outlook = ""
+
+    def watch(self, evidence: Evidence) -> None:
+        # A new dict, since another thread may be reading the old one.
+        self._begun = self._begun | {evidence.model: evidence}
+        runs = evidence.wanted
+        self._outlook = f"now runs {runs.start + 1} to {runs.stop} on {evidence.model}"
+        if evidence.lengthened:
+            self._outlook += ", lengthened since it mixes slowly"
+
+    def status(self) -> Status:
+        done = sum(each.outcome != "unsettled" for each in self._begun.values())
+        return Status(done, self.total, "models", running={}, outlook=self._outlook, news=[])
+
+
+@contextmanager
+def _shown(progress: _Progress) -> Iterator[None]:
+    display = Display(progress, print_now)
+    display.start()
+    try:
+        yield
+    finally:
+        display.stop()

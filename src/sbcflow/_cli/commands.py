@@ -119,7 +119,9 @@ def _battery(arguments: argparse.Namespace) -> list[dict[str, str]]:
     settings = {
         key: getattr(arguments, key) for key in ("level", "seed", "cores", "timeout", "effort")
     }
-    result = run_battery(arguments.sampler, arguments.kernel, arguments.models, {}, **settings)
+    result = run_battery(
+        arguments.sampler, arguments.kernel, arguments.models, {}, shows_progress=True, **settings
+    )
     print(result)
     return [{"verdict": result.verdict}]
 

@@ -6,9 +6,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from typing import TextIO
+from typing import Protocol, TextIO
 
-from sbcflow._cli.console.progress import Progress, Status
+from sbcflow._cli.console.progress import Status
 from sbcflow._errors import SbcflowError, as_printed
 
 # Takes a line of text.
@@ -22,6 +22,12 @@ Divert = Callable[[TextIO, TextIO], AbstractContextManager[None]]
 _BAR_PAUSES, _LINE_PAUSES = (0.25, 10, 0.005), (5, 60, 0.05)
 
 
+class _Counter(Protocol):
+    total: int
+
+    def status(self) -> Status: ...
+
+
 def print_now(line: str) -> None:
     print(line, flush=True)
 
@@ -32,7 +38,11 @@ def not_diverting(stream: TextIO, other: TextIO) -> AbstractContextManager[None]
 
 class Display(threading.Thread):
     def __init__(
-        self, progress: Progress, show: Show, divert: Divert, on_look: Callable[[], None]
+        self,
+        progress: _Counter,
+        show: Show,
+        divert: Divert = not_diverting,
+        on_look: Callable[[], None] = lambda: None,
     ) -> None:
         super().__init__(daemon=True)
         self._progress, self._show, self._on_look = progress, show, on_look
