@@ -79,7 +79,7 @@ def tried(derivation, data):
     return {"score": float(np.abs(z).max(initial=0))} | speed
 
 
-def derive(model, file, truths, out):
+def derive(model, file, truths, out, longest):
     data, began = load_data([str(file)]), time.perf_counter()
     try:
         derivation = Stanli().derive(Request(model, {}, data, truths, (), NUTS))
@@ -89,7 +89,7 @@ def derive(model, file, truths, out):
     row = {"seconds": time.perf_counter() - began}
     row["findings"] = [f"{model.name}: {each['text']}" for each in derivation.findings]
     if truths == "posterior":
-        return row | tried(derivation, data)
+        return row | tried(derivation, data) if row["seconds"] <= longest else row
     for role in ("simulator", "model"):
         (out / f"{model.stem}.{role}.stan").write_text(derivation.programs[role])
     aliases = {alias: data[name].tolist() for alias, name in derivation.aliases.items()}
@@ -100,7 +100,10 @@ def derive(model, file, truths, out):
 def derive_all(pairs, arguments):
     for truths in ("posterior", "prior"):
         with ProcessPoolExecutor(arguments.cores) as pool:
-            futures = [pool.submit(derive, *pair, truths, arguments.out) for pair in pairs]
+            futures = [
+                pool.submit(derive, *pair, truths, arguments.out, arguments.derived_within)
+                for pair in pairs
+            ]
             rows = {model.stem: f.result() for (model, _), f in zip(pairs, futures, strict=True)}
         (arguments.out / f"{truths}.json").write_text(json.dumps(rows, indent=1))
         refused = [row for row in rows.values() if "refused" in row]
@@ -162,6 +165,13 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("results/posteriordb"))
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--only", nargs="+", metavar="MODEL")
+    parser.add_argument(
+        "--derived-within",
+        type=float,
+        default=np.inf,
+        metavar="S",
+        help="a model that takes longer to derive is neither tested nor run",
+    )
     parser.add_argument("--models", type=int, default=32, help="that are run")
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--limit", type=float, default=150, help="seconds for each model")
