@@ -379,7 +379,7 @@ class InterimSpec(Spec):
 
 @dataclass(frozen=True)
 class SummarySpec(Spec):
-    VERSION: ClassVar[int] = 9
+    VERSION: ClassVar[int] = 10
 
     level: float
     max_unfitted: float

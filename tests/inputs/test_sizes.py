@@ -12,6 +12,8 @@ from sbcflow._stan.sizes import worked_out
 
 GROUPS = "int N; int J; array[N] int<lower=1, upper=J> g;"
 PAIRS = f"{GROUPS} array[N] int<lower=1, upper=J> h;"
+MODEL = f"""data {{ {GROUPS} vector[N] y; }}
+parameters {{ vector[J] a; }} model {{ a ~ normal(0, 1); y ~ normal(a[g], 1); }}"""
 
 
 def found(declarations, **columns):
@@ -69,8 +71,7 @@ def test_the_order_is_that_of_r(need):
 
 
 def test_a_csv_file_is_enough_for_a_verdict(project):
-    model = "parameters { vector[J] a; } model { a ~ normal(0, 1); y ~ normal(a[g], 1); }"
-    project.write("m.stan", f"data {{ {GROUPS} vector[N] y; }} {model}")
+    project.write("m.stan", MODEL)
     project.write("d.csv", "g,y\nnorth,0.1\nsouth,1.2\nnorth,-0.4\n")
     said = project.sbcflow("check", "m.stan", "--data", "d.csv", "-n", 15, "--cores", 1, "--strict")
     assert "north = 1, south = 2" in said and "N = 3 from" in said
@@ -80,8 +81,7 @@ def test_a_csv_file_is_enough_for_a_verdict(project):
 
 
 def test_a_python_simulator_that_breaks_on_labels_is_told_of_them(project):
-    model = "parameters { vector[J] a; } model { a ~ normal(0, 1); y ~ normal(a[g], 1); }"
-    project.write("m.stan", f"data {{ {GROUPS} vector[N] y; }} {model}")
+    project.write("m.stan", MODEL)
     project.write("d.csv", "g,y\nnorth,0.1\nsouth,1.2\n")
     project.write("s.py", "def simulate(rng, data):\n    return {'y': data['g'] - 1}\n")
     flags = ("--data", "d.csv", "--simulator", "s.py:simulate", "--no-fit", "--cores", 1)

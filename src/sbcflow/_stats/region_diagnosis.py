@@ -90,7 +90,7 @@ def _place(covariate: Covariate, inside: Array, is_high: bool) -> str:
     values = covariate.values[inside]
     size = "large" if is_high else "small"
     if covariate.role != "summary":
-        return f"where the data suggest a {size} value"
+        return f"where the data suggest that the true value is {size}"
     if values.min() == values.max():
         return f"where {covariate.name} is {_number(values[0], covariate)}"
     if not is_high:

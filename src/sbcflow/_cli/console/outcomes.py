@@ -112,8 +112,9 @@ def details(summary: Summary, results: Path) -> Iterator[str]:
     can_replay = MADE_ELSEWHERE not in summary["engine"]
     for row in explained:
         yield _wrapped(f"{as_subject(row)} fails. {row['diagnosis']}")
-    if others := _titles([row for row in failed if row not in explained]):
-        yield _wrapped(f"Also failing: {listing(others)}.")
+    if others := [row for row in failed if row not in explained]:
+        others.sort(key=lambda row: row["kind"] != "quantity")
+        yield _wrapped(f"Also failing: {listing(_titles(others))}.")
     yield from (_wrapped(place["text"]) for place in summary.get("where", ()))
     if summary["verdict"] == "pass" and (
         own := [row for row in tested if row["kind"] == "quantity"]
