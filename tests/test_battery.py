@@ -132,6 +132,21 @@ def test_a_slow_chain_is_not_called_wrong():
 
     result = battery(slow)
     assert (result.verdict, result.summary.verdict[0]) == ("inconclusive", "slow")
+    assert "too slow" in result.explanation and "--kernel" in result.explanation
+
+
+@pytest.mark.parametrize(
+    ("stuck", "words"), [(slice(None), "are the same point"), (2, "x[3] never changes")]
+)
+def test_what_never_changes_is_named(stuck, words):
+    def sample(target, draws, rng):
+        points = independent(target, draws, rng)
+        points[:, stuck] = points[0, stuck]
+        return points
+
+    result = battery(sample)
+    assert result.verdict == "inconclusive" and words in result.summary.diagnosis[0]
+    assert "stores a copy" in result.explanation and "--kernel" not in result.explanation
 
 
 def test_a_hard_model_is_reported_apart():
@@ -225,7 +240,7 @@ def test_the_command_shows_its_progress_and_the_function_prints_nothing(
         (lambda target, draws, rng: np.full((draws, 3), np.nan), "NaN"),
         (lambda target, draws, rng: target.log_density(np.zeros((2, 3))), "one point at a time"),
         (lambda t, draws, _: independent(t, draws, np.random.default_rng(1)), "whatever its `rng`"),
-        (lambda x: x, r"cannot be called as \w+\(target, draws, rng\)"),
+        (lambda x: x, r"cannot be called as \w+\(target, draws, rng\).* name a wrapper"),
     ],
 )
 def test_a_broken_sampler_gets_a_message(sampler, message):

@@ -444,7 +444,7 @@ class Comparison(Spec):
 
 @dataclass(frozen=True)
 class ReportSpec(Spec):
-    VERSION: ClassVar[int] = 8
+    VERSION: ClassVar[int] = 9
 
     experiments: tuple[str, ...]
     plots: Plots

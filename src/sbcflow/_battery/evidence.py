@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import compress
 from statistics import fmean
 from typing import Any, Literal
 
@@ -130,6 +131,14 @@ class Evidence:
         return self._far_out() < _LEAST_REACH * TAIL_SHARE
 
     @property
+    def stuck(self) -> list[str]:
+        """The variables that keep one value throughout each chain of each run."""
+        if self.is_kernel or not self.runs:
+            return []
+        is_constant = np.all([run["constant"] for run in self.runs], axis=0)
+        return list(compress(self.names, is_constant))
+
+    @property
     def errors(self) -> tuple[float, float]:
         """The largest bias in sds, and the sd's ratio that is furthest from 1."""
         count, means = len(self.names), self._means().mean(axis=0)
@@ -201,12 +210,16 @@ class Evidence:
             # A change is a fault however slowly it comes.
             return "" if self.p_value <= self.level else self._lack_of_reach()
         ess = self.ess / len(self.runs)
-        if ess < _FEWEST_EFFECTIVE:
-            return (
-                f"It mixes too slowly to be judged: {self.length:,} draws, in the order given, "
-                f"have an ESS of {ess:.0f}."
-            )
-        return ""
+        if ess >= _FEWEST_EFFECTIVE:
+            return ""
+        if self.stuck == self.names:
+            return f"All {self.length:,} draws of a run are the same point."
+        if self.stuck:
+            return f"{self.stuck[0]} never changes in a run of {self.length:,} draws."
+        return (
+            f"It mixes too slowly to be judged: {self.length:,} draws, in the order given, "
+            f"have an ESS of {ess:.0f}."
+        )
 
     def _lack_of_reach(self) -> str:
         movement, steps = self._movement(), f"{self.length} transitions"

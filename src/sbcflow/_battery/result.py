@@ -14,6 +14,11 @@ from sbcflow._stats.diagnosis import rounded
 if TYPE_CHECKING:
     import pandas as pd
 
+_TRY_A_KERNEL = (
+    "Test a single transition with --kernel. If that passes, check the warm-up, the tuning, and "
+    "whatever is kept from one transition to the next, such as a gradient."
+)
+
 
 class Battery:
     """What `sbcflow.battery` has found. Print it for a table of the models.
@@ -89,7 +94,7 @@ class Battery:
             yield (
                 "This shows only that the transition keeps a right distribution as it is. It does "
                 "not show that a chain reaches every region, so check your whole sampler too, with "
-                "its warm-up and tuning."
+                "its warm-up, its tuning and whatever it keeps from one transition to the next."
             )
 
     def _of_a_failure(self, title: str) -> Iterator[str]:
@@ -106,31 +111,37 @@ class Battery:
         simplest = self._counted[0]
         special = f"The model `{failed.model}` {(USUAL | HARD)[failed.model]}."
         if failed.strays:
-            yield "Some draws lie where the model has no mass, so check that it rejects such moves."
+            yield (
+                "Some draws lie where the model has no mass. Check that it returns its points just "
+                "as it gives them to the log density, on the unconstrained scale, and that it "
+                "rejects moves to such places."
+            )
         elif failed is simplest:
             yield special
         elif simplest.outcome == "pass":
             yield f"It passes on `{simplest.model}`, so start with what differs. {special}"
         elif not self._request.is_kernel:
-            yield (
-                f"It had trouble on `{simplest.model}` too. To find the mistake, test a single "
-                "transition with --kernel."
-            )
+            yield f"It had trouble on `{simplest.model}` too. {_TRY_A_KERNEL}"
 
     def _of_doubt(self, title: str) -> Iterator[str]:
         undecided = [each for each in self._counted if each.outcome == "slow"]
+        stuck = [each.model for each in undecided if each.stuck]
+        moving = [each for each in undecided if not each.stuck]
         models = {
-            "hardly reaches the tails of": [e.model for e in undecided if e.misses_the_tails],
-            "is too slow to be judged on": [e.model for e in undecided if not e.misses_the_tails],
+            "never moves some parameter of": stuck,
+            "hardly reaches the tails of": [e.model for e in moving if e.misses_the_tails],
+            "is too slow to be judged on": [e.model for e in moving if not e.misses_the_tails],
             "broke on": self._models_with("error"),
         }
         clauses = (f"{words} {listing(own, len(own))}" for words, own in models.items() if own)
         yield f"No wrong distribution was found for certain, but {title} {' and '.join(clauses)}."
-        if undecided and not self._request.is_kernel:
+        if stuck:
             yield (
-                "That can come from a bug, or just from slow mixing. To find out, test a single "
-                "transition with --kernel."
+                "Check that it accepts some moves, updates every coordinate, and stores a copy of "
+                "each point."
             )
+        elif undecided and not self._request.is_kernel:
+            yield f"That can come from a bug, or just from slow mixing. {_TRY_A_KERNEL}"
 
     def _models_with(self, outcome: str) -> list[str]:
         return [each.model for each in self._counted if each.outcome == outcome]

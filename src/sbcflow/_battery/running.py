@@ -66,9 +66,6 @@ class _Model(Density):
         """As (points, variables)."""
         return np.nan_to_num([self.constrain(point) for point in points.reshape(-1, self.dim)])
 
-    def scored(self, points: Floats) -> Floats:
-        return self.scores.of(self.values(points)).reshape(*points.shape[:-1], -1)
-
 
 class Running:
     """Each method returns the mean `scores` in each part of a run, and what else it has seen."""
@@ -115,7 +112,9 @@ class Running:
 
     def _run_sampler(self, model: _Model, target: Target, draws: int, seed: int) -> dict[str, Any]:
         points = sampled(self._function, target, draws, generator(seed), self._options)
-        scores = model.scored(points)
+        values = model.values(points)
+        scores = model.scores.of(values).reshape(*points.shape[:2], -1)
+        by_chain = values.reshape(*points.shape[:2], -1)
         walkers = thinning.interleaved_chains(points.transpose(2, 0, 1)) if len(points) == 1 else 1
         if walkers > 1:
             whole = scores[0, : len(scores[0]) // walkers * walkers]
@@ -124,6 +123,7 @@ class Running:
         return {
             "scores": [part.mean(axis=0).tolist() for part in np.array_split(in_time, _PARTS)],
             "ess": _least_ess(scores, len(model.names)),
+            "constant": (by_chain == by_chain[:, :1]).all(axis=(0, 1)).tolist(),
             "far_out": float(model.scores.far_out(in_time).mean()),
             # Earlier ones may only show where it started.
             "strays": model.strays(points[:, points.shape[1] // _PARTS :]),

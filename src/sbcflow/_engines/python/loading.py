@@ -35,7 +35,9 @@ def load_function(reference: str, /, *arguments: str, **keywords: Any) -> Callab
             f"{file}: {name} cannot be called as {name}({', '.join([*arguments, *keywords])}): "
             f"{error}. Change its arguments to match."
         )
-        if "draws" in arguments:
+        if "target" in arguments:
+            message += " Or name a wrapper that takes these, and hands yours target.log_density."
+        elif "draws" in arguments:
             message += " If it is a model and not a fit, name its library (--engine)."
         raise InputError(message) from None
     except ValueError:

@@ -112,6 +112,6 @@ function drawMember(parent, member, replay, isCheck) {
   const p = member.p < 1e-9 ? "under 1e-9" : member.p;
   const omitted = !isCheck && member.points?.truth.length < bands.n ? ` The scatter plots show the first fits and the most extreme, ${formatted(member.points.truth.length)} in all.` : "";
   add(parent, "p", "quiet",
-    `There are N = ${formatted(bands.n)} ranks, one for each data set, from 0 to L = ${formatted(bands.maxRank)}. The adjusted p-value is ${p}. ` +
+    `There are N = ${formatted(bands.n)} ranks, one for each data set that this test used, from 0 to L = ${formatted(bands.maxRank)}. The adjusted p-value is ${p}. ` +
     `That is the chance of ranks this uneven in any of the experiment's tests, if all is right.${omitted}`);
 }
