@@ -444,7 +444,7 @@ class Comparison(Spec):
 
 @dataclass(frozen=True)
 class ReportSpec(Spec):
-    VERSION: ClassVar[int] = 9
+    VERSION: ClassVar[int] = 10
 
     experiments: tuple[str, ...]
     plots: Plots

@@ -134,7 +134,9 @@ def test_a_point_tells_its_fit_and_the_wildest_is_labelled(page, shared_project)
     ranks = shared_project.experiment("failing").ranks.set_index("replication")
     z_scores = (ranks["mean"] - ranks.truth) / ranks.sd
     wildest, plot = z_scores.idxmin(), select(unfold(page, "failing"), ".plots .chart")[-1]
-    number, z_score = re.search(r"fit (\d+) \(z = (\S+)\)", texts(plot, ".note")[0]).groups()
+    number, z_score = re.search(
+        r"fit (\d+) \(z = (\S+), contraction \S+\)", texts(plot, ".note")[0]
+    ).groups()
     assert int(number) == wildest
     assert float(z_score.replace(",", "")) == pytest.approx(z_scores[wildest], rel=1e-3)
     highest = select(plot, f"[data-fit='{z_scores.idxmax()}']")[0]

@@ -81,7 +81,8 @@ function drawEstimates(parent, { points, ranges }, replay) {
     "Contraction is the share of the prior's variance that the data removed.";
   const scores = chart(parent, { title: "z-score and contraction", caption, across: "Contraction", up: "z-score" }, across, up);
   scores.path(pairs(across, [0, 0]), "guide");
-  drawFits(scores, fits(points.contraction, zScores, (i) => `z = ${formatted(zScores[i])}`), replay);
+  const words = (i) => `z = ${formatted(zScores[i])}, contraction ${formatted(points.contraction[i] ?? NaN)}`;
+  drawFits(scores, fits(points.contraction, zScores, words), replay);
 }
 
 // The band holds 99% of the shares of uniform ranks, by the normal approximation.
