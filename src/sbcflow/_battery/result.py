@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sbcflow._battery.evidence import Evidence
@@ -61,7 +62,7 @@ class Battery:
         """A row for each model."""
         import pandas as pd
 
-        return pd.DataFrame(self._rows(self._evidence))
+        return pd.DataFrame(self._rows)
 
     def assert_passes(self) -> None:
         """Raises AssertionError with the explanation, unless the verdict is a pass."""
@@ -73,8 +74,8 @@ class Battery:
 
     def __str__(self) -> str:
         lines = [textwrap.fill(f"Verdict: {self.verdict}. {self.explanation}", 100), ""]
-        lines += self._table(self._counted)
-        if apart := [each for each in self._evidence if each.model not in self._request.counted]:
+        lines += self._table([row for row in self._rows if row["counted"]])
+        if apart := [row for row in self._rows if not row["counted"]]:
             lines += ["", "Hard models, which good samplers fail too. They are not in the verdict:"]
             lines += self._table(apart)
         return as_printed("\n".join(lines))
@@ -146,16 +147,18 @@ class Battery:
     def _models_with(self, outcome: str) -> list[str]:
         return [each.model for each in self._counted if each.outcome == outcome]
 
-    def _rows(self, evidence: Sequence[Evidence]) -> list[dict[str, Any]]:
+    @cached_property
+    def _rows(self) -> list[dict[str, Any]]:
         counted = self._request.counted
-        return [_row(each, self._nuts[each.model], each.model in counted) for each in evidence]
+        return [
+            _row(each, self._nuts[each.model], each.model in counted) for each in self._evidence
+        ]
 
-    def _table(self, evidence: Sequence[Evidence]) -> list[str]:
-        rows = self._rows(evidence)
+    def _table(self, rows: Sequence[Mapping[str, Any]]) -> list[str]:
         columns = {"model": [row["model"] for row in rows]}
         columns["result"] = [row["verdict"] for row in rows]
         if not self._request.is_kernel:
-            has_gradients = any(row["ess_per_gradient"] > 0 for row in self._rows(self._evidence))
+            has_gradients = any(row["ess_per_gradient"] > 0 for row in self._rows)
             unit = "gradient" if has_gradients else "evaluation"
             columns[f"ESS/{unit}"] = [_number(row[f"ess_per_{unit}"]) for row in rows]
             columns["NUTS: ESS/gradient"] = [_number(row["nuts_ess_per_gradient"]) for row in rows]

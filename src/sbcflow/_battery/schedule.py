@@ -53,12 +53,7 @@ Watch = Callable[[Evidence], None]
 
 def gather(request: Request, watch: Watch) -> tuple[list[Evidence], dict[str, float]]:
     """The evidence on each model, and the effective draws that NUTS gets from each gradient."""
-    with _runner(request) as runner:
-
-        def advance(evidence: Evidence) -> None:
-            watch(evidence)
-            runner.advance(evidence)
-
+    with _runner(request, watch) as runner:
         found: list[Evidence] = []
         nuts = {}
         for name in request.models:
@@ -72,7 +67,7 @@ def gather(request: Request, watch: Watch) -> tuple[list[Evidence], dict[str, fl
                 level,
                 effort=request.effort,
             )
-            advance(evidence)
+            runner.advance(evidence)
             if evidence.outcome == "error" and not found:
                 message = f"{request.title} fails on the model '{name}': {evidence.diagnosis}"
                 if not request.is_kernel and IGNORES_RNG not in evidence.diagnosis:
@@ -83,16 +78,16 @@ def gather(request: Request, watch: Watch) -> tuple[list[Evidence], dict[str, fl
         counted = [each for each in found if each.model in request.counted]
         # One sure failure settles the verdict, and spares the other models their further runs.
         while _unsettled(counted) and all(each.outcome != "fail" for each in counted):
-            advance(min(_unsettled(counted), key=lambda each: each.suspicion))
+            runner.advance(min(_unsettled(counted), key=lambda each: each.suspicion))
         # Only a pass on the simplest model shows that a failure has to do with its own model.
         # Runs that had to be lengthened cost too much for that.
         simplest = counted[0]
         while simplest.outcome == "unsettled" and not simplest.lengthened:
-            advance(simplest)
+            runner.advance(simplest)
         for evidence in found:
             if evidence.model not in request.counted:
                 while evidence.outcome == "unsettled":
-                    advance(evidence)
+                    runner.advance(evidence)
     return found, nuts
 
 
@@ -102,9 +97,13 @@ def _unsettled(evidence: Sequence[Evidence]) -> list[Evidence]:
 
 class _Runner:
     def __init__(
-        self, request: Request, services: Sequence[Service], threads: ThreadPoolExecutor
+        self,
+        request: Request,
+        services: Sequence[Service],
+        threads: ThreadPoolExecutor,
+        watch: Watch,
     ) -> None:
-        self._request, self._threads = request, threads
+        self._request, self._threads, self._watch = request, threads, watch
         self._idle: SimpleQueue[Service] = SimpleQueue()
         for service in services:
             self._idle.put(service)
@@ -116,6 +115,7 @@ class _Runner:
         return found
 
     def advance(self, evidence: Evidence) -> None:
+        self._watch(evidence)
         growth = DRAWS[evidence.lengthened] / DRAWS[0]
         limit = self._request.timeout * growth * self._request.effort
         errors: list[dict[str, Any]] = []
@@ -144,7 +144,7 @@ class _Runner:
 
 
 @contextmanager
-def _runner(request: Request) -> Iterator[_Runner]:
+def _runner(request: Request, watch: Watch) -> Iterator[_Runner]:
     arguments = (
         request.reference,
         request.is_kernel,
@@ -164,7 +164,7 @@ def _runner(request: Request) -> Iterator[_Runner]:
         ]
         threads = stack.enter_context(ThreadPoolExecutor(request.cores))
         try:
-            yield _Runner(request, services, threads)
+            yield _Runner(request, services, threads, watch)
         except BaseException:
             pool.cancelled.set()
             raise
